@@ -16,7 +16,9 @@ from chagas import expressions, units
 from chagas.errors import InputError, quoted
 from chagas.scenarios import Scenario
 from deterministic import ode
-from deterministic.start import focus_of, house_weights, start_state
+from deterministic.notices import start_notes
+from deterministic.population import house_weights
+from deterministic.start import focus_of, start_state
 
 
 class Plan:
@@ -39,6 +41,7 @@ class Plan:
                 "memory: use --engine agents."
             )
         is_agent = (network.human | network.infected | (not leaping)) & on_agents
+        is_agent &= ~network.running_total
         self.roles = Roles(
             self.channels, is_agent, is_agent & (network.human | bugs_decide), leaping
         )
@@ -86,14 +89,16 @@ class Plan:
                 f"advanced in steps of up to {units.describe(self.step, unit)}."
             ]
             if scenario.leap and self.step < scenario.leap:
-                notes.append(
-                    f"The leap was shortened from {units.describe(scenario.leap, unit)}, which is "
-                    "too long for the model's fastest rate."
+                cause = (
+                    "would let small errors grow until they shift the mean"
+                    if self.workload.shortened_for_error
+                    else "is too long for the model's fastest rate"
                 )
-        people = self.start[: self.network.n_states][self.network.human].sum()
-        if abs(people - scenario.size) > 0.5:
-            notes.append(f"The start holds {people:,.0f} people, though size is {scenario.size:,}.")
-        return notes
+                notes.append(
+                    f"The leap was shortened from {units.describe(scenario.leap, unit)}, which "
+                    f"{cause}."
+                )
+        return notes + start_notes(scenario)
 
     @functools.cached_property
     def states_by_kind(self) -> list[list[int]]:

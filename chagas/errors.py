@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the cause and the mend."""
 
 
+class TheoryError(InputError):
+    """A piece of theory could not be computed, or failed its own check. Runs do not need it."""
+
+
 class FailedReplicates(RuntimeError):
     """Some replicates failed. `failures` has the causes by number, and `ensemble` the others."""
 

@@ -103,12 +103,15 @@ def _ratio(top: Any, bottom: Any) -> Any:
     return np.where(empty, 0.0, top / np.where(empty, 1.0, bottom))
 
 
+NUMPY_FUNCTIONS = {name: getattr(np, name) for name in _FUNCTIONS - {"ratio"} | {"divide", "power"}}
+NUMPY_FUNCTIONS["ratio"] = _ratio
+
+
 def numeric(expressions: Iterable[Expr], arguments: list[Expr]) -> Callable[[Any], list[Any]]:
     """Build a NumPy function from the values of `arguments` to the values of `expressions`."""
     names = {symbol: f"v[{position}]" for position, symbol in enumerate(arguments)}
     body = ", ".join(to_python(sympy.sympify(each, strict=True), names) for each in expressions)
-    scope = {name: getattr(np, name) for name in _FUNCTIONS - {"ratio"} | {"divide", "power"}}
-    function: Callable[[Any], list[Any]] = eval(f"lambda v: [{body}]", scope | {"ratio": _ratio})
+    function: Callable[[Any], list[Any]] = eval(f"lambda v: [{body}]", dict(NUMPY_FUNCTIONS))
     return function
 
 

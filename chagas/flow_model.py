@@ -10,8 +10,8 @@ import sympy
 from chagas import expressions, limits, settings, units
 from chagas.errors import InputError, quoted, unknown
 from chagas.expressions import Expr
-from chagas.model import Model
-from chagas.rate_text import parse_rate
+from chagas.model import Model, Result
+from chagas.rate_text import names_in, parse_rate
 from chagas.rules import Effect, bears, becomes, dies
 from chagas.selections import Selection
 
@@ -49,10 +49,16 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
     """Build the model. `start` is its population, unless the definition holds one."""
     spec = _validated(definition)
     model = Model(spec.name, time_unit=spec.time_unit)
-    _declare_compartments(model, spec)
-    given = start if spec.population is None else spec.population
+    given = settings.table(start if spec.population is None else spec.population, "start")
+    _declare_compartments(model, spec, given)
     population = settings.counts(given, "start", model)
     people = sum(population.get(name, 0) for name in model.human_compartments)
+    if spec.humans is None and spec.population is not None:
+        people = sum(
+            population.values()
+        )  # a stored size covers all that `humans` does not rule out
+    elif spec.humans is None and people != sum(population.values()):
+        definition = {**definition, "humans": model.human_compartments}
 
     # At another size, the rates are those of the same fractions in the population as written.
     scale = expressions.size / people if people else sympy.Integer(1)
@@ -72,7 +78,7 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
             source = None if flow.source is None else _compartment(model, flow.source, "from")
             targets = {_compartment(model, key, "to"): n for key, n in flow.to.items()}
             rate = scale * parse_rate(flow.rate, names)
-            model.flow(name, rate, _effect(source, targets), source=source)
+            model.flow(name, rate, _result(model, source, targets), source=source)
         except InputError as error:
             raise InputError(f"Flow {quoted(name)}: {error}") from None
     model.start = {name: count * scale for name, count in population.items()}
@@ -97,17 +103,40 @@ def _validated(definition: Mapping[str, Any]) -> _Definition:
     raise InputError(f"{place}.{key} = {quoted(error['input'])} is not allowed: {error['msg']}.")
 
 
-def _declare_compartments(model: Model, spec: _Definition) -> None:
-    humans = spec.compartments if spec.humans is None else spec.humans
-    for name in (*humans, *spec.infected):
+def _declare_compartments(model: Model, spec: _Definition, start: Mapping[str, Any]) -> None:
+    for name in (*(spec.humans or ()), *spec.infected):
         if name not in spec.compartments:
             raise unknown("compartment in humans or infected,", name, spec.compartments)
-    people = model.kind("person", human=True, stage=[n for n in spec.compartments if n in humans])
-    others = model.kind("animal", stage=[n for n in spec.compartments if n not in humans])
+    totals = _running_totals(spec, start)
+    humans = set(spec.compartments) - totals if spec.humans is None else set(spec.humans)
+    kinds = {
+        name: "person" if name in humans else "running total" if name in totals else "animal"
+        for name in spec.compartments
+    }
+    everyone = {
+        kind: model.kind(
+            kind, human=kind == "person", stage=[n for n in spec.compartments if kinds[n] == kind]
+        )
+        for kind in ("person", "animal", "running total")
+    }
+    model.running_totals = everyone["running total"]
     for name in spec.compartments:
-        who = model.compartment(name, (people if name in humans else others)(stage=name))
+        who = model.compartment(name, everyone[kinds[name]](stage=name))
         if name in spec.infected:
             model.infected |= who
+
+
+def _running_totals(spec: _Definition, start: Mapping[str, Any]) -> set[str]:
+    """Find the compartments that only keep score: nobody moves into one, leaves it or heeds it."""
+    used = {*spec.infected, *(spec.humans or ()), *(flow.source for flow in spec.flows)}
+    used |= {name for flow in spec.flows for name in names_in(flow.rate)}
+    totals = {name for flow in spec.flows for name in flow.to if name not in used}
+    # Whoever leaves a compartment goes on as one of the targets: by choice, one with a start.
+    moves = [sorted(flow.to) for flow in spec.flows if flow.source is not None and flow.to]
+    for targets in sorted(moves, key=lambda names: (len(names), names)):
+        if totals.issuperset(targets):
+            totals.remove(max(targets, key=lambda name: bool(start.get(name))))
+    return set() if totals.issuperset(spec.compartments) else totals
 
 
 def _compartment(model: Model, name: str, key: str) -> Selection:
@@ -116,16 +145,27 @@ def _compartment(model: Model, name: str, key: str) -> Selection:
     return model.compartments[name]
 
 
-def _effect(source: Selection | None, targets: dict[Selection, int]) -> Effect:
+def _result(model: Model, source: Selection | None, targets: Mapping[Selection, int]) -> Result:
     """The individual that leaves `source` goes on as one of the targets, and the rest are born."""
-    effect = Effect()
-    if source is None and not targets:
-        raise InputError("it has neither from nor to: add at least one.")
-    if source is not None:
-        same_kind = [who for who in targets if who.states[0].kind == source.states[0].kind]
-        effect = dies()
-        if same_kind:
-            itself = source if source in same_kind else same_kind[0]
-            targets[itself] -= 1
-            effect = becomes(itself)
-    return sum((bears(who, number) for who, number in targets.items() if number), effect)
+
+    def going_on_as(itself: Selection | None) -> Effect:
+        effect = becomes(itself) if itself else dies() if source else Effect()
+        born = {who: number - (who == itself) for who, number in targets.items()}
+        return sum((bears(who, number) for who, number in born.items() if number), effect)
+
+    def is_infected(who: Selection) -> bool:
+        return who.states[0] in model.infected.states
+
+    if source is None:
+        if not targets:
+            raise InputError("it has neither from nor to: add at least one.")
+        return going_on_as(None)
+    heirs = [who for who in targets if who.states[0].kind == source.states[0].kind]
+    if source in heirs:
+        heirs = [source]
+    heirs = [who for who in heirs if is_infected(who) == is_infected(source)] or heirs
+    if len(heirs) < 2:
+        return going_on_as(heirs[0] if heirs else None)
+    # Nothing tells them apart, and the order of keys must not.
+    chance = sympy.Rational(1, len(heirs))
+    return {who.shared_traits["stage"]: (chance, going_on_as(who)) for who in heirs}

@@ -28,7 +28,8 @@ class Model:
     Declare it with the methods below, and set these attributes as needed:
 
     - `infected`: the selection that carries the infection.
-    - `start`: counts by compartment at time 0. Compartments left out are disease-free.
+    - `start`: counts by compartment at time 0. If it names any healthy people, it names all the
+      people. Other compartments left out are disease-free.
     - `healthy`: counts from which the search for the disease-free state sets out.
     - `defaults`: scenario settings, such as `size` and `duration`.
     - `notes`: assumptions that every output should repeat.
@@ -50,6 +51,7 @@ class Model:
         self.house_counts: dict[str, Selection] = {}
         self.labels: dict[str, str] = {}
         self.infected = Selection(())
+        self.running_totals = Selection(())  # compartments that count events, not individuals
         self.start: dict[str, Expr] = {}
         self.healthy: dict[str, Expr] = {}
         self.defaults: dict[str, Any] = {}
@@ -179,6 +181,11 @@ class Model:
     def case_compartments(self) -> list[str]:
         """The compartments of infected people."""
         return [name for name in self.infected_compartments if name in self.human_compartments]
+
+    def formulas_with(self, parameter: str) -> list[Expr]:
+        """Return the rates and chances that hold a parameter."""
+        symbol = parameter_symbol(parameter)
+        return [formula for rule in self.rules for formula in rule.formulas if formula.has(symbol)]
 
     def _name(self, name: str, label: str) -> None:
         if name in self.labels:

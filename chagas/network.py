@@ -52,6 +52,7 @@ class Network:
         self.n_columns = self.n_states + len(model.counters)
         self.human = np.array([state.human for state in model.states], dtype=bool)
         self.infected = np.isin(np.arange(self.n_states), model.infected.indices)
+        self.running_total = np.isin(np.arange(self.n_states), model.running_totals.indices)
         self._index = {_key(state.kind, state.traits): state.index for state in model.states}
         self.rules = list(_chosen_rules(model, options))
         self._check()
@@ -88,6 +89,12 @@ class Network:
         return matrix.tocsr()
 
     @functools.cached_property
+    def dense_stoichiometry(self) -> NDArray[np.float64]:
+        """The same, for work that picks rows of it often."""
+        matrix: NDArray[np.float64] = self.stoichiometry.toarray()
+        return matrix
+
+    @functools.cached_property
     def readout(self) -> NDArray[np.float64]:
         """The matrix from columns to compartments, outputs and counters, in that order."""
         model = self.model
@@ -96,25 +103,55 @@ class Network:
         return np.array([np.isin(np.arange(self.n_columns), row) for row in rows], dtype=float)
 
     @functools.cached_property
-    def healthy_twin(self) -> NDArray[np.intp]:
-        """For each state, the uninfected state that its individuals would otherwise be in.
+    def active(self) -> NDArray[np.bool_]:
+        """The states on which some rate depends. The others, such as the dead, only collect."""
+        counts = expressions.counts_in(*(each for rule in self.rules for each in rule.formulas))
+        read = {state for count in counts for state in expressions.counted_states(count)}
+        read |= {each.source for each in self.transitions if each.source is not None}
+        return np.isin(np.arange(self.n_states), list(read))
 
-        That is the most alike in traits and, among those, the fewest steps upstream.
-        """
+    @functools.cached_property
+    def distance(self) -> NDArray[np.float64]:
+        """The fewest transitions that take an individual from one state (rows) to another."""
         steps = np.zeros((self.n_states, self.n_states))
         for transition in self.transitions:
             if transition.source is not None and transition.target is not None:
                 steps[transition.source, transition.target] = 1
-        distance = shortest_path(steps, unweighted=True)
-        twins = np.arange(self.n_states)
+        distance: NDArray[np.float64] = shortest_path(steps, unweighted=True)
+        return distance
+
+    @functools.cached_property
+    def healthy_twins(self) -> NDArray[np.bool_]:
+        """For each state (rows), the uninfected states that its individuals would otherwise be in.
+
+        Those are the most alike in traits and, among them, the fewest steps upstream.
+        """
+        twins = np.diag(~self.infected)
         for state in self.model.infected.states:
-            ranked = [
-                (-len(state.traits.items() & other.traits.items()), distance[j, state.index], j)
+            ranks = {
+                j: (
+                    -len(state.traits.items() & other.traits.items()),
+                    self.distance[j, state.index],
+                )
                 for j, other in enumerate(self.model.states)
                 if other.kind == state.kind and not self.infected[j]
-            ]
-            twins[state.index] = min(ranked)[-1] if ranked else state.index
+            }
+            best = min(ranks.values(), default=None)
+            twins[state.index, [j for j, rank in ranks.items() if rank == best]] = True
         return twins
+
+    def twin_shares(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Share each state (rows) among its healthy twins, in proportion to their counts."""
+        weights = self.healthy_twins * state[: self.n_states].clip(0)
+        weights = np.where(weights.any(axis=1, keepdims=True), weights, self.healthy_twins)
+        shares: NDArray[np.float64] = weights / weights.sum(axis=1, keepdims=True).clip(1e-300)
+        return shares
+
+    def healed(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return a state with the infected put back among their healthy twins."""
+        healed = state.copy()
+        healed[: self.n_states] = state[: self.n_states] @ self.twin_shares(state)
+        return healed
 
     def _transition(
         self, rule: int, outcome: int, state: State | None, effect: Effect

@@ -45,6 +45,11 @@ def parse_rate(text: str, names: Mapping[str, Expr]) -> Expr:
         raise InputError(f"the rate {quoted(text)} is refused: {error}") from None
 
 
+def names_in(text: str) -> set[str]:
+    """Return the names in the text of a rate, without judging it."""
+    return {word[0] for word in _WORD.finditer(text) if not word["number"]}
+
+
 class _Parser:
     def __init__(self, names: Mapping[str, Expr]) -> None:
         self.names = names

@@ -64,6 +64,7 @@ class Scenario:
     start: Mapping[str, int] | Literal["endemic"] | None = None
     events: tuple[Event, ...] = ()
     house_table: HouseTable | None = None
+    doubts: Mapping[str, str] = field(default_factory=dict)  # about how a setting was meant
 
     def __repr__(self) -> str:
         return (
@@ -81,6 +82,11 @@ class Scenario:
                 [value] = expressions.evaluate([value], _as_symbols(values))
             values[name] = float(value)
         return values
+
+    @property
+    def default_parameters(self) -> dict[str, float]:
+        """The values that the parameters have where nothing is set."""
+        return dataclasses.replace(self, overrides={}).parameters
 
     @property
     def options(self) -> dict[str, str]:
@@ -135,6 +141,10 @@ class Scenario:
             each.parameters for each in itertools.accumulate(self.schedule, after, initial=self)
         ]
 
+    def distinct_phases(self) -> list[dict[str, float]]:
+        """Return each set of parameter values that is ever in force, once."""
+        return list({tuple(phase.values()): phase for phase in self.phases()}.values())
+
     def symbols(
         self, parameters: Mapping[str, float] | None = None, *, by_house: bool = False
     ) -> dict[Expr, float | NDArray[np.float64]]:
@@ -148,7 +158,7 @@ class Scenario:
 
     def check_requirements(self) -> None:
         """Raise `InputError` if the parameters ever break one of the model's requirements."""
-        for parameters in {id(phase): phase for phase in self.phases()}.values():
+        for parameters in self.distinct_phases():
             symbols = self.symbols(parameters) | option_values(self.model, self.options)
             for positive, message in self.model.requirements:
                 if not expressions.evaluate([positive], symbols)[0] > 0:

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, Literal
 
-from chagas import limits, units
+from chagas import doubts, limits, units
 from chagas.errors import InputError, quoted, unknown
-from chagas.expressions import parameter_symbol
 from chagas.houses import HouseTable
 from chagas.model import Model
 from chagas.scenarios import Event, Scenario
@@ -67,6 +66,7 @@ def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
                 "table: leave size out."
             )
         result = dataclasses.replace(result, size=residents)
+    result = dataclasses.replace(result, doubts=doubts.after(scenario, settings, result))
     _check_as_a_whole(result)
     return result
 
@@ -179,8 +179,7 @@ def _event(value: object, model: Model) -> Event:
     for name in values:
         if name in model.options or model.parameters[name].shapes_layout:
             raise InputError(f"{name} cannot change during a run: set it under [parameters].")
-        symbol = parameter_symbol(name)
-        if not any(formula.has(symbol) for rule in model.rules for formula in rule.formulas):
+        if not model.formulas_with(name):
             raise InputError(f"no rule uses {name}, so setting it would do nothing: take it out.")
     event = Event(
         at=_length(given["at"], "at", model, zero=True),

@@ -50,9 +50,13 @@ def quantity(value: object, *, name: str, unit: str, power: int | None) -> float
         value = repr(float(value)) if -1e300 < value < 1e300 else "too large"
     if not isinstance(value, str) or len(value) > 100:
         raise refusal
-    match = _QUANTITY.fullmatch(" ".join(value.lower().replace("−", "-").split()))
-    if not match:
+    if not (match := _parsed(value)):
         raise refusal
+    if power == -1 and (rate := as_rate(value)) and is_fraction(value):
+        raise InputError(
+            f"{name} = {quoted(value)} reads as a length of time, and {name} is used as a rate: "
+            f'give a rate, such as "{rate}".'
+        )
     divisor = float(match["divisor"] or 1) * (100 if match["percent"] else 1)
     number = float(match["number"]) / divisor if divisor else math.inf
     if match["unit"]:
@@ -65,6 +69,23 @@ def quantity(value: object, *, name: str, unit: str, power: int | None) -> float
     if not math.isfinite(number):
         raise refusal
     return number
+
+
+def as_rate(value: object) -> str | None:
+    """Write the rate that a length of time, such as "7 days" or "1/7 days", may stand for."""
+    match = _parsed(value)
+    if not match or match["per"] or match["unit"] not in _SPELLINGS:
+        return None
+    top, bottom = (match["number"], match["divisor"]) if match["divisor"] else (1, match["number"])
+    return f"{top}/{bottom} per {_SPELLINGS[match['unit']]}"
+
+
+def is_fraction(value: object) -> bool:
+    return bool((match := _parsed(value)) and match["divisor"])
+
+
+def _parsed(value: object) -> re.Match[str] | None:
+    return _QUANTITY.fullmatch(" ".join(str(value).lower().replace("−", "-").split()))
 
 
 def describe(time: float, unit: str) -> str:

@@ -14,8 +14,10 @@ from chagas import InputError, Scenario
 from compare import gap_notes, statistics
 from compare.statistics import Estimate
 from compare.summaries import mean_by_house, summarise
-from deterministic import analysis, noise, waves
+from deterministic import noise, notices, threshold, waves
+from deterministic.fadeout import deepest_trough
 from deterministic.meanfield import Array
+from deterministic.reach import unlisted_carriers
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
 
@@ -97,10 +99,8 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = 0.05) 
         raise InputError(
             "The ensemble has other times or variables: compare it with its own scenario."
         )
-    ode, no_noise = deterministic.solve(scenario), noise.why_no_linear_noise(scenario)
-    linear = (
-        {} if no_noise else {str(n): v.to_numpy() for n, v in noise.linear_noise(scenario).items()}
-    )
+    theory_notes = notices.ode_notes(scenario)
+    ode, linear = _theory(scenario, theory_notes)
     summary = summarise(model, ensemble, linear)
 
     checks = {}
@@ -128,21 +128,27 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = 0.05) 
 
     overall, needed = _overall(list(checks.values()))
     headline = _headline(overall, checks, replicates, needed, tolerance)
+    if not checks:
+        overall = "inconclusive"
+        headline = (
+            f"The runs are finished, but there is no ODE to check them by. {theory_notes.pop(0)}"
+        )
     if ensemble.attrs.get("failed"):
         overall, needed = "inconclusive", None
         headline = "Some replicates failed, so those that remain may be a biased sample."
-    extinct = float(1 - summary.surviving[-1]) if model.infected.states else None
-    notes = [
-        *gap_notes.causes(scenario, overall == "differs", summary.tables, summary.surviving),
-        *str(ensemble.attrs.get("notes", "")).splitlines(),
-        *analysis.r0_notes(scenario),
-        *(
-            [f"The spread is not checked against the linear noise approximation: {no_noise}."]
-            if no_noise
-            else []
-        ),
-        *analysis.assumptions(scenario),
-    ]
+    knows_the_infected = model.infected.states and not unlisted_carriers(scenario)
+    extinct = float(1 - summary.surviving[-1]) if knows_the_infected else None
+    notes, r0 = [], None
+    if knows_the_infected and checks:
+        notes += gap_notes.causes(scenario, overall == "differs", summary.tables, summary.surviving)
+    notes += theory_notes + str(ensemble.attrs.get("notes", "")).splitlines()
+    notes += gap_notes.leaping(ensemble.attrs.get("leap_error", 0.0), tolerance)
+    with notices.noting_failure(notes):
+        notes += notices.r0_notes(scenario)
+        r0 = None if threshold.why_no_r0(scenario) else threshold.r0(scenario)
+        if scenario.start == "endemic":
+            notes += notices.endemic_notes(scenario)
+    notes += notices.assumptions(scenario)
     table = pd.concat(summary.tables.values(), ignore_index=True)
     return Comparison(
         scenario=dataclasses.replace(
@@ -156,12 +162,30 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = 0.05) 
         replicates=replicates,
         replicates_needed=needed,
         extinct_share=extinct,
-        r0=deterministic.r0(scenario),
+        r0=r0,
         headline=headline,
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
         by_house=mean_by_house(model, ensemble),
         front_speed=_front_speed(scenario, ensemble) if scenario.is_line else None,
     )
+
+
+def _theory(scenario: Scenario, notes: list[str]) -> tuple[xr.Dataset, dict[str, Array]]:
+    """Return the ODE and the linear noise's sd. Either is empty if it cannot be had."""
+    ode, linear = xr.Dataset(), {}
+    with notices.noting_failure(notes):
+        ode = deterministic.solve(scenario)
+        reason = noise.why_no_linear_noise(scenario)
+        if reason is None and deepest_trough(scenario):
+            reason = "the ODE passes through a trough in which the runs lose the infection"
+        if reason:
+            notes.append(
+                f"The spread is not checked against the linear noise approximation: {reason}."
+            )
+        else:
+            with np.errstate(over="raise", invalid="raise"):
+                linear = {str(n): sd.to_numpy() for n, sd in noise.linear_noise(scenario).items()}
+    return ode, linear
 
 
 def _as_run(ensemble: xr.Dataset) -> dict[str, Any]:

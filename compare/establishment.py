@@ -38,6 +38,8 @@ def _holds_above(scenario: Scenario, cases: int) -> bool:
     if equilibrium is None or not equilibrium.stable or equilibrium.state[people].sum() < 2 * cases:
         return False
     [phase] = ode.path_of(scenario).phases
+    if phase.solution.failure:
+        return False
     curve = np.array([phase.at(time)[people].sum() for time in phase.steps])
     if curve.max() < 2 * cases or curve[(curve >= 2 * cases).argmax() :].min() < cases:
         return False

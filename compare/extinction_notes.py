@@ -56,6 +56,8 @@ def limits_of_theory(points: list[Point]) -> list[str]:
             "Prevalence among the survivors approximates the quasi-stationary distribution only if "
             "duration is long enough for the start to be forgotten.",
         ]
+    if all(math.isnan(point.theory) for point in points):
+        return ["Branching theory is left out: it does not apply here, or could not be computed."]
     if threshold.is_linear(scenario.network):
         return ["The infected act independently in this model, so branching theory is exact."]
     notes = []

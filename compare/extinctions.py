@@ -18,7 +18,8 @@ from chagas.scenarios import Event
 from compare import extinction_notes, statistics
 from compare.establishment import established_at
 from compare.survival import Point, prevalence_in
-from deterministic import analysis, branching, equilibria
+from deterministic import branching, equilibria, notices
+from deterministic.reach import refuse_unlisted_carriers
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ def extinction(
     """
     if not scenario.network.infected.any():
         raise InputError("Extinction needs infected compartments: list them under infected.")
+    refuse_unlisted_carriers(scenario)
     targets = [] if r0 is None else list(map(float, r0))
     if (vary is None) == bool(targets):
         raise InputError("vary and r0 go together: give both, as in --vary p --r0 0.9,1,1.1.")
@@ -112,7 +114,7 @@ def extinction(
         varied = [chagas.scenario(scenario, parameters={vary: value}) for value in values]
         cases = list(zip(varied, targets, values, strict=True))
 
-    levels = [equilibria.endemic(case) for case, _, _ in cases]
+    levels = [_endemic_prevalence(case, notes) for case, _, _ in cases]
     if scenario.start == "endemic" and vary is not None and not all(levels):
         notes.append(
             "Not every R0 has an endemic state. So that they compare, all runs start from the "
@@ -123,22 +125,33 @@ def extinction(
             cases[place] = dataclasses.replace(scenario, events=events), reached, value
 
     points, failure = [], None
-    for (case, reached, value), equilibrium in zip(cases, levels, strict=True):
-        theory, limit = _theory(case), established_at(case)
+    for (case, reached, value), level in zip(cases, levels, strict=True):
+        theory, limit = (math.nan, math.nan), math.inf
+        with notices.noting_failure(notes):
+            theory = _theory(case)
+            limit = established_at(case)
         try:
             runs = fates(case, established=limit, **running)
         except FailedReplicates as error:
             if error.ensemble is None:
                 raise
             runs, failure = error.ensemble, error
-        level = prevalence_in(case, equilibrium.state) if equilibrium else 0.0
         points.append(Point(case, reached, value, runs, limit, *theory, level))
 
     notes += extinction_notes.limits_of_theory(points) + extinction_notes.endings(points)
     notes += [line for point in points for line in point.runs.attrs["notes"].splitlines()]
-    notes += analysis.r0_notes(scenario) + analysis.assumptions(scenario)
+    notes += notices.r0_notes(scenario) + notices.assumptions(scenario)
     headline = extinction_notes.headline(points)
     return ExtinctionStudy(scenario, vary, points, headline, list(dict.fromkeys(notes)), failure)
+
+
+def _endemic_prevalence(scenario: Scenario, notes: list[str]) -> float:
+    with notices.noting_failure(notes):
+        equilibrium = equilibria.endemic(scenario)
+        if scenario.start == "endemic":
+            notes += notices.endemic_notes(scenario)
+        return prevalence_in(scenario, equilibrium.state) if equilibrium else 0.0
+    return math.nan
 
 
 def _theory(scenario: Scenario) -> tuple[float, float]:

@@ -6,6 +6,16 @@ from chagas import Scenario
 from deterministic.meanfield import Array
 
 
+def leaping(error: float, tolerance: float) -> list[str]:
+    """Say if the error foreseen for leaping, as a share of a peak, could sway the verdict."""
+    if error <= tolerance / 10:
+        return []
+    return [
+        f"Leaping may shift a mean by up to {100 * error:.2g}% of its peak, which is over a tenth "
+        "of the tolerance: use a shorter leap."
+    ]
+
+
 def causes(
     scenario: Scenario, differs: bool, tables: dict[str, pd.DataFrame], surviving: Array
 ) -> list[str]:

@@ -15,9 +15,10 @@ from abm.model import seeded
 from chagas import InputError, Scenario
 from compare import statistics
 from compare.statistics import Estimate
-from deterministic import analysis
+from deterministic import notices
 from deterministic.blas import single_threaded
 from deterministic.meanfield import Array
+from deterministic.reach import refuse_unlisted_carriers
 
 _VALUES = 5  # in each of two rounds: across the range, and then close around the crossing
 _SETTLED = 3  # the record, a fifth of the way in, from which growth is measured
@@ -69,6 +70,7 @@ def threshold(
     scenario, (low, high) = seeded(scenario), sorted(between)
     if not low < high or scenario.replicates < 20:
         raise InputError("A threshold check needs two different ends and at least 20 replicates.")
+    refuse_unlisted_carriers(scenario)
     for end in between:
         chagas.scenario(scenario, parameters={vary: end})  # refuses a bad name or range at once
     rows, notes = list[tuple[float, float, float, float]](), dict[str, None]()
@@ -115,8 +117,8 @@ def threshold(
         )
     except InputError:
         theory = math.nan
-    remarks += [*notes, *analysis.assumptions(scenario)]
-    return ThresholdCheck(scenario, vary, crossing, theory, table, remarks)
+    remarks += [*notes, *notices.assumptions(scenario)]
+    return ThresholdCheck(scenario, vary, crossing, theory, table, list(dict.fromkeys(remarks)))
 
 
 def own_seed(scenario: Scenario, part: int) -> int:

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from chagas import models
-from chagas.expressions import parameter_symbol
-from chagas.rules import Rule
 from chagas.scenarios import Scenario
-from deterministic import branching, equilibria, game, threshold, waves
+from deterministic import branching, equilibria, game, notices, threshold, waves
 from deterministic.blas import single_threaded
 from deterministic.meanfield import MeanField
+from deterministic.notices import assumptions  # noqa
 from deterministic.start import start_state
 
 Outputs = Callable[[Scenario], dict[str, float | None]]
@@ -25,6 +24,7 @@ class Analysis:
     """The theory at the scenario's first parameter values. What has no meaning is None.
 
     `extra` holds what only some models have: the net game, or the speed of the wave.
+    `endemic_states` has the `counts` of each endemic equilibrium found, and if it is `stable`.
     """
 
     time_unit: str
@@ -39,6 +39,7 @@ class Analysis:
     sensitivity: dict[str, dict[str, float | None]]
     extra: dict[str, float | None]
     notes: list[str]
+    endemic_states: list[dict[str, Any]]
 
     def to_dict(self) -> dict[str, Any]:
         record = dataclasses.asdict(self)
@@ -56,8 +57,12 @@ def analyse(scenario: Scenario) -> Analysis:
     paper_r0 = None
     if r0 is not None and models.is_built_in(model):
         paper_r0 = model.paper_r0(r0, scenario.parameters) if model.paper_r0 else r0
-    healthy = equilibria.disease_free(scenario) if model.infected.states else None
-    infected = equilibria.endemic(scenario)
+    notes = [*notices.r0_notes(scenario), *notices.ode_notes(scenario)]
+    healthy, infected, states = None, None, []
+    with notices.noting_failure(notes):
+        healthy = equilibria.disease_free(scenario) if model.infected.states else None
+        infected, states = equilibria.endemic(scenario), equilibria.endemic_states(scenario)
+        notes += notices.endemic_notes(scenario)
     return Analysis(
         time_unit=model.time_unit,
         r0=r0,
@@ -70,7 +75,8 @@ def analyse(scenario: Scenario) -> Analysis:
         extinction_probability=None if r0 is None else branching.extinction_probability(scenario),
         sensitivity=sensitivity(scenario, _outputs),
         extra=extra,
-        notes=[*r0_notes(scenario), *assumptions(scenario)],
+        notes=[*notes, *notices.assumptions(scenario)],
+        endemic_states=[{"counts": each.counts, "stable": each.stable} for each in states],
     )
 
 
@@ -99,57 +105,6 @@ def sensitivity(scenario: Scenario, outputs: Outputs) -> dict[str, dict[str, flo
                 else round((ends[1] - ends[0]) / (above - below) * value / y, 7) + 0.0
             )
     return indices
-
-
-def r0_notes(scenario: Scenario) -> list[str]:
-    """Say what a reader must know to read R0 rightly."""
-    if reason := threshold.why_no_r0(scenario):
-        return [f"R0 has no plain meaning here: {reason}."]
-    notes = []
-    if threshold.r0(scenario) == math.inf:
-        notes.append(
-            "R0 is infinite: infection lasts without new human cases, as in an animal reservoir. "
-            "Use the growth rate."
-        )
-    if any(event.set for event in scenario.schedule):
-        notes.append("R0 is for the parameters at the start, before any timed event.")
-    if len(scenario.houses) > 1 and not scenario.is_line:
-        notes.append("R0 and the ODE are mean-field approximations: they pool all houses into one.")
-    if any(rule.fixed for rule in scenario.network.rules):
-        notes.append(
-            "The theory takes the agents' fixed waits to be exponential, with equal means."
-        )
-    return notes
-
-
-def assumptions(scenario: Scenario) -> list[str]:
-    """Name the values that rest on no source."""
-    model, table = scenario.model, scenario.house_table
-    defaults = dataclasses.replace(scenario, overrides={}).parameters
-    assumed = [
-        name
-        for name, parameter in model.parameters.items()
-        if parameter.assumed and scenario.parameters[name] == defaults[name]
-    ]
-    listed = [f"Assumed, not taken from a paper: {', '.join(assumed)}."] if assumed else []
-    return [*idle_settings(scenario), *model.notes, *listed, *(table.notes if table else ())]
-
-
-def idle_settings(scenario: Scenario) -> list[str]:
-    """Name what was asked for but cannot act."""
-
-    def used_by(rules: list[Rule], name: str) -> bool:
-        return any(each.has(parameter_symbol(name)) for rule in rules for each in rule.formulas)
-
-    defaults = dataclasses.replace(scenario, overrides={}).parameters
-    changed = [name for name, value in scenario.parameters.items() if value != defaults[name]]
-    notes = [
-        f"{name} has no effect under the options chosen."
-        for name in dict.fromkeys([*changed, *(n for event in scenario.events for n in event.set)])
-        if used_by(scenario.model.rules, name) and not used_by(scenario.network.rules, name)
-    ]
-    late = [n for n, event in enumerate(scenario.events, start=1) if event.at > scenario.duration]
-    return notes + [f"Event {number} falls after the end, and never happens." for number in late]
 
 
 def _outputs(scenario: Scenario) -> dict[str, float | None]:

@@ -1,19 +1,21 @@
 """The branching process that a rare infection follows, derived from the rules."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
-from chagas.errors import InputError
+from chagas.errors import InputError, TheoryError
 from chagas.network import Network
 from chagas.scenarios import Scenario
-from deterministic import ode, threshold
+from deterministic import ode, stepping, threshold
 from deterministic.blas import single_threaded
 from deterministic.meanfield import Array, MeanField
-from deterministic.start import shares_within, start_state
+from deterministic.population import shares_within
+from deterministic.reach import refuse_unlisted_carriers
+from deterministic.start import start_state
+from deterministic.stepping import Equations, Split
 
 
 class _Lines:
@@ -64,12 +66,24 @@ def extinct_ever(scenario: Scenario) -> Array:
     return extinct
 
 
+@single_threaded
 def extinct_by(scenario: Scenario, times: ArrayLike) -> Array:
     """Return the chance that one individual's line has ended, by infected state and time."""
     lines = _Lines(scenario.network, threshold.invasion_triggers(scenario))
     times = np.atleast_1d(np.asarray(times, dtype=float))
-    follow = _follow(lambda _: lines, np.ones(lines.types), float(times.max()))
-    extinct: Array = 1 - follow(times).clip(0, 1)
+    solution = solve_ivp(
+        lambda _, alive: lines.drift(alive),
+        (0, max(times.max(), 1e-300)),
+        np.ones(lines.types),
+        method="LSODA",
+        jac=lambda _, alive: lines.jacobian(alive),
+        dense_output=True,
+        rtol=1e-11,
+        atol=1e-14,
+    )
+    if not solution.success:
+        raise TheoryError(f"The branching equations cannot be solved: {solution.message}")
+    extinct: Array = 1 - solution.sol(times).clip(0, 1)
     return extinct
 
 
@@ -78,6 +92,7 @@ def extinction_probability(scenario: Scenario, within: float | None = None) -> d
 
     That is ever, or `within` a time in the model's unit. Timed events are left aside.
     """
+    refuse_unlisted_carriers(scenario)
     if reason := threshold.why_no_r0(scenario):
         raise InputError(f"There is no branching process: {reason}.")
     extinct = extinct_ever(scenario) if within is None else extinct_by(scenario, within)[:, 0]
@@ -107,26 +122,22 @@ def extinct_at_end(scenario: Scenario) -> float:
     """
     if is_steady(scenario):
         return from_start(scenario, extinct_by(scenario, scenario.duration)[:, 0])
-    network = scenario.network
-    infected = np.flatnonzero(network.infected)
+    infected = np.flatnonzero(scenario.network.infected)
     path = _disease_free_path(scenario)
-    smooth = all(threshold.is_proportional(phase.field, phase.first) for phase in path.phases)
+    if path.failure:
+        raise TheoryError(f"Branching theory needs the ODE without infection. {path.failure}")
+    smooth = all(
+        threshold.is_proportional(phase.field, phase.at(phase.steps[0])) for phase in path.phases
+    )
     if path.explodes_at is not None or not smooth:
         return float("nan")
-    alive, chance = np.ones(len(infected)), 1.0
+    alive, chance = Split.of(np.ones(len(infected))), 1.0
     for phase in reversed(path.phases):
         if event := phase.ends_with:
-            chance *= _all_end(scenario, ode.arrivals(scenario, event), 1 - alive)
-            alive = alive * ode.survival(scenario, event)[infected]
-
-        def lines(back: float, phase: ode.Phase = phase) -> _Lines:
-            time = phase.steps[-1] - back
-            return _Lines(network, threshold.triggers(phase.field, time, phase.at(time)))
-
-        if span := phase.steps[-1] - phase.steps[0]:
-            longest = scenario.duration / 2000 if network.depends_on_time else np.inf
-            alive = _follow(lines, alive, span, longest, 1e-8)(span).clip(0, 1)
-    return chance * from_start(scenario, 1 - alive)
+            chance *= _all_end(scenario, ode.arrivals(scenario, event), 1 - alive.whole.clip(0, 1))
+            alive = alive.changed(ode.survival(scenario, event)[infected])
+        alive = _traced_back(phase, alive)
+    return chance * from_start(scenario, 1 - alive.whole.clip(0, 1))
 
 
 def has_inflow(scenario: Scenario) -> bool:
@@ -142,37 +153,32 @@ def _disease_free_path(scenario: Scenario) -> ode.Path:
 
 
 @single_threaded
-def _follow(
-    lines: Callable[[float], _Lines],
-    alive: Array,
-    span: float,
-    longest_step: float = np.inf,
-    tolerance: float = 1e-11,
-) -> Callable[[ArrayLike], Array]:
-    solution = solve_ivp(
-        lambda time, u: lines(time).drift(u),
-        (0, max(span, 1e-300)),
-        alive,
-        method="LSODA",
-        jac=lambda time, u: lines(time).jacobian(u),
-        dense_output=True,
-        max_step=longest_step,
-        rtol=tolerance,
-        atol=tolerance / 1000,
+def _traced_back(phase: ode.Phase, alive: Split) -> Split:
+    """Return the chances that lines live on, at the start of a phase, from those at its end."""
+    end = phase.steps[-1]
+
+    @functools.lru_cache(maxsize=1)
+    def lines(back: float) -> _Lines:
+        time = end - back
+        return _Lines(phase.field.network, threshold.triggers(phase.field, time, phase.at(time)))
+
+    equations = Equations(
+        lambda back, u: lines(back).drift(u), lambda back, u: lines(back).jacobian(u)
     )
-    if not solution.success:
-        raise RuntimeError(f"The branching equations could not be solved: {solution.message}")
-    follow: Callable[[ArrayLike], Array] = solution.sol
-    return follow
+    # The population may answer a pulse with one of its own, which the ODE's steps show.
+    edges = np.unique(end - np.append(phase.edges, phase.steps[::20]))
+    span = end - phase.steps[0]
+    solution = stepping.follow(equations, alive, 0, span, atol=1e-12, rtol=1e-9, edges=edges)
+    if solution.failure:
+        raise TheoryError(
+            f"The branching equations cannot be followed back past time "
+            f"{end - solution.steps[-1]:.6g}. {solution.failure}"
+        )
+    return solution.last
 
 
 def _healed_start(scenario: Scenario) -> Array:
-    """Return the start, with the infected people back among the susceptible and no infection."""
-    network, state = scenario.network, start_state(scenario).copy()
-    people = np.flatnonzero(network.infected & network.human)
-    np.add.at(state, network.healthy_twin[people], state[people])
-    state[np.flatnonzero(network.infected)] = 0
-    return state
+    return scenario.network.healed(start_state(scenario))
 
 
 def _all_end(scenario: Scenario, state: Array, extinct: Array) -> float:

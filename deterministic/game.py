@@ -1,12 +1,17 @@
 """Han et al.'s game: the net use at which going without one costs as much as buying it."""
 
+import functools
 import math
 
+import numpy as np
 from scipy.optimize import brentq
 
 from chagas import units
+from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
 from deterministic.equilibria import endemic
+from deterministic.meanfield import MeanField
+from deterministic.settling import Equilibrium, settle
 from deterministic.threshold import r0
 
 
@@ -21,11 +26,8 @@ def herd_immunity(scenario: Scenario) -> float:
 
 def cost_without_net(scenario: Scenario, p: float) -> float:
     """Return the expected yearly cost of using no net where others use `p` (equation 46)."""
-    equilibrium = endemic(scenario.with_values({"p": p}))
-    if equilibrium is None:
-        return 0.0
     values = scenario.parameters
-    force = values["a0"] * equilibrium.counts["Ir"] / scenario.size
+    force = values["a0"] * _endemic_count(scenario, p, "Ir") / scenario.size
     survives = values["delta"] / (values["delta"] + values["alpha"])
     return values["C_Chagas"] * force / (force + values["alpha"]) * survives
 
@@ -38,10 +40,24 @@ def net_game(scenario: Scenario) -> dict[str, float]:
         return (cost_without_net(scenario, p) if p < herd else 0.0) - values["C_ITN"]
 
     nash = 0.0 if saving(0) <= 0 else float(brentq(saving, 0, herd, xtol=1e-14))
-    equilibrium = endemic(scenario.with_values({"p": nash}))
-    onsets = values["delta"] * equilibrium.counts["Eh"] if equilibrium else 0.0
+    onsets = values["delta"] * _endemic_count(scenario, nash, "Eh") if nash < herd else 0.0
     return {
         "herd_immunity_p": herd,
         "nash_p": nash,
         "nash_incidence_per_100k": 1e5 * onsets / scenario.size / units.years_per("day"),
     }
+
+
+def _endemic_count(scenario: Scenario, p: float, compartment: str) -> float:
+    """The model has one endemic state, so it can be reached from that without nets, and quickly."""
+    if (without_nets := _without_nets(scenario)) is None:
+        return 0.0
+    field, states = MeanField(scenario, scenario.parameters | {"p": p}), scenario.network.n_states
+    if (state := settle(field, without_nets.state, np.arange(states))) is None:
+        raise TheoryError(f"No equilibrium was found at p = {p:g}, so the net game has no answer.")
+    return float(state[list(scenario.model.compartments[compartment].indices)].sum())
+
+
+@functools.lru_cache(maxsize=4)
+def _without_nets(scenario: Scenario) -> Equilibrium | None:
+    return endemic(scenario.with_values({"p": 0.0}))

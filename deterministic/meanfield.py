@@ -61,7 +61,8 @@ class MeanField:
     """The ODE at fixed parameter values.
 
     A state is a vector over the network's columns, with all houses pooled into one. With
-    `by_house` it has a second axis over houses, between which individuals move.
+    `by_house` it has a second axis over houses, between which individuals move. Without, a second
+    axis runs over separate states.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class MeanField:
         self._terms = _terms(self.network, tuple(symbols))
         self._mixing = _mixing(scenario) if by_house else None
 
-    def flux(self, time: float, state: Array) -> Array:
+    def flux(self, time: float | Array, state: Array) -> Array:
         """Return the rate of each transition in the whole population."""
         terms = self._terms
         weights = self._weights(time, self._counts(state))[terms.weight_of]
@@ -123,11 +124,11 @@ class MeanField:
 
     def _counts(self, state: Array) -> Array:
         counts = self._terms.selector @ state
-        if state.ndim == 2:
+        if self._mixing is not None:
             counts[self._terms.everywhere] = counts[self._terms.everywhere].sum(1, keepdims=True)
         return counts
 
-    def _weights(self, time: float, counts: NDArray[Any]) -> NDArray[Any]:
+    def _weights(self, time: float | Array, counts: NDArray[Any]) -> NDArray[Any]:
         with np.errstate(all="ignore"):
             values = self._terms.weights([time, *counts, *self._constants])
         weights = np.empty((len(values), *counts.shape[1:]), dtype=counts.dtype)

@@ -1,24 +1,22 @@
 """Solve a scenario's ODE through its timed events."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
-from scipy.integrate import BDF, LSODA, OdeSolution
 
 from chagas import limits, units
-from chagas.errors import InputError
+from chagas.errors import InputError, TheoryError, quoted
 from chagas.scenarios import Event, Scenario
+from deterministic import pulses, stepping
 from deterministic.blas import single_threaded
 from deterministic.meanfield import Array, MeanField
-from deterministic.start import shares_within, spread_over_line, start_state
-
-_MOST_STEPS = 1_000_000
-_STEPS_TO_JUDGE_BY = 4000
+from deterministic.population import shares_within
+from deterministic.start import spread_over_line, start_state
+from deterministic.stepping import Equations, Solution, Split
 
 
 @dataclass(frozen=True)
@@ -26,24 +24,27 @@ class Phase:
     """The solution from one timed event to the next."""
 
     field: MeanField
-    steps: Array  # the times that the solver stepped to, from the start to the end of the phase
-    first: Array
-    solution: OdeSolution | None  # None if the phase takes no time
+    solution: Solution
+    shape: tuple[int, ...]  # of a state
+    edges: Array  # of the windows in which the solver had to end a step
     ends_with: Event | None
 
+    @functools.cached_property
+    def steps(self) -> Array:
+        """The times that the solver stepped to, from the start to the end of the phase."""
+        return np.array(self.solution.steps)
+
     def at(self, time: float) -> Array:
-        if self.solution is None or time == self.steps[0]:
-            return self.first
-        state: Array = self.solution(time).reshape(self.first.shape, order="F")
-        return state.clip(0)
+        return self.solution.at(time).reshape(self.shape, order="F")
 
 
 @dataclass(frozen=True)
 class Path:
-    """A solution. It ends early, at `explodes_at`, if the population passes every bound."""
+    """A solution. It ends early if the population passes every bound, or the solver fails."""
 
     phases: list[Phase]
-    explodes_at: float | None
+    explodes_at: float | None = None
+    failure: str | None = None
 
     def recorded(self, times: Array) -> Iterator[tuple[Phase, float]]:
         """Pair times with their phases. A record at the time of an event comes after it."""
@@ -71,10 +72,12 @@ def solve(scenario: Scenario) -> xr.Dataset:
 
 
 def whole_path(scenario: Scenario) -> Path:
-    """Return the path of a scenario, or refuse one that explodes."""
+    """Return the path of a scenario, or refuse one that does not reach the end."""
     if message := explosion(scenario):
         raise InputError(message)
-    return path_of(scenario)
+    if (path := path_of(scenario)).failure:
+        raise TheoryError(path.failure)
+    return path
 
 
 def explosion(scenario: Scenario) -> str | None:
@@ -84,7 +87,13 @@ def explosion(scenario: Scenario) -> str | None:
         return None
     last = path.phases[-1]
     totals = last.at(last.steps[-1]).reshape(scenario.network.n_columns, -1).sum(axis=1)
-    largest = scenario.model.variables[np.argmax(scenario.network.readout @ totals)]
+    model, column = scenario.model, int(np.argmax(totals))
+    largest = model.variables[np.argmax(scenario.network.readout[:, column])]
+    if column >= len(model.states) or scenario.network.running_total[column]:
+        return (
+            f"The running total {largest} passes {limits.INDIVIDUALS:.0e} after "
+            f"{units.describe(path.explodes_at, model.time_unit)}: shorten duration, or drop it."
+        )
     return (
         f"The population explodes: {largest} passes {limits.INDIVIDUALS:.0e} after "
         f"{units.describe(path.explodes_at, scenario.model.time_unit)}, because births "
@@ -101,21 +110,23 @@ def path_of(scenario: Scenario) -> Path:
 @single_threaded
 def integrate(scenario: Scenario, state: Array, *, imports: bool = True) -> Path:
     """Follow a state, pooled or by house. Without `imports`, events add nobody infected."""
-    phases, time = [], 0.0
+    phases, time, first = [], 0.0, Split.of(state.ravel(order="F"))
     for parameters, event in zip(scenario.phases(), [*scenario.schedule, None], strict=True):
-        field = MeanField(scenario, parameters, by_house=state.ndim == 2)
         end = event.at if event else scenario.duration
-        phases.append(phase := _phase(scenario, field, state, time, end, event))
+        phases.append(phase := _phase(scenario, parameters, first, state.shape, time, end, event))
+        if phase.solution.failure:
+            return Path(phases, failure=_failure(scenario, phase))
         if phase.steps[-1] < end:
-            return Path(phases, phase.steps[-1])
-        state, time = phase.at(end), end
+            return Path(phases, explodes_at=phase.steps[-1])
         if event:
             added = arrivals(scenario, event)
             added[np.flatnonzero(scenario.network.infected)] *= imports
-            if state.ndim == 2:
-                added = _over_patches(scenario, added)
-            state = (state.T * survival(scenario, event)).T + added
-    return Path(phases, None)
+            patches = state.size // len(state)
+            first = phase.solution.last.changed(
+                np.tile(survival(scenario, event), patches), np.tile(added / patches, patches)
+            )
+        time = end
+    return Path(phases)
 
 
 def survival(scenario: Scenario, event: Event) -> Array:
@@ -135,60 +146,58 @@ def arrivals(scenario: Scenario, event: Event) -> Array:
     return added
 
 
-def _over_patches(scenario: Scenario, added: Array) -> Array:
-    return np.outer(added, np.full(len(scenario.houses), 1 / len(scenario.houses)))
-
-
 def _phase(
     scenario: Scenario,
-    field: MeanField,
-    first: Array,
+    parameters: Mapping[str, float],
+    first: Split,
+    shape: tuple[int, ...],
     start: float,
     end: float,
     event: Event | None,
 ) -> Phase:
-    field.check(start, first)
-    if end == start:
-        return Phase(field, np.array([start]), first, None, event)
+    field = MeanField(scenario, parameters, by_house=len(shape) == 2)
 
-    def derivative(time: float, flat: NDArray[Any]) -> Array:
-        state = flat.reshape(first.shape, order="F")
-        change = field.derivative(time, state)
+    def check(time: float, flat: Array) -> None:
+        field.check(time, flat.reshape(shape, order="F"))
+
+    def derivative(time: float, flat: Array) -> Array:
+        change = field.derivative(time, flat.reshape(shape, order="F"))
         if not np.isfinite(change).all():
-            field.check(time, state)
+            check(time, flat)
         return change.ravel(order="F")
 
-    def jacobian(time: float, state: Array) -> Array:
-        # Leave out what rests at zero, or rounding in the solver would seed an epidemic.
-        resting = (state == 0) & (field.derivative(time, state) == 0)
-        return np.where(resting, 0.0, np.nan_to_num(field.jacobian(time, state)))
-
-    options: dict[str, Any] = {"rtol": 1e-10, "atol": 1e-12 * max(1.0, 1e-3 * scenario.size)}
-    if first.ndim == 2:
-        # Ahead of a front the counts are tiny, yet they set its speed.
-        options = {"rtol": 1e-7, "atol": 1e-30, "first_step": 1e-9 * (end - start)}
-        options |= dict.fromkeys(["lband", "uband"], min(len(first), first.size - 1))
+    if start == 0:  # the runs meet this very state, so here a bad rate is bad input
+        check(start, first.whole)
+    equations, edges = Equations(derivative, field.jacobian, check), np.array([start, end])
+    try:
+        check(start, first.whole)
+        edges = pulses.window_edges(
+            scenario, first.whole.reshape(shape, order="F"), start, end, parameters
+        )
+    except InputError as error:
+        return Phase(field, Solution(start, first, str(error)), shape, edges, event)
+    if len(shape) == 2:
+        solution = stepping.follow_banded(
+            equations, first.counts, start, end, band=shape[0], edges=edges
+        )
     else:
-        options["jac"] = jacobian
-    if scenario.network.depends_on_time:  # so as not to step over a short season
-        options["max_step"] = min(scenario.every / 8, scenario.duration / 2000)
+        atol = np.full(shape, 1e-12 * max(1.0, 1e-3 * scenario.size))
+        atol[np.flatnonzero(scenario.network.infected)] = 1e-12
+        solution = stepping.follow(equations, first, start, end, atol=atol, edges=edges)
+    return Phase(field, solution, shape, edges, event)
 
-    # Pooled models are stiff. A line is not, and is large, which suits LSODA's banded form.
-    solver = (LSODA if first.ndim == 2 else BDF)(
-        derivative, start, first.ravel(order="F"), end, **options
+
+def _failure(scenario: Scenario, phase: Phase) -> str:
+    network, time = scenario.network, phase.steps[-1]
+    message = f"The ODE cannot be followed past time {time:.6g}. {phase.solution.failure}"
+    if phase.solution.failure != stepping.STALLED or len(phase.steps) < 2:
+        return message
+    # Name the rule whose flow changed most, for its size, through the last steps.
+    now, before = (
+        abs(phase.field.flux(at, phase.at(at))).reshape(len(network.transitions), -1).sum(axis=1)
+        for at in (time, phase.steps[-100:][0])
     )
-    steps, pieces = [start], []
-    while solver.status == "running" and solver.y.max() <= limits.INDIVIDUALS:
-        failure = solver.step()
-        recent = steps[-_STEPS_TO_JUDGE_BY] if len(steps) > _STEPS_TO_JUDGE_BY else -np.inf
-        if failure or (solver.t - recent) * _MOST_STEPS < (end - solver.t) * _STEPS_TO_JUDGE_BY:
-            raise InputError(
-                f"The ODE cannot be followed past time {solver.t:.6g}: a rate grows without "
-                "bound or changes too fast. Check the rates, or shorten duration."
-            )
-        if solver.t > steps[-1]:
-            field.check(solver.t, solver.y.reshape(first.shape, order="F").clip(0))
-            steps.append(solver.t)
-            pieces.append(solver.dense_output())
-    solution = OdeSolution(steps, pieces, alt_segment=True) if pieces else None
-    return Phase(field, np.array(steps), first, solution, event)
+    culprit = np.nan_to_num(abs(now - before) / (now + before + 1e-9 * now.max() + 1e-300)).argmax()
+    return (
+        f"{message} Check the rule {quoted(network.rules[network.transitions[culprit].rule].name)}."
+    )

@@ -10,21 +10,37 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import shortest_path
 
 from chagas import expressions
-from chagas.errors import InputError
+from chagas.errors import InputError, TheoryError
 from chagas.network import Network
 from chagas.scenarios import Scenario
 from deterministic.blas import single_threaded
 from deterministic.equilibria import disease_free
 from deterministic.meanfield import Array, MeanField
+from deterministic.reach import refuse_unlisted_carriers, unlisted_carriers
+from deterministic.settling import is_stable
+
+_CLEARLY = 1e-6  # the least distance from R0 = 1 at which the other signs must agree
 
 
+@functools.lru_cache(maxsize=64)
 def why_no_r0(scenario: Scenario) -> str | None:
     """Return the reason that the scenario has no R0, or None if it has one."""
+    try:
+        return _why_undefined(scenario) or _contradiction(scenario)
+    except TheoryError as error:
+        return str(error)[0].lower() + str(error)[1:].removesuffix(".")
+    except np.linalg.LinAlgError as error:
+        return f"its arithmetic failed ({error})"
+
+
+def _why_undefined(scenario: Scenario) -> str | None:
     network = scenario.network
     if not network.infected.any():
         return "the model names no infected compartments (list them under infected)"
     if not (network.infected & network.human).any():
         return "no infected compartment counts as people (list one under humans)"
+    if carriers := unlisted_carriers(scenario):
+        return f"{', '.join(sorted(carriers))} can bring infection back, but is not under infected"
     if network.depends_on_time:
         return "rates change with time, so what one case causes depends on when it occurs"
     if (state := background(scenario)) is None:
@@ -32,6 +48,34 @@ def why_no_r0(scenario: Scenario) -> str | None:
     if not is_proportional(MeanField(scenario), state):
         return "a rate is not in proportion to the infected when they are few"
     return None
+
+
+@single_threaded
+def _contradiction(scenario: Scenario) -> str | None:
+    """Check that R0, the growth rate and the disease-free state's stability tell one story."""
+    r0, growth, healthy = _r0(scenario), _growth_rate(scenario), disease_free(scenario)
+    rounding = 1e-11 * abs(infected_jacobian(scenario)).max()
+    if (r0 > 1 + _CLEARLY and growth < -rounding) or (r0 < 1 - _CLEARLY and growth > rounding):
+        finding = f"a rare infection {'grows' if growth > 0 else 'declines'}"
+    elif healthy is not None and healthy.stable and growth > rounding:
+        finding = "the disease-free state is stable"
+    elif healthy is not None and not healthy.stable and growth < -rounding:
+        if is_unstable_by_itself(scenario):
+            return None
+        finding = "the disease-free state is unstable"
+    else:
+        return None
+    return (
+        f"theory contradicts itself, in that R0 comes out {'above' if r0 > 1 else 'below'} 1 while "
+        f"{finding}. Check that infected lists all that carries infection"
+    )
+
+
+def is_unstable_by_itself(scenario: Scenario) -> bool:
+    """Say whether the disease-free state is unstable even while infection stays out."""
+    network, healthy = scenario.network, disease_free(scenario)
+    among = np.flatnonzero(network.active & ~network.infected)
+    return healthy is not None and not is_stable(MeanField(scenario), healthy.state, among)
 
 
 def is_proportional(field: MeanField, state: Array) -> bool:
@@ -97,27 +141,35 @@ def infected_jacobian(scenario: Scenario) -> Array:
     return jacobian
 
 
-@single_threaded
 def growth_rate(scenario: Scenario) -> float | None:
     """Return the rate at which a rare infection grows, per time unit, where R0 is defined."""
-    if why_no_r0(scenario):
-        return None
-    return float(np.linalg.eigvals(infected_jacobian(scenario)).real.max())
+    return None if why_no_r0(scenario) else _growth_rate(scenario)
 
 
-@single_threaded
 def r0(scenario: Scenario) -> float | None:
     """Return how many people one newly infected person infects, by any route.
 
     It is None where R0 has no meaning, and inf where infection lasts without new human cases.
     """
-    if why_no_r0(scenario):
-        return None
+    refuse_unlisted_carriers(scenario)
+    return None if why_no_r0(scenario) else _r0(scenario)
+
+
+@single_threaded
+def _growth_rate(scenario: Scenario) -> float:
+    return float(np.linalg.eigvals(infected_jacobian(scenario)).real.max())
+
+
+@functools.lru_cache(maxsize=8)
+@single_threaded
+def _r0(scenario: Scenario) -> float:
     network = scenario.network
     rates = invasion_triggers(scenario)
     # Only infections of people start a generation; those of bugs are steps on the way.
     new = _new_cases(network) @ rates
     onward = infected_jacobian(scenario) - new
+    if np.linalg.eigvals(onward).real.max() > 1e-12 * abs(onward).max():
+        return math.inf  # even if the animals that keep it going never infect a person
     leads_to = np.isfinite(shortest_path(sparse.csr_array(onward.T != 0), unweighted=True))
     infectious = np.flatnonzero(leads_to[:, new.any(axis=0)].any(axis=1))
     if not infectious.size:
@@ -144,6 +196,7 @@ def _new_cases(network: Network) -> Array:
 def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
     """Return the value of a parameter that gives an R0, searching outward from its present one."""
     low, high = scenario.range_of(name)
+    refuse_unlisted_carriers(scenario)
     if reason := why_no_r0(scenario):
         raise InputError(f"There is no R0 to aim at: {reason}.")
 

@@ -48,7 +48,7 @@ class Page:
     def describe(self, scenario: Scenario, command: str) -> None:
         """Add the parameters with their sources, and how to repeat the work."""
         model = scenario.model
-        defaults = Scenario(model, scenario.size, scenario.duration, scenario.every).parameters
+        defaults = scenario.default_parameters
         self.heading("Parameters")
         rows: list[Sequence[Any]] = [
             (name, scenario.options[name], "", option.meaning, "")

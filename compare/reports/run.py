@@ -20,9 +20,8 @@ def run_page(comparison: Comparison) -> Page:
     names = [*model.compartments, *model.counters]
     if len(names) > _MOST_PANELS:
         page.text(f"The figures show {_MOST_PANELS} variables; the tables hold all.")
-        names = sorted(names, key=lambda name: comparison.variables[name].verdict == "agrees")[
-            :_MOST_PANELS
-        ]
+        agree = {name for name, check in comparison.variables.items() if check.verdict == "agrees"}
+        names = sorted(names, key=lambda name: name in agree)[:_MOST_PANELS]
 
     page.heading("The ensemble and the ODE")
     page.figure(
@@ -30,11 +29,19 @@ def run_page(comparison: Comparison) -> Page:
         ensemble_figure(comparison, names),
         "The mean of the runs and the range of the middle 95% of them, over the ODE.",
     )
-    if scenario.is_line:
-        places.add_front(page, comparison)
-    elif model.layout is not None:
-        places.add_village(page, comparison)
+    if comparison.variables:  # none is checked where the ODE failed
+        if scenario.is_line:
+            places.add_front(page, comparison)
+        elif model.layout is not None:
+            places.add_village(page, comparison)
+        _add_gap(page, comparison, names)
+    _add_r0(page, comparison)
+    page.describe(scenario, "chagas run scenario.toml --out again")
+    return page
 
+
+def _add_gap(page: Page, comparison: Comparison, names: list[str]) -> None:
+    model = comparison.scenario.model
     page.heading("The gap")
     page.figure(
         "residuals",
@@ -72,6 +79,9 @@ def run_page(comparison: Comparison) -> Page:
         "which holds for large populations. It has no part in the verdict."
     )
 
+
+def _add_r0(page: Page, comparison: Comparison) -> None:
+    scenario, model = comparison.scenario, comparison.scenario.model
     page.heading("R0")
     if comparison.r0 is None:
         page.text(f"R0 has no plain meaning here: {threshold.why_no_r0(scenario)}.")
@@ -82,8 +92,6 @@ def run_page(comparison: Comparison) -> Page:
             f"person. A rare infection {'grows' if growth > 0 else 'declines'} at a rate of "
             f"{abs(growth):.3g} per year."
         )
-    page.describe(scenario, "chagas run scenario.toml --out again")
-    return page
 
 
 def ensemble_figure(comparison: Comparison, names: list[str]) -> Figure:
@@ -102,7 +110,8 @@ def ensemble_figure(comparison: Comparison, names: list[str]) -> Figure:
             label="Middle 95% of runs",
         )
         axes.plot(years, table["mean"], color=BLUE, label="Mean of runs")
-        axes.plot(years, table["ode"], color=BLACK, linestyle="--", lw=1.2, label="ODE")
+        if name in comparison.variables:
+            axes.plot(years, table["ode"], color=BLACK, linestyle="--", lw=1.2, label="ODE")
         if (comparison.extinct_share or 0) >= 0.01 and name in scenario.model.infected_compartments:
             axes.plot(
                 years,

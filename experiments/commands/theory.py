@@ -18,13 +18,14 @@ from experiments.options import Output, Source
 def analyse(source: Source, output: Output) -> None:
     scenario = terminal.load(source)
     analysis = deterministic.analyse(scenario)
-    if explosion := ode.explosion(scenario):  # R0 and the rest still hold
-        analysis.notes.insert(0, explosion)
+    lines, path = list(_lines(scenario, analysis)), ode.path_of(scenario)
     if output.out is not None:
+        if path.failure:  # R0 and the rest still hold
+            terminal.emit(analysis.to_dict(), lines, as_json=output.json)
         solution = deterministic.solve(scenario)
         variables = [name for name in scenario.model.variables if name in solution]
         _write_solution(solution[variables].to_dataframe().reset_index(), output.out, output.force)
-    terminal.emit(analysis.to_dict(), list(_lines(scenario, analysis)), as_json=output.json)
+    terminal.emit(analysis.to_dict(), lines, as_json=output.json)
 
 
 def _write_solution(table: pd.DataFrame, folder: Path, force: bool) -> None:
@@ -49,17 +50,21 @@ def _lines(scenario: chagas.Scenario, analysis: Analysis) -> Iterator[str]:
     scalars = {"R0": analysis.r0, "R0, in the paper's convention": analysis.r0_paper}
     scalars |= {f"growth rate per {analysis.time_unit}": analysis.growth_rate, **analysis.extra}
     yield from (f"  {name:31}{value:.7g}" for name, value in scalars.items() if value is not None)
+    several = len(analysis.endemic_states) > 1
     by_compartment = {
         state("disease-free", analysis.disease_free_stable): analysis.disease_free,
-        state("endemic", analysis.endemic_stable): analysis.endemic,
+        **{
+            state(f"endemic {number}" if several else "endemic", each["stable"]): each["counts"]
+            for number, each in enumerate(analysis.endemic_states, start=1)
+        },
         "extinction from one": analysis.extinction_probability,
     }
     if columns := {name: counts for name, counts in by_compartment.items() if counts}:
         table = pd.DataFrame(columns, index=list(scenario.model.compartments))
         yield "\n" + table.to_string(float_format="{:.7g}".format, na_rep="")
-    if analysis.endemic is None and analysis.r0 is not None:
-        yield "There is no endemic equilibrium."
-    if analysis.sensitivity:
+    if not analysis.endemic_states and analysis.r0 is not None:
+        yield "Searches from high and low prevalence found no endemic equilibrium."
+    if any(analysis.sensitivity.values()):
         yield "\nSensitivity: the percent change in each result for 1% more of a parameter"
         yield pd.DataFrame(analysis.sensitivity).to_string(float_format="{:.3f}".format, na_rep="")
     yield from analysis.notes

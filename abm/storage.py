@@ -104,6 +104,7 @@ def attributes(plan: Plan, notes: list[str]) -> dict[str, Any]:
         "seed": scenario.seed,
         "engine": scenario.engine,
         "leap": plan.step or "off",
+        "leap_error": plan.workload.leap_error,
         "time_unit": scenario.model.time_unit,
         "notes": "\n".join([*plan.notes, *notes]),
     }

@@ -1,11 +1,13 @@
 """Foresee a replicate from the ODE: how long a leap may be, and how much work there is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from abm.kernel.machine import Flags
 from abm.kernel.partition import ABUNDANT, EXACT_TRAFFIC, TURNOVER
+from abm.leap_errors import LeapErrors, Sample
 from abm.roles import Roles
 from chagas import limits
 from chagas.errors import InputError
@@ -18,6 +20,9 @@ from deterministic.start import start_state
 _STEP_TIMES_RATE = 0.5  # here a leap overstates a population's standard deviation by 1.5%
 _BUSY_SHARE = 0.05  # of all events; quieter states may stay exact without setting the step
 _SAMPLES = 40
+_MOST_ERROR = 0.002  # of a peak: well within a tenth of the verdict's usual tolerance
+_MOST_SHORTENING = 64
+_STEPS_TO_A_NODE = 8
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Workload:
     agent_events: float
     agents: float
     leaps: float
+    leap_error: float = 0.0  # about the most that a mean is shifted, as a share of its peak
+    shortened_for_error: bool = False
 
     def check(self, scenario: Scenario) -> None:
         """Refuse at once what would take days or fill the memory."""
@@ -59,7 +66,8 @@ class Workload:
 @single_threaded
 def foresee(scenario: Scenario, roles: Roles, most_cases: float = math.inf) -> Workload:
     """Follow the pooled ODE to the end, or until it has `most_cases` infected people."""
-    outlook = _Outlook(scenario, roles, most_cases)
+    path = _path(scenario, most_cases)
+    outlook = _Outlook(scenario, roles, _samples(scenario, path, most_cases))
     if scenario.leap is None or not roles.leapable:
         return outlook.workload(None)
     step = scenario.leap
@@ -71,16 +79,29 @@ def foresee(scenario: Scenario, roles: Roles, most_cases: float = math.inf) -> W
         shorter = outlook.workload(step / 2**halvings)
         if shorter.kernel_seconds < best.kernel_seconds / 2:
             best = shorter
-    return best
+    stable = best.step or step
+    step, error = _accurate_step(scenario, roles, _nodes(scenario, path, most_cases), stable)
+    return replace(outlook.workload(step), leap_error=error, shortened_for_error=step < stable)
+
+
+def _accurate_step(
+    scenario: Scenario, roles: Roles, nodes: list[Sample], step: float
+) -> tuple[float, float]:
+    """Shorten a step until its errors, as the dynamics magnify them, stay small. Return both."""
+    outlook, errors = _Outlook(scenario, roles, nodes), LeapErrors(scenario, nodes)
+    shortest = step / _MOST_SHORTENING
+    while (error := errors.greatest(step, outlook.in_bulk(step))) > _MOST_ERROR and step > shortest:
+        step = max(float(f"{0.9 * step * math.sqrt(_MOST_ERROR / error):.2g}"), shortest)
+    return step, error
 
 
 class _Outlook:
     """Counts and fluxes at sample times (rows), with which to mimic the kernel's partition."""
 
-    def __init__(self, scenario: Scenario, roles: Roles, most_cases: float) -> None:
+    def __init__(self, scenario: Scenario, roles: Roles, samples: list[Sample]) -> None:
         network, channels = scenario.network, roles.channels
         self.scenario, self.roles = scenario, roles
-        self.samples = _samples(scenario, most_cases)
+        self.samples = samples
         self.states = np.array(
             [phase.at(time)[: network.n_states] for phase, time, _ in self.samples]
         )
@@ -115,18 +136,23 @@ class _Outlook:
         pace = np.fmax(self.turnover, abs(slopes[:, : self.states.shape[1]]))
         return float(pace[busy].max(initial=0))
 
+    def in_bulk(self, step: float) -> Flags:
+        """Mark the transitions that would leap."""
+        unsteady = self.outflow * step > TURNOVER * self.columns
+        barred = ~self.may_leap | (unsteady @ self.reads)
+        unfit = ~self.abundant | (self.turnover * step > TURNOVER)
+        while True:
+            exact: Flags = barred | (unfit @ (self.changes != 0))
+            stirred = (
+                self.fluxes * exact @ abs(self.changes).T
+            ) * step > EXACT_TRAFFIC * self.states
+            if not (stirred & ~unfit).any():
+                return ~exact
+            unfit |= stirred
+
     def workload(self, step: float | None) -> Workload:
-        exact, spans = self.fluxes, np.array([span for _, _, span in self.samples])
-        if step is not None:
-            unsteady = self.outflow * step > TURNOVER * self.columns
-            barred = ~self.may_leap | (unsteady @ self.reads)
-            unfit = ~self.abundant | (self.turnover * step > TURNOVER)
-            for _ in range(len(self.changes)):
-                exact = self.fluxes * (barred | (unfit @ (self.changes != 0)))
-                stirred = (exact @ abs(self.changes).T) * step > EXACT_TRAFFIC * self.states
-                if not (stirred & ~unfit).any():
-                    break
-                unfit |= stirred
+        exact = self.fluxes if step is None else self.fluxes * ~self.in_bulk(step)
+        spans = np.array([span for _, _, span in self.samples])
         return Workload(
             step=step,
             exact_rates=spans @ exact / self.scenario.duration,
@@ -137,12 +163,30 @@ class _Outlook:
         )
 
 
-def _samples(scenario: Scenario, most_cases: float) -> list[tuple[ode.Phase, float, float]]:
-    """Return times along the ODE's path, each with its phase and the span that it stands for."""
+def _path(scenario: Scenario, most_cases: float) -> ode.Path:
+    """Return the pooled ODE's path. If its solver fails, the part before that has to serve."""
     if scenario.is_line:
-        path = ode.integrate(scenario, start_state(scenario))
-    else:
-        path = ode.path_of(scenario) if math.isfinite(most_cases) else ode.whole_path(scenario)
+        return ode.integrate(scenario, start_state(scenario))
+    if math.isinf(most_cases) and (explosion := ode.explosion(scenario)):
+        raise InputError(explosion)
+    return ode.path_of(scenario)
+
+
+def _nodes(scenario: Scenario, path: ode.Path, most_cases: float) -> list[Sample]:
+    """Return times along the path that are close together wherever it bends."""
+    cases = np.flatnonzero(scenario.network.infected & scenario.network.human)
+    nodes = []
+    for phase in path.phases:
+        times = np.unique(np.append(phase.steps[::_STEPS_TO_A_NODE], phase.steps[-1]))
+        for time, span in zip(times, np.diff(times, prepend=times[0]), strict=True):
+            nodes.append((phase, time, span))
+            if phase.at(time)[cases].sum() > most_cases:
+                return nodes
+    return nodes
+
+
+def _samples(scenario: Scenario, path: ode.Path, most_cases: float) -> list[Sample]:
+    """Return times spread evenly along the path."""
     network, samples = scenario.network, []
     cases = np.flatnonzero(network.infected & network.human)
     for phase in path.phases:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 from scipy.optimize import brentq
 
+from chagas import InputError
 from deterministic.meanfield import Array
 
 GROUP_EDGES = np.array([0, 10, 20, 30, 40, 50, 130.0])
@@ -75,12 +77,34 @@ def interval(
     tolerance: float = 1e-3,
 ) -> tuple[float, float]:
     """Return where a loss crosses `allowed` on each side of `best`, or the bound if it does not."""
-    low, high = (
-        bound
-        if loss(bound) <= allowed
-        else best
-        if loss(best) >= allowed
-        else float(brentq(lambda x: loss(x) - allowed, best, bound, xtol=tolerance))
-        for bound in bounds
+
+    def end(bound: float) -> float:
+        if not (math.isfinite(loss(bound)) and math.isfinite(loss(best))):
+            raise solver_failure("the search for an interval's end", "the loss is not a number")
+        if loss(bound) <= allowed:
+            return bound
+        if loss(best) >= allowed:
+            return best
+        root, status = brentq(
+            lambda x: loss(x) - allowed, best, bound, xtol=tolerance, full_output=True, disp=False
+        )
+        if not status.converged:
+            raise solver_failure("the search for an interval's end", status.flag)
+        return float(root)
+
+    return end(bounds[0]), end(bounds[1])
+
+
+def minimum(search: Any, sought: str) -> Any:
+    """Return where one of SciPy's minimisers stopped, provided that it converged."""
+    if not search.success or not math.isfinite(search.fun):
+        cause = "the loss is not a number" if search.success else search.message
+        raise solver_failure(f"the search for {sought}", cause)
+    return search.x
+
+
+def solver_failure(task: str, cause: str) -> InputError:
+    return InputError(
+        f"The fit has no result, because {task} failed ({cause.rstrip('.')}). Check the survey's "
+        "years and numbers, and the scenario's rates of birth, death and migration."
     )
-    return low, high

@@ -2,17 +2,19 @@
 
 import functools
 import math
+import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import odeint
+from scipy.integrate import ODEintWarning, odeint
 from scipy.optimize import minimize, minimize_scalar
 
 import chagas
 from chagas import InputError, Scenario
-from chagas.models.ages import GROUPS, INFECTED_BUGS
+from chagas.models.ages import GROUPS, INFECTED_BUGS, PAPER_SIZE
 from deterministic import survey_loss
-from deterministic.meanfield import Array, MeanField
+from deterministic.meanfield import Array
 from deterministic.start import start_state
 from deterministic.survey_loss import Loss
 
@@ -20,6 +22,31 @@ _BETA = (math.log(1e-10), math.log(10.0))  # the search runs over logarithms
 _K = (math.log(1e-11), math.log(1e-3))
 _STARTS = ((1e-2, 3e-7), (1e-3, 1e-5), (1e-1, 1e-8), (1e-8, 1e-10))
 _SUSCEPTIBLE, _INFECTED, _INFECTED_BUGS = slice(0, 6), slice(6, 12), 13
+_NEARLY_EMPTY = 1e-4  # people: the width over which departures stop as an age group empties
+
+
+def ages_equations(scenario: Scenario, beta: float, k: float) -> Callable[..., list[float]]:
+    """Return the ODE of `ages` in plain floats, since a fit solves it about a thousand times."""
+    v, scale = scenario.parameters, scenario.size / PAPER_SIZE
+    bugs, births, bug_deaths = v["bugs_per_person"] * scenario.size, v["Lambda"] * scale, v["d_v"]
+    bug_births, ageing = v["mu_v"] * bugs, [v[f"c{i}"] for i in range(1, 6)]
+    migration = [v.get(f"rs{i}", 0.0) * scale for i in range(1, 7)]
+    groups = list(zip(range(6), [*ageing, v["cs6"]], [*ageing, v["ci6"]], migration, strict=True))
+
+    def derivative(_: float, state: Array) -> list[float]:
+        y, change = state.tolist(), [0.0] * 14
+        force, meals = beta * y[13] / bugs, k * sum(y[6:12]) / scale * y[12]
+        from_healthy, from_infected = births, 0.0
+        for i, leave, leave_infected, net in groups:
+            healthy, infected = y[i], y[6 + i]
+            arrivals = net if net >= 0 else net * math.tanh(healthy / _NEARLY_EMPTY)
+            change[i] = from_healthy + arrivals - (leave + force) * healthy
+            change[6 + i] = from_infected + force * healthy - leave_infected * infected
+            from_healthy, from_infected = leave * healthy, leave_infected * infected
+        change[12:] = bug_births - meals - bug_deaths * y[12], meals - bug_deaths * y[13]
+        return change
+
+    return derivative
 
 
 class _Pair:
@@ -49,14 +76,22 @@ class _Pair:
     ) -> tuple[Array, Array, float]:
         """Return the people and the infected by group at the end, and the mean force."""
         beta, scenario = math.exp(log_beta), self.scenario
-        field = MeanField(scenario, scenario.parameters | {"beta": beta, "k": math.exp(log_k)})
+        derivative = ages_equations(scenario, beta, math.exp(log_k))
         state = start_state(scenario).copy()
         if nudged is not None:  # by a thousandth of prevalence
             state[[nudged, 6 + nudged]] += np.array([-1e-3, 1e-3]) * self.people[nudged]
         times = np.linspace(0, scenario.duration, 401)
-        path = odeint(
-            field.derivative, state, times, tfirst=True, rtol=1e-8, atol=1e-6, mxstep=5000
-        )
+        try:  # odeint tells of a failure only by a warning, and returns whatever was in memory
+            with warnings.catch_warnings(action="error", category=ODEintWarning):
+                path = odeint(
+                    derivative, state, times, tfirst=True, rtol=1e-8, atol=1e-6, mxstep=50_000
+                )
+            failure = None if np.isfinite(path).all() else "the solution is not a number"
+        except ODEintWarning as warning:
+            failure = str(warning).partition(" Run with")[0]
+        if failure:
+            task = f"solving the ODE at beta = {beta:.3g} and k = {math.exp(log_k):.3g}"
+            raise survey_loss.solver_failure(task, failure)
         force = beta * np.trapezoid(path[:, _INFECTED_BUGS], times) / self.bugs / scenario.duration
         infected = path[-1, _INFECTED]
         return np.maximum(path[-1, _SUSCEPTIBLE] + infected, 1e-9), infected, float(force)
@@ -87,9 +122,8 @@ class _Pair:
         grid = np.log(np.geomspace(1e-5, 10, 7))
         near = grid[np.argmin([self(each, log_k) for each in grid])]
         bounds = _BETA[0] if near == grid[0] else near - 2.4, min(near + 2.4, _BETA[1])
-        return float(
-            minimize_scalar(lambda b: self(b, log_k), bounds=bounds, options={"xatol": 1e-4}).x
-        )
+        search = minimize_scalar(lambda b: self(b, log_k), bounds=bounds, options={"xatol": 1e-4})
+        return float(survey_loss.minimum(search, "beta"))
 
     def inflation(self, log_beta: float, log_k: float) -> float:
         """Return by how much the first survey's own sampling error widens the variance."""
@@ -118,11 +152,12 @@ def fit_pair(
             np.log(start),
             method="Nelder-Mead",
             bounds=[_BETA, _K],
-            options={"xatol": 1e-2, "fatol": 1e-7, "maxfev": 150},
+            options={"xatol": 1e-2, "fatol": 1e-7, "maxfev": 2000},
         )
         for start in _STARTS
     ]
-    log_k = float(min(searches, key=lambda search: search.fun).x[1])
+    best = min(searches, key=lambda search: search.fun)
+    log_k = float(survey_loss.minimum(best, "beta and k")[1])
     log_beta = pair.best_beta(log_k)
     allowed = pair.loss.allowed(pair(log_beta, log_k), pair.inflation(log_beta, log_k))
 
@@ -152,6 +187,11 @@ def fit_pair(
         f"The run starts from the first survey, with {INFECTED_BUGS:.0%} of bugs infected "
         "(assumed)."
     ]
+    if unfinished := sum(not search.success for search in searches):
+        notes.append(
+            f"{unfinished} of the {len(searches)} searches for beta and k did not converge. The "
+            "best one did, but a better fit may exist."
+        )
     if ks[1] - ks[0] > math.log(100):
         notes.append(
             "The surveys cannot tell beta from k: many pairs fit about as well. What they fix is "

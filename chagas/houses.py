@@ -14,6 +14,7 @@ from chagas import limits
 from chagas.errors import InputError
 
 _NEIGHBOURS = 4
+READING_NOTE = "In the table of houses, "  # starts each note on how the file was read
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,12 @@ from chagas.errors import InputError, quoted, unknown
 from chagas.flow_model import flow_model
 from chagas.house_tables import inline_houses, read_houses
 from chagas.model import Model
+from chagas.row_filters import Where
 from chagas.scenarios import Scenario
 from chagas.writing import FORMAT
 
 Time = float | str
+_READING = ("columns", "where", "incomplete")  # the keys that say how to read a file of houses
 
 
 def scenario(
@@ -34,6 +36,8 @@ def scenario(
     events: Sequence[Mapping[str, Any]] | None = None,
     houses: str | os.PathLike[str] | None = None,
     columns: Mapping[str, str] | None = None,
+    where: Where | None = None,
+    incomplete: str | None = None,
     model: Model | None = None,
 ) -> Scenario:
     """Return the scenario that `source` names, with the given settings in place of its own.
@@ -54,13 +58,20 @@ def scenario(
         "events": events,
         "houses": houses,
         "columns": columns,
+        "where": where,
+        "incomplete": incomplete,
     }
-    given = _with_houses({key: value for key, value in given.items() if value is not None}, Path())
-    if isinstance(source, Model):
-        return _first(source, given)
+    given = {key: value for key, value in given.items() if value is not None}
     if isinstance(source, str) and source in models.NAMES:
-        return _first(models.built_in(source), given)
-    base = source if isinstance(source, Scenario) else _read(Path(source), model)
+        source = models.built_in(source)
+    if isinstance(source, Model):
+        return _first(source, _with_houses(given, Path()))
+    if isinstance(source, Scenario):
+        base = source
+    else:  # without another file of houses, these keys are for the one that the scenario names
+        reading = {key: given.pop(key) for key in _READING if key in given and houses is None}
+        base = _read(Path(source), model, reading)
+    given = _with_houses(given, Path())
     if base.size == 0 and given.get("size"):
         raise InputError("This model starts with no people, so size cannot scale it: use start.")
     return settings.changed(base, given)
@@ -73,12 +84,12 @@ def _first(model: Model, given: Mapping[str, Any]) -> Scenario:
     return settings.first_scenario(model, {**defaults, **given})
 
 
-def _read(path: Path, model: Model | None) -> Scenario:
+def _read(path: Path, model: Model | None, reading: Mapping[str, Any]) -> Scenario:
     if not path.exists() and not path.suffix and len(path.parts) <= 1:
         raise unknown("scenario", str(path), models.NAMES)
     text = text_files.decode(text_files.read_bytes(path, limits.SCENARIO_BYTES), path)
     try:
-        return from_document(_parse(text), path.parent, model)
+        return from_document({**_parse(text), **reading}, path.parent, model)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -105,7 +116,7 @@ def from_document(
     """Make a scenario from the contents of a scenario file. Paths are relative to `folder`."""
     document = dict(document)
     for key in document:
-        if key not in (keys := ("format", "model", "columns", *settings.SETTINGS)):
+        if key not in (keys := ("format", "model", *_READING, *settings.SETTINGS)):
             raise unknown("key", key, keys)
     if (version := document.pop("format", FORMAT)) != FORMAT:
         raise InputError(
@@ -126,8 +137,9 @@ def from_document(
 def _refuse_misplaced_settings(document: Mapping[str, Any]) -> None:
     """In TOML, a setting added at the foot of a file lands in the last table."""
     parameters = document.get("parameters")
-    for key in ("duration", "every", "replicates", "seed", "engine", "leap"):
-        if isinstance(parameters, dict) and key in parameters:
+    for key, value in parameters.items() if isinstance(parameters, dict) else ():
+        is_reading = key in _READING and (isinstance(value, dict) or value in ("skip", "refuse"))
+        if is_reading or key in ("duration", "every", "replicates", "seed", "engine", "leap"):
             raise InputError(f"{key} stands under [parameters]: move it above the first [table].")
 
 
@@ -150,12 +162,13 @@ def _own_model(definition: dict[str, Any], document: dict[str, Any]) -> Model:
 
 def _with_houses(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Replace the name of a houses file by its table."""
-    columns = settings.table(given.pop("columns", {}), "columns")
+    reading = {key: given.pop(key) for key in _READING if key in given}
+    columns = settings.table(reading.pop("columns", {}), "columns")
     houses = given.get("houses")
     if isinstance(houses, str | os.PathLike):
-        given["houses"] = read_houses(folder / houses, columns)
-    elif columns:
-        raise InputError('columns has no file to apply to: add houses = "FILE", or take it out.')
+        given["houses"] = read_houses(folder / houses, columns, **reading)
+    elif idle := [key for key, value in {"columns": columns, **reading}.items() if value]:
+        raise InputError(f'{idle[0]} has no file to apply to: add houses = "FILE", or take it out.')
     elif isinstance(houses, dict):
         given["houses"] = inline_houses(houses)
     return given

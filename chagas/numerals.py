@@ -1,5 +1,7 @@
 """Numbers as tables spell them: 1.5 or 1,5, with or without marks between thousands."""
 
+import functools
+import math
 import re
 
 from chagas.errors import InputError
@@ -7,22 +9,33 @@ from chagas.errors import InputError
 _OTHER = {".": ",", ",": "."}
 
 
-def _reading(text: str, decimal: str) -> float | None:
-    """Return the number that `text` is with this decimal mark, if it is one."""
+@functools.cache
+def _patterns(decimal: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """Return those of a number with this decimal mark, and of a mark between its thousands."""
     thousands = f"[{_OTHER[decimal]}'’ \u00a0\u202f]"
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{thousands}[0-9]{{3}})+)"
     fraction = rf"[{decimal}][0-9]"
+    number = rf"[-+]?(?:{whole}(?:{fraction}*)?|{fraction}+)(?:[eE][-+]?[0-9]+)?"
+    return re.compile(number), re.compile(thousands)
+
+
+def _reading(text: str, decimal: str) -> float | None:
+    """Return the number that `text` is with this decimal mark, if it is one."""
+    number, thousands = _patterns(decimal)
     text = text.replace("−", "-").removesuffix("%").strip()
-    pattern = rf"[-+]?(?:{whole}(?:{fraction}*)?|{fraction}+)(?:[eE][-+]?[0-9]+)?"
-    if not re.fullmatch(pattern, text):
-        return None
-    return float(re.sub(thousands, "", text).replace(decimal, "."))
+    return float(thousands.sub("", text).replace(decimal, ".")) if number.fullmatch(text) else None
 
 
 def decimal_mark(text: str) -> str | None:
     """Return the decimal mark that this number proves, if it proves one."""
     possible = [mark for mark in _OTHER if _reading(text, mark) is not None]
     return possible[0] if len(possible) == 1 else None
+
+
+def least_size(text: str) -> float:
+    """Return the least absolute value that this number could have, or NaN if it is not one."""
+    readings = (_reading(text, mark) for mark in _OTHER)
+    return min((abs(value) for value in readings if value is not None), default=math.nan)
 
 
 def read(text: str, decimal: str | None, *, whole: bool) -> float:

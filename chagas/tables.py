@@ -1,241 +1,266 @@
-"""One reader for users' tables, CSV or xlsx, as people and spreadsheets really save them."""
+"""A user's table: its fields, its numbers, and all that is wrong with them."""
 
-import csv
-import io
+import dataclasses
 import itertools
-import re
+import math
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, SupportsIndex
+from typing import NoReturn, SupportsIndex
 
-from chagas import limits, numerals, text_files
+from chagas import limits, numerals
+from chagas.cells import UNSAVED, Cell, Row, Sheet, as_text, is_missing, plain
 from chagas.errors import InputError, quoted, unknown
 
-Cell = str | float  # a float is a number that a spreadsheet stored as one
-Row = tuple[int, list[Cell]]  # with its number in the file
-Aliases = Mapping[str, Sequence[str]]
-
-_HEADER_WITHIN = 50  # rows
-_TOTALS = {"total", "totals", "totales", "totais", "sum", "suma", "soma"}  # labels of a last row
-_MISSING = {"", "na", "n_a", "nan", "nd", "n_d", "s_d", "null", "none", "sin_dato", "sem_dado"}
+_CAUSES_SHOWN = 20
+_UNSAVED = (
+    "is a formula with no saved value: open the file in a spreadsheet, recalculate, and save it."
+)
 
 
-def plain(cell: Cell) -> str:
-    """Reduce a heading or word to lower-case letters and digits, joined by underscores."""
-    letters = unicodedata.normalize("NFKD", as_text(cell).casefold().replace("%", " percent "))
-    return "_".join(
-        re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
-    )
-
-
-def as_text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def is_missing(cell: Cell) -> bool:
-    return plain(cell) in _MISSING
-
-
-@dataclass
+@dataclasses.dataclass
 class Table:
-    """The rows under a header, and the column in which each wanted field was found."""
+    """The rows under a header, and the column in which each wanted field was found.
+
+    Faults are gathered as the table is read, and `check` then reports them together.
+    """
 
     path: Path
+    sheet: Sheet
     header: list[str]
     rows: list[Row]
-    fields: dict[str, int]
     usual_decimal: str | None  # the decimal mark to assume where the numbers do not show it
+    notes: list[str]  # each starts in lower case, to follow the table's name
 
-    def column(self, heading: str) -> int:
-        """Return the position of the column that has this heading, or holds this field."""
-        for position, candidate in enumerate(self.header):
-            if plain(candidate) == plain(heading):
-                return position
-        if heading in self.fields:
-            return self.fields[heading]
-        raise InputError(f"{self.path}: {unknown('column', heading, filter(None, self.header))}")
+    def __post_init__(self) -> None:
+        self.fields: dict[str, int] = {}
+        self.named: set[str] = set()  # the fields whose headings the user gave
+        self._all_rows, self._sheet_notes = self.rows, list(self.notes)
+        self._rivals: dict[str, list[int]] = {}
+        self._used: set[str] = set()
+        self._causes: list[str] = []
+        self._faults: dict[tuple[int, str], dict[int, Cell]] = {}  # by column and problem
 
-    def cells(self, field: str) -> list[Cell]:
+    def find_fields(self, aliases: Mapping[str, Sequence[str]], columns: Mapping[str, str]) -> None:
+        for field, heading in columns.items():
+            if (position := self.column(str(heading))) is not None:
+                self.fields[field] = position
+        self.named = set(columns)
+        free = {i: plain(h) for i, h in enumerate(self.header) if i not in self.fields.values()}
+        for field in (field for field in aliases if field not in columns):
+            found = [i for i, heading in free.items() if heading == field]
+            if found := found or [i for i, heading in free.items() if heading in aliases[field]]:
+                self.fields[field], self._rivals[field] = found[0], self._differing(found)
+
+    def column(self, heading: str) -> int | None:
+        """Return the position of the heading, or field, that the user named, or record a fault."""
+        spellings: list[Callable[[str], str]] = [
+            _composed,
+            lambda h: _composed(h).casefold(),
+            plain,
+        ]
+        for spelt in spellings:
+            found = [i for i, each in enumerate(self.header) if spelt(each) == spelt(heading)]
+            if len(self._differing(found)) > 1:
+                alike = " and ".join(quoted(self.header[i]) for i in found[:2])
+                self.refuse(
+                    f"the headings {alike} both match {quoted(heading)}. Spell one exactly, or "
+                    "rename it."
+                )
+                return None
+            if found:
+                return found[0]
+        if heading not in self.fields:
+            self.refuse(str(unknown("column", heading, filter(None, self.header))))
+        return self.fields.get(heading)
+
+    def has(self, *fields: str) -> bool:
+        return all(field in self.fields for field in fields)
+
+    def heading(self, field: str) -> str:
+        return self.header[self.fields[field]]
+
+    def unclaimed(self) -> dict[str, list[Cell]]:
+        """Return the columns that hold no field, by heading."""
+        return {
+            heading: [cells[i] for _, cells in self.rows]
+            for i, heading in enumerate(self.header)
+            if heading and i not in self.fields.values()
+        }
+
+    def peek(self, field: str) -> list[Cell]:
+        """Return a field's cells, to see what kind of table this is."""
         return [cells[self.fields[field]] for _, cells in self.rows]
 
-    def numbers(self, field: str, *, whole: bool = False, low: float | None = 0) -> list[float]:
-        """Read a column in which every cell is a number."""
+    def cells(self, field: str) -> list[Cell]:
+        """Return the cells of a field that the result rests on."""
+        self._used.add(field)
+        if len(rivals := self._rivals.get(field, [])) > 1:
+            first, second = (quoted(self.header[i]) for i in rivals[:2])
+            choose = f", or choose as in columns = {{ {field} = {first} }}" * (first != second)
+            self.refuse(f"both {first} and {second} could be {field}. Rename one{choose}.")
+        return self.cells_at(self.fields[field])
+
+    def cells_at(self, position: int) -> list[Cell]:
+        for number, cells in self.rows:
+            if cells[position] == UNSAVED:
+                self._faults.setdefault((position, _UNSAVED), {})[number] = UNSAVED
+        return [cells[position] for _, cells in self.rows]
+
+    def keep(self, wanted: Iterable[object]) -> list[Row]:
+        """Keep the rows for which `wanted` is true, and return the others."""
+        marked = list(zip(self.rows, wanted, strict=True))
+        self.rows = [row for row, is_wanted in marked if is_wanted]
+        return [row for row, is_wanted in marked if not is_wanted]
+
+    def numbers(
+        self, field: str, *, whole: bool = False, low: float | None = 0, percent: bool = False
+    ) -> list[float]:
+        """Read a column in which every cell must be a number. A faulty one gives NaN."""
         decimal = self.decimal_mark(field)
-        return [self.number(i, field, decimal, whole=whole, low=low) for i in range(len(self.rows))]
+        return [
+            self.number(index, field, decimal, whole=whole, low=low, percent=percent)
+            for index in range(len(self.cells(field)))
+        ]
 
     def number(
-        self, index: int, field: str, decimal: str | None, *, whole: bool, low: float | None = 0
+        self,
+        index: int,
+        field: str,
+        decimal: str | None,
+        *,
+        whole: bool = False,
+        low: float | None = 0,
+        percent: bool = False,
     ) -> float:
         cell = self.rows[index][1][self.fields[field]]
         if is_missing(cell):
-            raise self.error(index, field, "is missing: fill it in, or delete the row.")
+            return self.fault(index, field, "is missing: fill it in, or delete the row.")
         try:
             value = numerals.read(cell, decimal, whole=whole) if isinstance(cell, str) else cell
         except InputError as error:
-            raise self.error(index, field, str(error)) from None
+            return self.fault(index, field, str(error))
+        if not percent and as_text(cell).endswith("%"):
+            return self.fault(index, field, "is a percentage: give a plain number.")
         if whole and not value.is_integer():
-            raise self.error(index, field, "is not a whole number: give a count.")
+            return self.fault(index, field, "is not a whole number: give a count.")
         if low is not None and value < low:
-            raise self.error(index, field, f"is below {low:g}: correct it, or delete the row.")
+            return self.fault(index, field, f"is below {low:g}: correct it, or delete the row.")
         if abs(value) > limits.INDIVIDUALS:
-            raise self.error(index, field, "is too large: correct it, or delete the row.")
-        return value
+            return self.fault(index, field, "is too large: correct it, or delete the row.")
+        return float(value)
 
     def decimal_mark(self, field: str) -> str | None:
-        """Tell the decimal mark from this column, or else from the other numeric ones."""
-        numeric = [other for other in self.fields if other not in ("id", "survey")]
-        for fields in ([field], numeric):
-            cells = (cell for each in fields for cell in self.cells(each) if isinstance(cell, str))
-            marks = {numerals.decimal_mark(cell) for cell in cells} - {None}
-            if marks:
+        """Tell the decimal mark from this column, the other numeric ones, or the rows left out."""
+        numeric = [i for other, i in self.fields.items() if other not in ("id", "survey")]
+        for rows, positions in itertools.product(
+            (self.rows, self._all_rows), ([self.fields[field]], numeric)
+        ):
+            texts = {cell for _, row in rows for i in positions if isinstance(cell := row[i], str)}
+            if marks := set(map(numerals.decimal_mark, texts)) - {None}:
                 return marks.pop() if len(marks) == 1 else None
         return self.usual_decimal
 
-    def error(self, index: SupportsIndex, field: str, problem: str) -> InputError:
-        number, cells = self.rows[index]
-        position = self.fields[field]
-        return InputError(
-            f"{self.path}, row {number}, column {quoted(self.header[position])}: "
-            f"{quoted(as_text(cells[position]))} {problem}"
-        )
+    def origin(self, index: int, field: str) -> tuple[int, int]:
+        """Return where a cell's value stands, which is elsewhere if it is merged."""
+        place = self.rows[index][0], self.fields[field]
+        return self.sheet.merged.get(place, place)
 
-    def lacks(self, what: str, example: str) -> InputError:
-        return InputError(
-            f"{self.path} has no column for {what}; its headings are "
+    def fault(self, index: SupportsIndex, field: str, problem: str) -> float:
+        """Record what is wrong with a cell, and return NaN to stand in for it."""
+        (number, cells), position = self.rows[index], self.fields[field]
+        problem = _UNSAVED if cells[position] == UNSAVED else problem
+        self._faults.setdefault((position, problem), {})[number] = cells[position]
+        return math.nan
+
+    def refuse(self, cause: str) -> None:
+        """Record a fault of the table as a whole."""
+        if cause not in self._causes:
+            self._causes.append(cause)
+
+    def lacks(self, what: str, field: str, likely: str = "HEADING") -> None:
+        if field in self.named and field not in self.fields:
+            return  # the heading that the user gave is already refused
+        self.refuse(
+            f"there is no column for {what}; the headings are "
             f"{quoted(', '.join(self.header), 200)}. Rename one, or name it as in "
-            f'columns = {{ {example} = "HEADING" }}.'
+            f'columns = {{ {field} = "{likely}" }}.'
         )
 
+    def check(self, *hints: str) -> None:
+        """Raise one `InputError` for all the faults so far, if there are any."""
+        if self._causes or self._faults:
+            self.stop(*hints)
 
-def read_table(path: Path, aliases: Aliases, columns: Mapping[str, str]) -> Table:
-    """Find the header, by the headings in `aliases` or those that the user gave in `columns`."""
-    for field in columns:
-        if field not in aliases:
-            raise unknown("key in columns,", field, aliases)
-    known = {name for field in aliases for name in (field, *aliases[field])}
-    known |= {plain(str(heading)) for heading in columns.values()}
+    def stop(self, *hints: str) -> NoReturn:
+        causes = [*self._causes, *itertools.starmap(self._described, self._faults.items())]
+        if len(causes) == 1:
+            message = f"{self.path}{':' if self._causes else ','} {causes[0]}"
+        else:
+            listed = (f"({n}) {_capital(each)}" for n, each in enumerate(causes, start=1))
+            message = f"{self.path} has {len(causes)} things to mend. "
+            message += " ".join(itertools.islice(listed, _CAUSES_SHOWN))
+        raise InputError(" ".join([message, *map(_capital, (*hints, *self._sheet_notes))]))
 
-    content = text_files.read_bytes(path, limits.FILE_BYTES)
-    is_workbook = content.startswith(b"PK\x03\x04")
-    readings = _sheets(content, path) if is_workbook else _delimited(content, path)
-    candidates = []
-    for label, rows in readings:
-        head = list(itertools.islice(rows, _HEADER_WITHIN))
-        scores = [len(known.intersection(map(plain, cells))) for _, cells in head]
-        if head:
-            first = scores.index(max(scores))
-            rank = (scores[first], len(head[first][1]))
-            candidates.append((rank, label, itertools.chain(head[first:], rows)))
-    if not candidates:
-        raise InputError(f"{path} is empty: it needs a header and rows.")
-    best, label, rows = max(candidates, key=lambda candidate: candidate[0])
-    rivals = [name for rank, name, _ in candidates if rank[0] == best[0] > 1]
-    if is_workbook and len(rivals) > 1:
-        raise InputError(f"{path} has the table on sheets {quoted(rivals)}: keep only one.")
-
-    header = [as_text(cell) for cell in next(rows)[1]]
-    usual_decimal = "." if label == "," else None
-    table = Table(path, header, _body(rows, header, path), {}, usual_decimal)
-    _find_fields(table, aliases, columns)
-    return table
-
-
-def _find_fields(table: Table, aliases: Aliases, columns: Mapping[str, str]) -> None:
-    table.fields = {field: table.column(str(heading)) for field, heading in columns.items()}
-    free = {i: plain(h) for i, h in enumerate(table.header) if i not in table.fields.values()}
-    for field in (field for field in aliases if field not in columns):
-        found = [i for i, heading in free.items() if heading == field]
-        found = found or [i for i, heading in free.items() if heading in aliases[field]]
-        if len(found) > 1:
-            first, second = (quoted(table.header[i]) for i in found[:2])
-            raise InputError(
-                f"{table.path}: both {first} and {second} could be {field}. Rename one, or "
-                f"choose as in columns = {{ {field} = {first} }}."
-            )
-        if found:
-            table.fields[field] = found[0]
-
-
-def _body(rows: Iterator[Row], header: list[str], path: Path) -> list[Row]:
-    body: list[Row] = []
-    for number, cells in rows:
-        if any(cell != "" for cell in cells[len(header) :]):
-            raise InputError(
-                f"{path}, row {number} has more cells than the header. Give every column a "
-                'heading, and quote decimal commas, as in "1,5".'
-            )
-        if cells != header:  # a header repeated on each page
-            body.append((number, cells + [""] * (len(header) - len(cells))))
-        if len(body) > limits.TABLE_ROWS:
-            raise InputError(f"{path} has over {limits.TABLE_ROWS:,} rows: keep what is needed.")
-    if body and plain(next(cell for cell in body[-1][1] if cell != "")) in _TOTALS:
-        body.pop()
-    if not body:
-        raise InputError(f"{path} has no rows under its header: add them.")
-    return body
-
-
-def _delimited(content: bytes, path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or locked Excel file: save it as plain xlsx or CSV.")
-    text = text_files.decode(content, path)
-
-    def rows(delimiter: str) -> Iterator[Row]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            for number, cells in enumerate(reader, start=1):
-                if delimiter in "".join(cells) and any(cell.count("\n") > 2 for cell in cells):
-                    raise csv.Error("a quotation mark is not closed")
-                if cleaned := _cleaned(cells):
-                    yield number, cleaned
-        except csv.Error as error:
-            raise InputError(
-                f"{path}, line {reader.line_num}: {error}. Check its quotes."
-            ) from None
-
-    return ((delimiter, rows(delimiter)) for delimiter in ",;\t|" if delimiter in text[:100_000])
-
-
-def _sheets(content: bytes, path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
-    import openpyxl  # slow to import, and seldom needed
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > 4 * limits.FILE_BYTES:
-            raise ValueError("it unpacks to too much")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state them wrongly
-                sheets[sheet.title] = [
-                    (number, cleaned)
-                    for number, cells in enumerate(sheet.iter_rows(), start=1)
-                    if (cleaned := _cleaned(list(map(_as_shown, cells))))
+    def all_notes(self, counts: Iterable[str] = ()) -> list[str]:
+        """Return the notes, and name what a glance at the file would not show of the reading."""
+        notes = list(self.notes)
+        if hidden := [number for number, _ in self.rows if number in self.sheet.hidden_rows]:
+            notes.append(f"hidden rows were read with the others: {row_list(hidden, 10)}.")
+        for field, position in self.fields.items():
+            heading = quoted(self.header[position])
+            if field not in self._used:
+                if field in self.named:
+                    notes.append(f"{heading} was named as {field}, but other columns were read.")
+                continue
+            if position in self.sheet.hidden_columns:
+                notes.append(f"the hidden column {heading} was read as {field}.")
+            if field in counts and (
+                copies := [
+                    number
+                    for number, cells in self.rows
+                    if (number, position) in self.sheet.merged and plain(cells[position]).isdigit()
                 ]
-    except Exception as error:  # a damaged workbook fails in many ways
-        raise InputError(f"{path} cannot be read as xlsx ({error}): save it as CSV.") from None
-    return ((title, iter(rows)) for title, rows in sheets.items())
+            ):
+                notes.append(
+                    f"a merged count under {heading} was taken whole, not shared out, in "
+                    f"{row_list(copies, 10)}."
+                )
+        return notes
+
+    def _differing(self, positions: list[int]) -> list[int]:
+        """Leave out the columns that only repeat the first."""
+        return positions[:1] + [
+            i for i in positions[1:] if any(row[i] != row[positions[0]] for _, row in self.rows)
+        ]
+
+    def _described(self, kind: tuple[int, str], cells: dict[int, Cell]) -> str:
+        (position, problem), (first, *others) = kind, sorted(cells)
+        shown = "the cell" if cells[first] == UNSAVED else quoted(as_text(cells[first]))
+        text = f"row {first}, column {quoted(self.header[position])}: {shown} {problem}"
+        if not others:
+            return text
+        values = [
+            quoted(as_text(c), 30) for c in dict.fromkeys(cells.values()) if c != cells[first]
+        ]
+        held = f" ({', '.join(values[:8])}{', …' * (len(values) > 8)})" if values else ""
+        return f"{text} Likewise {row_list(others)}{held}."
 
 
-def _as_shown(cell: Any) -> object:
-    """A cell that shows 4.5% holds 0.045."""
-    is_percent = isinstance(cell.value, int | float) and "%" in re.sub(
-        r'".*?"|\\.', "", cell.number_format
-    )
-    return f"{100 * cell.value:.12f}%" if is_percent else cell.value
-
-
-def _cleaned(cells: Sequence[object]) -> list[Cell]:
-    """Trim the cells of a row. An empty row becomes an empty list."""
-    cleaned: list[Cell] = [
-        float(cell)
-        if isinstance(cell, int | float) and not isinstance(cell, bool)
-        else str("" if cell is None else cell).strip().strip("\ufeff\u200b")
-        for cell in cells
+def row_list(numbers: Sequence[int], most: int = 500) -> str:
+    """Write ascending row numbers as in "rows 2, 5-9", with at most so many ranges."""
+    runs = [
+        [number for _, number in run]
+        for _, run in itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
     ]
-    return cleaned if any(cell != "" for cell in cleaned) else []
+    shown = ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs[:most])
+    more = sum(map(len, runs[most:]))
+    return f"row{'s' * (len(numbers) > 1)} {shown}{f' and {more:,} more' * (more > 0)}"
+
+
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip())
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -28,7 +28,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(content: bytes, path: Path) -> str:
     """Decode UTF-8, UTF-16 or Windows-1252, and make all line ends alike."""
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:200]:  # UTF-16 without a mark
+    if not encodings and content[:200].count(0) > len(content[:200]) // 10:  # UTF-16 without a mark
         encodings = [
             "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
         ]

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from chagas import models
+from chagas.houses import READING_NOTE
 from chagas.scenarios import Event, Scenario
 
 FORMAT = 1
@@ -59,6 +60,8 @@ def essence(scenario: Scenario) -> str:
     document, model = tomllib.loads(to_toml(scenario)), scenario.model
     for key in ("format", "seed", "replicates"):
         document.pop(key, None)
+    if houses := document.get("houses"):
+        houses["notes"] = [note for note in houses["notes"] if not note.startswith(READING_NOTE)]
     if model.definition is None and not models.is_built_in(model):
         formulas = [
             [rule.formulas, rule.per_capita, rule.together, rule.fixed]

@@ -55,6 +55,7 @@ def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
         "Births, migration and deaths are the scenario's, not fitted, and the test is taken as "
         "perfect."
     )
+    notes = [*survey.attrs.get("notes", ()), *notes]
     table = pd.DataFrame.from_dict(estimates, "index", columns=["estimate", "low", "high"])
     method = "binomial likelihood" if loss.binomial else "least squares"
     return Fit(result, method, table, survey, fitted, error, notes)
@@ -142,7 +143,8 @@ def _estimate(at: Callable[[float], float], loss: Loss) -> tuple[float, float, f
     grid = np.linspace(*_LOG_FORCES, 60)
     near = int(np.argmin([of_log(each) for each in grid]))
     bounds = grid[max(near - 1, 0)], grid[min(near + 1, len(grid) - 1)]
-    best = float(minimize_scalar(of_log, bounds=bounds, options={"xatol": 1e-9}).x)
+    search = minimize_scalar(of_log, bounds=bounds, options={"xatol": 1e-9})
+    best = float(survey_loss.minimum(search, "the force of infection"))
     low, high = survey_loss.interval(of_log, best, loss.allowed(of_log(best)), _LOG_FORCES, 1e-8)
     return (
         math.exp(best) if loss.observed.any() else 0.0,

@@ -69,7 +69,7 @@ def fit_figure(fit: Fit) -> Figure:
             )
         else:
             axes.plot(middle, 100 * rows["prevalence"], "o", color=colour, label=name)
-    oldest = survey_loss.band_ends(fit.survey)[1].max()
+    oldest = 10 * np.ceil(survey_loss.band_ends(fit.survey)[1].max() / 10)
     edges = np.append(survey_loss.GROUP_EDGES[:-1], max(oldest, 70))
     axes.stairs(100 * fit.fitted, edges, baseline=None, color=BLACK, label="Fitted model")
     if "force_of_infection_by_exact_age" in fit.estimates.index:

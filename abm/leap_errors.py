@@ -54,7 +54,7 @@ class LeapErrors:
         """The error made in a unit of time, by comparing one step with two of half the length."""
         (phase, time, _), first = self._nodes[node], self._states[node]
         if not in_bulk.any():
-            return np.zeros_like(first)
+            return np.zeros(len(first))
 
         def change(state: Array) -> Array:
             flux = np.where(in_bulk, phase.field.flux(time, state), 0)

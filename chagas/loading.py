@@ -153,6 +153,11 @@ def _own_model(definition: dict[str, Any], document: dict[str, Any]) -> Model:
     model = flow_model(definition, document.get("parameters", {}), start)
     people = model.defaults["size"]
     if not holds_population and document.get("size", people) != people:
+        population = model.definition["population"] if model.definition else {}
+        if "humans" not in definition and document["size"] == sum(population.values()):
+            # The size takes in the running totals, as a stored one may.
+            stored = definition | {"population": population}
+            return flow_model(stored, document.get("parameters", {}), {})
         raise InputError(
             f"size = {quoted(document['size'])} differs from the {people} people under [start]: "
             "leave it out, and scale the model with --size."

@@ -11,7 +11,6 @@ from chagas.scenarios import Scenario
 from deterministic import branching, equilibria, game, notices, threshold, waves
 from deterministic.blas import single_threaded
 from deterministic.meanfield import MeanField
-from deterministic.notices import assumptions  # noqa
 from deterministic.start import start_state
 
 Outputs = Callable[[Scenario], dict[str, float | None]]

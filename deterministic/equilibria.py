@@ -26,6 +26,8 @@ def disease_free(scenario: Scenario) -> Equilibrium | None:
     if usual is None:
         return None
     start, guess = network.healed(population(scenario)), usual_guess(scenario)
+    if field.derivative(0, start)[np.flatnonzero(network.infected)].any():
+        return None  # infection comes from outside, and ends only when nobody is left to catch it
     free = np.flatnonzero(~network.infected)
     kept = totals.kept_near(field, usual.state, free)
     if totals.are_equal(kept, guess[free], start[free]):

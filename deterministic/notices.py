@@ -36,8 +36,8 @@ def r0_notes(scenario: Scenario) -> list[str]:
     notes = []
     if threshold.r0(scenario) == math.inf:
         notes.append(
-            "R0 is infinite: infection lasts without new human cases, as in an animal reservoir. "
-            "Use the growth rate."
+            "R0 is infinite: infection lasts without new human cases, as in an animal reservoir "
+            "or where cases never end. Use the growth rate."
         )
     if any(event.set for event in scenario.schedule):
         notes.append("R0 is for the parameters at the start, before any timed event.")

@@ -13,7 +13,7 @@ from chagas.errors import InputError, TheoryError, quoted
 from chagas.scenarios import Event, Scenario
 from deterministic import pulses, stepping
 from deterministic.blas import single_threaded
-from deterministic.meanfield import Array, MeanField
+from deterministic.meanfield import Array, MeanField, bad_rate
 from deterministic.population import shares_within
 from deterministic.start import spread_over_line, start_state
 from deterministic.stepping import Equations, Solution, Split
@@ -161,10 +161,8 @@ def _phase(
         field.check(time, flat.reshape(shape, order="F"))
 
     def derivative(time: float, flat: Array) -> Array:
-        change = field.derivative(time, flat.reshape(shape, order="F"))
-        if not np.isfinite(change).all():
-            check(time, flat)
-        return change.ravel(order="F")
+        with np.errstate(invalid="ignore"):
+            return field.derivative(time, flat.reshape(shape, order="F")).ravel(order="F")
 
     if start == 0:  # the runs meet this very state, so here a bad rate is bad input
         check(start, first.whole)
@@ -189,15 +187,19 @@ def _phase(
 
 def _failure(scenario: Scenario, phase: Phase) -> str:
     network, time = scenario.network, phase.steps[-1]
-    message = f"The ODE cannot be followed past time {time:.6g}. {phase.solution.failure}"
-    if phase.solution.failure != stepping.STALLED or len(phase.steps) < 2:
-        return message
-    # Name the rule whose flow changed most, for its size, through the last steps.
+    opening = f"The ODE cannot be followed past time {time:.6g}."
+    if phase.solution.failure != stepping.STALLED:
+        return f"{opening} {phase.solution.failure}"
+    # Look just ahead for a rate that is no number, and else for the one that changed most.
+    state, ahead = phase.at(time), 1e-6 * scenario.duration
+    state = (state + ahead * np.nan_to_num(phase.field.derivative(time, state))).clip(0)
+    for place in np.argwhere(np.isnan(phase.field.flux(time + ahead, state))):
+        rule = network.rules[network.transitions[place[0]].rule]
+        return f"{opening} {bad_rate(rule, np.nan, time)}"
     now, before = (
         abs(phase.field.flux(at, phase.at(at))).reshape(len(network.transitions), -1).sum(axis=1)
         for at in (time, phase.steps[-100:][0])
     )
-    culprit = np.nan_to_num(abs(now - before) / (now + before + 1e-9 * now.max() + 1e-300)).argmax()
-    return (
-        f"{message} Check the rule {quoted(network.rules[network.transitions[culprit].rule].name)}."
-    )
+    changes = np.nan_to_num(abs(now - before) / (now + before + 1e-9 * now.max() + 1e-300))
+    rule = network.rules[network.transitions[changes.argmax()].rule]
+    return f"{opening} {stepping.STALLED} Check the rule {quoted(rule.name)}."

@@ -161,7 +161,10 @@ class _Linearisation:
 
     def implicit_step(self, length: float) -> Array:
         system = np.eye(len(self.change)) / length - self.jacobian
-        step: Array = self.directions @ np.linalg.solve(system, self.change)
+        try:
+            step: Array = self.directions @ np.linalg.solve(system, self.change)
+        except np.linalg.LinAlgError:  # no step of this length exists, so a shorter one is tried
+            step = np.full(len(self.directions), np.nan)
         return step
 
     def newton_step(self) -> Array:

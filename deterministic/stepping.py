@@ -1,6 +1,7 @@
 """Solve equations for counts, without stepping over a pulse or losing a count in a trough."""
 
 import bisect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -60,10 +61,13 @@ class Solution:
     def try_step(self, solver: Any, most_steps: int) -> bool:
         """Let the solver take a step, and note the cause if it cannot go on."""
         try:
-            if solver.step():
-                self.failure = STALLED
-        except InputError as error:  # about a rate
-            self.failure = str(error)
+            # The solver backs off from a rate that is no number, and from a singular matrix.
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                stalled = solver.step()
+        except ValueError:  # its own arithmetic has overflowed
+            stalled = True
+        if stalled:
+            self.failure = STALLED
         if len(self.steps) > _STEPS_TO_JUDGE_BY:
             pace = (solver.t - self.steps[-_STEPS_TO_JUDGE_BY]) / _STEPS_TO_JUDGE_BY
             if pace * (most_steps - len(self.steps)) < solver.t_bound - solver.t:
@@ -106,7 +110,10 @@ def follow(
         solver = solver or _stiff_solver(equations, troughs, state, time, end, rtol, atol)
         solver.max_step = edges[np.searchsorted(edges, time, "right") + 1] - time
         if not solution.try_step(solver, most_steps):
-            break
+            if solution.failure != STALLED or (emptied := troughs.run_out(state)) is None:
+                break
+            state, solver, solution.failure = emptied, None, None
+            continue
         # A change in what is sunken needs a new solver, which takes this step again if need be.
         changed = troughs.with_the_fed(state, solver.t, solver.y[: len(atol)])
         if changed is None:
@@ -117,6 +124,7 @@ def follow(
             changed = None if recovery is None else troughs.risen(state)
         if changed is None and len(solution.steps) % _STEPS_BETWEEN_LOOKS == 0:
             changed = troughs.rearranged(solver.t, state)
+            solver.atol[: len(atol)] = troughs.tolerances(solver.t, state.counts)
         if changed is not None:
             state, solver = changed, None
     return solution
@@ -162,15 +170,18 @@ def _stiff_solver(
         counts = vector[: len(atol)]
         # Leave out what rests at zero, or rounding in the solver would seed an epidemic.
         resting = (counts == 0) & (equations.derivative(time, counts) == 0)
-        slopes = np.where(resting, 0.0, np.nan_to_num(equations.jacobian(time, counts)))
+        slopes = np.where(resting, 0.0, troughs.slopes(time, counts))
         if sunken.size:
             growth = troughs.growth(time, _unpacked(vector, sunken))
             slopes = linalg.block_diag(slopes, growth - np.diag(growth.sum(axis=1)))
         return slopes
 
     vector = np.append(first.counts, first.logs[sunken])
-    tolerances = np.append(atol, np.full(len(sunken), _LOG_TOLERANCE))
-    return BDF(derivative, start, vector, end, jac=jacobian, rtol=rtol, atol=tolerances)
+    tolerances = np.append(
+        troughs.tolerances(start, first.counts), np.full(len(sunken), _LOG_TOLERANCE)
+    )
+    with np.errstate(all="ignore"):
+        return BDF(derivative, start, vector, end, jac=jacobian, rtol=rtol, atol=tolerances)
 
 
 def _unpacked(vector: Array, sunken: NDArray[np.intp]) -> Split:

@@ -19,8 +19,6 @@ from deterministic.meanfield import Array, MeanField
 from deterministic.reach import refuse_unlisted_carriers, unlisted_carriers
 from deterministic.settling import is_stable
 
-_CLEARLY = 1e-6  # the least distance from R0 = 1 at which the other signs must agree
-
 
 @functools.lru_cache(maxsize=64)
 def why_no_r0(scenario: Scenario) -> str | None:
@@ -54,8 +52,9 @@ def _why_undefined(scenario: Scenario) -> str | None:
 def _contradiction(scenario: Scenario) -> str | None:
     """Check that R0, the growth rate and the disease-free state's stability tell one story."""
     r0, growth, healthy = _r0(scenario), _growth_rate(scenario), disease_free(scenario)
-    rounding = 1e-11 * abs(infected_jacobian(scenario)).max()
-    if (r0 > 1 + _CLEARLY and growth < -rounding) or (r0 < 1 - _CLEARLY and growth > rounding):
+    changes = scenario.network.dense_stoichiometry[np.flatnonzero(scenario.network.infected)]
+    rounding = 1e-11 * (abs(changes) @ abs(invasion_triggers(scenario))).max()
+    if (r0 > 1 and growth < -rounding) or (r0 < 1 and growth > rounding):
         finding = f"a rare infection {'grows' if growth > 0 else 'declines'}"
     elif healthy is not None and healthy.stable and growth > rounding:
         finding = "the disease-free state is stable"
@@ -215,7 +214,10 @@ def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
         seen[outer] = reached(outer)
         if (seen[inner] - target) * (seen[outer] - target) <= 0:
             tolerance = 1e-15 * max(abs(inner), abs(outer))
-            root = float(brentq(lambda v: reached(v) - target, inner, outer, xtol=tolerance))
+            try:
+                root = float(brentq(lambda v: reached(v) - target, inner, outer, xtol=tolerance))
+            except ValueError:  # somewhere between, there is no R0
+                continue
             if math.isclose(reached(root), target, rel_tol=1e-6, abs_tol=1e-9):  # not a jump
                 return root
     least, most = np.nanmin(list(seen.values())), np.nanmax(list(seen.values()))

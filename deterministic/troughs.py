@@ -15,6 +15,9 @@ from scipy.optimize import brentq
 
 from deterministic.meanfield import Array
 
+Flags = NDArray[np.bool_]
+
+_LEAST = 1e-280
 _ABOVE_TOLERANCE = 1e6  # a count is tiny below this many times the absolute tolerance
 _RECOVERED = 10  # and is taken back at this many times that
 _CURVATURE = 1e-3  # the share by which slopes may differ from those at zero
@@ -69,7 +72,7 @@ class Troughs:
     def growth(self, time: float, state: Split) -> Array:
         """Return the share of each logarithm's growth (rows) that is owed to each sunken count."""
         sunken = state.sunken
-        slopes = self._slopes(time, state.counts)[np.ix_(sunken, sunken)]
+        slopes = self.slopes(time, state.counts)[np.ix_(sunken, sunken)]
         logs, own = state.logs[sunken], slopes.diagonal()
         with np.errstate(divide="ignore"):
             fed = np.log(slopes.clip(0)) + logs - logs[:, None]
@@ -82,7 +85,7 @@ class Troughs:
         """Give a logarithm to the tiny counts that sunken ones feed at `time`, if any lacks one."""
         if not before.sunken.size:
             return None
-        slopes, logs = self._slopes(time, counts), before.logs
+        slopes, logs = self.slopes(time, counts), before.logs
         with np.errstate(divide="ignore"):
             shares = np.log(slopes.clip(0) / (abs(slopes).max() or 1)) - _CATCHING_UP
         while True:
@@ -118,27 +121,51 @@ class Troughs:
             )
             if curved.any():
                 return _raised(state, curved)
+        if (overdrawn := self._unfed(time, state.counts, state.counts < 0, -np.inf)).any():
+            return Split(np.where(overdrawn, 0.0, state.counts), state.logs)  # it has run out
         sinking, least = state.counts < self._tiny, 0 if exact else self._atol
-        while (sinking & (state.counts > least)).any():
+        while (sinking := self._unfed(time, state.counts, sinking, least)).any():
             rest = np.where(sinking, 0.0, state.counts)
-            barred = ~(abs(self._equations.derivative(time, rest)) <= 1e-9 * self._atol)
-            if not (sinking & barred).any():
-                barred = self._curved(time, rest, state.whole) & (state.counts > least)
-            if not (sinking & barred).any():
+            curved = sinking & self._curved(time, rest, state.whole) & (state.counts > least)
+            if not curved.any():
                 return Split(rest, np.where(sinking, state.whole_logs, state.logs))
-            sinking &= ~barred
+            sinking &= ~curved
         return None
 
-    def _slopes(self, time: float, counts: Array) -> Array:
+    def tolerances(self, time: float, counts: Array) -> Array:
+        """Return absolute tolerances that shrink with the tiny counts that cannot be sunk.
+
+        Such counts may still matter, as the share infected does among vanishing bugs.
+        """
+        stuck = self._unfed(time, counts, counts < self._tiny, _LEAST)
+        if stuck.any():
+            stuck &= self._curved(time, np.where(stuck, 0.0, counts), counts) & (counts > _LEAST)
+        return np.where(stuck, counts / _ABOVE_TOLERANCE, self._atol)
+
+    def run_out(self, state: Split) -> Split | None:
+        """Empty the counts under the tolerance. One that ends in finite time stalls a solver."""
+        ending = (state.counts != 0) & (state.counts < self._atol)
+        return Split(np.where(ending, 0.0, state.counts), state.logs) if ending.any() else None
+
+    def _unfed(self, time: float, counts: Array, among: Flags, least: Array | float) -> Flags:
+        """Mark the largest group that would stay empty if emptied, if any of it exceeds `least`."""
+        while (among & (counts > least)).any():
+            inflow = self._equations.derivative(time, np.where(among, 0.0, counts))
+            if not (fed := among & (abs(inflow) > 1e-9 * self._atol)).any():
+                return among
+            among = among & ~fed
+        return np.zeros_like(among)
+
+    def slopes(self, time: float, counts: Array) -> Array:
         slopes = self._equations.jacobian(time, counts)
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
-    def _curved(self, time: float, without: Array, whole: Array) -> NDArray[np.bool_]:
-        slopes = self._slopes(time, without)
+    def _curved(self, time: float, without: Array, whole: Array) -> Flags:
+        slopes = self.slopes(time, without)
         gap = abs(self._equations.jacobian(time, whole) - slopes).sum(axis=0)
-        curved: NDArray[np.bool_] = ~(gap <= _CURVATURE * abs(slopes).sum(axis=0))
+        curved: Flags = ~(gap <= _CURVATURE * abs(slopes).sum(axis=0))
         return curved
 
 
-def _raised(state: Split, which: NDArray[np.bool_]) -> Split:
+def _raised(state: Split, which: Flags) -> Split:
     return Split(np.where(which, state.whole, state.counts), np.where(which, -np.inf, state.logs))

@@ -15,7 +15,7 @@ from compare.reports.drawing import BLACK, BLUE, GREY, VERMILION
 from compare.reports.page import Page, cell, subtitle
 from compare.statistics import Estimate
 from compare.thresholds import ThresholdCheck
-from deterministic import analysis, survey_loss
+from deterministic import notices, survey_loss
 from deterministic.fitting import Fit
 
 
@@ -174,10 +174,12 @@ def averted_page(
         f"Of the baseline's {table['infections'][0]:.1f} infections, {rows['scenario'].iloc[best]} "
         f"averts the most on average: {fewer[best]:.1f}."
     )
+    shared = notices.assumptions(baseline)
     idle = [
         f"In {name}: {note}"
         for name, each in scenarios.items()
-        for note in analysis.idle_settings(each)
+        for note in notices.assumptions(each)
+        if note not in shared
     ]
     page = Page("Infections averted", subtitle(baseline), headline, idle + _notes(baseline, table))
     figure, [axes] = drawing.panels()
@@ -276,4 +278,4 @@ def _notes(scenario: Scenario, table: pd.DataFrame) -> list[str]:
         if leapt
         else "No leaping: every event was exact."
     )
-    return [leaping, *analysis.assumptions(scenario)]
+    return [leaping, *notices.assumptions(scenario)]

@@ -4,8 +4,8 @@ import dataclasses
 
 import pandas as pd
 
+from chagas.cells import plain
 from chagas.errors import unknown
-from chagas.tables import plain
 from compare.reports.page import Page
 from experiments.commands import folders, terminal
 from experiments.options import Output

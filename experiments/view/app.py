@@ -38,9 +38,10 @@ def Houses(model: LiveModel) -> None:
 def Curves(model: LiveModel) -> None:
     update_counter.get()
     cases = sum(map(model.count, SCENARIO.model.case_compartments))
+    table = SCENARIO.house_table
     solara.FigureMatplotlib(live.curves(model), format="png", dependencies=[model, model.now])
     solara.Text(f"After {units.describe(model.now, model.time_unit)}: {cases} infected people.")
-    solara.Text(" ".join(model.plan.notes))
+    solara.Text(" ".join([*model.plan.notes, *(table.notes if table else ())]))
 
 
 @solara.component  # type: ignore[untyped-decorator]

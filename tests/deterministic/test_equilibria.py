@@ -145,3 +145,14 @@ def test_a_slow_leak_beside_fast_flows_is_no_constant_total():
     fluxes = np.random.default_rng(0).random((3, 20))
     assert len(totals.unchanged_by(changes, fluxes * [[1], [1], [1e-9]])) == 0
     assert len(totals.unchanged_by(changes, fluxes * [[1], [1], [0]])) == 1
+
+
+def test_infection_from_outside_leaves_no_disease_free_state():
+    flows = [("S", "I", "0.25 * S"), ("I", "S", "I")]
+    analysis = deterministic.analyse(own(flows, {"S": 100, "I": 0}, infected=["I"]))
+    assert (analysis.disease_free, analysis.endemic["I"]) == (None, pytest.approx(20))
+
+
+@pytest.mark.parametrize("excess", [0, 2e-16, -2e-16, 1e-15, -1e-13, 1e-12, 1e-10, -1e-10, 1e-8])
+def test_rounding_at_the_threshold_is_no_contradiction(excess):
+    assert deterministic.r0(sis(1 + excess, people=77)) == pytest.approx(1 + excess, abs=1e-14)

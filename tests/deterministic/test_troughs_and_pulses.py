@@ -131,3 +131,14 @@ def test_a_pulse_leaves_no_equilibrium_and_a_pulse_of_imports_no_extinction():
 def test_the_case_of_a_short_pulse(command):
     [row] = command("extinction", CASES / "short-pulse.toml", "--json").json["results"]
     assert row["theory"] == pytest.approx(1 - math.exp(-2), rel=1e-6)
+
+
+def test_a_share_among_vanishing_bugs_keeps_its_value():
+    flows = [("S", "I", "0.01 * S * W / (V + W)"), ("V", None, "V"), ("W", None, "W")]
+    scenario = own(flows, {"S": 100, "I": 0, "V": 750, "W": 250}, infected=["I", "W"], duration=90)
+    assert float(deterministic.solve(scenario)["S"][-1]) == pytest.approx(100 * math.exp(-0.225))
+
+
+def test_a_count_may_run_out_in_finite_time():
+    counts = deterministic.solve(own([("X", "Y", "sqrt(X)")], {"X": 9, "Y": 0}))["X"]
+    assert counts.values == pytest.approx((3 - np.arange(11) / 2).clip(0) ** 2, abs=1e-6)

@@ -79,8 +79,9 @@ def test_a_running_total_is_neither_people_nor_agents():
 def test_a_size_that_was_stored_with_the_running_total_in_it_keeps_its_counts():
     document = tomllib.loads((CASES / "counter-order.toml").read_text())
     start = document.pop("start") | {"C": 10}
-    document["model"]["population"] = start
-    assert started(from_document(document | {"size": 1010})) == {"E": 0, "R": 0} | start
+    stored = {"model": document["model"] | {"population": start}}
+    for form in (stored, {"start": start}):
+        assert started(from_document(document | form | {"size": 1010})) == {"E": 0, "R": 0} | start
 
 
 @pytest.mark.parametrize("start", [None, {"S": 990, "I": 10}])

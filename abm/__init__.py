@@ -2,8 +2,11 @@
 
 from abm.agents import Human, Triatomine
 from abm.ensembles import simulate
+from abm.kernel.caches import place_font_cache as _place_font_cache
 from abm.model import ChagasModel
 from abm.storage import open_ensemble
 from chagas.errors import FailedReplicates
+
+_place_font_cache()
 
 __all__ = ["ChagasModel", "FailedReplicates", "Human", "Triatomine", "open_ensemble", "simulate"]

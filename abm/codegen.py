@@ -4,35 +4,33 @@ The source holds only numbers, indices and arithmetic. Parameters arrive as an a
 constants, so a sweep compiles once, and Numba keeps the result on disk.
 """
 
+import contextlib
 import functools
 import hashlib
-import importlib.util
-import os
+import secrets
 import sys
-import tempfile
 import threading
+import types
 from collections.abc import Iterator
 from pathlib import Path
 
-import platformdirs
 import sympy
 
 from abm.channels import Channel, Channels
-from abm.kernel.entry import FINGERPRINT
+from abm.kernel import caches
 from chagas import expressions
 from chagas.expressions import Expr, to_python
 
-_HEADER = f"""# Generated from a model's rules, for the kernel {FINGERPRINT}.
+_HEADER = """# Generated from a model's rules.
 from math import nan
 
-from numba import cfunc, float64, int64, types
+from numba import float64, int64, types
 
 from abm.kernel.arithmetic import *
+from abm.kernel.caches import cached_cfunc
 
 row = types.CPointer(float64)
-compiled = cfunc(
-    float64(row, row, row, row, float64, float64, int64), cache=True, error_model="numpy"
-)
+compiled = cached_cfunc(float64(row, row, row, row, float64, float64, int64), error_model="numpy")
 """
 _ROUNDING = 1e-12  # a rate or chance this far below zero is zero, rounded
 _compiling = threading.Lock()
@@ -170,29 +168,24 @@ def addresses(source: str) -> tuple[int, int]:
     name = f"chagas_rates_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     with _compiling:
         if name not in sys.modules:
-            spec = importlib.util.spec_from_file_location(name, _stored(name, source))
-            assert spec is not None and spec.loader is not None
-            module = sys.modules[name] = importlib.util.module_from_spec(spec)
+            path = caches.compiled_code() / f"{name}.py"
+            with contextlib.suppress(OSError):  # without the file, Numba only keeps no cache
+                _write(path, source)
+            module = sys.modules[name] = types.ModuleType(name)
             try:
-                spec.loader.exec_module(module)
+                exec(compile(source, path, "exec"), vars(module))
             except BaseException:
                 del sys.modules[name]
                 raise
     return sys.modules[name].rates.address, sys.modules[name].chances.address
 
 
-def _stored(name: str, source: str) -> Path:
-    folder = Path(os.environ.get("CHAGAS_CACHE") or platformdirs.user_cache_dir("chagas"))
-    try:
-        return _write(folder / f"{name}.py", source)
-    except OSError:  # a read-only home, as on some clusters
-        return _write(Path(tempfile.mkdtemp(prefix="chagas-")) / f"{name}.py", source)
-
-
-def _write(path: Path, source: str) -> Path:
-    if not path.exists() or path.read_text() != source:
+def _write(path: Path, source: str) -> None:
+    if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{os.getpid()}")
-        partial.write_text(source)
-        partial.replace(path)
-    return path
+        partial = path.with_suffix(f".{secrets.token_hex(8)}")
+        try:
+            partial.write_text(source, encoding="utf-8")
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)

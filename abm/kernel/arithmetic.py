@@ -20,7 +20,7 @@ minimum, maximum = np.minimum, np.maximum
 
 
 def _compiled(function: _Function) -> _Function:
-    compiled: _Function = numba.njit(cache=True, error_model="numpy")(function)
+    compiled: _Function = numba.njit(error_model="numpy")(function)
     return compiled
 
 

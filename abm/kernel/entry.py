@@ -1,14 +1,13 @@
 """The functions through which Python drives the kernel."""
 
-import hashlib
+import functools
 import math
-from pathlib import Path
-from typing import Any
 
 import numba
 import numpy as np
 from numba.experimental import structref
 
+from abm.kernel.caches import cached_njit
 from abm.kernel.exact import run_exactly
 from abm.kernel.leap import leap
 from abm.kernel.machine import (
@@ -31,10 +30,6 @@ from abm.kernel.machine import (
     refresh,
     signed,
 )
-
-FINGERPRINT = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
 
 
 class _HandleType(numba.types.StructRef):  # type: ignore[misc]
@@ -81,41 +76,38 @@ def _advance(t: Tables, m: Machine, rng: np.random.Generator, end: float, pause:
             return PAUSED
 
 
-def _entry_points(fingerprint: str) -> tuple[Any, ...]:
-    """Numba's cache sees edits to this file alone, but keys on what a function closes over."""
-
-    def make_handle(tables: Tables, machine: Machine, rng: np.random.Generator) -> Handle:
-        """Bundle a replicate's parts."""
-        _ = fingerprint
-        return Handle(tables, machine, rng)
-
-    def advance(handle: Handle, end: float, pause: float) -> int:
-        """Run toward `end`, but not past `pause`, and return why it stopped."""
-        _ = fingerprint
-        return _advance(handle.tables, handle.machine, handle.rng, end, pause)
-
-    def shift(handle: Handle, house: int, column: int, number: float) -> None:
-        """Change the count of a state or a counter in a house."""
-        _ = fingerprint
-        t, m = handle.tables, handle.machine
-        for entry in range(t.sum_start[column], t.sum_start[column + 1]):
-            m.counts[house, t.sum_column[entry]] += number
-            if len(m.counts) > 1:
-                m.totals[t.sum_column[entry]] += number
-        if not m.is_stale[house]:
-            m.is_stale[house], m.stale[m.tally[STALE]] = True, house
-            m.tally[STALE] += 1
-
-    def inspect(handle: Handle, house: int, channel: int) -> bool:
-        """Write to `scratch` a channel's chances, or with channel -1 the house's rates."""
-        _ = fingerprint
-        t, m = handle.tables, handle.machine
-        if channel >= 0:
-            return chances_at(t, m, house, channel, m.clock[NOW])
-        return rates_between(t, m, house, m.scratch, m.clock[NOW], m.clock[NOW], True) < np.inf
-
-    compile_ = numba.njit(cache=True, nogil=True)
-    return compile_(make_handle), compile_(advance), compile_(shift), compile_(inspect)
+_entry_point = functools.partial(cached_njit, nogil=True)
 
 
-make_handle, advance, shift, inspect = _entry_points(FINGERPRINT)
+@_entry_point
+def make_handle(tables: Tables, machine: Machine, rng: np.random.Generator) -> Handle:
+    """Bundle a replicate's parts."""
+    return Handle(tables, machine, rng)
+
+
+@_entry_point
+def advance(handle: Handle, end: float, pause: float) -> int:
+    """Run toward `end`, but not past `pause`, and return why it stopped."""
+    return _advance(handle.tables, handle.machine, handle.rng, end, pause)
+
+
+@_entry_point
+def shift(handle: Handle, house: int, column: int, number: float) -> None:
+    """Change the count of a state or a counter in a house."""
+    t, m = handle.tables, handle.machine
+    for entry in range(t.sum_start[column], t.sum_start[column + 1]):
+        m.counts[house, t.sum_column[entry]] += number
+        if len(m.counts) > 1:
+            m.totals[t.sum_column[entry]] += number
+    if not m.is_stale[house]:
+        m.is_stale[house], m.stale[m.tally[STALE]] = True, house
+        m.tally[STALE] += 1
+
+
+@_entry_point
+def inspect(handle: Handle, house: int, channel: int) -> bool:
+    """Write to `scratch` a channel's chances, or with channel -1 the house's rates."""
+    t, m = handle.tables, handle.machine
+    if channel >= 0:
+        return chances_at(t, m, house, channel, m.clock[NOW])
+    return rates_between(t, m, house, m.scratch, m.clock[NOW], m.clock[NOW], True) < np.inf

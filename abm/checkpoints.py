@@ -1,10 +1,11 @@
 """Finished batches on disk, so that an interrupted run goes on where it stopped."""
 
 import contextlib
+import io
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +25,13 @@ def replacing(path: Path) -> Iterator[Path]:
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        if error.errno is not None and error.filename is None:  # as after a write over a quota
+            error.filename = str(path)
+        raise
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # which would hide the first error
+            partial.unlink()
 
 
 class Checkpoints:
@@ -42,8 +48,10 @@ class Checkpoints:
             raise InputError(f"{self.folder} has format {version}, not {FORMAT}: upgrade chagas.")
 
     def save(self, replicates: range, batch: Batch) -> None:
-        with replacing(self._path(replicates)) as partial, partial.open("wb") as file:
-            np.savez_compressed(file, **batch)  # type: ignore[arg-type]
+        packed = io.BytesIO()  # a zip file that fails to close complains again when collected
+        np.savez_compressed(packed, **batch)  # type: ignore[arg-type]
+        with replacing(self._path(replicates)) as partial:
+            partial.write_bytes(packed.getbuffer())
 
     def gaps(self, total: int) -> list[range]:
         """Return the stretches of replicates that are still to do.
@@ -86,6 +94,22 @@ class Checkpoints:
 
     def _path(self, replicates: range) -> Path:
         return self.folder / f"{replicates.start}-{replicates.stop}.npz"
+
+
+def numpy_notes(versions: Iterable[str]) -> list[str]:
+    """Say which other versions of NumPy computed replicates."""
+    return [
+        f"Some or all replicates were computed with NumPy {version}, and this is NumPy "
+        f"{np.__version__}. They are valid, but the seed may give other numbers in a fresh run."
+        for version in sorted(set(versions) - {np.__version__})
+    ]
+
+
+def numpy_versions(folder: Path) -> Iterator[str]:
+    """Yield those that are recorded in a folder of checkpoints. The first release kept none."""
+    for path in folder.glob("*/[0-9]*.npz"):
+        with contextlib.suppress(Exception), path.open("rb") as stream, np.load(stream) as file:
+            yield from set(file["numpy"].tolist())
 
 
 def _wanted(batch: Batch, name: str, first: int, total: int) -> np.ndarray:

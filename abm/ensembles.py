@@ -1,6 +1,7 @@
 """Run many replicates of a scenario."""
 
 import json
+import logging
 import math
 import os
 import tempfile
@@ -11,19 +12,20 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 import xarray as xr
-from filelock import FileLock
 
 import chagas
 from abm import storage
 from abm.agents import Human, Triatomine
-from abm.checkpoints import Checkpoints
+from abm.checkpoints import Checkpoints, numpy_notes
 from abm.jobs import Batch, Job, fate_times
+from abm.locks import locked
 from abm.model import seeded
 from abm.plan import Plan
 from abm.workers import in_batches, run_batches
 from chagas import Scenario, limits
 from chagas.errors import FailedReplicates, InputError
 
+_log = logging.getLogger("abm")
 _HOPELESS = 20  # if the first so many replicates all fail, the rest are not tried
 _MOST_WORK = 1e8  # seconds on one core, by the rough estimate: three years
 
@@ -60,8 +62,7 @@ def simulate(
     if file is None:
         return Work(scenario, running).run().ensemble()
     with tempfile.TemporaryDirectory(dir=Path(file).parent) as scratch:
-        running["checkpoints"] = running.get("checkpoints") or scratch
-        return Work(scenario, running, on_disk=True).run().ensemble(file)
+        return Work(scenario, running, on_disk=True, scratch=scratch).run().ensemble(file)
 
 
 def fates(
@@ -86,6 +87,7 @@ class Work:
         fates: bool = False,
         tables: bool = False,
         on_disk: bool = False,
+        scratch: str | None = None,
     ) -> None:
         if strangers := running.keys() - Running.__optional_keys__:
             raise TypeError(f"Unexpected keyword argument {min(strangers)!r}.")
@@ -99,6 +101,14 @@ class Work:
         self.job = Job(plan, human, bug, fates, tables)
         folder = running.get("checkpoints")
         self._check_size(on_disk)
+        if folder is not None and self.job.classes and self.job.classes.doubt:
+            _log.warning(
+                "This run cannot be resumed: the agent classes depend on %s, and a change in that "
+                "would go unseen. Have them use plain values that are read beforehand.",
+                self.job.classes.doubt,
+            )
+            folder = None
+        folder = scratch if scratch and not folder else folder
         self._store = None if folder is None else Checkpoints(Path(folder), self.job.fingerprint)
         self._kept: dict[int, Batch] = {}
 
@@ -107,7 +117,7 @@ class Work:
         if self._store is None:
             self._compute([range(self.scenario.replicates)])
         else:
-            with FileLock(self._store.folder / "lock"):  # a twin run waits, then finds it done
+            with locked(self._store.folder):  # a twin run waits, then finds it done
                 self._compute(self._store.gaps(self.scenario.replicates))
         return self
 
@@ -166,13 +176,16 @@ class Work:
 
     def _result(self, build: Callable[[int, list[str]], xr.Dataset]) -> xr.Dataset:
         failures, kept, by_input = dict[int, str](), 0, True
+        versions = set[str]()
         for batch in self._batches():
+            versions.update(map(str, batch.get("numpy", ())))
             kept += len(batch.get("replicate", ()))
             if "failed" in batch:
                 failures |= zip(batch["failed"].tolist(), batch["cause"].tolist(), strict=True)
                 by_input &= bool(batch["is_input"].all())
+        notes = numpy_notes(versions)
         if not failures:
-            return build(kept, [])
+            return build(kept, notes)
         numbers = ", ".join(map(str, list(failures)[:10])) + (", …" if len(failures) > 10 else "")
         message = (
             f"{next(iter(failures.values()))} ({len(failures)} of {kept + len(failures)} "
@@ -180,7 +193,8 @@ class Work:
         )
         result = None
         if kept:
-            result = build(kept, [f"{message} The others are kept, and may be a biased sample."])
+            notes.append(f"{message} The others are kept, and may be a biased sample.")
+            result = build(kept, notes)
             result.attrs["failed"] = len(failures)
         elif self._store is not None:
             self._store.discard()

@@ -1,17 +1,18 @@
 """What a worker does: run a batch of replicates, and return their results as arrays."""
 
+import functools
 import hashlib
-import inspect
+import secrets
 from collections import defaultdict
 from dataclasses import dataclass
-from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 import chagas
 from abm.agents import Human, Triatomine
+from abm.class_digests import Opaque, digest_of
 from abm.kernel import entry, machine
 from abm.model import ChagasModel
 from abm.plan import Plan
@@ -26,6 +27,11 @@ OUTCOMES = {
     machine.ESTABLISHED: "established",
 }
 FATE_RECORDS = 20  # times, evenly spaced, at which a run that may end early is counted
+
+
+class ClassDigest(NamedTuple):
+    digest: str
+    doubt: str | None  # what could not be compared; the digest is then like no other
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,16 @@ class Job:
         stops = records + 5 * len(self.plan.scenario.schedule)
         return 1e-4 + 6e-6 * stops + self.plan.workload.agent_seconds
 
+    @functools.cached_property
+    def classes(self) -> ClassDigest | None:
+        """What tells the user's agent classes from others, or None with the stock classes."""
+        if (self.human, self.bug) == (Human, Triatomine):
+            return None
+        try:
+            return ClassDigest(digest_of([self.human, self.bug]), doubt=None)
+        except Opaque as doubt:
+            return ClassDigest(secrets.token_hex(), str(doubt))
+
     @property
     def fingerprint(self) -> str:
         """A digest of what is simulated, under which its batches are saved."""
@@ -58,9 +74,7 @@ class Job:
             essence(scenario),
             repr((scenario.seed, self.fates, self.tables, float(self.plan.most_cases))),
         ]
-        parts += [
-            _text_of(each) for each in (self.human, self.bug) if each not in (Human, Triatomine)
-        ]
+        parts += [self.classes.digest] if self.classes else []
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
     def warm_up(self) -> None:
@@ -76,6 +90,7 @@ class Job:
         for replicate in replicates:
             try:
                 result = {"replicate": np.array([replicate]), **self._one(replicate)}
+                result["numpy"] = np.array([np.__version__])  # which decides the random numbers
             except Exception as error:
                 is_input = isinstance(error, chagas.InputError)
                 result = {
@@ -150,35 +165,3 @@ def _fate(run: Replicate) -> Batch:
 
 def fate_times(scenario: chagas.Scenario) -> NDArray[np.float64]:
     return np.linspace(0, scenario.duration, FATE_RECORDS + 1)[1:]
-
-
-def _text_of(agent_class: type) -> str:
-    """Describe a user's class by its code, and the plain values that the code can see."""
-    seen: list[object] = []
-    for each in agent_class.__mro__:
-        if each in (Human, Triatomine):
-            break
-        for name, member in sorted(vars(each).items()):
-            if inspect.isfunction(member):
-                outside = inspect.getclosurevars(member)
-                values = sorted({**outside.globals, **outside.nonlocals}.items())
-                seen += [name, _code_of(member.__code__), [v for _, v in values if _is_plain(v)]]
-            elif _is_plain(member) and not name.startswith("__"):
-                seen += [name, member]
-    return repr(seen)
-
-
-def _code_of(code: CodeType) -> list[object]:
-    constants = [
-        _code_of(each)
-        if isinstance(each, CodeType)
-        else sorted(map(repr, each))
-        if isinstance(each, frozenset)
-        else each
-        for each in code.co_consts
-    ]
-    return [code.co_code, code.co_names, constants]
-
-
-def _is_plain(value: object) -> bool:
-    return isinstance(value, int | float | str | tuple | list | dict | np.generic | np.ndarray)

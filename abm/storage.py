@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 import chagas
 from abm.checkpoints import replacing
+from abm.hdf5_streams import unfailing
 from abm.jobs import Batch, values_in_a_replicate
 from abm.plan import Plan
 
@@ -24,7 +25,8 @@ _SLASH = "\N{DIVISION SLASH}"  # NetCDF takes "/" in a name for a group
 
 def in_memory(plan: Plan, batches: Iterable[Batch], notes: list[str]) -> xr.Dataset:
     filled = [batch for batch in batches if "replicate" in batch]
-    whole = {name: np.concatenate([batch[name] for batch in filled]) for name in filled[0]}
+    names = filled[0].keys() & {"replicate", "values", "by_house"}
+    whole = {name: np.concatenate([batch[name] for batch in filled]) for name in names}
     data = {name: (dimensions, values) for name, dimensions, values in _variables(plan, whole)}
     coordinates = {"replicate": whole["replicate"], **_coordinates(plan)}
     return xr.Dataset(data, coordinates, attributes(plan, notes))
@@ -32,13 +34,12 @@ def in_memory(plan: Plan, batches: Iterable[Batch], notes: list[str]) -> xr.Data
 
 def write(path: Path, plan: Plan, batches: Iterable[Batch], total: int, notes: list[str]) -> None:
     """Write batch by batch, so that memory does not grow with the number of replicates."""
-    # HDF5 can crash the interpreter after a failed write, so look for room first.
     needed = 8 * total * (values_in_a_replicate(plan) + 1) + _HEADROOM
     if shutil.disk_usage(path.parent).free < needed:
         raise OSError(errno.ENOSPC, f"No room for the {needed / 1e6:,.1f} MB of {path}")
     with (
         replacing(path) as partial,
-        partial.open("w+b") as stream,
+        unfailing(partial) as stream,
         h5netcdf.File(stream, "w") as file,
     ):
         file.attrs.update(attributes(plan, notes))
@@ -49,6 +50,7 @@ def write(path: Path, plan: Plan, batches: Iterable[Batch], total: int, notes: l
             file.create_variable(name, (name,), data=values)
         first = 0
         for batch in batches:
+            stream.check()
             rows = slice(first, first := first + len(batch.get("replicate", ())))
             if rows.start == rows.stop:
                 continue

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
 import pandas as pd
 
 import chagas
-from abm.checkpoints import replacing
+from abm import locks
+from abm.checkpoints import numpy_notes, numpy_versions, replacing
 from chagas import InputError, Scenario, models
 from chagas.writing import essence
 from experiments.options import Output
@@ -71,6 +71,9 @@ class Folder:
         self.written |= {
             f"figures/{name}.{kind}" for name in page.figures for kind in ("png", "pdf")
         }
+        # Not every study passes on the notes of its runs.
+        notes = numpy_notes(numpy_versions(self.checkpoints))
+        page.notes = [*page.notes, *(note for note in notes if note not in page.notes)]
         page.save(self.path)
         return self.file("report.html")
 
@@ -140,13 +143,10 @@ def make_folder(path: Path) -> None:
 
 @contextlib.contextmanager
 def _lock(path: Path) -> Iterator[None]:
-    try:
-        held = filelock.FileLock(path / _OWN / "lock").acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(
-            f"Another run is writing to {path}: wait for it, or give another --out."
-        ) from None
-    with held:
+    refusal = f"Another run is writing to {path}: wait for it, or give another --out."
+    with locks.locked(path / _OWN, refusal=refusal):
+        for stale in (path / _OWN).glob(f"*/*/{locks.MARKER}"):  # left by a kill
+            stale.unlink()
         yield
 
 

@@ -17,14 +17,6 @@ from tests.support import ROOT, sis
 CHAGAS = [sys.executable, "-m", "experiments.cli"]
 
 
-@pytest.fixture
-def computed(monkeypatch):
-    """The replicates that are computed in this process."""
-    numbers, run = [], Job.run
-    monkeypatch.setattr(Job, "run", lambda job, batch: numbers.extend(batch) or run(job, batch))
-    return numbers
-
-
 def test_a_killed_run_goes_on_to_the_numbers_of_an_unbroken_one(tmp_path, command, computed):
     arguments = [
         "run",

@@ -1,5 +1,6 @@
 """The `chagas` command. Each command imports its work when it runs, so that help is quick."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from experiments.options import Cores, Output, Source, flattened, text
+from experiments.options import Cores, Output, Source, flattened, legible, text
 
 app = typer.Typer(
     help="Stochastic ensembles of Chagas disease, checked against deterministic theory.",
@@ -70,7 +71,7 @@ def extinction(
     cores: Cores,
     output: Output,
     vary: Annotated[str | None, text("--vary", "NAME", "The parameter that sets R0.")] = None,
-    r0: Annotated[str | None, text("--r0", "A,B,…", "The values of R0 to study.")] = None,
+    r0: Annotated[str | None, text("--r0", "A,B,...", "The values of R0 to study.")] = None,
 ) -> None:
     """Study extinction, against branching theory."""
     from experiments.commands import simulation
@@ -99,7 +100,7 @@ def converge(
     source: Source,
     cores: Cores,
     output: Output,
-    sizes: Annotated[str, text("--sizes", "A,B,…", "The numbers of people.")],
+    sizes: Annotated[str, text("--sizes", "A,B,...", "The numbers of people.")],
 ) -> None:
     """Show how the gap to the ODE shrinks with size."""
     from experiments.commands import simulation
@@ -188,6 +189,8 @@ def view(
 
 def main() -> None:
     """Exit with 0 when the work was done, 2 for bad input, and 1 for any other failure."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a character
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (ValueError, RuntimeError, OSError) as error:
@@ -195,8 +198,10 @@ def main() -> None:
 
         if not isinstance(error, InputError | FailedReplicates | OSError):
             raise
-        mend = ". Mend that, and repeat the command to go on." if isinstance(error, OSError) else ""
-        print(f"Error: {' '.join(str(error).splitlines())}{mend}", file=sys.stderr)
+        line = " ".join(str(error).splitlines())
+        if isinstance(error, OSError) and not line.endswith("."):  # the system's words, not ours
+            line += ". Mend that, and repeat the command to go on."
+        print(f"Error: {legible(line)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,11 @@ from typer import Argument, Option
 
 def text(flag: str, metavar: str, meaning: str) -> Any:
     return Option(flag, metavar=metavar, help=meaning, show_default=False)
+
+
+def legible(text: str) -> str:
+    r"""Write the bytes of a file's name that are not UTF-8, which Python keeps apart, as `\xe9`."""
+    return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) - 0xDC00:x}", text)
 
 
 @dataclass

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 import chagas
 from chagas.errors import InputError, quoted
-from experiments.options import Source
+from experiments.options import Source, legible
 
 
 def load(source: Source, name: str | None = None) -> chagas.Scenario:
@@ -56,9 +56,9 @@ def progress_bar(label: str, parts: int = 1) -> Iterator[Callable[[int, int], No
         TimeRemainingColumn(),
         TextColumn("left"),
     )
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    # Older versions of Rich end even a disabled bar with a blank line.
+    with bar if console.is_terminal else contextlib.nullcontext():
         task = bar.add_task(label, total=parts)
 
         def tell(done: int, total: int) -> None:
@@ -82,7 +82,7 @@ def write(text: str, stream: Any = None) -> None:
     stream = stream or sys.stdout
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(encoding="utf-8")
-    stream.write(text)
+    stream.write(legible(text))
 
 
 def _plain(value: Any) -> Any:

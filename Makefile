@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test validate lint benchmark
+.PHONY: run test test-lowest validate lint benchmark
 
 run: $(VENV)/.core
 	$(BIN)/chagas run village --engine agents --replicates 60 --seed 1
@@ -10,8 +10,12 @@ run: $(VENV)/.core
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --dist worksteal
 
+# Old libraries call what their own, newer dependencies have deprecated.
+test-lowest: .venv-lowest/.test
+	.venv-lowest/bin/pytest -n auto --dist worksteal -W ignore::DeprecationWarning
+
 validate: $(VENV)/.test
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n auto --dist worksteal
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -27,6 +31,13 @@ $(BIN)/python:
 
 $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# Made afresh, so that the libraries' own dependencies are those that a new user would get.
+.venv-lowest/.test: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python .ci/lowest.py > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/constraints.txt --editable ".[test]"
 	touch $@
 
 # Each of these files records that the extra of its name is installed.

@@ -19,16 +19,17 @@ import sympy
 from abm.channels import Channel, Channels
 from abm.kernel import caches
 from chagas import expressions
-from chagas.expressions import Expr, to_python
+from chagas.expressions import Expr, bounds_source, to_python
 
 _HEADER = """# Generated from a model's rules.
 from math import nan
 
 from numba import float64, int64, types
 
-from abm.kernel.arithmetic import *
+from abm.kernel.arithmetic import FUNCTIONS
 from abm.kernel.caches import cached_cfunc
 
+globals().update(FUNCTIONS)
 row = types.CPointer(float64)
 compiled = cached_cfunc(float64(row, row, row, row, float64, float64, int64), error_model="numpy")
 """
@@ -73,7 +74,11 @@ class Program:
             yield from _indented(_refuse_negatives([f"r{place}" for place in plain], total))
 
     def _code(self, channel: Channel, rate: Expr) -> str:
-        code = f"{self._bounds(rate)}[1]" if channel.timed else to_python(rate, self._names)
+        code = (
+            f"{bounds_source(rate, self._names)}[1]"
+            if channel.timed
+            else to_python(rate, self._names)
+        )
         members = expressions.count_symbol(channel.members)
         vanishes = rate.is_polynomial() and members in sympy.Mul.make_args(rate)
         if channel.members and not vanishes:
@@ -118,19 +123,6 @@ class Program:
             steady = formula.func(*(part for part in parts if not expressions.varies(part)))
             parts = [steady, *filter(expressions.varies, parts)]
         return formula.func(*map(self._hoisted, parts))
-
-    def _bounds(self, formula: Expr) -> str:
-        """Write source for the interval that a formula stays in from `start` to `end`."""
-        if formula == expressions.t:
-            return "(start, end)"
-        if not formula.has(expressions.t):
-            return f"({to_python(formula, self._names)}, {to_python(formula, self._names)})"
-        to_python(formula, self._names)  # refuses a function that is not known
-        function = f"interval_{type(formula).__name__.lower()}"
-        parts = [self._bounds(part) for part in formula.args]
-        while len(parts) > 2:
-            parts = [*parts[2:], f"{function}({parts[0]}, {parts[1]})"]
-        return f"{function}({', '.join(parts)})"
 
 
 program_of = functools.lru_cache(maxsize=32)(Program)

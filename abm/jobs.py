@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 import chagas
 from abm.agents import Human, Triatomine
 from abm.class_digests import Opaque, digest_of
+from abm.corrections import corrections
 from abm.kernel import entry, machine
 from abm.model import ChagasModel
 from abm.plan import Plan
@@ -74,6 +75,7 @@ class Job:
             essence(scenario),
             repr((scenario.seed, self.fates, self.tables, float(self.plan.most_cases))),
         ]
+        parts += corrections(self.plan, fates=self.fates)
         parts += [self.classes.digest] if self.classes else []
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 

@@ -98,6 +98,20 @@ def to_python(expression: Expr, names: Mapping[Expr, str]) -> str:
     return f"{function}({', '.join(to_python(argument, names) for argument in expression.args)})"
 
 
+def bounds_source(formula: Expr, names: Mapping[Expr, str]) -> str:
+    """Write Python source for the interval that a formula stays in from `start` to `end`."""
+    if formula == t:
+        return "(start, end)"
+    code = to_python(formula, names)  # refuses a function that is not known
+    if not formula.has(t):
+        return f"({code}, {code})"
+    function = f"interval_{type(formula).__name__.lower()}"
+    parts = [bounds_source(part, names) for part in formula.args]
+    while len(parts) > 2:
+        parts = [*parts[2:], f"{function}({parts[0]}, {parts[1]})"]
+    return f"{function}({', '.join(parts)})"
+
+
 def _ratio(top: Any, bottom: Any) -> Any:
     empty = np.real(bottom) == 0
     return np.where(empty, 0.0, top / np.where(empty, 1.0, bottom))

@@ -6,28 +6,11 @@ functions to thin its events, and the solvers call them as they are to find shor
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
-from chagas.expressions import Expr, t, to_python
-
 Interval = tuple[float, float]
 _ANYTHING = (-math.inf, math.inf)
-
-
-def bounds_source(formula: Expr, names: Mapping[Expr, str]) -> str:
-    """Write Python source for the interval that a formula stays in from `start` to `end`."""
-    if formula == t:
-        return "(start, end)"
-    code = to_python(formula, names)  # refuses a function that is not known
-    if not formula.has(t):
-        return f"({code}, {code})"
-    function = f"interval_{type(formula).__name__.lower()}"
-    parts = [bounds_source(part, names) for part in formula.args]
-    while len(parts) > 2:
-        parts = [*parts[2:], f"{function}({parts[0]}, {parts[1]})"]
-    return f"{function}({', '.join(parts)})"
 
 
 def divide(top: float, bottom: float) -> float:

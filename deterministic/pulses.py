@@ -35,7 +35,7 @@ class _Parts:
         arguments = [*self.counts, *constants, expressions.t]
         self.values = expressions.numeric(timed, arguments)
         names = {symbol: f"v[{place}]" for place, symbol in enumerate(arguments)}
-        body = ", ".join(intervals.bounds_source(part, names) for part in timed)
+        body = ", ".join(expressions.bounds_source(part, names) for part in timed)
         self.bounds: Callable[..., Any] = eval(
             f"lambda v, start, end: [{body}]", vars(intervals) | expressions.NUMPY_FUNCTIONS
         )

@@ -1,121 +1,16 @@
-"""What generated rate functions call: plain arithmetic, and the same on intervals.
+"""What generated rate functions call: plain arithmetic, and the same on intervals."""
 
-An interval function returns bounds on all values that its arguments allow. On a single point it
-returns the value itself, and where that is no number, the whole line.
-"""
+import inspect
+from typing import Any
 
-import math
-from collections.abc import Callable
-from typing import Any, TypeVar
-
-import numba
 import numpy as np
+from numba.extending import register_jitable
 
-Interval = tuple[float, float]
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-_ANYTHING = (-math.inf, math.inf)
+from chagas import intervals
 
-exp, log, sin, cos, tanh = np.exp, np.log, np.sin, np.cos, np.tanh
-minimum, maximum = np.minimum, np.maximum
-
-
-def _compiled(function: _Function) -> _Function:
-    compiled: _Function = numba.njit(error_model="numpy")(function)
-    return compiled
-
-
-@_compiled
-def divide(top: float, bottom: float) -> float:
-    return top / bottom
-
-
-@_compiled
-def ratio(top: float, bottom: float) -> float:
-    return top / bottom if bottom != 0 else 0.0
-
-
-@_compiled
-def power(base: float, exponent: float) -> float:
-    value: float = base * base if exponent == 2 else base ** float(exponent)
-    return value
-
-
-@_compiled
-def _between(a: float, b: float, c: float, d: float) -> Interval:
-    if math.isnan(a) or math.isnan(b) or math.isnan(c) or math.isnan(d):
-        return _ANYTHING
-    return min(a, b, c, d), max(a, b, c, d)
-
-
-@_compiled
-def interval_add(x: Interval, y: Interval) -> Interval:
-    low, high = x[0] + y[0], x[1] + y[1]
-    return _between(low, high, low, high)
-
-
-@_compiled
-def interval_mul(x: Interval, y: Interval) -> Interval:
-    return _between(x[0] * y[0], x[0] * y[1], x[1] * y[0], x[1] * y[1])
-
-
-@_compiled
-def interval_pow(x: Interval, y: Interval) -> Interval:
-    low, high = x
-    if y[0] == y[1] and y[0] == np.floor(y[0]):  # a whole power, of a base of either sign
-        if low < 0 <= high:
-            ends = power(low, y[0]), power(high, y[0]), power(0.0, y[0])
-            return _ANYTHING if y[0] < 0 else _between(ends[0], ends[1], ends[2], ends[2])
-    elif low < 0 <= high:
-        low = 0.0
-    return _between(power(low, y[0]), power(low, y[1]), power(high, y[0]), power(high, y[1]))
-
-
-@_compiled
-def interval_ratio(x: Interval, y: Interval) -> Interval:
-    return (0.0, 0.0) if y == (0.0, 0.0) else interval_mul(x, interval_pow(y, (-1.0, -1.0)))
-
-
-@_compiled
-def interval_exp(x: Interval) -> Interval:
-    return np.exp(x[0]), np.exp(x[1])
-
-
-@_compiled
-def interval_log(x: Interval) -> Interval:
-    return (np.log(max(x[0], 0.0)), np.log(x[1])) if x[1] >= 0 else _ANYTHING
-
-
-@_compiled
-def interval_tanh(x: Interval) -> Interval:
-    return np.tanh(x[0]), np.tanh(x[1])
-
-
-@_compiled
-def _wave(x: Interval, first: float, last: float, crest: float) -> Interval:
-    """Widen the values at the ends to any crest or trough that lies between them."""
-    turn = 2 * math.pi
-    if not x[1] - x[0] < turn:
-        return -1.0, 1.0
-    has_crest = np.floor((x[1] - crest) / turn) > np.floor((x[0] - crest) / turn)
-    has_trough = np.floor((x[1] - crest) / turn + 0.5) > np.floor((x[0] - crest) / turn + 0.5)
-    return -1.0 if has_trough else min(first, last), 1.0 if has_crest else max(first, last)
-
-
-@_compiled
-def interval_sin(x: Interval) -> Interval:
-    return _wave(x, np.sin(x[0]), np.sin(x[1]), math.pi / 2)
-
-
-@_compiled
-def interval_cos(x: Interval) -> Interval:
-    return _wave(x, np.cos(x[0]), np.cos(x[1]), 0.0)
-
-
-@_compiled
-def interval_minimum(x: Interval, y: Interval) -> Interval:
-    return min(x[0], y[0]), min(x[1], y[1])
-
-
-@_compiled
-def interval_maximum(x: Interval, y: Interval) -> Interval:
-    return max(x[0], y[0]), max(x[1], y[1])
+FUNCTIONS: dict[str, Any] = {
+    name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh", "minimum", "maximum")
+}
+for _name, _function in inspect.getmembers(intervals, inspect.isfunction):
+    if _function.__module__ == intervals.__name__:
+        FUNCTIONS[_name] = register_jitable(error_model="numpy")(_function)

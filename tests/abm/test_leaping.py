@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 import abm
 import chagas
 from abm.ensembles import fates
-from abm.kernel import arithmetic
 from abm.plan import Plan
 from abm.replicate import Replicate, generator
+from chagas import intervals
 from experiments.studies.leaping import SPRAYING, brisk
 from tests.support import ENGINES, arrivals, assert_alike, assert_mean, own
 
@@ -101,10 +101,10 @@ def test_an_interval_holds_every_value(low, width, place, exponent):
     span, x = (low, low + width), low + place * width
     with np.errstate(all="ignore"):
         pairs = [
-            (getattr(arithmetic, f"interval_{name}")(span), getattr(np, name)(x))
+            (getattr(intervals, f"interval_{name}")(span), getattr(np, name)(x))
             for name in ("sin", "cos", "exp", "log")
         ]
-        pairs.append((arithmetic.interval_pow(span, (exponent, exponent)), np.power(x, exponent)))
+        pairs.append((intervals.interval_pow(span, (exponent, exponent)), np.power(x, exponent)))
     for (least, most), value in pairs:
         assert not np.isfinite(value) or least - 1e-9 * (1 + abs(value)) <= value <= most + 1e-9 * (
             1 + abs(value)

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import mesa
 
-from chagas import units
+from abm.attributes import derived
+from abm.houses import House, number_of
+from abm.population import state_for
+from chagas import Scenario, units
 from chagas.errors import unknown
-from chagas.rules import Rule
+from chagas.rules import NET, NO_NET, Rule
 from chagas.selections import State
 
 if TYPE_CHECKING:
@@ -21,7 +24,7 @@ class _IdsKeptByModel:
     """Stands in for Mesa 3.3's table of id counters, which keeps every finished model alive."""
 
     def __getitem__(self, model: ChagasModel) -> Iterator[int]:
-        return model.agent_ids
+        return iter([0])  # the model gives the real id as it registers the agent
 
 
 class Individual(mesa.Agent):  # type: ignore[misc]
@@ -30,7 +33,7 @@ class Individual(mesa.Agent):  # type: ignore[misc]
     _ids = _IdsKeptByModel()
     model: ChagasModel
     unique_id: int
-    slot: int  # its place among those of the same house and state
+    slot: int
 
     alive = True
     born = math.nan  # unknown for a bug that was there at the start, or was only a count
@@ -38,9 +41,22 @@ class Individual(mesa.Agent):  # type: ignore[misc]
     infected_at = math.nan  # unknown for those infected at the start
     infected_by: int | None = None
 
-    def __init__(self, model: ChagasModel, state: State, house: int) -> None:
+    def __init__(
+        self,
+        model: ChagasModel,
+        state: State | str | Mapping[str, str] | None = None,
+        house: int | House = 0,
+    ) -> None:
+        """Join the model, and be counted. `state` is a compartment's name, or traits."""
+        lives = model.population.lives
+        if not lives.is_making:
+            human, own_class = isinstance(self, Human), type(self) is not Triatomine
+            state = state_for(model.plan, state, human=human, own_class=own_class)
+            house = number_of(house, model.plan.scenario)
         super().__init__(model)
-        self.state, self.house = state, house
+        self.state: State = state  # type: ignore[assignment]
+        self.house: int = house
+        lives.enrol(self)
 
     @property
     def traits(self) -> Mapping[str, str]:
@@ -50,56 +66,141 @@ class Individual(mesa.Agent):  # type: ignore[misc]
     def infected(self) -> bool:
         return self.model.population.is_infected[self.state.index]
 
+    @derived
+    def home(self) -> House:
+        return self.model.houses[self.house]
+
     @property
     def housemates(self) -> list[Individual]:
         """The others of its kind in its house."""
         states = (each.index for each in self.model.states if each.kind == self.state.kind)
-        found = self.model.population.members(self.house, states)
-        return [other for other in found if other is not self]
+        found = self.model.population.census.members(self.house, states)
+        return [cast(Individual, other) for other in found if other is not self]
 
-    def act(self, rule: Rule, chances: Mapping[str, float]) -> None:
-        """Called when a rule fires on this individual. Override it to veto or add to a rule."""
-        outcome = self.choose(rule, chances)
-        if outcome not in chances:
-            raise unknown(f"outcome of the rule {rule.name!r},", outcome, chances)
-        self.model.population.carry_out(self, rule, outcome)
+    # Hooks, which do nothing unless overridden.
 
-    def choose(self, rule: Rule, chances: Mapping[str, float]) -> str:
-        """Return the name of an outcome. Override it to change how the individual decides."""
-        return self.model.population.draw(chances)
-
-    def become(self, **traits: str) -> None:
-        """Change traits."""
-        population = self.model.population
-        state = population.network.state_with(self.state.kind, {**self.traits, **traits})
-        population.change(self, state, self.house)
-
-    def move_to(self, house: int) -> None:
-        self.model.population.change(self, self.state.index, house)
-
-    def set_timer(self, delay: float, action: Callable[[], Any]) -> None:
-        """Call `action` after `delay`, in the model's time unit, if the individual still lives."""
-        self.model.population.set_timer(self, delay, action)
+    def step(self) -> None:
+        """Called once in each step of the model: at each recorded time, just before the record."""
 
     def on_arrival(self) -> None:
         """Called once the individual is born, has arrived or is placed at the start."""
+
+    def on_infection(self, source: Individual | None) -> None:
+        """Called once it is infected: by a bug, a host, its mother, or None if that is unknown."""
+
+    def on_birth(self, child: Individual) -> None:
+        """Called on a mother once she has borne a child."""
+
+    # What an individual can do.
+
+    def become(self, **traits: str) -> None:
+        """Change traits."""
+        state = self.model.plan.network.state_with(self.state.kind, {**self.traits, **traits})
+        self.model.population.lives.change(self, state, self.house)
+
+    def move_to(self, house: int | House) -> None:
+        number = number_of(house, self.model.plan.scenario)
+        self.model.population.lives.change(self, self.state.index, number)
+
+    def set_timer(self, delay: float, action: Callable[[], Any]) -> None:
+        """Call `action` after `delay`, in the model's time unit, if the individual still lives."""
+        self.model.population.timers.set(self, delay, action)
 
     def remove(self) -> None:
         """Die."""
         if self.alive:
             self.alive = False
-            self.model.population.forget(self)
+            self.model.population.lives.forget(self)
             self.model.deregister_agent(self)
+
+    # How rules reach it.
+
+    def act(self, rule: Rule, chances: Mapping[str, float]) -> None:
+        """Called when a rule fires on this individual. Override it to veto or add to a rule."""
+        chosen = self.choose(rule, chances)
+        if chosen not in chances:
+            raise unknown(f"outcome of the rule {rule.name!r},", chosen, chances)
+        if (outcome := self._with_consent(rule, chosen)) is not None:
+            self.model.population.outcomes.carry_out(rule, chances, outcome, self)
+
+    def choose(self, rule: Rule, chances: Mapping[str, float]) -> str:
+        """Return the name of an outcome. Override it to change how the individual decides."""
+        return self.model.population.outcomes.draw(chances)
+
+    def take_first_net(self, chance: float) -> None:
+        """Called on a newborn whose net habit a rule has just drawn, with that chance."""
+
+    def _with_consent(self, rule: Rule, outcome: str) -> str | None:
+        return outcome
 
 
 class Human(Individual):
-    """A person. Newborns and mothers are people at a stage of life, told by their traits."""
+    """A person. Newborns and mothers are people at a stage of life."""
+
+    def chooses_net(self, chance: float) -> bool:
+        """Decide on a net habit. `chance` is what the scenario's way of choosing gives."""
+        return self.model.population.outcomes.draw({True: chance, False: 1 - chance})
+
+    def accepts_treatment(self) -> bool:
+        """Decide on a treatment that is offered. How often one is offered is the scenario's."""
+        return True
 
     @property
     def age(self) -> float:
         """The age in years. For those there at the start, it is drawn within their age group."""
         return (self.model.now - self.born) * units.years_per(self.model.time_unit)
 
+    @derived
+    def uses_net(self) -> bool:
+        """Whether the person has a lasting net habit."""
+        return self.traits.get("net") == "yes"
+
+    @derived
+    def is_pregnant(self) -> bool:
+        return self.traits.get("pregnant") == "yes"
+
+    @derived
+    def is_newborn(self) -> bool:
+        return self.state.index in self.model.plan.network.model.newborns.indices
+
+    @derived
+    def children(self) -> list[Human]:
+        """The living children whom she has borne in this run, the eldest first."""
+        return cast(list[Human], self.model.population.history.children_of(self))
+
+    def choose(self, rule: Rule, chances: Mapping[str, float]) -> str:
+        if rule.chooses_net:
+            return NET if self.chooses_net(chances[NET]) else NO_NET
+        return super().choose(rule, chances)
+
+    def take_first_net(self, chance: float) -> None:
+        if overrides(type(self), "chooses_net"):  # or else the rule's own draw stands
+            self.become(net="yes" if self.chooses_net(chance) else "no")
+
+    def _with_consent(self, rule: Rule, outcome: str) -> str | None:
+        is_refused = outcome in rule.if_refused and not self.accepts_treatment()
+        return rule.if_refused[outcome] if is_refused else outcome
+
 
 class Triatomine(Individual):
     """A bug, or any other individual that is not a person."""
+
+
+def overrides(agent_class: type, method: str) -> bool:
+    """Say whether a class has a method of its own in place of the stock one."""
+    stock = (getattr(each, method, None) for each in (Human, mesa.Agent))
+    return getattr(agent_class, method, None) not in stock
+
+
+def idle_decisions(scenario: Scenario, human: type[Human]) -> list[str]:
+    """Name the decisions that a class overrides, but that no rule of the scenario asks for."""
+    rules = scenario.network.rules
+    asked = {
+        "chooses_net": any(rule.chooses_net or rule.chooses_newborns_net for rule in rules),
+        "accepts_treatment": any(rule.if_refused for rule in rules),
+    }
+    return [
+        f"{human.__name__}.{method} is never called: no rule in force leaves that to people."
+        for method, is_asked in asked.items()
+        if overrides(human, method) and not is_asked
+    ]

@@ -49,7 +49,7 @@ class Opaque(Exception):
     """The classes depend on something that cannot be compared. The message names it."""
 
 
-def digest_of(classes: Iterable[type]) -> str:
+def digest_of(classes: Iterable[object]) -> str:
     try:
         return _Reader({}).digest((sys.implementation.cache_tag, *classes))
     except RecursionError:

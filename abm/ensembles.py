@@ -15,15 +15,16 @@ import xarray as xr
 
 import chagas
 from abm import storage
-from abm.agents import Human, Triatomine
+from abm.agents import Human, Triatomine, idle_decisions
 from abm.checkpoints import Checkpoints, numpy_notes
 from abm.jobs import Batch, Job, fate_times
 from abm.locks import locked
-from abm.model import seeded
 from abm.plan import Plan
+from abm.reporters import Reporters, checked_reporters
 from abm.workers import in_batches, run_batches
 from chagas import Scenario, limits
 from chagas.errors import FailedReplicates, InputError
+from chagas.loading import seeded
 
 _log = logging.getLogger("abm")
 _HOPELESS = 20  # if the first so many replicates all fail, the rest are not tried
@@ -41,6 +42,10 @@ class Running(TypedDict, total=False):
     bug: type[Triatomine]
 
 
+def has_own_agents(running: Running) -> bool:
+    return (running.get("human", Human), running.get("bug", Triatomine)) != (Human, Triatomine)
+
+
 class _FailedByInput(FailedReplicates, InputError):
     """They failed on a rate that the scenario makes negative or not a number."""
 
@@ -52,17 +57,20 @@ def simulate(
     seed: int | None = None,
     engine: str | None = None,
     file: str | os.PathLike[str] | None = None,
+    reporters: Reporters | None = None,
     **running: Unpack[Running],
 ) -> xr.Dataset:
     """Run an ensemble, and return each variable over `replicate` and `time`.
 
     With `file`, the ensemble is streamed to that NetCDF file and read from it as it is used.
+    `reporters` adds variables, each a function of the `ChagasModel`.
     """
     scenario = chagas.scenario(scenario, replicates=replicates, seed=seed, engine=engine)
     if file is None:
-        return Work(scenario, running).run().ensemble()
+        return Work(scenario, running, reporters=reporters).run().ensemble()
     with tempfile.TemporaryDirectory(dir=Path(file).parent) as scratch:
-        return Work(scenario, running, on_disk=True, scratch=scratch).run().ensemble(file)
+        work = Work(scenario, running, reporters=reporters, on_disk=True, scratch=scratch)
+        return work.run().ensemble(file)
 
 
 def fates(
@@ -86,25 +94,30 @@ class Work:
         most_cases: float = math.inf,
         fates: bool = False,
         tables: bool = False,
+        reporters: Reporters | None = None,
         on_disk: bool = False,
         scratch: str | None = None,
     ) -> None:
         if strangers := running.keys() - Running.__optional_keys__:
             raise TypeError(f"Unexpected keyword argument {min(strangers)!r}.")
         human, bug = running.get("human", Human), running.get("bug", Triatomine)
-        if scenario.engine != "agents" and (tables or human is not Human or bug is not Triatomine):
+        needs_agents = tables or reporters or has_own_agents(running)
+        if needs_agents and scenario.engine != "agents":
             raise InputError(
-                "Tables of individuals and agent classes need agents: use --engine agents."
+                "Tables of individuals, reporters and agent classes need agents: use --engine "
+                "agents."
             )
+        checked_reporters(scenario.model, reporters)
         self.scenario, self._running = seeded(scenario), running
         plan = Plan(self.scenario, bugs_decide=bug is not Triatomine, most_cases=most_cases)
-        self.job = Job(plan, human, bug, fates, tables)
+        self.job = Job(plan, human, bug, fates, tables, dict(reporters or {}))
         folder = running.get("checkpoints")
         self._check_size(on_disk)
         if folder is not None and self.job.classes and self.job.classes.doubt:
             _log.warning(
-                "This run cannot be resumed: the agent classes depend on %s, and a change in that "
-                "would go unseen. Have them use plain values that are read beforehand.",
+                "This run cannot be resumed: the agent classes or reporters depend on %s, and a "
+                "change in that would go unseen. Have them use plain values that are read "
+                "beforehand.",
                 self.job.classes.doubt,
             )
             folder = None
@@ -124,8 +137,8 @@ class Work:
     def ensemble(self, file: str | os.PathLike[str] | None = None) -> xr.Dataset:
         def build(kept: int, notes: list[str]) -> xr.Dataset:
             if file is None:
-                return storage.in_memory(self.job.plan, self._batches(), notes)
-            storage.write(Path(file), self.job.plan, self._batches(), kept, notes)
+                return storage.in_memory(self.job, self._batches(), notes)
+            storage.write(Path(file), self.job, self._batches(), kept, notes)
             return storage.open_ensemble(file)
 
         return self._result(build)
@@ -183,7 +196,7 @@ class Work:
             if "failed" in batch:
                 failures |= zip(batch["failed"].tolist(), batch["cause"].tolist(), strict=True)
                 by_input &= bool(batch["is_input"].all())
-        notes = numpy_notes(versions)
+        notes = numpy_notes(versions) + idle_decisions(self.scenario, self.job.human)
         if not failures:
             return build(kept, notes)
         numbers = ", ".join(map(str, list(failures)[:10])) + (", …" if len(failures) > 10 else "")

@@ -4,7 +4,8 @@ import functools
 import hashlib
 import secrets
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from abm.kernel import entry, machine
 from abm.model import ChagasModel
 from abm.plan import Plan
 from abm.replicate import Replicate, generator
+from abm.reporters import Reporters
 from chagas.writing import essence
 
 Batch = dict[str, NDArray[Any]]  # first axes run over replicates, or over the rows of a table
@@ -44,11 +46,17 @@ class Job:
     bug: type[Triatomine] = Triatomine
     fates: bool = False
     tables: bool = False
+    reporters: Reporters = field(default_factory=dict)
 
     @property
     def values(self) -> int:
         """The number of values that one replicate records."""
-        return 2 * FATE_RECORDS + 3 if self.fates else values_in_a_replicate(self.plan)
+        if self.fates:
+            return 2 * FATE_RECORDS + 3
+        scenario, model = self.plan.scenario, self.plan.network.model
+        maps = len(scenario.times) if scenario.is_line else int(model.layout is not None)
+        by_house = maps * len(model.compartments) * len(scenario.houses)
+        return len(scenario.times) * (len(model.variables) + len(self.reporters)) + by_house
 
     @property
     def python_seconds(self) -> float:
@@ -59,11 +67,13 @@ class Job:
 
     @functools.cached_property
     def classes(self) -> ClassDigest | None:
-        """What tells the user's agent classes from others, or None with the stock classes."""
-        if (self.human, self.bug) == (Human, Triatomine):
+        """What tells the user's agent classes and reporters from others, if there are any."""
+        if (self.human, self.bug) == (Human, Triatomine) and not self.reporters:
             return None
         try:
-            return ClassDigest(digest_of([self.human, self.bug]), doubt=None)
+            return ClassDigest(
+                digest_of([self.human, self.bug, *self.reporters.items()]), doubt=None
+            )
         except Opaque as doubt:
             return ClassDigest(secrets.token_hex(), str(doubt))
 
@@ -114,11 +124,22 @@ class Job:
             assert scenario.seed is not None
             run = Replicate(self.plan, generator(scenario.seed, replicate))
             run.begin(with_a_case=with_a_case)
-            return _fate(run) if self.fates else _trajectory(run)
+            return (_fate if self.fates else _trajectory)(run, run.run_until)
         model = ChagasModel(
-            self.plan, replicate=replicate, human=self.human, bug=self.bug, with_a_case=with_a_case
+            self.plan,
+            replicate=replicate,
+            human=self.human,
+            bug=self.bug,
+            reporters=self.reporters,
+            with_a_case=with_a_case,
         )
-        result = _fate(model.population) if self.fates else _trajectory(model.population)
+        if self.fates:
+            result = _fate(model.population, model.advance_to)
+        else:
+            result = _trajectory(model.population, lambda time: model.step() if time else None)
+        if self.reporters:
+            columns = [model.datacollector.model_vars[name] for name in self.reporters]
+            result["reported"] = np.array(columns, dtype=float).T[None]
         if self.tables:
             for name in ("infections", "individuals"):
                 table = getattr(model, name)()
@@ -129,18 +150,11 @@ class Job:
         return result
 
 
-def values_in_a_replicate(plan: Plan) -> int:
-    scenario, model = plan.scenario, plan.network.model
-    maps = len(scenario.times) if scenario.is_line else int(model.layout is not None)
-    by_house = maps * len(model.compartments) * len(scenario.houses)
-    return len(scenario.times) * len(model.variables) + by_house
-
-
-def _trajectory(run: Replicate) -> Batch:
+def _trajectory(run: Replicate, advance_to: Callable[[float], object]) -> Batch:
     scenario = run.plan.scenario
     values, by_house = [], []
     for time in scenario.times.tolist():
-        run.run_until(time)
+        advance_to(time)
         values.append(run.values())
         if scenario.is_line:
             by_house.append(run.by_house())
@@ -150,13 +164,13 @@ def _trajectory(run: Replicate) -> Batch:
     return result
 
 
-def _fate(run: Replicate) -> Batch:
+def _fate(run: Replicate, advance_to: Callable[[float], int]) -> Batch:
     network = run.plan.network
     cases, people = np.zeros((2, 1, FATE_RECORDS), dtype=np.int64)
     run.end_early()
     status = machine.REACHED
     for record, time in enumerate(fate_times(run.plan.scenario).tolist()):
-        status = run.run_until(time)
+        status = advance_to(time)
         if status != machine.REACHED:
             break
         cases[0, record] = run.machine.totals[run.plan.channels.cases_column]

@@ -2,81 +2,143 @@
 
 from __future__ import annotations
 
+import copy
 import functools
-import itertools
-import secrets
-from collections.abc import Mapping
+import logging
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 import mesa
+import numpy as np
 import pandas as pd
+from mesa.agent import AgentSet
 
 import chagas
-from abm.agents import Human, Individual, Triatomine
+from abm.agents import Human, Individual, Triatomine, idle_decisions, overrides
+from abm.attributes import derived
+from abm.houses import House, Houses, number_of
+from abm.kernel import machine
 from abm.plan import Plan
-from abm.population import Population
+from abm.population import Infection, Population
 from abm.replicate import generator
+from abm.reporters import Reporters, checked_reporters
 from chagas.errors import unknown
-
-INFECTION_COLUMNS = ["time", "person", "house", "route", "source", "source_stage"]
+from chagas.loading import seeded
+from chagas.selections import State
 
 
 class ChagasModel(mesa.Model):  # type: ignore[misc]
     """One replicate on the `agents` engine. `step()` advances to the next recorded time.
 
-    It gives the numbers of that `replicate` in an ensemble of the same scenario and seed.
-    `now` is the time in the model's unit; Mesa's own `time` only counts steps.
+    It gives the numbers of that `replicate` in an ensemble of the same scenario and seed. `rng`,
+    or Mesa's older `seed`, takes the place of the scenario's seed. `now` is the time in the
+    model's unit; Mesa's own `time` only counts steps.
     """
 
     def __init__(
         self,
-        scenario: chagas.Scenario | Plan,
+        scenario: chagas.Scenario | Plan | str,
         *,
         replicate: int = 0,
         human: type[Human] = Human,
         bug: type[Triatomine] = Triatomine,
+        reporters: Reporters | None = None,
+        rng: Any = None,
         with_a_case: bool = False,
+        **older: Any,
     ) -> None:
+        rng = older.pop("seed") if rng is None and "seed" in older else rng
+        if older:
+            raise TypeError(
+                f"ChagasModel takes no {min(older)!r} here. Settings and parameters belong in its "
+                "scenario, as in chagas.scenario('village', parameters={'p': 0.3})."
+            )
+        seed = int(rng) if isinstance(rng, numbers.Integral) else None
         if not isinstance(scenario, Plan):
-            on_agents = chagas.scenario(seeded(scenario), engine="agents")
+            on_agents = seeded(chagas.scenario(scenario, seed=seed, engine="agents"))
             scenario = Plan(on_agents, bugs_decide=bug is not Triatomine)
+            for note in idle_decisions(on_agents, human):
+                logging.getLogger("abm").warning(note)
         self.plan = scenario
-        assert self.plan.scenario.seed is not None
-        super().__init__(rng=generator(self.plan.scenario.seed, replicate))
+        if seed is not None or rng is None:
+            rng = generator((self.plan.scenario.seed or 0) if seed is None else seed, replicate)
+        super().__init__(rng=np.random.default_rng(rng))
         declared = self.plan.network.model
         self.states, self.time_unit = declared.states, declared.time_unit
-        self.agent_ids = itertools.count(1)
-        self.now = 0.0
-        classes: list[type[Individual]] = [human if each.human else bug for each in self.states]
-        self.population = Population(self, self.plan, classes)
+        self._classes, self._agents_so_far = (bug, human), 0
+        self.population = Population(self.plan, self.rng, self._make_agent)
         self.population.begin(with_a_case=with_a_case)
         self.population.run_until(0.0)
-        reporters = {name: functools.partial(_total, name) for name in declared.variables}
-        self.datacollector = mesa.DataCollector({"time": "now", **reporters})
+        self._reporters = checked_reporters(declared, reporters)
+        columns = {
+            name: functools.partial(_latest, name) for name in (*declared.variables, *self._reporters)
+        }
+        self.datacollector = mesa.DataCollector({"time": "now", **columns})
         self._collect()
+
+    def step(self) -> None:
+        if not self.running:
+            return
+        self.running: bool = self.population.run_until(self._next_record) == machine.REACHED
+        if self.running:
+            self._step_agents()
+            self._collect()
+            self.running = self.now < self.plan.scenario.duration
+
+    def advance_to(self, time: float) -> int:
+        """Run until `time`, or until the run ends early, and return which it was.
+
+        It takes the steps on the way only if some agent acts on them.
+        """
+        while self.running and self._stepping_classes() and self._next_record <= time:
+            self.step()
+        return self.population.run_until(time)
+
+    # The present state.
+
+    @property
+    def now(self) -> float:
+        return self.population.timers.now
 
     @property
     def parameters(self) -> Mapping[str, float]:
         """The parameter values now in force."""
         return self.population.parameters
 
-    def step(self) -> None:
-        times = self.plan.scenario.times
-        if self.running:
-            self.population.run_until(float(times[times > self.now][0]))
-            self._collect()
-            self.running: bool = self.now < times[-1]
+    @derived
+    def humans(self) -> AgentSet:
+        return self._those(agent for agent in self.agents if isinstance(agent, Human))
 
-    def count(self, compartment: str, house: int | None = None) -> int:
+    @derived
+    def mothers(self) -> AgentSet:
+        """Those who are pregnant, or have a living child."""
+        return self._those(each for each in self.humans if each.is_pregnant or each.children)
+
+    @derived
+    def newborns(self) -> AgentSet:
+        return self._those(each for each in self.humans if each.is_newborn)
+
+    @derived
+    def bugs(self) -> AgentSet:
+        """The bugs that are agents: with leaping, the infected ones alone."""
+        return self._those(agent for agent in self.agents if isinstance(agent, Triatomine))
+
+    @functools.cached_property
+    def houses(self) -> Houses:
+        return Houses(self.population, self.random)
+
+    def count(self, compartment: str, house: int | House | None = None) -> int:
         """Return the number in a compartment, in one house or in all. Counted bugs are included."""
-        compartments, machine = self.plan.network.model.compartments, self.population.machine
+        compartments, state = self.plan.network.model.compartments, self.population.machine
         if compartment not in compartments:
             raise unknown("compartment", compartment, compartments)
-        row = machine.totals if house is None else machine.counts[house]
+        row = state.totals if house is None else state.counts[number_of(house, self.plan.scenario)]
         return int(row[list(compartments[compartment].indices)].sum())
 
     def infections(self) -> pd.DataFrame:
         """Return each infection of a person: when, who, where, by what route and from whom."""
-        table = pd.DataFrame(self.population.infections, columns=INFECTION_COLUMNS)
+        table = pd.DataFrame(self.population.history.infections, columns=Infection._fields)
         return table.astype({"time": float, "person": int, "source": "Int64"})
 
     def individuals(self) -> pd.DataFrame:
@@ -91,23 +153,72 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
                 *(getattr(agent, name) for name in history),
             )
             for agent in self.agents
+            if isinstance(agent, Individual)
         ]
         table = pd.DataFrame(rows, columns=["id", "kind", "house", *traits, *history])
         return table.astype({"mother": "Int64", "infected_by": "Int64"})
 
+    # Mesa's habits.
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The one source of chance. Replacing it, as `reset_rng` does, reaches the kernel too."""
+        return self._generator
+
+    @rng.setter
+    def rng(self, rng: np.random.Generator) -> None:
+        self._generator = rng
+        if "population" in vars(self):
+            self.population.draw_from(rng)
+
+    def register_agent(self, agent: Any) -> None:
+        """Number all agents in one series, which a copy of the model carries on."""
+        agent.unique_id = self._agents_so_far = self._agents_so_far + 1
+        super().register_agent(agent)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Fork the run. The fork shares only the plan, which never changes."""
+        memo |= {id(part): part for part in self.plan.parts()}
+        memo[id(self)] = fork = type(self).__new__(type(self))
+        fork.__dict__ = copy.deepcopy(self.__dict__, memo)
+        return fork
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)  # two models cannot share agents
+
+    @property
+    def _next_record(self) -> float:
+        times = self.plan.scenario.times
+        return float(times[np.searchsorted(times, self.now, "right")])
+
+    def _make_agent(self, state: State, house: int) -> Individual:
+        return self._classes[state.human](self, state, house)
+
+    def _stepping_classes(self) -> list[type]:
+        classes = dict.fromkeys([*self._classes, *self.agents_by_type])
+        return [each for each in classes if overrides(each, "step")]
+
+    def _step_agents(self) -> None:
+        """Step, in random order, those who are there as the step begins."""
+        by_class = (self.agents_by_type.get(each, ()) for each in self._stepping_classes())
+        agents = [agent for agents in by_class for agent in agents]
+        for place in self.rng.permutation(len(agents)) if agents else ():
+            if agents[place] in self.agents:
+                agents[place].step()
+        self.population.lives.welcome()
+
+    def _those(self, agents: Iterable[Any]) -> AgentSet:
+        return AgentSet(agents, random=self.random)
+
     def _collect(self) -> None:
-        self.latest = dict(
-            zip(self.plan.network.model.variables, self.population.values(), strict=True)
+        totals = map(int, self.population.values())
+        self.latest: dict[str, float] = dict(
+            zip(self.plan.network.model.variables, totals, strict=True)
         )
+        for name, reporter in self._reporters.items():
+            self.latest[name] = reporter(self)
         self.datacollector.collect(self)
 
 
-def _total(name: str, model: ChagasModel) -> int:
-    return int(model.latest[name])
-
-
-def seeded(scenario: chagas.Scenario) -> chagas.Scenario:
-    """Return the scenario with a seed: its own, or else a fresh one."""
-    if scenario.seed is not None:
-        return scenario
-    return chagas.scenario(scenario, seed=secrets.randbits(31))
+def _latest(name: str, model: ChagasModel) -> float:
+    return model.latest[name]

@@ -108,6 +108,12 @@ class Plan:
             kinds[who.states[0].kind] += who.indices
         return list(kinds.values())
 
+    def parts(self) -> list[object]:
+        """Return itself, and those of its parts that a replicate may hold on to."""
+        network, model = self.network, self.network.model
+        declared = [*network.rules, *network.transitions, *model.states]
+        return [self, self.scenario, network, network.rules, model, model.states, *declared]
+
     def tables(self) -> Tables:
         rates_at, chances_at = codegen.addresses(self.source)
         return Tables(rates_at=rates_at, chances_at=chances_at, **self._arrays)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +28,25 @@ class Replicate:
     """The `counts` engine. The `agents` engine extends it, and keeps an agent for each count."""
 
     def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
-        self.plan, self.rng = plan, rng
-        self.machine = _machine(plan)
-        self.handle = entry.make_handle(plan.tables(), self.machine, rng)
+        self.plan, self.machine = plan, _machine(plan)
+        self.draw_from(rng)
         self.parameters: Mapping[str, float] = plan.phases[0]
         self.events_done = 0
         self.work = 0
         self._ends_early = False
+
+    def draw_from(self, rng: np.random.Generator) -> None:
+        """Take all random numbers, the kernel's too, from this generator."""
+        self.rng, self.handle = rng, entry.make_handle(self.plan.tables(), self.machine, rng)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "handle"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if len(self.machine.counts) == 1:  # a copy has lost the sharing of that row
+            self.machine = self.machine._replace(totals=self.machine.counts[0])
+        self.draw_from(self.rng)
 
     def begin(self, *, with_a_case: bool = False) -> None:
         """Place the individuals. `with_a_case` draws again until a person is infected."""

@@ -20,7 +20,7 @@ class Roles:
     """
 
     def __init__(self, channels: Channels, is_agent: Flags, decides: Flags, leaping: bool) -> None:
-        self.channels, self.is_agent = channels, is_agent
+        self.channels, self.is_agent, self.decides = channels, is_agent, decides
         transitions = channels.network.transitions
         self.logged = np.array([is_agent[_touched(each)].any() for each in transitions], dtype=bool)
         asked = np.array([decides[_touched(each)].any() for each in transitions], dtype=bool)

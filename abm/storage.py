@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 import chagas
 from abm.checkpoints import replacing
 from abm.hdf5_streams import unfailing
-from abm.jobs import Batch, values_in_a_replicate
+from abm.jobs import Batch, Job
 from abm.plan import Plan
 
 FORMAT = 1
@@ -23,18 +23,18 @@ _HEADROOM = 1_000_000  # bytes
 _SLASH = "\N{DIVISION SLASH}"  # NetCDF takes "/" in a name for a group
 
 
-def in_memory(plan: Plan, batches: Iterable[Batch], notes: list[str]) -> xr.Dataset:
+def in_memory(job: Job, batches: Iterable[Batch], notes: list[str]) -> xr.Dataset:
     filled = [batch for batch in batches if "replicate" in batch]
     names = filled[0].keys() & {"replicate", "values", "by_house"}
     whole = {name: np.concatenate([batch[name] for batch in filled]) for name in names}
-    data = {name: (dimensions, values) for name, dimensions, values in _variables(plan, whole)}
-    coordinates = {"replicate": whole["replicate"], **_coordinates(plan)}
-    return xr.Dataset(data, coordinates, attributes(plan, notes))
+    data = {name: (dimensions, values) for name, dimensions, values in _variables(job, whole)}
+    coordinates = {"replicate": whole["replicate"], **_coordinates(job.plan)}
+    return xr.Dataset(data, coordinates, attributes(job.plan, notes))
 
 
-def write(path: Path, plan: Plan, batches: Iterable[Batch], total: int, notes: list[str]) -> None:
+def write(path: Path, job: Job, batches: Iterable[Batch], total: int, notes: list[str]) -> None:
     """Write batch by batch, so that memory does not grow with the number of replicates."""
-    needed = 8 * total * (values_in_a_replicate(plan) + 1) + _HEADROOM
+    needed = 8 * total * (job.values + 1) + _HEADROOM
     if shutil.disk_usage(path.parent).free < needed:
         raise OSError(errno.ENOSPC, f"No room for the {needed / 1e6:,.1f} MB of {path}")
     with (
@@ -42,10 +42,10 @@ def write(path: Path, plan: Plan, batches: Iterable[Batch], total: int, notes: l
         unfailing(partial) as stream,
         h5netcdf.File(stream, "w") as file,
     ):
-        file.attrs.update(attributes(plan, notes))
+        file.attrs.update(attributes(job.plan, notes))
         file.dimensions["replicate"] = total
         file.create_variable("replicate", ("replicate",), np.int64)
-        for name, values in _coordinates(plan).items():
+        for name, values in _coordinates(job.plan).items():
             file.dimensions[name] = len(values)
             file.create_variable(name, (name,), data=values)
         first = 0
@@ -55,10 +55,10 @@ def write(path: Path, plan: Plan, batches: Iterable[Batch], total: int, notes: l
             if rows.start == rows.stop:
                 continue
             file.variables["replicate"][rows] = batch["replicate"]
-            for name, dimensions, values in _variables(plan, batch):
+            for name, dimensions, values in _variables(job, batch):
                 stored = name.replace("/", _SLASH)
                 if stored not in file.variables:
-                    file.create_variable(stored, dimensions, np.int64)
+                    file.create_variable(stored, dimensions, values.dtype)
                 file.variables[stored][rows] = values
 
 
@@ -79,10 +79,12 @@ def open_ensemble(path: str | os.PathLike[str]) -> xr.Dataset:
     return renamed
 
 
-def _variables(plan: Plan, batch: Batch) -> Iterator[tuple[str, tuple[str, ...], NDArray[Any]]]:
-    model = plan.network.model
+def _variables(job: Job, batch: Batch) -> Iterator[tuple[str, tuple[str, ...], NDArray[Any]]]:
+    plan, model = job.plan, job.plan.network.model
     for place, name in enumerate(model.variables):
         yield name, ("replicate", "time"), batch["values"][..., place]
+    for place, name in enumerate(job.reporters):
+        yield name, ("replicate", "time"), batch["reported"][..., place]
     if "by_house" in batch:
         dimensions = (
             ("replicate", "time", "house") if plan.scenario.is_line else ("replicate", "house")

@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -75,6 +76,11 @@ def scenario(
     if base.size == 0 and given.get("size"):
         raise InputError("This model starts with no people, so size cannot scale it: use start.")
     return settings.changed(base, given)
+
+
+def seeded(unseeded: Scenario) -> Scenario:
+    """Return the scenario with a seed: its own, or else a fresh one."""
+    return unseeded if unseeded.seed is not None else scenario(unseeded, seed=secrets.randbits(31))
 
 
 def _first(model: Model, given: Mapping[str, Any]) -> Scenario:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 
 import sympy
 
 from chagas import units
-from chagas.errors import InputError, quoted
+from chagas.errors import InputError, quoted, unknown
 from chagas.expressions import Expr, option_symbol, parameter_symbol
 from chagas.houses import Layout
 from chagas.parameters import ASSUMED, Option, Parameter
@@ -28,6 +28,7 @@ class Model:
     Declare it with the methods below, and set these attributes as needed:
 
     - `infected`: the selection that carries the infection.
+    - `newborns`: the selection for which `Human.is_newborn` is true.
     - `start`: counts by compartment at time 0. If it names any healthy people, it names all the
       people. Other compartments left out are disease-free.
     - `healthy`: counts from which the search for the disease-free state sets out.
@@ -51,6 +52,7 @@ class Model:
         self.house_counts: dict[str, Selection] = {}
         self.labels: dict[str, str] = {}
         self.infected = Selection(())
+        self.newborns = Selection(())
         self.running_totals = Selection(())  # compartments that count events, not individuals
         self.start: dict[str, Expr] = {}
         self.healthy: dict[str, Expr] = {}
@@ -143,6 +145,7 @@ class Model:
         by: Selection | None = None,
         together: bool = False,
         fixed: Expr = False,
+        if_refused: Mapping[str, str | None] | None = None,
     ) -> None:
         """Declare what happens to each of `who`, at `rate` per individual.
 
@@ -150,9 +153,17 @@ class Model:
         infection is caught from. With `together`, all of `who` in a house act at once, with one
         outcome. Where `fixed` is true the wait is exactly 1 / rate, which only agents can do;
         fixed rules of one name share a clock.
+
+        Agents have a say in two kinds of outcome. Those named "net" and "no net" are decided by
+        `Human.chooses_net`. Those in `if_refused` are treatments, each with the outcome that
+        follows instead, or None, if `Human.accepts_treatment` says no.
         """
+        outcomes, instead = _outcomes(name, result), dict(if_refused or {})
+        for outcome in (*instead, *filter(None, instead.values())):
+            if outcome not in (known := [each.name for each in outcomes]):
+                raise unknown(f"outcome in if_refused of {quoted(name)},", outcome, known)
         self.rules.append(
-            Rule(name, who, _formula(rate), _outcomes(name, result), True, by, together, fixed)
+            Rule(name, who, _formula(rate), outcomes, True, by, together, fixed, instead)
         )
 
     def flow(
@@ -188,14 +199,19 @@ class Model:
         return [formula for rule in self.rules for formula in rule.formulas if formula.has(symbol)]
 
     def _name(self, name: str, label: str) -> None:
-        if name in self.labels:
-            raise InputError(f"The name {quoted(name)} is used twice: rename one.")
-        if name in _RESERVED or not name.strip(". ") or not name.isprintable() or len(name) > 100:
-            raise InputError(
-                f"{quoted(name)} cannot name a variable: use up to 100 printable characters, "
-                "other than time, replicate and house."
-            )
+        check_variable_name(name, self.labels)
         self.labels[name] = label
+
+
+def check_variable_name(name: str, taken: Container[str]) -> None:
+    if name in taken:
+        raise InputError(f"The name {quoted(name)} is used twice: rename one.")
+    is_text = isinstance(name, str) and name.strip(". ") and name.isprintable()
+    if name in _RESERVED or not is_text or len(name) > 100:
+        raise InputError(
+            f"{quoted(name)} cannot name a variable: use up to 100 printable characters, "
+            "other than time, replicate and house."
+        )
 
 
 def _formula(value: Expr) -> Expr:

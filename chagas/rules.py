@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from chagas.expressions import Expr
 from chagas.selections import Selection
+
+NET, NO_NET = "net", "no net"  # the outcomes of a choice of net habit
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,20 @@ class Rule:
     by: Selection | None = None
     together: bool = False
     fixed: Expr = False
+    if_refused: Mapping[str, str | None] = field(default_factory=dict)
+
+    @functools.cached_property
+    def chooses_net(self) -> bool:
+        """Whether the outcomes are the individual's own choice of a net habit."""
+        effects = {outcome.name: outcome.effect for outcome in self.outcomes}
+        return effects.keys() == {NET, NO_NET} and not effects[NET].births
+
+    @functools.cached_property
+    def chooses_newborns_net(self) -> bool:
+        """Whether two of the outcomes bear a child with a net habit, and one without."""
+        births = {outcome.name: outcome.effect.births for outcome in self.outcomes}
+        children = [child for name in (NET, NO_NET) for child, _ in births.get(name, ())]
+        return [child.shared_traits.get("net") for child in children] == ["yes", "no"]
 
     @property
     def formulas(self) -> list[Expr]:

@@ -10,10 +10,10 @@ import pandas as pd
 
 import chagas
 import deterministic
-from abm.ensembles import Running, fates
-from abm.model import seeded
+from abm.ensembles import Running, fates, has_own_agents
 from chagas import InputError, Scenario
 from chagas.errors import FailedReplicates
+from chagas.loading import seeded
 from chagas.scenarios import Event
 from compare import extinction_notes, statistics
 from compare.establishment import established_at
@@ -129,7 +129,8 @@ def extinction(
         theory, limit = (math.nan, math.nan), math.inf
         with notices.noting_failure(notes):
             theory = _theory(case)
-            limit = established_at(case)
+            if not has_own_agents(running):  # theory cannot tell what those will do
+                limit = established_at(case)
         try:
             runs = fates(case, established=limit, **running)
         except FailedReplicates as error:

@@ -9,8 +9,8 @@ import pandas as pd
 
 import abm
 from abm.ensembles import Running
-from abm.model import seeded
 from chagas import InputError, Scenario, units
+from chagas.loading import seeded
 from compare import statistics
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 import chagas
 import deterministic
 from abm.ensembles import Running, fates
-from abm.model import seeded
 from chagas import InputError, Scenario
+from chagas.loading import seeded
 from compare import statistics
 from compare.statistics import Estimate
 from compare.thresholds import own_seed

@@ -11,8 +11,8 @@ import abm
 import chagas
 import deterministic
 from abm.ensembles import Running
-from abm.model import seeded
 from chagas import InputError, Scenario
+from chagas.loading import seeded
 from compare import statistics
 from compare.equivalence import means
 

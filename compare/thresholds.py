@@ -11,8 +11,8 @@ from scipy import stats
 import chagas
 import deterministic
 from abm.ensembles import Running, fates
-from abm.model import seeded
 from chagas import InputError, Scenario
+from chagas.loading import seeded
 from compare import statistics
 from compare.statistics import Estimate
 from deterministic import notices

@@ -1,6 +1,7 @@
 """González-Parra et al.'s six age groups, with Venezuela's people of 1961."""
 
 import math
+from collections.abc import Mapping
 
 from chagas.expressions import maximum, size
 from chagas.model import Model
@@ -89,5 +90,10 @@ def declare() -> Model:
         model.start[f"I{i + 1}"] = number * percent / 100 * scale
     model.start |= {"SV": (1 - INFECTED_BUGS) * bugs, "IV": INFECTED_BUGS * bugs}
     model.defaults = {"size": PAPER_SIZE, "duration": "10y", "every": "6 months", "leap": "5d"}
-    model.paper_r0 = lambda r0, _: math.sqrt(r0)
+    model.paper_r0 = _paper_r0
     return model
+
+
+def _paper_r0(r0: float, _: Mapping[str, float]) -> float:
+    """The paper counts a bug's infection as a generation."""
+    return math.sqrt(r0)

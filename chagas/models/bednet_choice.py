@@ -5,6 +5,7 @@ from chagas.model import Model
 from chagas.models.bednets import TABLE_1, from_table_1, transmission, turnover
 from chagas.models.nets import NetChoice, decision
 from chagas.models.papers import CITATIONS, HAN
+from chagas.rules import NET, NO_NET
 
 
 def declare() -> Model:
@@ -23,7 +24,7 @@ def declare() -> Model:
     han = from_table_1(model, *TABLE_1)
     transmission(model, han, people, exposed=others, bitten=1)
     chance = nets.chance(han, model.compartments["Ir"] / size)
-    turnover(model, han, people, newborns={"net": (chance, users), "no net": (1 - chance, others)})
+    turnover(model, han, people, newborns={NET: (chance, users), NO_NET: (1 - chance, others)})
     model.rule("reconsider", people, nets.rethink, decision(chance))
     model.output("net_users", users, "People who use a net")
     return model

@@ -43,6 +43,7 @@ def declare() -> Model:
         human=True,
     )
     model.infected = Gi | Bwi | Bwint | Bmi | Bmint
+    model.newborns = Bwi | Bmi
 
     children = {
         "infected girl": (k * p, bears(Bwi)),
@@ -57,7 +58,7 @@ def declare() -> Model:
         ("boy", Bmi, r, Bmun, Bmint),
     ):
         therapy = {"treated": (share, becomes(cured)), "untreated": (1 - share, becomes(left))}
-        model.rule(f"therapy of a {name}", infant, xi, therapy)
+        model.rule(f"therapy of a {name}", infant, xi, therapy, if_refused={"treated": "untreated"})
     model.rule("an infected girl comes of age", Bwint, m * sigma, becomes(Gi))
     model.rule("a girl comes of age", Bwun, sigma, becomes(Gun))
     model.rule("death", model.infected | Gun | Bwun | Bmun, mu, dies())

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from chagas.expressions import Expr, ratio
 from chagas.model import Model
 from chagas.models.papers import HAN
-from chagas.rules import Effect, becomes
+from chagas.rules import NET, NO_NET, Effect, becomes
 
 
 @dataclass(frozen=True)
@@ -45,4 +45,4 @@ class NetChoice:
 
 
 def decision(chance: Expr) -> dict[str, tuple[Expr, Effect]]:
-    return {"net": (chance, becomes(net="yes")), "no net": (1 - chance, becomes(net="no"))}
+    return {NET: (chance, becomes(net="yes")), NO_NET: (1 - chance, becomes(net="no"))}

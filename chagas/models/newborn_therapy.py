@@ -45,6 +45,7 @@ def declare() -> Model:
         human=True,
     )
     model.infected = Iv | Ia | Ic | M
+    model.newborns = M
     cases, scale = Ia | Ic, size / PAPER_SIZE
 
     model.flow("birth of a bug", b_v * scale, bears(Sv))
@@ -58,7 +59,8 @@ def declare() -> Model:
         "treated in vain": (r * (1 - omega), becomes(Ia)),
         "untreated": (1 - r, becomes(Ia)),
     }
-    model.rule("therapy", M, p, therapy)
+    refused = dict.fromkeys(["cured", "treated in vain"], "untreated")
+    model.rule("therapy", M, p, therapy, if_refused=refused)
     model.rule("progression", Ia, k, becomes(Ic))
     model.rule("death", Sh | cases, mu_h, dies())
     model.rule("death from Chagas disease", Ic, delta_h, dies())

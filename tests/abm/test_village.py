@@ -34,10 +34,10 @@ class Witness(abm.Human):
     def act(self, rule, chances):
         assert self.alive and self in self.model.agents
         assert self.state in rule.who.states
-        known, traits = len(self.model.population.infections), self.traits
+        known, traits = len(self.model.population.history.infections), self.traits
         before = {agent.unique_id: (agent.house, agent.traits) for agent in self.model.agents}
         super().act(rule, chances)
-        for _, _, _, route, source, _ in self.model.population.infections[known:]:
+        for _, _, _, route, source, _ in self.model.population.history.infections[known:]:
             house, source_traits = before[source]
             assert house == self.house
             assert source_traits["stage"] in (
@@ -76,7 +76,7 @@ def test_the_villages_invariants(seed, options, leap):
         everyone = [
             a
             for house in range(len(scenario.houses))
-            for a in model.population.members(house, range(len(model.states)))
+            for a in model.population.census.members(house, range(len(model.states)))
         ]
         assert Counter(everyone) == Counter(model.agents)
         census = np.zeros((len(scenario.houses), len(model.states)))

@@ -1,0 +1,130 @@
+"""Houses as the cells of a Mesa space.
+
+They are a view of the engine's census, made when first asked for, and so cost a run nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from random import Random
+from typing import Any
+
+import numpy as np
+from mesa.discrete_space import Cell, CellCollection, DiscreteSpace
+
+from abm.population import Population
+from chagas import Scenario
+from chagas.errors import InputError, quoted
+
+
+class House(Cell):  # type: ignore[misc]
+    """A house, or the one place of a model without houses. `coordinate` is its number."""
+
+    def __init__(self, number: int, houses: Houses, population: Population) -> None:
+        self.coordinate, self.capacity, self.random = number, None, houses.random
+        self.properties: dict[str, object] = {}
+        self.id = population.plan.scenario.houses.id[number]
+        self._houses, self._population = houses, population
+
+    def __repr__(self) -> str:
+        return f"<House {self.id!r}: {len(self.residents)} people, {self.bugs} bugs>"
+
+    @property
+    def position(self) -> tuple[float, float]:
+        """East and north: in metres in a village, and in km on a line of patches."""
+        layout = self._population.plan.scenario.houses
+        return float(layout.x[self.coordinate]), float(layout.y[self.coordinate])
+
+    @property
+    def residents(self) -> list[Any]:
+        """The people who live here now."""
+        return [agent for agent in self.agents if agent.state.human]
+
+    @property
+    def bugs(self) -> int:
+        """The number of bugs, whether they are agents or only counted."""
+        network = self._population.plan.network
+        states = np.flatnonzero(~network.human & ~network.running_total)
+        return int(self._population.machine.counts[self.coordinate, states].sum())
+
+    @property
+    def neighbours(self) -> list[House]:
+        """The houses that one who leaves this one may reach."""
+        numbers = self._population.plan.scenario.houses.neighbours[self.coordinate].tolist()
+        return [self._houses[each] for each in dict.fromkeys(numbers) if each != self.coordinate]
+
+    # Mesa's side of a cell. It would store and cache these, which would leave them out of date.
+
+    @property
+    def _agents(self) -> list[Any]:
+        pools = self._population.census.pools[self.coordinate]
+        return [agent for state in sorted(pools) for agent in pools[state]]
+
+    @property
+    def empty(self) -> bool:
+        return not self._agents
+
+    @property
+    def connections(self) -> dict[int, House]:
+        return {house.coordinate: house for house in self.neighbours}
+
+    @property
+    def neighborhood(self) -> Any:
+        return self.get_neighborhood()
+
+    def get_neighborhood(self, radius: int = 1, include_center: bool = False) -> Any:
+        reached = {self: None}
+        for _ in range(radius):
+            reached |= {other: None for house in list(reached) for other in house.neighbours}
+        return _collection(list(reached)[not include_center :], self.random)
+
+    def add_agent(self, agent: object) -> None:
+        raise InputError("Only people and bugs live in houses: move one with agent.move_to(house).")
+
+    remove_agent = add_agent
+
+    def connect(self, *_: object) -> None:
+        raise InputError("Neighbours follow from the houses' positions: change those instead.")
+
+    disconnect = connect
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        slots = ("coordinate", "capacity", "random", "properties")
+        return self.__dict__, {name: getattr(self, name) for name in slots}
+
+
+class Houses(DiscreteSpace):  # type: ignore[misc]
+    """All the houses. `houses[agent.house]` is an agent's home."""
+
+    def __init__(self, population: Population, random: Random) -> None:
+        super().__init__(cell_klass=House, random=random)
+        numbers = range(len(population.plan.scenario.houses))
+        self._cells = {number: House(number, self, population) for number in numbers}
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def __getitem__(self, number: int) -> House:
+        return self._cells[range(len(self))[number]]
+
+    @property
+    def all_cells(self) -> Any:
+        return _collection(self._cells.values(), self.random)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state  # there are no stored connections to mend
+
+
+def number_of(house: int | House, scenario: Scenario) -> int:
+    """Return the number of a house that is given as itself, or by its number."""
+    number, houses = house.coordinate if isinstance(house, House) else house, len(scenario.houses)
+    if not (isinstance(number, int | np.integer) and -houses <= number < houses):
+        raise InputError(
+            f"There is no house {quoted(house)}: give one of model.houses, or a number from 0 to "
+            f"{houses - 1}."
+        )
+    return int(number) % houses
+
+
+def _collection(houses: Iterable[House], random: Random) -> Any:
+    return CellCollection({house: house.agents for house in houses}, random=random)

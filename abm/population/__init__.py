@@ -1,0 +1,7 @@
+"""The `agents` engine: an agent for each individual that the kernel counts, and the two in step."""
+
+from abm.population.history import Infection
+from abm.population.newcomers import state_for
+from abm.population.population import Population
+
+__all__ = ["Infection", "Population", "state_for"]

@@ -1,0 +1,38 @@
+"""The state of an agent that is made by hand."""
+
+from collections.abc import Mapping
+
+from abm.plan import Plan
+from chagas.errors import InputError, quoted, unknown
+from chagas.selections import State
+
+Wanted = State | str | Mapping[str, str] | None
+
+
+def state_for(plan: Plan, wanted: Wanted, *, human: bool, own_class: bool) -> State:
+    """Return the one state that a compartment's name or some traits pick out, or say why not."""
+    model = plan.network.model
+    possible = [state for state in model.states if state.human == human]
+    if isinstance(wanted, str):
+        if wanted not in model.compartments:
+            raise unknown("compartment", wanted, model.compartments)
+        found = [state for state in possible if state in model.compartments[wanted].states]
+    else:
+        traits = (wanted.traits if isinstance(wanted, State) else wanted) or {}
+        found = [state for state in possible if traits.items() <= state.traits.items()]
+    if len(found) != 1:
+        example = next((dict(state.traits) for state in (*found, *possible)), {})
+        raise InputError(
+            f"The state {quoted(wanted, 200)} fits {len(found)} of those that a "
+            f"{'person' if human else 'bug'} can have: give traits that fit one, such as {example}."
+        )
+    [state] = found
+    if not plan.roles.is_agent[state.index]:
+        raise InputError(
+            'With leaping, uninfected bugs are counts and not agents: set leap="off" to make one.'
+        )
+    if own_class and not plan.roles.decides[state.index]:
+        raise InputError(
+            "The rules would pass over a bug of this class: give it to the model as bug."
+        )
+    return state

@@ -1,0 +1,112 @@
+"""Make the outcome of a rule happen to agents, and tell them of it."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from abm.population.census import Census
+from abm.population.history import History
+from abm.population.lives import Lives
+from abm.population.member import Member
+from abm.replicate import Replicate
+from chagas.network import Transition
+from chagas.rules import NET, NO_NET, Rule
+
+_Key = TypeVar("_Key")
+_Hook = tuple[Member, Callable[[], None]]
+
+
+class Outcomes:
+    def __init__(self, run: Replicate, census: Census, lives: Lives, history: History) -> None:
+        self._run, self._census, self._lives, self._history = run, census, lives, history
+        self._rules = run.plan.network.rules
+        self._is_infected: list[bool] = run.plan.network.infected.tolist()
+        self._transitions = {
+            (rule := self._rules[each.rule], each.source, rule.outcomes[each.outcome].name): each
+            for each in run.plan.network.transitions
+        }
+
+    def draw(self, weights: Mapping[_Key, float]) -> _Key:
+        """Draw a key in proportion to its weight."""
+        possible = [key for key, weight in weights.items() if weight > 0]
+        left = self._run.rng.random() * sum(weights.values()) if len(possible) > 1 else 0.0
+        for key in possible:
+            left -= weights[key]
+            if left < 0:
+                return key
+        return possible[-1]
+
+    def carry_out(
+        self, rule: Rule, chances: Mapping[str, float], outcome: str, agent: Member
+    ) -> None:
+        """Make an outcome happen to an agent, or to all who act together with it."""
+        together = rule.together and rule.who
+        for each in self._census.members(agent.house, together.indices) if together else [agent]:
+            # A hook may have removed or changed one whose turn had not yet come.
+            if each.alive and (step := self._transitions.get((rule, each.state.index, outcome))):
+                self.perform(step, each, each.house, chances=chances)
+
+    def perform(
+        self,
+        transition: Transition,
+        agent: Member | None,
+        house: int,
+        destination: int | None = None,
+        chances: Mapping[str, float] | None = None,
+    ) -> None:
+        """Make a transition happen. Hooks are called last, so that they see it complete."""
+        source, target, rule = transition.source, transition.target, self._rules[transition.rule]
+        hooks: list[_Hook] = []
+        for state, number in transition.births:
+            for _ in range(number):
+                hooks += self._bear(state, house, agent, transition, chances)
+        for column in transition.tallies:
+            self._census.count(house, column, 1)
+        if target is None and agent is not None:
+            agent.remove()
+        elif source is not None and (target != source or transition.moves):
+            if destination is None:
+                destination = self._neighbour(house) if transition.moves else house
+            if agent is None:
+                self._census.count(house, source, -1)
+                agent = None if target is None else self._lives.create(target, destination)
+            elif target is not None:
+                self._lives.change(agent, target, destination)
+            is_case = agent is not None and self._is_infected[agent.state.index]
+            if agent is not None and is_case and not self._is_infected[source]:
+                hooks.append(self._infect(agent, rule, None))
+        for subject, hook in hooks:
+            if subject.alive:
+                hook()
+
+    def _bear(
+        self,
+        state: int,
+        house: int,
+        parent: Member | None,
+        how: Transition,
+        chances: Mapping[str, float] | None,
+    ) -> list[_Hook]:
+        # A birth that only fills a dead person's place has no mother.
+        mother, rule = parent if how.target is not None else None, self._rules[how.rule]
+        child, hooks = self._lives.create(state, house, mother, parent is not None), list[_Hook]()
+        if child is None:
+            return hooks
+        if chances and rule.chooses_newborns_net:
+            chance = chances[NET] / ((chances[NET] + chances[NO_NET]) or 1)
+            hooks.append((child, functools.partial(child.take_first_net, chance)))
+        if self._is_infected[state]:
+            hooks.append(self._infect(child, rule, parent))
+        if mother is not None:
+            hooks.append((mother, functools.partial(mother.on_birth, child)))
+        return hooks
+
+    def _infect(self, agent: Member, rule: Rule, parent: Member | None) -> _Hook:
+        source = self._census.anyone(agent.house, rule.by.indices) if rule.by else parent
+        route = "birth" if parent else "bite" if rule.by else rule.name
+        self._history.note_infection(agent, route, source)
+        return agent, functools.partial(agent.on_infection, source)
+
+    def _neighbour(self, house: int) -> int:
+        houses = self._run.plan.scenario.houses
+        return int(houses.neighbours[house, self.draw(dict(enumerate(houses.shares[house])))])

@@ -1,0 +1,102 @@
+"""Pass each of the kernel's events to the agent that it happens to."""
+
+import numpy as np
+
+from abm.kernel import entry, machine
+from abm.placement import Counts
+from abm.plan import Plan
+from abm.population.census import Census
+from abm.population.clocks import Clocks
+from abm.population.history import History
+from abm.population.lives import Lives, MakeAgent
+from abm.population.member import Member
+from abm.population.outcomes import Outcomes
+from abm.population.replay import Replay
+from abm.population.timers import Timers
+from abm.replicate import Replicate
+from chagas import limits
+from chagas.errors import InputError
+from chagas.rules import Rule
+
+
+class Population(Replicate):
+    """One replicate with agents.
+
+    The kernel says when a rule fires and in which house. For people, and for bugs of a user's
+    class, it then waits while an agent is picked and decides. Other bugs cannot depart from the
+    rules, so the kernel runs ahead and logs their events, which are then replayed.
+    """
+
+    def __init__(self, plan: Plan, rng: np.random.Generator, make: MakeAgent) -> None:
+        super().__init__(plan, rng)
+        self.is_infected: list[bool] = plan.network.infected.tolist()
+        self.census, self.timers = Census(self), Timers()
+        self.history = History(plan.scenario, self.timers)
+        clocks = Clocks(self, self.timers, self._fire)
+        self.lives = Lives(self, make, self.census, clocks, self.history)
+        self.outcomes = Outcomes(self, self.census, self.lives, self.history)
+        self._replay = Replay(self, self.census, self.lives, self.outcomes, self.timers)
+
+    def _run(self, end: float) -> int:
+        self.lives.welcome()
+        tally, pause = self.machine.tally, self.timers.next_time
+        status: int = entry.advance(self.handle, end, pause)
+        if (logged := tally[machine.LOGGED]) > 0:
+            self._replay.catch_up()
+            if logged == len(self.machine.log_time):
+                self._check_room(0)
+        self.timers.now = self.now
+        if status == machine.ASKS:
+            self._let_decide(int(tally[machine.HOUSE]), int(tally[machine.CHANNEL]))
+            return machine.PAUSED
+        if status == machine.REACHED and pause <= end:
+            self.timers.ring_next()
+            return machine.PAUSED
+        return status
+
+    def _let_decide(self, house: int, place: int) -> None:
+        channel, chances = self.plan.channels.all[place], self._chances(house, place)
+        if agent := self.census.anyone(house, channel.members):
+            agent.act(channel.rule, chances)
+        else:  # an arrival, or a bug that is only counted
+            outcome = list(chances).index(self.outcomes.draw(chances))
+            transition = self.plan.network.transitions[channel.transitions[outcome]]
+            self.outcomes.perform(transition, None, house, chances=chances)
+
+    def _fire(self, rule: Rule, agent: Member) -> None:
+        """Let a rule act on an agent whose fixed wait is over."""
+        place = self.plan.channels.place(rule, agent.state.index)
+        agent.act(rule, self._chances(agent.house, place))
+
+    def _chances(self, house: int, place: int) -> dict[str, float]:
+        outcomes = self.plan.channels.all[place].rule.outcomes
+        if len(outcomes) == 1:
+            return {outcomes[0].name: 1.0}
+        if not entry.inspect(self.handle, house, place):
+            raise self.rate_error(machine.BAD_CHANCE)
+        chances = self.machine.scratch[: len(outcomes)].tolist()
+        return {outcome.name: chance for outcome, chance in zip(outcomes, chances, strict=True)}
+
+    def _add(self, counts: Counts) -> None:
+        agents = counts * self.plan.roles.is_agent
+        self._check_room(int(agents.sum()))
+        self._shift_all(counts - agents)
+        for house, state in np.argwhere(agents).tolist():
+            for _ in range(agents[house, state]):
+                agent = self.lives.create(state, house)
+                if self.events_done and agent is not None and self.is_infected[agent.state.index]:
+                    self.history.note_infection(agent, "import", None)
+                    agent.on_infection(None)
+
+    def _remove(self, counts: Counts) -> None:
+        agents = counts * self.plan.roles.is_agent
+        self._shift_all(agents - counts)
+        for house, state in np.argwhere(agents).tolist():
+            for _ in range(agents[house, state]):
+                if agent := self.census.anyone(house, [state]):
+                    agent.remove()
+
+    def _check_room(self, more: int) -> None:
+        is_agent = self.plan.roles.is_agent
+        if self.machine.totals[: len(is_agent)] @ is_agent + more > 2 * limits.AGENTS:
+            raise InputError(f"There are over {limits.AGENTS:,} agents: use --engine counts.")

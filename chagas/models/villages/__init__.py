@@ -1,0 +1,26 @@
+"""The parts from which a village is put together. `models/village.py` shows how.
+
+Each part declares its own parameters and rules, and shares only the `Inhabitants`.
+"""
+
+from chagas.models.villages.births import add_births
+from chagas.models.villages.bites import add_bites
+from chagas.models.villages.bugs import add_bug_lives
+from chagas.models.villages.disease import add_disease
+from chagas.models.villages.inhabitants import Inhabitants
+from chagas.models.villages.nets import NetHabits
+from chagas.models.villages.people import add_human_lives
+from chagas.models.villages.screening import Screening
+from chagas.models.villages.settlement import add_houses
+
+__all__ = [
+    "Inhabitants",
+    "NetHabits",
+    "Screening",
+    "add_births",
+    "add_bites",
+    "add_bug_lives",
+    "add_disease",
+    "add_houses",
+    "add_human_lives",
+]

@@ -1,0 +1,59 @@
+"""Who lives in a village: the states of people and bugs, and what is recorded of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from chagas.model import Model
+from chagas.rules import Effect
+from chagas.selections import Selection
+
+YEAR = 365
+AGES = {"newborn": (0, 1), "child": (1, 15), "adult": (15, 45), "elder": (45, 75)}
+STAGES = ["susceptible", "exposed", "acute", "congenital", "chronic"]
+
+
+@dataclass(frozen=True)
+class Inhabitants:
+    people: Selection
+    Sr: Selection
+    Er: Selection
+    Ir: Selection
+    treatment: Effect  # counts one treatment
+
+    @classmethod
+    def declare(cls, model: Model) -> "Inhabitants":
+        people = model.kind(
+            "person",
+            human=True,
+            possible=_possible,
+            stage=STAGES,
+            age=list(AGES),
+            sex=["female", "male"],
+            pregnant=["no", "yes"],
+            net=["no", "yes"],
+        )
+        model.ages = {name: (float(low), float(high)) for name, (low, high) in AGES.items()}
+        model.compartment("Sh", people(stage="susceptible"), "Susceptible people")
+        model.compartment("Eh", people(stage="exposed"), "Exposed people")
+        model.compartment("Ah", people(stage=["congenital", "acute"]), "Acute cases")
+        model.compartment("Ch", people(stage="chronic"), "Chronic cases")
+        labels = {"Sr": "Susceptible bugs", "Er": "Exposed bugs", "Ir": "Infectious bugs"}
+        Sr, Er, Ir = model.stages("bug", labels, human=False)
+        cases = people(stage=STAGES[1:])
+        model.infected = cases | Er | Ir
+        model.newborns = people(age="newborn")
+        model.output("infected", cases, "Infected people")
+        model.output("net_users", people(net="yes"), "People who use a net")
+        for age, (low, high) in AGES.items():
+            span = f"{low} or more" if age == "elder" else f"{low} to {high}"
+            model.output(f"people_{age}", people(age=age), f"People aged {span}")
+            model.output(f"infected_{age}", cases(age=age), f"Infected people aged {span}")
+        model.house_count("infested_houses", Sr | Er | Ir, "Houses with bugs")
+        treatment = model.counter("treatments", "Treatments given, in all")
+        return cls(people, Sr, Er, Ir, treatment)
+
+
+def _possible(traits: Mapping[str, str]) -> bool:
+    # A pregnancy may outlast the 45th birthday.
+    can_carry = traits["sex"] == "female" and traits["age"] in ("adult", "elder")
+    return traits["pregnant"] == "no" or can_carry

@@ -1,0 +1,26 @@
+"""People grow older, die, leave crowded houses and settle in empty ones."""
+
+from chagas.expressions import maximum, minimum, size
+from chagas.model import Model
+from chagas.models.villages.inhabitants import AGES, YEAR, Inhabitants
+from chagas.rules import bears, becomes, dies, moves
+
+
+def add_human_lives(model: Model, who: Inhabitants) -> None:
+    add, people = model.parameter, who.people
+    real = model.option("ageing", ["exponential", "real"], "real needs the agents engine")["real"]
+    early_death = add("early_death", 0.003 / YEAR, "per day", "deaths before old age")
+    leaving = add(
+        "leaving_home", 0.02 / YEAR, "per day", "an adult's moves from a house of its first size"
+    )
+    settling = add("settling", 2 / YEAR, "per day", "arrival of a healthy couple in an empty house")
+
+    for (age, (low, high)), older in zip(AGES.items(), [*list(AGES)[1:], None], strict=True):
+        name, effect = (f"turning {high}", becomes(age=older)) if older else ("old age", dies())
+        model.rule(name, people(age=age), 1 / ((high - low) * YEAR), effect, fixed=real)
+    model.rule("early death", people, early_death, dies())
+    adults = people(age="adult", pregnant="no")
+    model.rule("leaving home", adults, leaving * (people / maximum(size, 1)) ** 2, moves())
+    newcomers = adults(stage="susceptible", net="no")
+    couple = bears(newcomers(sex="female")) + bears(newcomers(sex="male"))
+    model.flow("settling", settling * minimum(size, 1) * maximum(1 - people, 0), couple)

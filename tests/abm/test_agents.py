@@ -1,0 +1,196 @@
+"""People as a Mesa user meets them: decisions, hooks, families, homes and reporters."""
+
+import numpy as np
+import pytest
+
+import abm
+import chagas
+import compare
+from chagas import InputError
+from tests.support import assert_mean, assert_share
+
+# Many infections, births and treatments in a few years.
+LIVELY = {"a0": 0.002, "b0": 0.02, "fertility": "1 per year", "congenital_risk": 0.5}
+LIVELY |= {"screening": 1, "specificity": 0.5, "acute_treated": 0.7, "women_treated": "1 per year"}
+
+
+def village(parameters=(), **settings):
+    settings = {"size": 60, "duration": "5y", "seed": 1, "engine": "agents"} | settings
+    return chagas.scenario("village", parameters=LIVELY | dict(parameters), **settings)
+
+
+def finished(scenario, **classes):
+    model = abm.ChagasModel(scenario, **classes)
+    model.run_model()
+    return model
+
+
+class Contrary(abm.Human):
+    def chooses_net(self, chance):
+        return not super().chooses_net(chance)
+
+
+@pytest.mark.parametrize(("human", "share"), [(abm.Human, 0.2), (Contrary, 0.8)])
+def test_net_habits_are_what_chooses_net_decides(human, share):
+    scenario = village(
+        {"p": 0.2, "rethink": "20 per year", "fertility": 0}, size=400, duration="1y"
+    )
+    people = finished(scenario, human=human).humans
+    assert_share(len(people.select(lambda person: person.uses_net)), len(people), share)
+
+
+def test_the_default_decisions_run_through_the_methods(monkeypatch):
+    monkeypatch.setattr(abm.Human, "chooses_net", lambda self, chance: True)
+    monkeypatch.setattr(abm.Human, "accepts_treatment", lambda self: False)
+    model = finished(village({"p": 0, "rethink": "20 per year", "decider": "household"}))
+    assert model.latest["treatments"] == 0
+    assert model.latest["net_users"] > 0.9 * len(model.humans)
+
+
+def test_a_habit_for_life_is_chosen_at_birth():
+    values = {"p": 0.3, "rethink": 0, "alpha": "10 per year"}
+    scenario = chagas.scenario("bednet-choice", parameters=values, size=300, duration="2y", seed=1)
+    assert_share(finished(scenario, human=Contrary).latest["net_users"], 300, 0.7)
+
+
+def test_a_decision_that_no_rule_asks_for_is_named():
+    ensemble = abm.simulate(village({"habit": "nightly"}, duration=1, replicates=1), human=Contrary)
+    assert "Contrary.chooses_net is never called" in ensemble.attrs["notes"]
+
+
+class Wary(abm.Human):
+    def accepts_treatment(self):
+        self.model.offers = [*getattr(self.model, "offers", []), self.rng.random() < 0.5]
+        return self.model.offers[-1]
+
+
+def test_just_those_who_accept_are_treated():
+    model = finished(village(), human=Wary)
+    assert 0 < model.latest["treatments"] == sum(model.offers) < len(model.offers)
+
+
+def test_refusing_half_of_the_time_is_like_treating_half():
+    values = {"phi_i": 1, "p": 1, "k": 1, "q": 1, "sigma": 0, "mu": 0, "alpha1": 0, "alpha2": 0}
+    scenario = chagas.scenario("congenital", parameters=values, size=300, duration="3y", seed=1)
+    model = finished(scenario, human=Wary)
+    assert_share(model.count("Bwun"), model.count("Bwun") + model.count("Bwint"), 0.5)
+
+
+class Diarist(abm.Human):
+    def on_arrival(self):
+        self.sources, self.borne = [], []
+
+    def on_infection(self, source):
+        assert self.infected and (source is None or source.house == self.house)
+        self.model.seen = [*getattr(self.model, "seen", []), (self.unique_id, source)]
+
+    def on_birth(self, child):
+        assert child.is_newborn and child in self.children and not self.is_pregnant
+        assert child.mother == self.unique_id and child.home is self.home
+        self.borne.append(child)
+
+
+def test_hooks_see_every_infection_and_birth():
+    events = [{"at": "1y", "add": {"Ah": 2}}]
+    model = finished(village({"early_death": "0.1 per year"}, events=events), human=Diarist)
+    table = model.infections()
+    sources = {"bite": abm.Triatomine, "birth": Diarist, "import": type(None)}
+    assert set(table["route"]) == sources.keys()
+    expected = list(zip(table["person"], table["route"].map(sources), strict=True))
+    assert [(person, type(source)) for person, source in model.seen] == expected
+    assert any(not child.alive for person in model.humans for child in person.borne)
+    for person in model.humans:
+        assert person.children == [child for child in person.borne if child.alive]
+
+
+def test_a_hook_may_remove_agents():
+    class Frail(abm.Human):
+        def on_infection(self, source):
+            for each in self.home.residents:
+                each.remove()
+
+    model = finished(village(), human=Frail)
+    assert len(model.infections()) > 0
+    assert len(model.humans) == sum(map(model.count, ["Sh", "Eh", "Ah", "Ch"]))
+
+
+def test_the_agent_sets_are_those_of_the_table():
+    model = finished(village())
+    table = model.individuals().set_index("id")
+    mothers = set(table.index[table["pregnant"] == "yes"])
+    mothers |= set(table["mother"][table["kind"] == "person"].dropna()) & set(table.index)
+    for agents, ids in (
+        (model.humans, table.index[table["kind"] == "person"]),
+        (model.bugs, table.index[table["kind"] == "bug"]),
+        (model.newborns, table.index[table["age"] == "newborn"]),
+        (model.mothers, mothers),
+    ):
+        assert set(agents.get("unique_id")) == set(ids) != set()
+
+
+def test_houses_show_the_present_state():
+    model = abm.ChagasModel(village())
+    houses, layout = model.houses, model.plan.scenario.houses
+    around = houses[0].neighborhood
+    model.run_model()
+    assert [house.position for house in houses] == list(zip(layout.x, layout.y, strict=True))
+    assert sum(house.bugs for house in houses) == sum(map(model.count, ["Sr", "Er", "Ir"]))
+    assert set(houses.agents) == set(model.agents)
+    for number, house in enumerate(houses):
+        assert set(house.residents) == {each for each in model.humans if each.house == number}
+        nearest = np.argsort(np.hypot(layout.x - layout.x[number], layout.y - layout.y[number]))
+        assert house.neighbours == [houses[other] for other in nearest[1:5]]
+    assert around.cells == houses[0].neighbours
+
+    person = houses[0].neighbours[0].residents[0]
+    person.move_to(houses[0])
+    assert person.house == 0 and person not in houses[0].neighborhood.agents
+    with pytest.raises(InputError, match="no house 99"):
+        person.move_to(99)
+
+
+def test_a_class_may_keep_its_own_attributes_under_the_new_names():
+    class Own(abm.Human):
+        def on_arrival(self):
+            self.children, self.home, self.uses_net = 3, "here", "often"
+
+    assert set(finished(village(duration=1), human=Own).humans.get("home")) == {"here"}
+
+
+def newborns(model):
+    return len(model.newborns)
+
+
+@pytest.mark.parametrize("to_file", [False, True])
+def test_reporters_add_variables(tmp_path, to_file):
+    scenario, file = village(replicates=2), tmp_path / "e.nc" if to_file else None
+    reporters = {"infants": newborns, "year/2": lambda model: model.now / 730, "step": "steps"}
+    with abm.simulate(scenario, reporters=reporters, file=file) as ensemble:
+        assert (ensemble["infants"] == ensemble["people_newborn"]).all()
+        assert (ensemble["year/2"] == np.arange(6) / 2).all() and ensemble["step"][1, -1] == 5
+        assert (ensemble["Ch"] == abm.simulate(scenario)["Ch"]).all()
+        assert "infants" not in compare.means(scenario, ensemble).variables
+
+
+def test_an_edited_reporter_is_not_read_from_checkpoints(tmp_path):
+    scenario = village(replicates=1, duration=1)
+    for value in (1, 2):
+        reporters = {"x": lambda _, value=value: value}
+        assert_mean(
+            abm.simulate(scenario, reporters=reporters, checkpoints=tmp_path)["x"][0], value
+        )
+
+
+@pytest.mark.parametrize(
+    ("reporters", "engine", "message"),
+    [
+        ({"Ch": newborns}, "agents", "used twice"),
+        ({"time": newborns}, "agents", "cannot name a variable"),
+        ({"x": 3}, "agents", "is no function"),
+        ({"x": lambda model: model.humans}, "agents", "give one number"),
+        ({"x": newborns}, "counts", "need agents"),
+    ],
+)
+def test_a_bad_reporter_is_refused(reporters, engine, message):
+    with pytest.raises(InputError, match=message):
+        abm.simulate(village(engine=engine, replicates=1, duration=1), reporters=reporters)

@@ -128,7 +128,7 @@ def _fetched(future: Any) -> Any:
 def _explained(client: Any) -> Iterator[None]:
     """Turn the ways in which a cluster fails into one line each."""
     from distributed import KilledWorker
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     try:
         yield

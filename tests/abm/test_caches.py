@@ -57,6 +57,7 @@ def test_one_setting_places_all_our_caches_and_not_the_users(tmp_path, read_only
     assert not list((tmp_path / "temporary").iterdir())
 
 
+@pytest.mark.slow
 def test_an_edit_to_any_part_of_the_kernel_moves_its_cache(tmp_path, read_only):
     from abm.kernel import entry
 

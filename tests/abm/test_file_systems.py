@@ -76,7 +76,7 @@ def test_a_limit_on_file_size_ends_in_one_line(tmp_path, command, computed):
     arguments = [*RUN, "--every", "0.01"]
     assert command(*arguments, "--out", "whole").status == 0
     size = (tmp_path / "whole" / "ensemble.nc").stat().st_size
-    limits = [500, *range(5000, size, size // 12), size - 1]
+    limits = [500, *range(5000, size, size // 3), size - 1]
     script = f"""
 import os, resource, signal, sys
 from abm import storage

@@ -44,6 +44,9 @@ _RANGES = {
     "omega": (0, 0.02),
     "C_ITN": (0.5, 10),
 }
+# The paper's b0 is 0.3 meals a day times 0.0062, which Gürtler et al. 1996 (PMID 8702018) give for
+# a meal on any resident. For a meal on a seropositive one they give 2.6%.
+_B0_ON_A_CASE = 0.3 * 0.026
 _STEEP = "incidence is steep in p here: an error of 0.0001 in p_NE would explain it"
 
 
@@ -64,6 +67,11 @@ def reproduce() -> Reproduction:
     done.statement("Disease is endemic from this beta", "0.009", f"R0 = {slow:.3g}", slow > 1)
     edge = deterministic.value_for_r0(scenario, "beta", 1)
     done.number("Disease is endemic up to this beta", "0.068", edge, why_not="cause not known")
+    on_a_case = scenario.with_values({"b0": _B0_ON_A_CASE})
+    doubt = "b0 from the infectiousness of the seropositive, not of all residents"
+    done.result(f"R0 at b0 = {_B0_ON_A_CASE:g}", deterministic.r0(on_a_case) or 0.0, doubt)
+    herd = game.net_game(on_a_case)["herd_immunity_p"]
+    done.result(f"Herd immunity at b0 = {_B0_ON_A_CASE:g}", herd, doubt)
 
     indices = analysis.sensitivity(scenario, _game_with_gap)
     for name, row in _TABLE_2.items():

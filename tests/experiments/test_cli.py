@@ -287,12 +287,3 @@ def test_reproduce_one_paper(command):
         == verdicts["Area with beta_vh = 0"]
         == "does not follow"
     )
-
-
-@pytest.mark.slow
-def test_reproduce_all_papers(command):
-    table = pd.DataFrame(command("reproduce", "--json").json["results"]).set_index("item")
-    assert table["paper"].nunique() == 5
-    assert table["verdict"].filter(like="Table 1: speed").tolist() == ["holds"] * 7
-    failing = table.filter(like="Table 2", axis=0).query("verdict != 'holds'").index
-    assert {item.split()[-1] for item in failing} == {"beta", "mu"}

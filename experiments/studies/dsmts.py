@@ -47,20 +47,25 @@ def scenario_of(case: dict[str, Any], engine: str) -> Scenario:
     return from_document({"model": model, **own, "every": 1, "engine": engine, "seed": seed})
 
 
+def read_cases(folder: Path) -> dict[str, dict[str, Any]]:
+    return {case["id"]: case for case in json.loads((folder / "cases.json").read_text())}
+
+
 def scores(folder: Path, engine: str) -> Iterator[Score]:
-    for case in json.loads((folder / "cases.json").read_text()):
-        scenario = scenario_of(case, engine)
-        if engine == "agents" and Plan(scenario).workload.events > _LIGHT:
-            continue
-        ensemble = abm.simulate(scenario, replicates=REPLICATES)
-        mean, sd = (pd.read_csv(folder / f"{case['id']}-{part}.csv")[1:] for part in ("mean", "sd"))
-        for name in case["outputs"]:
-            scaled = (ensemble[name].to_numpy()[:, 1:] - mean[name].to_numpy()) / sd[
-                name
-            ].to_numpy()
-            z = abs(scaled.mean(axis=0)) * math.sqrt(REPLICATES)
-            y = abs((scaled**2).mean(axis=0) - 1) * math.sqrt(REPLICATES / 2)
-            yield Score(case["id"], name, z.max(), int((z > 3).sum()), y.max(), int((y > 5).sum()))
+    """Score every case, or on agents the light ones."""
+    for case in read_cases(folder).values():
+        if engine != "agents" or Plan(scenario_of(case, engine)).workload.events <= _LIGHT:
+            yield from case_scores(folder, case, engine)
+
+
+def case_scores(folder: Path, case: dict[str, Any], engine: str) -> Iterator[Score]:
+    ensemble = abm.simulate(scenario_of(case, engine), replicates=REPLICATES)
+    mean, sd = (pd.read_csv(folder / f"{case['id']}-{part}.csv")[1:] for part in ("mean", "sd"))
+    for name in case["outputs"]:
+        scaled = (ensemble[name].to_numpy()[:, 1:] - mean[name].to_numpy()) / sd[name].to_numpy()
+        z = abs(scaled.mean(axis=0)) * math.sqrt(REPLICATES)
+        y = abs((scaled**2).mean(axis=0) - 1) * math.sqrt(REPLICATES / 2)
+        yield Score(case["id"], name, z.max(), int((z > 3).sum()), y.max(), int((y > 5).sum()))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Both engines, against exact answers and against each other."""
 
 import gc
+import itertools
 import math
 import weakref
 
@@ -193,9 +194,18 @@ def test_fractional_starts_are_rounded_without_bias(engine):
     assert_share((ensemble["Ih"] == 2).sum(), 400, 0.3)
 
 
+ON_BOTH = ["001-04", "001-11", "002-01", "002-03", "003-05", "004-01"]
+# Too slow on agents; 004-02 is 004-01 with twice the events, and a noisier mean.
+ON_COUNTS = ["001-01", "001-03", "001-05", "001-07", "002-02", "002-04", "004-02", "004-03"]
+
+
 @pytest.mark.slow
-@both
-def test_the_discrete_stochastic_model_test_suite(engine):
-    scores = list(dsmts.scores(public_data("dsmts"), engine))
-    assert len(scores) >= (15 if engine == "counts" else 5)
+@pytest.mark.parametrize(
+    ("number", "engine"),
+    [*itertools.product(ON_BOTH, ENGINES), *itertools.product(ON_COUNTS, ["counts"])],
+)
+def test_the_discrete_stochastic_model_test_suite(number, engine):
+    folder = public_data("dsmts")
+    scores = list(dsmts.case_scores(folder, dsmts.read_cases(folder)[f"dsmts-{number}"], engine))
+    assert scores
     assert [score for score in scores if not score.passes] == []

@@ -23,22 +23,28 @@ BRIEF = {
 }
 
 
-def examples(page):
-    found = BLOCK.findall(page.read_text("utf-8"))
-    return [(kind, text) for kind, text in found if kind != "sh" or text.startswith("chagas ")]
+def examples(text):
+    found = BLOCK.findall(text)
+    return [(kind, code) for kind, code in found if kind != "sh" or code.startswith("chagas ")]
+
+
+def lessons():
+    """Yield the examples of each page. A tutorial stands alone, so workers can share those."""
+    for page in PAGES:
+        text = page.read_text("utf-8")
+        parts = text.split("\n## ") if page.name == "tutorials.md" else [text]
+        for number, blocks in enumerate(map(examples, parts)):
+            if {"sh", "python"} & dict(blocks).keys():
+                yield pytest.param(blocks, id=f"{page.name} {number}" if number else page.name)
 
 
 @pytest.mark.parametrize(
     "brief", [True, pytest.param(False, marks=pytest.mark.slow)], ids=["brief", "as written"]
 )
-@pytest.mark.parametrize(
-    "page",
-    [p for p in PAGES if {"sh", "python"} & dict(examples(p)).keys()],
-    ids=lambda page: page.name,
-)
-def test_the_examples_run(page, brief, command):
+@pytest.mark.parametrize("blocks", list(lessons()))
+def test_the_examples_run(blocks, brief, command):
     names = {}
-    for kind, text in examples(page):
+    for kind, text in blocks:
         if kind == "python":
             exec(text, names)
         elif kind == "csv":

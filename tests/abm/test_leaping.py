@@ -71,7 +71,15 @@ def test_leaping_matches_the_exact_engine(engine, events):
 )
 @pytest.mark.parametrize("events", [[], SPRAYING], ids=["steady", "sprayed"])
 def test_leaping_keeps_the_chance_of_extinction(engine, replicates, events):
-    scenario = brisk(size=30, duration="3y", replicates=replicates, events=events)
+    """Three cases and six generations, so that the chance is steep in the rate of infection."""
+    scenario = brisk(
+        parameters={"alpha": 1 / 182.5, "a0": 1.74e-4 * 150},
+        size=30,
+        start={"Ih": 3},
+        duration="3y",
+        replicates=replicates,
+        events=events,
+    )
     exact = fates(chagas.scenario(scenario, leap="off", seed=1))["outcome"] == "extinct"
     leapt = fates(chagas.scenario(scenario, engine=engine, seed=2))["outcome"] == "extinct"
     assert_alike(exact, leapt)

@@ -193,7 +193,7 @@ def test_screening_cures_the_share_that_it_should():
         "acute_treated": 0,
         "screening_age": 1,
     }
-    end = abm.simulate(village(values, replicates=400)).isel(time=-1)
+    end = abm.simulate(village(values, start={"Ch": 40}, replicates=400)).isel(time=-1)
     assert_mean(end["treatments"] - 0.4 * end["congenital_infections"], 0)
 
 

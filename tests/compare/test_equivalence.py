@@ -88,29 +88,41 @@ def test_summaries_in_blocks_are_those_of_the_whole(monkeypatch):
     assert blocks.variables["I"].spread == pytest.approx(whole.variables["I"].spread)
 
 
+# Transmission is raised: at the papers' values, two years infect too few for a wrong rate to show.
 LARGE_ENOUGH = {
-    "newborn-therapy": {"size": 300, "duration": "2y", "replicates": 60},
+    "newborn-therapy": {
+        "size": 300,
+        "duration": "2y",
+        "replicates": 60,
+        "parameters": {"beta_vh": 2e-3, "beta_hv": 3e-3},
+    },
     "congenital": {"size": 300, "duration": "40y", "replicates": 400},
     "ages": {
         "size": 4000,
         "duration": "2y",
-        "replicates": 40,
-        "parameters": {"bugs_per_person": 2},
+        "replicates": 70,
+        "parameters": {"bugs_per_person": 2, "beta": 0.35},
     },
     "wave": {
         "size": 600,
         "duration": "2y",
         "every": "6 months",
-        "replicates": 1000,
+        "replicates": 500,
         "start": {"C": 100},
-        "parameters": {"patches": 3, "seeded": 4, "vectors_per_human": 20},
+        "parameters": {"patches": 3, "seeded": 4, "vectors_per_human": 20, "alpha": 0.03},
     },
-    "bednet-choice": {"size": 1000, "duration": "2y", "replicates": 1500, "parameters": {"p": 0.4}},
+    "bednet-choice": {
+        "size": 1000,
+        "duration": "2y",
+        "replicates": 500,
+        "parameters": {"p": 0.4, "a0": 20 * 1.74e-4},
+    },
+    # A fifth of the bugs, which are most of the agents' work, and as many infections of people.
     "village": {
         "size": 2000,
         "duration": "2y",
         "replicates": 600,
-        "parameters": {"house_size": 2000},
+        "parameters": {"house_size": 2000, "Ks": 5, "a0": 5 * 1.74e-4},
     },
 }
 
@@ -125,8 +137,8 @@ def test_every_model_agrees_when_it_is_large_enough(name, engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("size", [1, 10])
-def test_congenital_matches_its_ode_at_any_size(engine, size):
+@pytest.mark.parametrize(("size", "replicates"), [(1, 3000), (10, 1000)])
+def test_congenital_matches_its_ode_at_any_size(engine, size, replicates):
     scenario = chagas.scenario(
         "congenital",
         size=size,
@@ -134,7 +146,7 @@ def test_congenital_matches_its_ode_at_any_size(engine, size):
         every=30,
         parameters={"p": 0.5},
         engine=engine,
-        replicates=1000,
+        replicates=replicates,
         seed=1,
     )
     ensemble = abm.simulate(scenario)
@@ -166,11 +178,12 @@ def test_the_front_speeds_up_toward_the_theory_as_bugs_multiply():
     assert many.value > 0.9 * 0.00744139
 
 
-def test_extinction_is_not_blamed_for_an_epidemic_that_ran_its_course():
+@pytest.mark.parametrize("beta", [1.6, 2.5], ids=["slower", "faster"])
+def test_extinction_is_not_blamed_for_an_epidemic_that_ran_its_course(beta):
     flows = [("S", "I", "beta * S * I / 10000"), ("I", "R", "I")]
     scenario = own(flows, {"S": 9800, "I": 200, "R": 0}, {"beta": 2}, infected=["I"], duration=40)
     comparison = compare.means(
-        scenario, abm.simulate(scenario.with_values({"beta": 2.5}), replicates=20)
+        scenario, abm.simulate(scenario.with_values({"beta": beta}), replicates=20)
     )
     assert comparison.verdict == "differs"
     assert "Early extinction" not in str(comparison)

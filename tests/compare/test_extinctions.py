@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, optimize
 
 import abm
 import chagas
@@ -14,13 +14,24 @@ from compare.establishment import established_at
 from compare.ladders import one_house
 from tests.support import ENGINES, Z, assert_mean, assert_share, birth_death, own, sis
 
+NEAR_THRESHOLD = [0.8, 0.95, 1, 1.05, 1.2]
 
-@pytest.mark.parametrize("replicates", [200, pytest.param(10_000, marks=pytest.mark.slow)])
-def test_one_case_among_a_thousand_follows_the_theory(replicates):
+
+@pytest.mark.parametrize(
+    ("replicates", "r0"),
+    [
+        pytest.param(200, NEAR_THRESHOLD, id="all"),
+        *(
+            pytest.param(10_000, [r0], id=f"R0={r0}", marks=pytest.mark.slow)
+            for r0 in NEAR_THRESHOLD
+        ),
+    ],
+)
+def test_one_case_among_a_thousand_follows_the_theory(replicates, r0):
     scenario = chagas.scenario(
         "bednets", size=1000, start={"Ih": 1}, duration="300y", replicates=replicates, seed=1
     )
-    study = compare.extinction(scenario, vary="p", r0=[0.8, 0.95, 1, 1.05, 1.2])
+    study = compare.extinction(scenario, vary="p", r0=r0)
     for row in study.table.itertuples():
         assert_share(row.extinct, replicates, row.theory)
     assert set(study.times["outcome"]) == {"extinct", "ongoing"}
@@ -34,19 +45,19 @@ def test_in_a_small_population_the_theory_fails_and_the_report_says_so():
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(("size", "years"), [(1, 50), (20, 200)])
-def test_congenital_follows_branching_theory_at_any_size(engine, size, years):
+@pytest.mark.parametrize(("size", "years", "replicates"), [(1, 50, 3000), (20, 200, 500)])
+def test_congenital_follows_branching_theory_at_any_size(engine, size, years, replicates):
     scenario = chagas.scenario(
         "congenital",
         size=size,
         duration=years,
         parameters={"phi": 0.01},
         engine=engine,
-        replicates=500,
+        replicates=replicates,
         seed=1,
     )
     [point] = compare.extinction(scenario).points
-    assert_share(point.extinct, 500, point.theory)
+    assert_share(point.extinct, replicates, point.theory)
 
 
 def test_runs_are_established_only_where_that_is_safe():
@@ -73,12 +84,12 @@ def test_a_growing_process_is_studied_though_its_ode_explodes():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_run_waits_for_an_import(engine):
     scenario = birth_death(
-        0, 1, duration=21, events=[{"at": 20, "add": {"X": 1}}], engine=engine, replicates=400
+        0, 1, duration=21, events=[{"at": 20, "add": {"X": 1}}], engine=engine, replicates=2000
     )
     [point] = compare.extinction(scenario).points
     assert point.times.min() > 20
     assert point.theory == pytest.approx(1 - math.exp(-1), rel=1e-6)
-    assert_share(point.extinct, 400, point.theory)
+    assert_share(point.extinct, 2000, point.theory)
 
 
 def test_from_the_endemic_state_against_the_markov_chain():
@@ -136,30 +147,30 @@ def test_the_threshold_check_can_fail():
     assert "outside" in check.headline
 
 
+def herd_immunity_with_habits(rethink):
+    """A case is infected without a net, and keeps that habit for a share `kept` of its illness."""
+    r0, alpha, delta = 4.04293, 1 / (75 * 365), 0.1
+    kept = (delta + alpha) / (delta + alpha + rethink) * alpha / (alpha + rethink)
+    return optimize.brentq(lambda p: r0 * (1 - p) * (1 - p + p * kept) - 1, 0, 1)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("rethink", "settings", "between", "herd"),
+    ("rethink", "settings", "between"),
     [
         # Cases who use a net for life infect nobody, and take centuries to leave the count.
-        (
-            0,
-            {"size": 100_000, "start": {"Ih": 40}, "duration": "1500y", "replicates": 40},
-            (0.73, 0.78),
-            0.752654449,
-        ),
-        (
-            1,
-            {"size": 1000, "start": {"Ih": 10}, "duration": "150y", "replicates": 150},
-            (0.35, 0.65),
-            0.502662368,
-        ),
+        (0, {"start": {"Ih": 40}, "duration": "1500y", "replicates": 40}, (0.73, 0.78)),
+        # Within 0.0003 of the threshold for nightly choices, which would cut leaps to half a day.
+        (1 / 30, {"start": {"Ih": 10}, "duration": "150y", "replicates": 200}, (0.35, 0.65)),
     ],
-    ids=["never", "nightly"],
+    ids=["never", "monthly"],
 )
-def test_simulation_bears_out_herd_immunity_with_habits(rethink, settings, between, herd):
-    scenario = chagas.scenario("bednet-choice", parameters={"rethink": rethink}, seed=1, **settings)
+def test_simulation_bears_out_herd_immunity_with_habits(rethink, settings, between):
+    scenario = chagas.scenario(
+        "bednet-choice", parameters={"rethink": rethink}, size=100_000, seed=1, **settings
+    )
     value, low, high = compare.threshold(scenario, vary="p", between=between).crossing
-    assert abs(value - herd) < high - low < 0.06
+    assert abs(value - herd_immunity_with_habits(rethink)) < high - low < 0.06
 
 
 def test_people_who_choose_by_cost_stay_at_the_nash_equilibrium():

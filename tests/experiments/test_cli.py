@@ -9,6 +9,7 @@ import xarray as xr
 
 import chagas
 from chagas import models
+from deterministic import waves
 from tests.support import ROOT, own, sis
 
 SMALL = ["--size", "50", "--duration", "2y", "--replicates", "10"]
@@ -216,6 +217,9 @@ def test_the_village_with_its_tables_and_map(command):
 def test_the_wave_shows_its_front(command):
     result = command("run", "wave", "--replicates", "4", *SEED, "--out", "out", "--json")
     assert 0.003 < result.json["front_speed"]["value"] < 0.009
+    with xr.open_dataset("out/ensemble.nc") as ensemble:
+        speeds = waves.front_speed(chagas.scenario("wave"), ensemble["A"] + ensemble["C"])
+    assert result.json["front_speed"]["value"] == pytest.approx(speeds.mean())
     assert Path("out/figures/front.png").exists()
 
 

@@ -1,0 +1,268 @@
+"""Run each statistical test on a wrong model, which it must notice.
+
+    python -m pytest -p tests.wrong_models             # the quick tests
+    python -m pytest -p tests.wrong_models -m slow     # the slow ones
+
+A test that notices is reported as xfailed, and one that does not as failed. `--xfail-tb` shows
+what each noticed. Faults are put into the engines or the statistics; the theory stays right.
+"""
+
+import dataclasses
+import itertools
+import math
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import abm
+from abm import codegen, placement
+from abm.plan import Plan
+from abm.population import Population
+from abm.replicate import Replicate
+from abm.roles import Roles
+from compare import equivalence, extinction_notes, gap_notes, statistics, thresholds
+
+
+def wrapping(owner, name, wrong):
+    """Make a fault that puts `wrong` in a function's place, and hands it the right one first."""
+
+    def apply(monkeypatch):
+        right = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, **k: wrong(right, *a, **k))
+
+    return apply
+
+
+def scaled(name, factor, where=lambda scenario: True):
+    """The kernel is handed a wrong value of a parameter."""
+
+    def constants(right, plan, program, values):
+        off = {name: factor * values[name]} if where(plan.scenario) else {}
+        return right(plan, program, values | off)
+
+    return wrapping(Plan, "_constants", constants)
+
+
+def on_agents(scenario):
+    return scenario.engine == "agents"
+
+
+def in_leaps(scenario):
+    return scenario.leap is not None
+
+
+def fast_clock(factor):
+    return wrapping(Replicate, "_advance", lambda right, run, end: right(run, factor * end))
+
+
+def frozen_rates(monkeypatch):
+    """A rate's value at the start of a window is taken for its bound."""
+    monkeypatch.setattr(codegen, "program_of", codegen.Program)  # past the cache
+    monkeypatch.setattr(
+        codegen.Program,
+        "_bounds",
+        lambda program, rate: f"(0.0, {codegen.to_python(rate, program._names)})",
+    )
+
+
+def removing_more(right, run, event):
+    more = {name: 1.2 * chance for name, chance in event.remove.items()}
+    right(run, dataclasses.replace(event, remove=more))
+
+
+def favouring_the_first(right, population, weights):
+    first = next(iter(weights))
+    return right(population, {**weights, first: 1.3 * weights[first]})
+
+
+def ignoring_exact_traffic(right, roles):
+    arrays = right(roles)
+    return arrays | {"traffic": 0 * arrays["traffic"]}
+
+
+def normal_interval(right, sample):
+    value, half = np.mean(sample), 1.96 * stats.sem(sample)
+    return statistics.Estimate(value, value - half, value + half)
+
+
+def with_wider_errors(right, table, vary):
+    return right(table.assign(standard_error=20 * table["standard_error"]), vary)
+
+
+def judging_by_the_end(right, scenario, differs, tables, surviving):
+    return right(
+        scenario, differs, tables, np.append(1, np.full(len(surviving) - 1, surviving[-1]))
+    )
+
+
+def with_half_the_runs(right, scenario, ensemble):
+    return right(scenario, ensemble.isel(replicate=slice(None, None, 2)))
+
+
+_seeds = itertools.count()
+
+
+def with_another_seed(right, scenario, **options):
+    return right(scenario, **options | {"seed": next(_seeds)})
+
+
+# Each fault, with the tests that must notice it: patterns for their names, after `test_`.
+WRONG_MODELS = {
+    "beta 3% high": (scaled("beta", 1.03), ["the_threshold_is_found_*"]),
+    "beta 5% high": (
+        scaled("beta", 1.05),
+        ["from_the_endemic_state_*", "the_gap_and_the_spread_*"],
+    ),
+    "beta 10% high": (
+        scaled("beta", 1.1),
+        ["the_distribution_is_*", "runs_are_established_*"],
+    ),
+    "beta 20% low": (scaled("beta", 0.8), ["extinction_is_not_blamed_*faster*"]),
+    "gamma 5% low": (scaled("gamma", 0.95), ["the_mean_time_to_extinction_*counts*"]),
+    "gamma 15% low": (scaled("gamma", 0.85), ["the_mean_time_to_extinction_*agents*"]),
+    "d 1% high": (scaled("d", 1.01), ["mean_and_variance_*", "the_bands_cover_*"]),
+    "d 20% high": (scaled("d", 1.2), ["a_growing_process_*", "a_run_waits_*"]),
+    "Mu 2% high": (scaled("Mu", 1.02), ["the_discrete_*00[12]-*"]),
+    "Mu 5% high": (scaled("Mu", 1.05), ["the_discrete_*004-*"]),
+    "k1 2% high": (scaled("k1", 1.02), ["the_discrete_*003-*"]),
+    "a0 5% high": (scaled("a0", 1.05), ["simulation_bears_out_*"]),
+    "a0 10% high": (
+        scaled("a0", 1.1),
+        ["a_large_population_agrees_*", "one_case_among_a_thousand_*R0=*"],
+    ),
+    "a0 20% high": (
+        scaled("a0", 1.2),
+        ["every_model_agrees_*bednet-choice*", "every_model_agrees_*village*"],
+    ),
+    "beta 20% high": (scaled("beta", 1.2), ["every_model_agrees_*-ages-*", "a_fit_gives_*"]),
+    "beta_vh 20% high": (scaled("beta_vh", 1.2), ["every_model_agrees_*newborn-therapy*"]),
+    "alpha 10% high": (scaled("alpha", 1.1), ["every_model_agrees_*wave*"]),
+    "a0 40% high": (scaled("a0", 1.4), ["one_case_among_a_thousand_*all*"]),
+    "mu 20% high": (scaled("mu", 1.2), ["congenital_matches_*", "congenital_follows_*"]),
+    "D 15% low": (
+        scaled("D", 0.85),
+        ["hopping_bugs_*", "the_front_speeds_up_*", "reproduce_all_papers_*"],
+    ),
+    "fertility 20% low": (scaled("fertility", 0.8), ["over_a_century_*"]),
+    "sensitivity 20% high": (scaled("sensitivity", 1.2), ["screening_cures_*"]),
+    "a net 5% dearer": (scaled("C_ITN", 1.05), ["people_who_choose_by_cost_*"]),
+    "beta 5% high on agents": (scaled("beta", 1.05, on_agents), ["the_engines_agree_on_bednets_*"]),
+    "agents favour the first outcome": (
+        wrapping(Population, "draw", favouring_the_first),
+        ["the_engines_agree_on_real_*"],
+    ),
+    "beta 2% high in leaps": (scaled("beta", 1.02, in_leaps), ["leaping_matches_*"]),
+    "a0 20% high in leaps": (
+        scaled("a0", 1.2, in_leaps),
+        ["leaping_keeps_*steady*", "leaping_keeps_*agents*"],
+    ),
+    "a0 40% high in leaps": (scaled("a0", 1.4, in_leaps), ["leaping_keeps_*sprayed-counts*"]),
+    "leaps ignore exact traffic": (
+        wrapping(Roles, "arrays", ignoring_exact_traffic),
+        ["a_state_fed_by_*"],
+    ),
+    "clock 3% fast": (fast_clock(1.03), ["a_seasonal_rate_*", "rates_that_change_*2 [*] t-*"]),
+    "clock 10% fast": (
+        fast_clock(1.1),
+        ["every_model_agrees_*congenital*", "rates_that_change_*sin*"],
+    ),
+    "rates frozen between events": (
+        frozen_rates,
+        ["rates_that_change_*exp*", "rates_that_change_*max*"],
+    ),
+    "events remove 20% more": (
+        wrapping(Replicate, "_intervene", removing_more),
+        ["events_thin_*"],
+    ),
+    "rounding to the nearest": (
+        wrapping(placement, "rounded", lambda _, expected, rng: expected.round().astype(int)),
+        ["fractional_starts_*"],
+    ),
+    "bands 10% narrow": (
+        wrapping(statistics, "band_width", lambda right, *a: 0.9 * right(*a)),
+        ["the_bands_cover_*"],
+    ),
+    "bands in sd, not standard errors": (
+        wrapping(statistics, "band_width", lambda right, runs, n: right(runs, n) * math.sqrt(n)),
+        [
+            "one_case_among_twenty_*",
+            "too_few_runs_*",
+            "households_open_a_gap_*",
+        ],
+    ),
+    "tolerance 10 times too wide": (
+        wrapping(
+            equivalence, "_verdict", lambda right, gap, half, most: right(gap, half, 10 * most)
+        ),
+        ["a_transmission_rate_that_*"],
+    ),
+    "extinction judged at the end": (
+        wrapping(gap_notes, "causes", judging_by_the_end),
+        ["extinction_is_not_blamed_*slower*"],
+    ),
+    "the front from half the runs": (
+        wrapping(equivalence, "_front_speed", with_half_the_runs),
+        ["the_wave_shows_*"],
+    ),
+    "normal interval for Student's": (
+        wrapping(statistics, "mean", normal_interval),
+        ["the_interval_for_the_mean_*"],
+    ),
+    "censored runs dropped": (
+        wrapping(statistics, "censored_median", lambda right, t: right(t[np.isfinite(t)])),
+        ["the_interval_for_a_censored_*", "extinction_from_the_endemic_*"],
+    ),
+    "theory never rejected": (
+        wrapping(extinction_notes, "_disagreeing", lambda _, points: []),
+        ["in_a_small_population_*"],
+    ),
+    "growth's errors 20 times too wide": (
+        wrapping(thresholds, "_crossing", with_wider_errors),
+        ["the_threshold_check_can_fail*"],
+    ),
+    "runs not paired": (wrapping(abm, "simulate", with_another_seed), ["infections_averted*"]),
+}
+
+
+@pytest.fixture(autouse=True)
+def wrong_model(request, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # other processes would not have the fault
+    apply, _ = WRONG_MODELS[request.param]
+    apply(monkeypatch)
+
+
+def pytest_generate_tests(metafunc):
+    name = metafunc.function.__name__.removeprefix("test_")
+    faults = [
+        fault
+        for fault, (_, patterns) in WRONG_MODELS.items()
+        if any(name.startswith(each.partition("*")[0]) for each in patterns)
+    ]
+    if faults:
+        metafunc.parametrize("wrong_model", faults, indirect=True)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m and -k select
+def pytest_collection_modifyitems(config, items):
+    """Keep the pairs of a test and a fault that the table lists."""
+    pairs, others = [], []
+    unmatched = {pattern for _, patterns in WRONG_MODELS.values() for pattern in patterns}
+    for item in items:
+        fault = item.callspec.params.get("wrong_model") if hasattr(item, "callspec") else None
+        if fault and (matches := _matching(item.name, fault)):
+            item.add_marker(pytest.mark.xfail(reason=fault, raises=AssertionError, strict=True))
+            pairs.append(item)
+            unmatched -= matches
+        else:
+            others.append(item)
+    if unmatched and not config.option.file_or_dir:
+        raise pytest.UsageError(f"No test matches {sorted(unmatched)}: mend WRONG_MODELS.")
+    config.hook.pytest_deselected(items=others)
+    items[:] = pairs
+
+
+def _matching(test, fault):
+    name = test.replace(fault, "").removeprefix("test_")
+    return {pattern for pattern in WRONG_MODELS[fault][1] if fnmatchcase(name, pattern)}

@@ -39,7 +39,7 @@ def scaled(name, factor, where=lambda scenario: True):
     """The kernel is handed a wrong value of a parameter."""
 
     def constants(right, plan, program, values):
-        off = {name: factor * values[name]} if where(plan.scenario) else {}
+        off = {name: factor * values[name]} if name in values and where(plan.scenario) else {}
         return right(plan, program, values | off)
 
     return wrapping(Plan, "_constants", constants)

@@ -14,8 +14,9 @@ test: $(VENV)/.test
 test-lowest: .venv-lowest/.test
 	.venv-lowest/bin/pytest -n auto --dist worksteal -W ignore::DeprecationWarning
 
+# pytest already fills the cores, so the tests start no workers of their own unless they ask.
 validate: $(VENV)/.test
-	$(BIN)/pytest -m slow -n auto --dist worksteal
+	LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest -m slow -n auto --dist worksteal
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -72,7 +72,8 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         self.population.run_until(0.0)
         self._reporters = checked_reporters(declared, reporters)
         columns = {
-            name: functools.partial(_latest, name) for name in (*declared.variables, *self._reporters)
+            name: functools.partial(_latest, name)
+            for name in (*declared.variables, *self._reporters)
         }
         self.datacollector = mesa.DataCollector({"time": "now", **columns})
         self._collect()

@@ -25,7 +25,7 @@ _SLASH = "\N{DIVISION SLASH}"  # NetCDF takes "/" in a name for a group
 
 def in_memory(job: Job, batches: Iterable[Batch], notes: list[str]) -> xr.Dataset:
     filled = [batch for batch in batches if "replicate" in batch]
-    names = filled[0].keys() & {"replicate", "values", "by_house"}
+    names = filled[0].keys() & {"replicate", "values", "reported", "by_house"}
     whole = {name: np.concatenate([batch[name] for batch in filled]) for name in names}
     data = {name: (dimensions, values) for name, dimensions, values in _variables(job, whole)}
     coordinates = {"replicate": whole["replicate"], **_coordinates(job.plan)}

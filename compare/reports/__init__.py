@@ -6,8 +6,9 @@ from pathlib import Path
 from compare.equivalence import Comparison
 from compare.extinctions import ExtinctionStudy
 from compare.reports.extinction import extinction_page
+from compare.reports.fit import fit_page
 from compare.reports.run import run_page
-from compare.reports.studies import fit_page, threshold_page
+from compare.reports.threshold import threshold_page
 from compare.thresholds import ThresholdCheck
 from deterministic.fitting import Fit
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 from matplotlib.figure import Figure
 
 import chagas
@@ -15,6 +16,7 @@ from abm.checkpoints import replacing
 from chagas import Scenario, units
 from compare.reports import drawing
 from compare.statistics import Estimate
+from deterministic import notices
 
 
 @dataclass
@@ -94,6 +96,17 @@ def subtitle(scenario: Scenario) -> str:
         f"{units.describe(scenario.duration, scenario.model.time_unit)} · {scenario.replicates:,} "
         f"replicates on {scenario.engine} · seed {scenario.seed}"
     )
+
+
+def study_notes(scenario: Scenario, table: pd.DataFrame) -> list[str]:
+    """Return the notes for a study whose table has the `leap` of each of its parts."""
+    leapt = (table["leap"].dropna() != "off").any()
+    leaping = (
+        "Leaping was used, which is an approximation."
+        if leapt
+        else "No leaping: every event was exact."
+    )
+    return [leaping, *notices.assumptions(scenario)]
 
 
 def cell(value: Any) -> str:

@@ -16,12 +16,15 @@ from chagas import Scenario, limits, settings
 from chagas.errors import FailedReplicates, InputError
 from chagas.writing import essence
 from compare.equivalence import check_tolerance
-from compare.reports import studies
+from compare.reports.averted import averted_page
+from compare.reports.convergence import convergence_page
 from compare.reports.extinction import extinction_page
+from compare.reports.ladder import ladder_page
 from compare.reports.page import Page
 from compare.reports.run import run_page
+from compare.reports.threshold import threshold_page
 from experiments.commands import folders, terminal
-from experiments.options import Cores, Output, Source
+from experiments.options import Cores, Output, Source, legible
 
 _SUMMARY = ["time", "variable", "mean", "sd", "q025", "q50", "q975", "ode"]
 
@@ -129,7 +132,7 @@ def threshold(source: Source, cores: Cores, output: Output, vary: str, between: 
             study.scenario, vary=vary, between=(ends[0], ends[1]), **study.running
         )
         study.folder.write_table("threshold.csv", check.table)
-        study.finish(studies.threshold_page(check), check.to_dict())
+        study.finish(threshold_page(check), check.to_dict())
 
 
 def converge(source: Source, cores: Cores, output: Output, sizes: str) -> None:
@@ -138,14 +141,14 @@ def converge(source: Source, cores: Cores, output: Output, sizes: str) -> None:
         table = compare.convergence(study.scenario, people, **study.running)
         study.folder.write_table("convergence.csv", table)
         study.finish(
-            studies.convergence_page(study.scenario, table),
+            convergence_page(study.scenario, table),
             {"results": table.to_dict("records")},
             table,
         )
 
 
 def averted(source: Source, others: list[str], cores: Cores, output: Output) -> None:
-    scenarios = {Path(name).stem: terminal.load(source, name) for name in others}
+    scenarios = {legible(Path(name).stem): terminal.load(source, name) for name in others}
     if len(scenarios) < len(others):
         raise InputError("Two scenarios have the same name: rename one of the files.")
     details = {name: essence(each) for name, each in scenarios.items()}
@@ -153,7 +156,7 @@ def averted(source: Source, others: list[str], cores: Cores, output: Output) -> 
         table = compare.averted(study.scenario, scenarios, **study.running)
         study.folder.write_table("averted.csv", table)
         study.finish(
-            studies.averted_page(study.scenario, scenarios, table),
+            averted_page(study.scenario, scenarios, table),
             {"results": table.to_dict("records")},
             table,
         )
@@ -167,5 +170,5 @@ def ladder(source: Source, cores: Cores, output: Output) -> None:
             ["rung", "prevalence", "prevalence_change", "extinction", "extinction_change"]
         ]
         study.finish(
-            studies.ladder_page(study.scenario, table), {"results": table.to_dict("records")}, brief
+            ladder_page(study.scenario, table), {"results": table.to_dict("records")}, brief
         )

@@ -75,7 +75,7 @@ def export(source: Source) -> None:
 
 
 def fit(source: Source, output: Output, data: Path, where: list[str], columns: list[str]) -> None:
-    from compare.reports.studies import fit_page
+    from compare.reports.fit import fit_page
     from experiments.commands import folders
 
     scenario, wanted = terminal.load(source), defaultdict[str, list[str]](list)

@@ -1,0 +1,83 @@
+"""The report on a fit to serosurveys."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from compare import statistics
+from compare.reports import drawing
+from compare.reports.drawing import BLACK, BLUE, GREY, VERMILION
+from compare.reports.page import Page, cell
+from compare.statistics import Estimate
+from deterministic import survey_loss
+from deterministic.fitting import Fit
+
+
+def fit_page(fit: Fit) -> Page:
+    force = Estimate(*fit.estimates.loc["force_of_infection"])
+    headline = f"The force of infection is {cell(force)} per year, by {fit.method}."
+    page = Page("A fit to serosurveys", fit.scenario.model.citation, headline, fit.notes)
+    page.heading("Estimates")
+    page.table(
+        ["Per year", "Estimate (95% interval)"],
+        ((name, Estimate(*row)) for name, row in fit.estimates.iterrows()),
+    )
+    if fit.rms_error is not None:
+        page.text(
+            f"The root mean square error in the numbers infected is {cell(fit.rms_error)} people."
+        )
+    page.figure(
+        "fit",
+        fit_figure(fit),
+        "Seroprevalence by age. Counts are pooled into the model's age groups, with Wilson "
+        "intervals.",
+    )
+    page.describe(fit.scenario, "chagas run scenario.toml --out fitted")
+    return page
+
+
+def fit_figure(fit: Fit) -> Figure:
+    figure, [axes] = drawing.panels()
+    surveys = list(fit.survey.groupby("year")) if "year" in fit.survey else [(None, fit.survey)]
+    for (year, rows), colour in zip(reversed(surveys), (BLUE, GREY), strict=False):
+        middle, name = (
+            np.mean(survey_loss.band_ends(rows), axis=0),
+            f"Survey of {year:g}" if year else "Survey",
+        )
+        if "tested" in rows:
+            pooled = (
+                rows.assign(years=middle * rows["tested"])
+                .groupby(survey_loss.overlap(rows).argmax(axis=1))
+                .sum()
+            )
+            shares = [
+                statistics.proportion(int(k), int(n))
+                for k, n in zip(pooled["positive"], pooled["tested"], strict=True)
+            ]
+            drawing.with_intervals(
+                axes,
+                pooled["years"] / pooled["tested"],
+                100 * np.array(shares),
+                color=colour,
+                label=name,
+            )
+        else:
+            axes.plot(middle, 100 * rows["prevalence"], "o", color=colour, label=name)
+    oldest = 10 * np.ceil(survey_loss.band_ends(fit.survey)[1].max() / 10)
+    edges = np.append(survey_loss.GROUP_EDGES[:-1], max(oldest, 70))
+    axes.stairs(100 * fit.fitted, edges, baseline=None, color=BLACK, label="Fitted model")
+    if "force_of_infection_by_exact_age" in fit.estimates.index:
+        ages, force = (
+            np.linspace(0, oldest),
+            fit.estimates["estimate"]["force_of_infection_by_exact_age"],
+        )
+        axes.plot(
+            ages,
+            -100 * np.expm1(-force * ages),
+            ":",
+            color=VERMILION,
+            label="Catalytic curve by exact age",
+        )
+    axes.set_xlim(0, oldest)
+    drawing.label(axes, "Age (years)", "Seropositive (%)")
+    drawing.legend(axes)
+    return figure

@@ -1,0 +1,43 @@
+"""The report on a threshold check."""
+
+import shlex
+
+import numpy as np
+
+from compare.reports import drawing
+from compare.reports.drawing import BLACK, BLUE, GREY
+from compare.reports.page import Page, subtitle
+from compare.thresholds import ThresholdCheck
+
+
+def threshold_page(check: ThresholdCheck) -> Page:
+    scenario, table = check.scenario, check.table
+    page = Page(
+        f"The threshold: {scenario.model.title}", subtitle(scenario), check.headline, check.notes
+    )
+    figure, [axes] = drawing.panels()
+    year = float(drawing.in_years(scenario, 1))
+    rates = (
+        table["growth_rate"].to_numpy() + np.outer([0, -1.96, 1.96], table["standard_error"])
+    ) / year
+    drawing.with_intervals(axes, table["value"], rates.T, label="Runs")
+    axes.axvspan(
+        check.crossing.low,
+        check.crossing.high,
+        color=BLUE,
+        alpha=0.18,
+        lw=0,
+        label="Crossing (95%)",
+    )
+    axes.axvline(check.theory, color=BLACK, linestyle="--", lw=1, label="ODE's R0 = 1")
+    axes.axhline(0, color=GREY, lw=0.6)
+    drawing.label(axes, check.vary, "Growth of the mean number of cases (per year)")
+    drawing.legend(axes)
+    page.figure("threshold", figure, "Growth over the last four fifths of the run.")
+    between = f"{float(table['value'].min())!r},{float(table['value'].max())!r}"
+    page.describe(
+        scenario,
+        f"chagas threshold scenario.toml --vary {shlex.quote(check.vary)} --between {between} "
+        "--out again",
+    )
+    return page

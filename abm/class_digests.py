@@ -150,7 +150,7 @@ def _globals(
     function: types.FunctionType, steps: list[dis.Instruction]
 ) -> Iterator[tuple[int, Any]]:
     """Yield the globals that a function loads. Of `settings.RATE`, only that value counts."""
-    scope = function.__builtins__ | function.__globals__
+    scope = function.__builtins__ | function.__globals__  # type: ignore[attr-defined]
     for place, step in enumerate(steps):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in scope:
             value = scope[step.argval]

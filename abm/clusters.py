@@ -10,7 +10,7 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from abm.jobs import Batch, Job
+from abm.jobs import Batch, BatchRunner
 from chagas.errors import InputError, quoted
 
 _CONNECT_SECONDS = 5
@@ -38,29 +38,31 @@ class _Call:
     A scheduler unpickles each task. It sees only `pickle.loads` and bytes, so needs no package.
     """
 
-    def __init__(self, job: bytes, batch: range) -> None:
-        self._arguments = RELEASE, job, batch
+    def __init__(self, runner: bytes, batch: range) -> None:
+        self._arguments = RELEASE, runner, batch
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _run_on_worker, self._arguments
 
 
-def _run_on_worker(release: str, job: bytes, batch: range) -> Batch | str:
+def _run_on_worker(release: str, runner: bytes, batch: range) -> Batch | str:
     """Return the results, or why the worker is unfit. Keep the name and the first argument."""
     if release != RELEASE:
         return f"runs another release of chagas ({RELEASE}, and this is {release})"
     try:
-        loaded: Job = pickle.loads(job)
+        loaded: BatchRunner = pickle.loads(runner)
     except (ImportError, AttributeError) as error:
         return f"cannot load the model or the agent classes ({error})"
     return loaded.run(batch)
 
 
-def on_cluster(job: Job, batches: list[range], client: Any) -> Iterator[tuple[range, Batch]]:
+def on_cluster(
+    runner: BatchRunner, batches: list[range], client: Any
+) -> Iterator[tuple[range, Batch]]:
     """Yield batches as they finish. After a failure, first yield those that had finished."""
     from distributed.protocol.pickle import dumps
 
-    packed, waiting, running = dumps(job), iter(batches), dict[Any, range]()
+    packed, waiting, running = dumps(runner), iter(batches), dict[Any, range]()
     said_idle = False
     try:
         while True:

@@ -5,14 +5,14 @@ Each case adds a word to the digest of the scenarios that it touches, and leaves
 
 import numpy as np
 
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from chagas import Scenario, models
 from deterministic import totals
 from deterministic.meanfield import MeanField
 from deterministic.population import implied_empty, named_counts, population, usual_state
 
 
-def corrections(plan: Plan, *, fates: bool) -> list[str]:
+def corrections(plan: SimulationPlan, *, fates: bool) -> list[str]:
     found = []
     if plan.workload.shortened_for_error:
         found.append(f"leaps of {plan.step}")

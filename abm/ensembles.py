@@ -17,9 +17,9 @@ import chagas
 from abm import storage
 from abm.agents import Human, Triatomine, idle_decisions
 from abm.checkpoints import Checkpoints, numpy_notes
-from abm.jobs import Batch, Job, fate_times
+from abm.jobs import Batch, BatchRunner, fate_times
 from abm.locks import locked
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from abm.reporters import Reporters, checked_reporters
 from abm.workers import in_batches, run_batches
 from chagas import Scenario, limits
@@ -67,9 +67,9 @@ def simulate(
     """
     scenario = chagas.scenario(scenario, replicates=replicates, seed=seed, engine=engine)
     if file is None:
-        return Work(scenario, running, reporters=reporters).run().ensemble()
+        return EnsembleRun(scenario, running, reporters=reporters).run().ensemble()
     with tempfile.TemporaryDirectory(dir=Path(file).parent) as scratch:
-        work = Work(scenario, running, reporters=reporters, on_disk=True, scratch=scratch)
+        work = EnsembleRun(scenario, running, reporters=reporters, on_disk=True, scratch=scratch)
         return work.run().ensemble(file)
 
 
@@ -80,10 +80,10 @@ def fates(
 
     The result has each run's `end` and `outcome`, and its `cases` and `people` at twenty times.
     """
-    return Work(scenario, running, most_cases=established, fates=True).run().fates()
+    return EnsembleRun(scenario, running, most_cases=established, fates=True).run().fates()
 
 
-class Work:
+class EnsembleRun:
     """The replicates of one scenario, from planning to results."""
 
     def __init__(
@@ -109,23 +109,25 @@ class Work:
             )
         checked_reporters(scenario.model, reporters)
         self.scenario, self._running = seeded(scenario), running
-        plan = Plan(self.scenario, bugs_decide=bug is not Triatomine, most_cases=most_cases)
-        self.job = Job(plan, human, bug, fates, tables, dict(reporters or {}))
+        plan = SimulationPlan(
+            self.scenario, bugs_decide=bug is not Triatomine, most_cases=most_cases
+        )
+        self.runner = BatchRunner(plan, human, bug, fates, tables, dict(reporters or {}))
         folder = running.get("checkpoints")
         self._check_size(on_disk)
-        if folder is not None and self.job.classes and self.job.classes.doubt:
+        if folder is not None and self.runner.classes and self.runner.classes.doubt:
             _log.warning(
                 "This run cannot be resumed: the agent classes or reporters depend on %s, and a "
                 "change in that would go unseen. Have them use plain values that are read "
                 "beforehand.",
-                self.job.classes.doubt,
+                self.runner.classes.doubt,
             )
             folder = None
         folder = scratch if scratch and not folder else folder
-        self._store = None if folder is None else Checkpoints(Path(folder), self.job.fingerprint)
+        self._store = None if folder is None else Checkpoints(Path(folder), self.runner.fingerprint)
         self._kept: dict[int, Batch] = {}
 
-    def run(self) -> "Work":
+    def run(self) -> "EnsembleRun":
         """Compute the replicates that are not yet done."""
         if self._store is None:
             self._compute([range(self.scenario.replicates)])
@@ -137,8 +139,8 @@ class Work:
     def ensemble(self, file: str | os.PathLike[str] | None = None) -> xr.Dataset:
         def build(kept: int, notes: list[str]) -> xr.Dataset:
             if file is None:
-                return storage.in_memory(self.job, self._batches(), notes)
-            storage.write(Path(file), self.job, self._batches(), kept, notes)
+                return storage.in_memory(self.runner, self._batches(), notes)
+            storage.write(Path(file), self.runner, self._batches(), kept, notes)
             return storage.open_ensemble(file)
 
         return self._result(build)
@@ -155,7 +157,7 @@ class Work:
             }
             data |= {name: (("replicate", "time"), joined(name)) for name in ("cases", "people")}
             coordinates = {"replicate": joined("replicate"), "time": fate_times(self.scenario)}
-            return xr.Dataset(data, coordinates, storage.attributes(self.job.plan, notes))
+            return xr.Dataset(data, coordinates, storage.attributes(self.runner.plan, notes))
 
         return self._result(build)
 
@@ -169,9 +171,9 @@ class Work:
         total, report = self.scenario.replicates, self._running.get("progress") or (lambda *_: None)
         done, succeeded = total - sum(map(len, gaps)), not gaps or len(gaps[0]) < total
         report(done, total)
-        batches = in_batches(self.job, gaps, total)
+        batches = in_batches(self.runner, gaps, total)
         workers, client = self._running.get("workers"), self._running.get("client")
-        for replicates, batch in run_batches(self.job, batches, workers=workers, client=client):
+        for replicates, batch in run_batches(self.runner, batches, workers=workers, client=client):
             if self._store is None:
                 self._kept[replicates.start] = batch
             else:
@@ -196,7 +198,7 @@ class Work:
             if "failed" in batch:
                 failures |= zip(batch["failed"].tolist(), batch["cause"].tolist(), strict=True)
                 by_input &= bool(batch["is_input"].all())
-        notes = numpy_notes(versions) + idle_decisions(self.scenario, self.job.human)
+        notes = numpy_notes(versions) + idle_decisions(self.scenario, self.runner.human)
         if not failures:
             return build(kept, notes)
         numbers = ", ".join(map(str, list(failures)[:10])) + (", …" if len(failures) > 10 else "")
@@ -216,13 +218,13 @@ class Work:
     def _check_size(self, on_disk: bool) -> None:
         replicates = self.scenario.replicates
         limit = limits.VALUES_ON_DISK if on_disk else limits.VALUES_IN_MEMORY
-        if self.job.values * replicates > limit:
+        if self.runner.values * replicates > limit:
             raise InputError(
-                f"{self.job.values * replicates:.2g} recorded values is over the limit of "
+                f"{self.runner.values * replicates:.2g} recorded values is over the limit of "
                 f"{limit:.0e}: use a coarser every, or fewer replicates."
             )
         if (
-            self.job.python_seconds + self.job.plan.workload.kernel_seconds
+            self.runner.python_seconds + self.runner.plan.workload.kernel_seconds
         ) * replicates > _MOST_WORK:
             raise InputError(
                 f"{replicates:,} replicates would take years: use fewer, the counts engine or "

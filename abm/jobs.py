@@ -17,7 +17,7 @@ from abm.class_digests import Opaque, digest_of
 from abm.corrections import corrections
 from abm.kernel import entry, machine
 from abm.model import ChagasModel
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from abm.replicate import Replicate, generator
 from abm.reporters import Reporters
 from chagas.writing import essence
@@ -38,10 +38,10 @@ class ClassDigest(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchRunner:
     """With `fates`, runs end at extinction, and only their ends and their cases are kept."""
 
-    plan: Plan
+    plan: SimulationPlan
     human: type[Human] = Human
     bug: type[Triatomine] = Triatomine
     fates: bool = False

@@ -19,7 +19,7 @@ from abm.agents import Human, Individual, Triatomine, idle_decisions, overrides
 from abm.attributes import derived
 from abm.houses import House, Houses, number_of
 from abm.kernel import machine
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from abm.population import Infection, Population
 from abm.replicate import generator
 from abm.reporters import Reporters, checked_reporters
@@ -38,7 +38,7 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
 
     def __init__(
         self,
-        scenario: chagas.Scenario | Plan | str,
+        scenario: chagas.Scenario | SimulationPlan | str,
         *,
         replicate: int = 0,
         human: type[Human] = Human,
@@ -55,9 +55,9 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
                 "scenario, as in chagas.scenario('village', parameters={'p': 0.3})."
             )
         seed = int(rng) if isinstance(rng, numbers.Integral) else None
-        if not isinstance(scenario, Plan):
+        if not isinstance(scenario, SimulationPlan):
             on_agents = seeded(chagas.scenario(scenario, seed=seed, engine="agents"))
-            scenario = Plan(on_agents, bugs_decide=bug is not Triatomine)
+            scenario = SimulationPlan(on_agents, bugs_decide=bug is not Triatomine)
             for note in idle_decisions(on_agents, human):
                 logging.getLogger("abm").warning(note)
         self.plan = scenario

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.kernel.machine import Floats
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 
 Counts = NDArray[np.int64]
 
@@ -19,7 +19,7 @@ def rounded(expected: Floats, rng: np.random.Generator) -> Counts:
     return counts
 
 
-def first_counts(plan: Plan, rng: np.random.Generator) -> Counts:
+def first_counts(plan: SimulationPlan, rng: np.random.Generator) -> Counts:
     """Return the count of each state (columns) in each house (rows) at time 0."""
     network, houses = plan.network, plan.scenario.houses
     totals = _rounded_by_compartment(plan, plan.start, rng)
@@ -41,7 +41,7 @@ def first_counts(plan: Plan, rng: np.random.Generator) -> Counts:
     return counts
 
 
-def arriving(plan: Plan, expected: Floats, rng: np.random.Generator) -> Counts:
+def arriving(plan: SimulationPlan, expected: Floats, rng: np.random.Generator) -> Counts:
     """Return the number that an event adds to each state (columns) in each house (rows)."""
     houses, totals = plan.scenario.houses, _rounded_by_compartment(plan, expected, rng)
     counts = np.zeros((len(houses), len(totals)), dtype=np.int64)
@@ -53,7 +53,9 @@ def arriving(plan: Plan, expected: Floats, rng: np.random.Generator) -> Counts:
     return counts
 
 
-def _rounded_by_compartment(plan: Plan, expected: Floats, rng: np.random.Generator) -> Counts:
+def _rounded_by_compartment(
+    plan: SimulationPlan, expected: Floats, rng: np.random.Generator
+) -> Counts:
     totals = np.zeros(plan.network.n_states, dtype=np.int64)
     for states in plan.states_by_kind:
         totals[states] = rounded(expected[states], rng)

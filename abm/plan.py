@@ -10,7 +10,7 @@ import numpy as np
 from abm import codegen
 from abm.channels import channels_of
 from abm.kernel.machine import Floats, Tables
-from abm.roles import Roles
+from abm.roles import ChannelRoles
 from abm.workload import foresee
 from chagas import expressions, units
 from chagas.errors import InputError, quoted
@@ -21,7 +21,7 @@ from deterministic.population import house_weights
 from deterministic.start import focus_of, start_state
 
 
-class Plan:
+class SimulationPlan:
     """A scenario made ready for its engine.
 
     With `bugs_decide`, bugs are asked about each event, as people always are. A run may end as
@@ -42,7 +42,7 @@ class Plan:
             )
         is_agent = (network.human | network.infected | (not leaping)) & on_agents
         is_agent &= ~network.running_total
-        self.roles = Roles(
+        self.roles = ChannelRoles(
             self.channels, is_agent, is_agent & (network.human | bugs_decide), leaping
         )
 

@@ -10,7 +10,7 @@ from abm import placement
 from abm.kernel import entry, machine
 from abm.kernel.machine import Floats, Machine
 from abm.placement import Counts
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from chagas import limits
 from chagas.errors import InputError, quoted
 from chagas.scenarios import Event
@@ -27,7 +27,7 @@ def generator(seed: int, replicate: int) -> np.random.Generator:
 class Replicate:
     """The `counts` engine. The `agents` engine extends it, and keeps an agent for each count."""
 
-    def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
+    def __init__(self, plan: SimulationPlan, rng: np.random.Generator) -> None:
         self.plan, self.machine = plan, _machine(plan)
         self.draw_from(rng)
         self.parameters: Mapping[str, float] = plan.phases[0]
@@ -163,7 +163,7 @@ class Replicate:
         return bad_rate(channels[worst].rule, value, self.now)
 
 
-def _machine(plan: Plan) -> Machine:
+def _machine(plan: SimulationPlan) -> Machine:
     houses, channels = len(plan.scenario.houses), plan.channels.all
     flows = houses * sum(len(channels[place].transitions) for place in plan.roles.leapable)
     log_length = _LOG_LENGTH if plan.roles.is_agent.any() else 1
@@ -184,8 +184,7 @@ def _machine(plan: Plan) -> Machine:
         is_stale=np.zeros(houses, dtype=bool),
         log_time=np.zeros(log_length),
         log=np.zeros((log_length, 3), dtype=np.uint32),
-        fitness=np.zeros(counts.shape[1]),
-        in_bulk=np.zeros(len(channels), dtype=bool),
+        bulk_choice=plan.roles.empty_choice(),
         bulk=np.zeros((flows, 3), dtype=np.uint32),
         bulk_rate=np.zeros((flows, 3)),
     )

@@ -1,5 +1,6 @@
 """How an engine treats each channel: by an agent's decision, in bulk, or one event at a time."""
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -8,12 +9,12 @@ from numpy.typing import NDArray
 
 from abm.channels import Channel, Channels
 from abm.kernel.machine import SIMPLE_CHANGES, Flags, Indices
-from abm.kernel.partition import FIT, STEADY
+from abm.kernel.partition import MAY_CHANGE, MAY_READ, BulkChoice, BulkRules
 from chagas import expressions
 from chagas.network import Transition
 
 
-class Roles:
+class ChannelRoles:
     """`is_agent` marks the states whose individuals are agents, and `decides` those that are asked.
 
     What happens to other agents is drawn by the kernel, logged, and then done to them in order.
@@ -26,7 +27,7 @@ class Roles:
         asked = np.array([decides[_touched(each)].any() for each in transitions], dtype=bool)
         every = channels.all
         on_agents = [self.logged[each.transitions].any() for each in every]
-        self.asks = np.array(
+        self.agent_decides = np.array(
             [
                 asked[each.transitions].any() or (agents and each.rule.together)
                 for each, agents in zip(every, on_agents, strict=True)
@@ -76,32 +77,46 @@ class Roles:
             watched = {channels.infected_column, channels.cases_column}
             return bool(self.logged[transition] or watched & channels.changes[transition].keys())
 
-        needs = [self._needs(every[place]) for place in self.leapable]
         return {
             "infected_column": channels.infected_column,
             "cases_column": channels.cases_column,
             "seasonal": bool(timed.any()),
-            "simple": single & ~(timed | moves | together | self.asks),
+            "simple": single & ~(timed | moves | together | self.agent_decides),
             "simple_column": padded[..., 0].astype(np.uint32),
             "simple_change": padded[..., 1].astype(float),
-            "quiet": np.array([not any(map(notable, each.transitions)) for each in every], bool),
+            "needs_no_check": np.array(
+                [not any(map(notable, each.transitions)) for each in every], bool
+            ),
             "timed": timed,
-            "asks": self.asks,
+            "agent_decides": self.agent_decides,
             "moves": moves,
             "together": together,
             "outcomes": _indices(len(each.rule.outcomes) for each in every),
             "first_transition": _indices(each.transitions[0] for each in every),
             "wakes_all": np.array([bool(slow_reads & c.keys()) for c in channels.changes], bool),
             "logged": self.logged,
-            "leapable": _indices(self.leapable),
+            "bulk_rules": self.bulk_rules,
             **_ragged("member_start", "members", [each.members for each in every]),
             **_ragged("sum_start", "sum_column", channels.sums),
             **_ragged("change_start", "change_column", channels.changes, "change"),
+        }
+
+    @functools.cached_property
+    def bulk_rules(self) -> BulkRules:
+        leapable = [self.channels.all[place] for place in self.leapable]
+        needs = list(map(self._needs, leapable))
+        return BulkRules(
+            leapable=_indices(self.leapable),
+            moves=np.array([each.rule.outcomes[0].effect.moves for each in leapable], dtype=bool),
+            source=_indices(max(each.members, default=0) for each in leapable),
+            watched=_indices(sorted(set[int]().union(*needs))),
             **_ragged("need_start", "need_column", needs, "need"),
-            "watched": _indices(sorted(set[int]().union(*needs))),
             **_ragged("drain_start", "drain_channel", self._drains()),
             **_ragged("traffic_start", "traffic_channel", self._traffic(), "traffic"),
-        }
+        )
+
+    def empty_choice(self) -> BulkChoice:
+        return BulkChoice(np.zeros(len(self.channels.column)), np.zeros(len(self.runs), dtype=bool))
 
     def _padded(self, change: dict[int, int]) -> list[tuple[int, int]]:
         """Pad with zeros for other columns: adding to one twice would make the processor wait."""
@@ -119,11 +134,11 @@ class Roles:
 
     def _needs(self, channel: Channel) -> dict[int, float]:
         """What a flow reads must be steady through a step, and what it changes abundant too."""
-        needs = dict.fromkeys(self.channels.columns_read(*channel.rule.formulas), STEADY)
-        needs |= dict.fromkeys(channel.members, FIT)
+        needs = dict.fromkeys(self.channels.columns_read(*channel.rule.formulas), MAY_READ)
+        needs |= dict.fromkeys(channel.members, MAY_CHANGE)
         for position in channel.transitions:
             changed = self.channels.changes[position]
-            needs |= {state: FIT for state in changed if state < len(self.is_agent)}
+            needs |= {state: MAY_CHANGE for state in changed if state < len(self.is_agent)}
         return dict(sorted(needs.items(), key=lambda need: (-need[1], need[0])))
 
     def _drains(self) -> list[list[int]]:

@@ -15,26 +15,28 @@ from numpy.typing import NDArray
 import chagas
 from abm.checkpoints import replacing
 from abm.hdf5_streams import unfailing
-from abm.jobs import Batch, Job
-from abm.plan import Plan
+from abm.jobs import Batch, BatchRunner
+from abm.plan import SimulationPlan
 
 FORMAT = 1
 _HEADROOM = 1_000_000  # bytes
 _SLASH = "\N{DIVISION SLASH}"  # NetCDF takes "/" in a name for a group
 
 
-def in_memory(job: Job, batches: Iterable[Batch], notes: list[str]) -> xr.Dataset:
+def in_memory(runner: BatchRunner, batches: Iterable[Batch], notes: list[str]) -> xr.Dataset:
     filled = [batch for batch in batches if "replicate" in batch]
     names = filled[0].keys() & {"replicate", "values", "reported", "by_house"}
     whole = {name: np.concatenate([batch[name] for batch in filled]) for name in names}
-    data = {name: (dimensions, values) for name, dimensions, values in _variables(job, whole)}
-    coordinates = {"replicate": whole["replicate"], **_coordinates(job.plan)}
-    return xr.Dataset(data, coordinates, attributes(job.plan, notes))
+    data = {name: (dimensions, values) for name, dimensions, values in _variables(runner, whole)}
+    coordinates = {"replicate": whole["replicate"], **_coordinates(runner.plan)}
+    return xr.Dataset(data, coordinates, attributes(runner.plan, notes))
 
 
-def write(path: Path, job: Job, batches: Iterable[Batch], total: int, notes: list[str]) -> None:
+def write(
+    path: Path, runner: BatchRunner, batches: Iterable[Batch], total: int, notes: list[str]
+) -> None:
     """Write batch by batch, so that memory does not grow with the number of replicates."""
-    needed = 8 * total * (job.values + 1) + _HEADROOM
+    needed = 8 * total * (runner.values + 1) + _HEADROOM
     if shutil.disk_usage(path.parent).free < needed:
         raise OSError(errno.ENOSPC, f"No room for the {needed / 1e6:,.1f} MB of {path}")
     with (
@@ -42,10 +44,10 @@ def write(path: Path, job: Job, batches: Iterable[Batch], total: int, notes: lis
         unfailing(partial) as stream,
         h5netcdf.File(stream, "w") as file,
     ):
-        file.attrs.update(attributes(job.plan, notes))
+        file.attrs.update(attributes(runner.plan, notes))
         file.dimensions["replicate"] = total
         file.create_variable("replicate", ("replicate",), np.int64)
-        for name, values in _coordinates(job.plan).items():
+        for name, values in _coordinates(runner.plan).items():
             file.dimensions[name] = len(values)
             file.create_variable(name, (name,), data=values)
         first = 0
@@ -55,7 +57,7 @@ def write(path: Path, job: Job, batches: Iterable[Batch], total: int, notes: lis
             if rows.start == rows.stop:
                 continue
             file.variables["replicate"][rows] = batch["replicate"]
-            for name, dimensions, values in _variables(job, batch):
+            for name, dimensions, values in _variables(runner, batch):
                 stored = name.replace("/", _SLASH)
                 if stored not in file.variables:
                     file.create_variable(stored, dimensions, values.dtype)
@@ -79,11 +81,13 @@ def open_ensemble(path: str | os.PathLike[str]) -> xr.Dataset:
     return renamed
 
 
-def _variables(job: Job, batch: Batch) -> Iterator[tuple[str, tuple[str, ...], NDArray[Any]]]:
-    plan, model = job.plan, job.plan.network.model
+def _variables(
+    runner: BatchRunner, batch: Batch
+) -> Iterator[tuple[str, tuple[str, ...], NDArray[Any]]]:
+    plan, model = runner.plan, runner.plan.network.model
     for place, name in enumerate(model.variables):
         yield name, ("replicate", "time"), batch["values"][..., place]
-    for place, name in enumerate(job.reporters):
+    for place, name in enumerate(runner.reporters):
         yield name, ("replicate", "time"), batch["reported"][..., place]
     if "by_house" in batch:
         dimensions = (
@@ -93,13 +97,13 @@ def _variables(job: Job, batch: Batch) -> Iterator[tuple[str, tuple[str, ...], N
             yield f"{name}_by_house", dimensions, batch["by_house"][..., place, :]
 
 
-def _coordinates(plan: Plan) -> dict[str, NDArray[Any]]:
+def _coordinates(plan: SimulationPlan) -> dict[str, NDArray[Any]]:
     scenario = plan.scenario
     houses = {"house": np.arange(len(scenario.houses))} if scenario.model.layout else {}
     return {"time": scenario.times, **houses}
 
 
-def attributes(plan: Plan, notes: list[str]) -> dict[str, Any]:
+def attributes(plan: SimulationPlan, notes: list[str]) -> dict[str, Any]:
     scenario = plan.scenario
     return {
         "format": FORMAT,

@@ -9,7 +9,7 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from abm.clusters import cluster_client as cluster_client
 from abm.clusters import on_cluster
-from abm.jobs import Batch, Job
+from abm.jobs import Batch, BatchRunner
 from chagas import settings
 
 _BATCH_SECONDS = 1.0  # about the most work that an interruption loses on each worker
@@ -17,40 +17,42 @@ _BATCH_VALUES = 500_000
 _PROCESS_START_SECONDS = 4.0
 
 
-def in_batches(job: Job, gaps: Iterable[range], total: int) -> list[range]:
+def in_batches(runner: BatchRunner, gaps: Iterable[range], total: int) -> list[range]:
     """Cut the replicates still to do into batches that are short, small and many enough."""
-    seconds = job.python_seconds + job.plan.workload.kernel_seconds
-    size = max(1, int(min(_BATCH_SECONDS / seconds, _BATCH_VALUES / job.values, total / 32)))
+    seconds = runner.python_seconds + runner.plan.workload.kernel_seconds
+    size = max(1, int(min(_BATCH_SECONDS / seconds, _BATCH_VALUES / runner.values, total / 32)))
     return [gap[first : first + size] for gap in gaps for first in range(0, len(gap), size)]
 
 
 def run_batches(
-    job: Job, batches: list[range], *, workers: int | None, client: Any
+    runner: BatchRunner, batches: list[range], *, workers: int | None, client: Any
 ) -> Iterator[tuple[range, Batch]]:
     """Yield each batch with its results, in the order in which they finish."""
     if client is not None:
-        return on_cluster(job, batches, client)
-    job.warm_up()
-    kernel_seconds = job.plan.workload.kernel_seconds
+        return on_cluster(runner, batches, client)
+    runner.warm_up()
+    kernel_seconds = runner.plan.workload.kernel_seconds
     # The kernel lets other threads run; agents, being Python, need processes.
-    threads = kernel_seconds > 4 * job.python_seconds and job.plan.scenario.engine == "counts"
+    threads = kernel_seconds > 4 * runner.python_seconds and runner.plan.scenario.engine == "counts"
     if workers is None:
-        seconds = (kernel_seconds + job.python_seconds) * sum(map(len, batches))
+        seconds = (kernel_seconds + runner.python_seconds) * sum(map(len, batches))
         workers = joblib.cpu_count() if threads or seconds > 2 * _PROCESS_START_SECONDS else 1
     workers = min(settings.whole(workers, "workers", 1, 4096), max(len(batches), 1))
-    return _on_local_cores(job, batches, workers, threads)
+    return _on_local_cores(runner, batches, workers, threads)
 
 
 def _on_local_cores(
-    job: Job, batches: list[range], workers: int, threads: bool
+    runner: BatchRunner, batches: list[range], workers: int, threads: bool
 ) -> Iterator[tuple[range, Batch]]:
     if workers == 1:
-        yield from (_run(job, batch) for batch in batches)
+        yield from (_run(runner, batch) for batch in batches)
         return
     # Idle processes are used again if their initializer is the same. They hold the modules that
     # they imported, so edited agent classes need new ones.
     renewal = (
-        {} if threads else {"initializer": str, "initargs": (job.classes and job.classes.digest,)}
+        {}
+        if threads
+        else {"initializer": str, "initargs": (runner.classes and runner.classes.digest,)}
     )
     parallel = joblib.Parallel(
         workers,
@@ -61,7 +63,7 @@ def _on_local_cores(
         **renewal,
     )
     try:
-        results = parallel(joblib.delayed(_run)(job, batch) for batch in batches)
+        results = parallel(joblib.delayed(_run)(runner, batch) for batch in batches)
         try:
             for result in results:  # noqa: UP028, as `yield from` would close it before the filter
                 yield result
@@ -75,5 +77,5 @@ def _on_local_cores(
         ) from None
 
 
-def _run(job: Job, batch: range) -> tuple[range, Batch]:
-    return batch, job.run(batch)
+def _run(runner: BatchRunner, batch: range) -> tuple[range, Batch]:
+    return batch, runner.run(batch)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abm.kernel.machine import Flags
-from abm.kernel.partition import ABUNDANT, EXACT_TRAFFIC, TURNOVER
+from abm.kernel.partition import ABUNDANT, choose_bulk, outflow
 from abm.leap_errors import LeapErrors, Sample
-from abm.roles import Roles
+from abm.roles import ChannelRoles
 from chagas import limits
 from chagas.errors import InputError
 from chagas.scenarios import Scenario
@@ -26,7 +26,7 @@ _STEPS_TO_A_NODE = 8
 
 
 @dataclass(frozen=True)
-class Workload:
+class ExpectedWorkload:
     """Expectations for one replicate."""
 
     step: float | None
@@ -64,96 +64,80 @@ class Workload:
 
 
 @single_threaded
-def foresee(scenario: Scenario, roles: Roles, most_cases: float = math.inf) -> Workload:
+def foresee(
+    scenario: Scenario, roles: ChannelRoles, most_cases: float = math.inf
+) -> ExpectedWorkload:
     """Follow the pooled ODE to the end, or until it has `most_cases` infected people."""
     path = _path(scenario, most_cases)
-    outlook = _Outlook(scenario, roles, _samples(scenario, path, most_cases))
+    sampled = _SampledPath(scenario, roles, _samples(scenario, path, most_cases))
     if scenario.leap is None or not roles.leapable:
-        return outlook.workload(None)
+        return sampled.workload(None)
     step = scenario.leap
-    if (fastest := outlook.fastest_rate()) * step > _STEP_TIMES_RATE:
+    if (fastest := sampled.fastest_rate()) * step > _STEP_TIMES_RATE:
         step = float(f"{_STEP_TIMES_RATE / fastest:.3g}")
     # A shorter step is more accurate. It is cheaper too, if it lets a faster population leap.
-    best = outlook.workload(step)
+    best = sampled.workload(step)
     for halvings in range(1, 7):
-        shorter = outlook.workload(step / 2**halvings)
+        shorter = sampled.workload(step / 2**halvings)
         if shorter.kernel_seconds < best.kernel_seconds / 2:
             best = shorter
     stable = best.step or step
     step, error = _accurate_step(scenario, roles, _nodes(scenario, path, most_cases), stable)
-    return replace(outlook.workload(step), leap_error=error, shortened_for_error=step < stable)
+    return replace(sampled.workload(step), leap_error=error, shortened_for_error=step < stable)
 
 
 def _accurate_step(
-    scenario: Scenario, roles: Roles, nodes: list[Sample], step: float
+    scenario: Scenario, roles: ChannelRoles, nodes: list[Sample], step: float
 ) -> tuple[float, float]:
     """Shorten a step until its errors, as the dynamics magnify them, stay small. Return both."""
-    outlook, errors = _Outlook(scenario, roles, nodes), LeapErrors(scenario, nodes)
+    sampled, errors = _SampledPath(scenario, roles, nodes), LeapErrors(scenario, nodes)
     shortest = step / _MOST_SHORTENING
-    while (error := errors.greatest(step, outlook.in_bulk(step))) > _MOST_ERROR and step > shortest:
+    while (error := errors.greatest(step, sampled.in_bulk(step))) > _MOST_ERROR and step > shortest:
         step = max(float(f"{0.9 * step * math.sqrt(_MOST_ERROR / error):.2g}"), shortest)
     return step, error
 
 
-class _Outlook:
-    """Counts and fluxes at sample times (rows), with which to mimic the kernel's partition."""
+class _SampledPath:
+    """The counts and rates of an average house, at sample times (rows)."""
 
-    def __init__(self, scenario: Scenario, roles: Roles, samples: list[Sample]) -> None:
-        network, channels = scenario.network, roles.channels
-        self.scenario, self.roles = scenario, roles
-        self.samples = samples
-        self.states = np.array(
-            [phase.at(time)[: network.n_states] for phase, time, _ in self.samples]
-        )
-        fluxes = np.array(
-            [phase.field.flux(time, phase.at(time)) for phase, time, _ in self.samples]
-        )
-        lengths = [len(channel.transitions) for channel in channels.all]
-        self.fluxes = fluxes * np.repeat(roles.runs, lengths)
-        self.may_leap = np.repeat(np.isin(np.arange(len(lengths)), roles.leapable), lengths)
-        changes = np.zeros((len(channels.column), len(network.transitions)))
-        for position, change in enumerate(channels.changes):
-            changes[list(change), position] = list(change.values())
-        self.reads = np.zeros(changes.shape, dtype=bool)
-        lowers = changes < 0
-        for channel in channels.all:
-            if len(channel.members) == 1:  # the kernel counts every outcome, if one lowers it
-                lowers[:, channel.transitions] = lowers[:, channel.transitions].any(
-                    1, keepdims=True
-                )
-            for column in channels.columns_read(*channel.rule.formulas):
-                self.reads[column, channel.transitions] = True
-        self.changes, self.columns = changes[: network.n_states], self.states @ channels.of_states
-        self.outflow = self.fluxes @ lowers.T
-        self.abundant = self.states >= ABUNDANT * len(scenario.houses)
-        self.turnover = self.outflow[:, : network.n_states] / np.maximum(self.states, 1e-100)
+    def __init__(self, scenario: Scenario, roles: ChannelRoles, samples: list[Sample]) -> None:
+        self.scenario, self.roles, self.samples = scenario, roles, samples
+        channels, houses = roles.channels, len(scenario.houses)
+        self._transitions = [len(channel.transitions) for channel in channels.all]  # of each
+        states = np.array([phase.at(time) for phase, time, _ in samples])
+        fluxes = np.array([phase.field.flux(time, phase.at(time)) for phase, time, _ in samples])
+        self.states = states[:, : scenario.network.n_states]
+        self.fluxes = fluxes * np.repeat(roles.runs, self._transitions)
+        self._counts = self.states @ channels.of_states / houses
+        self._rates = fluxes @ np.repeat(np.eye(len(channels.all)), self._transitions, 0) / houses
 
     def fastest_rate(self) -> float:
         """The fastest that any abundant, busy state turns over or recovers from a disturbance."""
-        traffic = (self.fluxes * self.may_leap) @ (self.changes != 0).T
-        busy = self.abundant & (traffic > _BUSY_SHARE * self.fluxes.sum(axis=1, keepdims=True))
-        slopes = np.array([p.field.jacobian(t, p.at(t)).diagonal() for p, t, _ in self.samples])
-        pace = np.fmax(self.turnover, abs(slopes[:, : self.states.shape[1]]))
-        return float(pace[busy].max(initial=0))
+        roles, states = self.roles, self.states.shape[1]
+        may_leap = np.repeat(np.isin(np.arange(len(roles.runs)), roles.leapable), self._transitions)
+        changes = np.array([[s in each for s in range(states)] for each in roles.channels.changes])
+        is_busy = (self.fluxes * may_leap) @ changes > _BUSY_SHARE * self.fluxes.sum(1)[:, None]
+        fastest = 0.0
+        for row, (phase, time, _) in enumerate(self.samples):
+            slopes = abs(phase.field.jacobian(time, phase.at(time)).diagonal())
+            for state in np.flatnonzero(is_busy[row] & (self._counts[row, :states] >= ABUNDANT)):
+                leaving = outflow(roles.bulk_rules, self._rates, row, state)
+                fastest = np.nanmax([fastest, leaving / self._counts[row, state], slopes[state]])
+        return float(fastest)
 
     def in_bulk(self, step: float) -> Flags:
-        """Mark the transitions that would leap."""
-        unsteady = self.outflow * step > TURNOVER * self.columns
-        barred = ~self.may_leap | (unsteady @ self.reads)
-        unfit = ~self.abundant | (self.turnover * step > TURNOVER)
-        while True:
-            exact: Flags = barred | (unfit @ (self.changes != 0))
-            stirred = (
-                self.fluxes * exact @ abs(self.changes).T
-            ) * step > EXACT_TRAFFIC * self.states
-            if not (stirred & ~unfit).any():
-                return ~exact
-            unfit |= stirred
+        """Mark the transitions that the kernel would leap."""
+        rules, choice, chosen = self.roles.bulk_rules, self.roles.empty_choice(), list[Flags]()
+        neighbours = np.arange(len(self.samples))[:, None]  # a house like itself
+        for row in range(len(self.samples)):
+            choose_bulk(rules, self._counts, self._rates, neighbours, row, step, choice)
+            chosen.append(np.repeat(choice.in_bulk, self._transitions))
+        return np.array(chosen)
 
-    def workload(self, step: float | None) -> Workload:
+    def workload(self, step: float | None) -> ExpectedWorkload:
         exact = self.fluxes if step is None else self.fluxes * ~self.in_bulk(step)
         spans = np.array([span for _, _, span in self.samples])
-        return Workload(
+        return ExpectedWorkload(
             step=step,
             exact_rates=spans @ exact / self.scenario.duration,
             events=float((spans @ exact).sum()),

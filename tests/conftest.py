@@ -6,7 +6,7 @@ import hypothesis
 import pytest
 from matplotlib.figure import Figure
 
-from abm.jobs import Job
+from abm.jobs import BatchRunner
 from experiments import cli
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -16,8 +16,10 @@ hypothesis.settings.load_profile("seeded")
 @pytest.fixture
 def computed(monkeypatch):
     """The replicates that are computed in this process."""
-    numbers, run = [], Job.run
-    monkeypatch.setattr(Job, "run", lambda job, batch: numbers.extend(batch) or run(job, batch))
+    numbers, run = [], BatchRunner.run
+    monkeypatch.setattr(
+        BatchRunner, "run", lambda job, batch: numbers.extend(batch) or run(job, batch)
+    )
     return numbers
 
 

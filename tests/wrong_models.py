@@ -18,10 +18,10 @@ from scipy import stats
 
 import abm
 from abm import codegen, placement
-from abm.plan import Plan
-from abm.population import Population
+from abm.plan import SimulationPlan
+from abm.population.outcomes import Outcomes
 from abm.replicate import Replicate
-from abm.roles import Roles
+from abm.roles import ChannelRoles
 from compare import equivalence, extinction_notes, gap_notes, statistics, thresholds
 
 
@@ -42,7 +42,7 @@ def scaled(name, factor, where=lambda scenario: True):
         off = {name: factor * values[name]} if name in values and where(plan.scenario) else {}
         return right(plan, program, values | off)
 
-    return wrapping(Plan, "_constants", constants)
+    return wrapping(SimulationPlan, "_constants", constants)
 
 
 def on_agents(scenario):
@@ -79,7 +79,7 @@ def favouring_the_first(right, population, weights):
 
 def ignoring_exact_traffic(right, roles):
     arrays = right(roles)
-    return arrays | {"traffic": 0 * arrays["traffic"]}
+    return arrays | {"bulk_rules": roles.bulk_rules._replace(traffic=0 * roles.bulk_rules.traffic)}
 
 
 def normal_interval(right, sample):
@@ -150,7 +150,7 @@ WRONG_MODELS = {
     "a net 5% dearer": (scaled("C_ITN", 1.05), ["people_who_choose_by_cost_*"]),
     "beta 5% high on agents": (scaled("beta", 1.05, on_agents), ["the_engines_agree_on_bednets_*"]),
     "agents favour the first outcome": (
-        wrapping(Population, "draw", favouring_the_first),
+        wrapping(Outcomes, "draw", favouring_the_first),
         ["the_engines_agree_on_real_*"],
     ),
     "beta 2% high in leaps": (scaled("beta", 1.02, in_leaps), ["leaping_matches_*"]),
@@ -160,7 +160,7 @@ WRONG_MODELS = {
     ),
     "a0 40% high in leaps": (scaled("a0", 1.4, in_leaps), ["leaping_keeps_*sprayed-counts*"]),
     "leaps ignore exact traffic": (
-        wrapping(Roles, "arrays", ignoring_exact_traffic),
+        wrapping(ChannelRoles, "arrays", ignoring_exact_traffic),
         ["a_state_fed_by_*"],
     ),
     "clock 3% fast": (fast_clock(1.03), ["a_seasonal_rate_*", "rates_that_change_*2 [*] t-*"]),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.kernel.machine import (
-    ASKS,
+    AGENT_DECIDES,
     BAD_CHANCE,
     BAD_RATE,
     CHANNEL,
@@ -112,15 +112,15 @@ def _events(t: Tables, m: Machine, rng: np.random.Generator, stop: float, houses
                 if houses:
                     m.totals[column] += change
             refresh(t, m, house, now, t.wakes_all[transition])
-            if t.quiet[channel] and work < SLICE:
+            if t.needs_no_check[channel] and work < SLICE:
                 continue
             _log(t, m, now, house, transition, house)
         elif t.timed[channel] and not _is_kept(t, m, house, channel, now, left):
             misses += 1
             if misses >= _MISSES_ALLOWED or not m.scratch[channel] >= 0:
                 status = _LOOSE_BOUNDS
-        elif t.asks[channel]:
-            m.tally[HOUSE], m.tally[CHANNEL], status = house, channel, ASKS
+        elif t.agent_decides[channel]:
+            m.tally[HOUSE], m.tally[CHANNEL], status = house, channel, AGENT_DECIDES
         else:
             status = _fire(t, m, rng, house, channel, now)
         if status == REACHED:

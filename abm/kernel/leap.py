@@ -26,7 +26,7 @@ from abm.kernel.machine import (
     refresh_all,
     signed,
 )
-from abm.kernel.partition import FIT, choose_bulk
+from abm.kernel.partition import MAY_CHANGE, choose_bulk
 
 _NEARLY_NORMAL = 30.0
 # A state this large stays abundant for three more steps, so the list of flows can be reused.
@@ -60,18 +60,19 @@ def leap(
 @inlined
 def _list_flows(t: Tables, m: Machine, behind: float, ahead: float) -> bool:
     """List the flows of this leap with their spans, and say whether any changed sides."""
+    rules = t.bulk_rules
     flows, changed_sides, fewest = 0, False, np.inf
     for house in range(len(m.counts)):
-        choose_bulk(t, m, house, ahead)
-        for place in range(len(t.leapable)):
-            channel = t.leapable[place]
-            was, will = m.exact[house, channel] == 0, m.in_bulk[channel]
+        choose_bulk(rules, m.counts, m.rates, t.neighbours, house, ahead, m.bulk_choice)
+        for place in range(len(rules.leapable)):
+            channel = rules.leapable[place]
+            was, will = m.exact[house, channel] == 0, m.bulk_choice.in_bulk[channel]
             if was or will:
                 changed_sides |= was != will
                 m.exact[house, channel] = 0.0 if will else 1.0
-                for entry in range(t.need_start[place], t.need_start[place + 1]):
-                    if t.need[entry] == FIT:
-                        fewest = min(fewest, m.counts[house, t.need_column[entry]])
+                for entry in range(rules.need_start[place], rules.need_start[place + 1]):
+                    if rules.need[entry] == MAY_CHANGE:
+                        fewest = min(fewest, m.counts[house, rules.need_column[entry]])
                 for outcome in range(t.outcomes[channel]):
                     m.bulk[flows, 0], m.bulk[flows, 1], m.bulk[flows, 2] = house, channel, outcome
                     m.bulk_rate[flows, 0] = (behind * was + ahead * will) / 4

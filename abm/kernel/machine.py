@@ -15,13 +15,15 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from abm.kernel.partition import BulkChoice, BulkRules
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negatives
 Flags = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Why the kernel returned.
-REACHED, EXTINCT, ESTABLISHED, ASKS, PAUSED, BAD_RATE, BAD_CHANCE = range(7)
+REACHED, EXTINCT, ESTABLISHED, AGENT_DECIDES, PAUSED, BAD_RATE, BAD_CHANCE = range(7)
 # Places in `Machine.clock`.
 NOW, LEG_END, STEP, NEXT_LEAP, WINDOW_END, WINDOW, FEWEST, MOST = range(8)
 # Places in `Machine.tally`.
@@ -44,9 +46,9 @@ class Tables(NamedTuple):
     simple: Flags  # by channel: one state, one outcome, and nothing below applies
     simple_column: Indices  # [channel, entry]: its changes, padded with zeros to one length
     simple_change: Floats
-    quiet: Flags  # it is not logged, and cannot end the run
+    needs_no_check: Flags  # it is not logged, and cannot end the run
     timed: Flags
-    asks: Flags  # an agent decides the outcome
+    agent_decides: Flags  # an agent decides the outcome
     moves: Flags
     together: Flags
     outcomes: Indices
@@ -60,16 +62,7 @@ class Tables(NamedTuple):
     logged: Flags  # by transition: it happens to an agent
     sum_start: Indices  # by state or counter: the columns that count it
     sum_column: Indices
-    leapable: Indices
-    watched: Indices  # the columns that leapable channels read or change
-    need_start: Indices  # by place in `leapable`: those columns, and how fit each must be
-    need_column: Indices
-    need: Floats
-    drain_start: Indices  # by column: the channels that lower it
-    drain_channel: Indices
-    traffic_start: Indices  # by column: if it is a state, the channels that change it
-    traffic_channel: Indices
-    traffic: Floats  # and by how much
+    bulk_rules: BulkRules
     neighbours: NDArray[np.uint32]
     shares: Floats
 
@@ -90,8 +83,7 @@ class Machine(NamedTuple):
     is_stale: Flags
     log_time: Floats
     log: Indices  # [event, (house, transition, destination)]
-    fitness: Floats  # by column, in the house now being partitioned
-    in_bulk: Flags  # by channel, in that house
+    bulk_choice: BulkChoice  # for the house now being looked at
     bulk: Indices  # [flow, (house, channel, outcome)] for the leap under way
     bulk_rate: Floats  # [flow, (half span, first rate, rate to draw from)]
 

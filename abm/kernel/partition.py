@@ -1,65 +1,127 @@
-"""Choose which of a house's flows advance in bulk through the next step."""
+"""Choose which of a house's flows advance in bulk through the next step.
 
-from abm.kernel.machine import Machine, Tables, inlined
+The kernel compiles this code. The planner calls it as it stands, on the states that it foresees.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 ABUNDANT = 20.0  # the fewest individuals in a state that a flow in bulk may change
 TURNOVER = 0.6  # the greatest share of a column that may leave it in a step
 EXACT_TRAFFIC = 0.02  # the greatest share of such a state that exact events may change in a step
 _BUSY = 1.0  # a flow with fewer events in a step is cheaper one by one
 
-# A flow in bulk may read a column that is steady, and change a state that is fit.
-STEADY, FIT = 1.0, 2.0
+# What flows in bulk may do with a column. They may read a steady one, and change one that is
+# abundant too.
+MAY_READ, MAY_CHANGE = 1.0, 2.0
+
+_Floats = NDArray[np.float64]
+_Indices = NDArray[np.uint32]
+_Flags = NDArray[np.bool_]
+_also_compiled: Any = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
 
 
-@inlined
-def choose_bulk(t: Tables, m: Machine, house: int, step: float) -> None:
-    """Mark in `in_bulk` the channels to leap.
+class BulkRules(NamedTuple):
+    """What the choice needs to know of a model. List i lies at `start[i]:start[i + 1]`."""
+
+    leapable: _Indices  # channels
+    moves: _Flags  # by place in `leapable`
+    source: _Indices  # likewise: the state that moves
+    need_start: _Indices  # likewise: the columns that it reads or changes, and which it does
+    need_column: _Indices
+    need: _Floats
+    watched: _Indices  # all those columns
+    drain_start: _Indices  # by column: the channels that lower it
+    drain_channel: _Indices
+    traffic_start: _Indices  # by column: if it is a state, the channels that change it
+    traffic_channel: _Indices
+    traffic: _Floats  # and by how much
+
+
+class BulkChoice(NamedTuple):
+    """The choice for one house."""
+
+    allows: _Floats  # by column: 0, MAY_READ or MAY_CHANGE
+    in_bulk: _Flags  # by channel
+
+
+@_also_compiled  # type: ignore[untyped-decorator]
+def choose_bulk(
+    rules: BulkRules,
+    counts: _Floats,
+    rates: _Floats,
+    neighbours: _Indices,
+    house: int,
+    step: float,
+    choice: BulkChoice,
+) -> None:
+    """Mark the channels to leap. `counts`, `rates` and `neighbours` have a row for each house.
 
     A state's flows leap all together or not at all, but for a trickle. If its deaths leapt while
     its arrivals stayed exact, it would rise and fall in a sawtooth whose mean is a few percent off.
     """
-    for place in range(len(t.watched)):
-        column, outflow = t.watched[place], 0.0
-        for entry in range(t.drain_start[column], t.drain_start[column + 1]):
-            outflow += m.rates[house, t.drain_channel[entry]]
-        count = m.counts[house, column]
-        steady = outflow * step <= TURNOVER * count
-        m.fitness[column] = steady * (FIT if count >= ABUNDANT else STEADY)
-    while _mark(t, m, house, step) and _demote(t, m, house, step):
-        pass
+    for place in range(len(rules.watched)):
+        column = rules.watched[place]
+        count = counts[house, column]
+        steady = outflow(rules, rates, house, column) * step <= TURNOVER * count
+        choice.allows[column] = steady * (MAY_CHANGE if count >= ABUNDANT else MAY_READ)
+    while _mark(rules, counts, rates, neighbours, house, step, choice):
+        if not _demote(rules, counts, rates, house, step, choice):
+            break
 
 
-@inlined
-def _mark(t: Tables, m: Machine, house: int, step: float) -> bool:
-    """Mark the busy channels whose columns are all fit enough, and say if there are any."""
+@_also_compiled  # type: ignore[untyped-decorator]
+def outflow(rules: BulkRules, rates: _Floats, house: int, column: int) -> float:
+    total = 0.0
+    for entry in range(rules.drain_start[column], rules.drain_start[column + 1]):
+        total += rates[house, rules.drain_channel[entry]]
+    return total
+
+
+@_also_compiled  # type: ignore[untyped-decorator]
+def _mark(
+    rules: BulkRules,
+    counts: _Floats,
+    rates: _Floats,
+    neighbours: _Indices,
+    house: int,
+    step: float,
+    choice: BulkChoice,
+) -> bool:
+    """Mark the busy channels whose columns all allow it, and say if there are any."""
     some = False
-    for place in range(len(t.leapable)):
-        channel = t.leapable[place]
-        leaps = m.rates[house, channel] * step >= _BUSY
+    for place in range(len(rules.leapable)):
+        channel = rules.leapable[place]
+        leaps = rates[house, channel] * step >= _BUSY
         if leaps:
-            for entry in range(t.need_start[place], t.need_start[place + 1]):
-                leaps &= m.fitness[t.need_column[entry]] >= t.need[entry]
-        if leaps and t.moves[channel]:
-            state = t.members[t.member_start[channel]]
-            for k in range(t.neighbours.shape[1]):
-                leaps &= m.counts[t.neighbours[house, k], state] >= ABUNDANT
-        m.in_bulk[channel] = leaps
+            for entry in range(rules.need_start[place], rules.need_start[place + 1]):
+                leaps &= choice.allows[rules.need_column[entry]] >= rules.need[entry]
+        if leaps and rules.moves[place]:
+            for k in range(neighbours.shape[1]):
+                leaps &= counts[neighbours[house, k], rules.source[place]] >= ABUNDANT
+        choice.in_bulk[channel] = leaps
         some |= leaps
     return some
 
 
-@inlined
-def _demote(t: Tables, m: Machine, house: int, step: float) -> bool:
+@_also_compiled  # type: ignore[untyped-decorator]
+def _demote(
+    rules: BulkRules, counts: _Floats, rates: _Floats, house: int, step: float, choice: BulkChoice
+) -> bool:
     """Find the states that exact events stir too much, and say if a flow in bulk changes one."""
     found = False
-    for place in range(len(t.watched)):
-        column = t.watched[place]
-        if m.fitness[column] == FIT:
+    for place in range(len(rules.watched)):
+        column = rules.watched[place]
+        if choice.allows[column] == MAY_CHANGE:
             traffic, leapt = 0.0, False
-            for entry in range(t.traffic_start[column], t.traffic_start[column + 1]):
-                channel = t.traffic_channel[entry]
-                leapt |= m.in_bulk[channel]
-                traffic += t.traffic[entry] * m.rates[house, channel] * (not m.in_bulk[channel])
-            if leapt and traffic * step > EXACT_TRAFFIC * m.counts[house, column]:
-                m.fitness[column], found = STEADY, True
+            for entry in range(rules.traffic_start[column], rules.traffic_start[column + 1]):
+                channel = rules.traffic_channel[entry]
+                is_exact = not choice.in_bulk[channel]
+                leapt |= not is_exact
+                traffic += rules.traffic[entry] * rates[house, channel] * is_exact
+            if leapt and traffic * step > EXACT_TRAFFIC * counts[house, column]:
+                choice.allows[column], found = MAY_READ, True
     return found

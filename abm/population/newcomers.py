@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from chagas.errors import InputError, quoted, unknown
 from chagas.selections import State
 
 Wanted = State | str | Mapping[str, str] | None
 
 
-def state_for(plan: Plan, wanted: Wanted, *, human: bool, own_class: bool) -> State:
+def state_for(plan: SimulationPlan, wanted: Wanted, *, human: bool, own_class: bool) -> State:
     """Return the one state that a compartment's name or some traits pick out, or say why not."""
     model = plan.network.model
     possible = [state for state in model.states if state.human == human]

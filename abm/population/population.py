@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.kernel import entry, machine
 from abm.placement import Counts
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from abm.population.census import Census
 from abm.population.clocks import Clocks
 from abm.population.history import History
@@ -27,7 +27,7 @@ class Population(Replicate):
     rules, so the kernel runs ahead and logs their events, which are then replayed.
     """
 
-    def __init__(self, plan: Plan, rng: np.random.Generator, make: MakeAgent) -> None:
+    def __init__(self, plan: SimulationPlan, rng: np.random.Generator, make: MakeAgent) -> None:
         super().__init__(plan, rng)
         self.is_infected: list[bool] = plan.network.infected.tolist()
         self.census, self.timers = Census(self), Timers()
@@ -46,7 +46,7 @@ class Population(Replicate):
             if logged == len(self.machine.log_time):
                 self._check_room(0)
         self.timers.now = self.now
-        if status == machine.ASKS:
+        if status == machine.AGENT_DECIDES:
             self._let_decide(int(tally[machine.HOUSE]), int(tally[machine.CHANNEL]))
             return machine.PAUSED
         if status == machine.REACHED and pause <= end:

@@ -9,8 +9,8 @@ import abm
 import chagas
 import compare
 import deterministic
-from abm.ensembles import Work
-from abm.plan import Plan
+from abm.ensembles import EnsembleRun
+from abm.plan import SimulationPlan
 from abm.replicate import Replicate, generator
 from chagas import Scenario
 from experiments.benchmarks import peers
@@ -32,7 +32,7 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def per_replicate(scenario: Scenario, repeats: int) -> float:
-    job = Work(scenario, {}).job
+    job = EnsembleRun(scenario, {}).runner
     job.warm_up()
     return seconds(lambda: job.run(range(1)), repeats)
 
@@ -80,8 +80,8 @@ def extinction() -> Rows:
     )
     for r0 in (0.8, 1.0, 1.2):
         at = chagas.scenario(case, parameters={"p": deterministic.value_for_r0(case, "p", r0)})
-        work = Work(at, {"workers": 1}, fates=True)
-        work.job.warm_up()
+        work = EnsembleRun(at, {"workers": 1}, fates=True)
+        work.runner.warm_up()
         ours = seconds(work.run) / case.replicates
         rebop = rebop_seconds(at, 365) / 365 * float(work.fates()["end"].mean())
         yield f"R0 = {r0}: rebop (one year, scaled to the mean run's length)", f"{rebop:.1f} s"
@@ -94,7 +94,7 @@ def extinction() -> Rows:
 
 def village() -> Rows:
     for engine, replicates in (("agents", 5), ("counts", 50)):
-        job = Work(chagas.scenario("village", engine=engine, seed=1), {}).job
+        job = EnsembleRun(chagas.scenario("village", engine=engine, seed=1), {}).runner
         job.warm_up()
         mean = seconds(lambda job=job, n=replicates: job.run(range(n))) / replicates  # type: ignore[misc]
         yield f"200 people, 50 years, leaping, on {engine}", f"{mean:.3f} s a replicate"
@@ -108,7 +108,7 @@ def village() -> Rows:
 
 def _event_seconds(houses: int) -> float:
     span = 2e6 / houses  # days: about six million events
-    plan = Plan(
+    plan = SimulationPlan(
         chagas.scenario("village", size=5 * houses, duration=4 * span, every=span, leap="off")
     )
     run = Replicate(plan, generator(1, 0))

@@ -28,9 +28,11 @@ def view(source: Source, port: int) -> None:
         raise chagas.InputError(
             'The live view needs Solara: run pip install ".[view]" in the checkout.'
         )
-    from abm.plan import Plan
+    from abm.plan import SimulationPlan
 
-    Plan(chagas.scenario(scenario, engine="agents"))  # refuse here what the page could not run
+    SimulationPlan(
+        chagas.scenario(scenario, engine="agents")
+    )  # refuse here what the page could not run
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "scenario.toml"
         path.write_text(chagas.to_toml(scenario), encoding="utf-8")

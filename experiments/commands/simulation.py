@@ -10,7 +10,7 @@ import pandas as pd
 
 import chagas
 import compare
-from abm.ensembles import Running, Work
+from abm.ensembles import EnsembleRun, Running
 from abm.workers import cluster_client
 from chagas import Scenario, limits, settings
 from chagas.errors import FailedReplicates, InputError
@@ -91,7 +91,7 @@ def run(source: Source, cores: Cores, output: Output, tolerance: float, tables: 
     check_tolerance(tolerance)
     failure = None
     with _study("run", source, cores, output, tables) as study:
-        work = Work(study.scenario, study.running, tables=tables, on_disk=True).run()
+        work = EnsembleRun(study.scenario, study.running, tables=tables, on_disk=True).run()
         try:
             ensemble = work.ensemble(study.folder.file("ensemble.nc"))
         except FailedReplicates as error:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import abm
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from chagas import Scenario
 from chagas.loading import from_document
 
@@ -54,7 +54,10 @@ def read_cases(folder: Path) -> dict[str, dict[str, Any]]:
 def scores(folder: Path, engine: str) -> Iterator[Score]:
     """Score every case, or on agents the light ones."""
     for case in read_cases(folder).values():
-        if engine != "agents" or Plan(scenario_of(case, engine)).workload.events <= _LIGHT:
+        if (
+            engine != "agents"
+            or SimulationPlan(scenario_of(case, engine)).workload.events <= _LIGHT
+        ):
             yield from case_scores(folder, case, engine)
 
 

@@ -9,7 +9,7 @@ from numba.core.caching import IndexDataCacheFile
 
 import abm
 from abm import codegen
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from tests.processes import python
 from tests.support import ROOT, arrivals
 
@@ -18,9 +18,9 @@ PACKAGES = ["chagas", "deterministic", "abm", "compare", "experiments"]
 START = """
 import abm, chagas, matplotlib, numba
 from abm.kernel import entry
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from abm.replicate import Replicate, generator
-Replicate(Plan(chagas.scenario("congenital", size=5)), generator(1, 0))
+Replicate(SimulationPlan(chagas.scenario("congenital", size=5)), generator(1, 0))
 print(entry.make_handle.stats.cache_path, matplotlib.get_cachedir(), sep="\\n")
 """
 
@@ -93,6 +93,6 @@ def test_a_full_or_damaged_cache_stops_no_run(method, monkeypatch):
         raise OSError(errno.EDQUOT, "Disk quota exceeded") if method == "save" else EOFError()
 
     abm.simulate(arrivals(), replicates=1)  # the kernel is loaded while the cache still works
-    source = f"{Plan(arrivals()).source}# Never cached, as {method} fails.\n"
+    source = f"{SimulationPlan(arrivals()).source}# Never cached, as {method} fails.\n"
     monkeypatch.setattr(IndexDataCacheFile, method, fail)
     assert all(codegen.addresses(source))

@@ -9,8 +9,8 @@ import xarray as xr
 
 import abm
 import chagas
-from abm.jobs import Job
-from abm.plan import Plan
+from abm.jobs import BatchRunner
+from abm.plan import SimulationPlan
 from tests.processes import python
 from tests.support import sis
 
@@ -96,7 +96,7 @@ def source(before, body):
 
 @pytest.fixture(scope="module")
 def plan():
-    return Plan(sis(engine="agents"))
+    return SimulationPlan(sis(engine="agents"))
 
 
 @pytest.fixture
@@ -123,9 +123,9 @@ def load(tmp_path, monkeypatch):
 @pytest.mark.parametrize("case", EDITS)
 def test_an_edit_changes_the_digest_and_a_comment_does_not(case, plan, load):
     text = source(*EDITS[case])
-    first = Job(plan, load(text, 1)).fingerprint
-    assert Job(plan, load(text, 2)).fingerprint != first
-    assert Job(plan, load(f"# A comment.\n{text}", 1)).fingerprint == first
+    first = BatchRunner(plan, load(text, 1)).fingerprint
+    assert BatchRunner(plan, load(text, 2)).fingerprint != first
+    assert BatchRunner(plan, load(f"# A comment.\n{text}", 1)).fingerprint == first
 
 
 @pytest.mark.parametrize("case", DOUBTS)
@@ -142,21 +142,21 @@ def test_values_that_a_module_read_beforehand_are_no_cause_for_doubt(plan, load,
         "def read(): \n with open(__file__) as file: return len(file.read())\nRATE = read()"
     )
     text = source("import own_tables", "def f(self): return own_tables.RATE + self.load")
-    assert Job(plan, load(text)).fingerprint == Job(plan, load(text)).fingerprint
+    assert BatchRunner(plan, load(text)).fingerprint == BatchRunner(plan, load(text)).fingerprint
 
 
 def test_an_unchanged_class_has_the_same_digest_in_a_new_process(plan, load, tmp_path):
     texts = [source(*case).replace("EDIT", "1") for case in EDITS.values()]
-    here = [Job(plan, load(text)).fingerprint for text in texts]
+    here = [BatchRunner(plan, load(text)).fingerprint for text in texts]
     script = f"""
 
-from abm.jobs import Job
-from abm.plan import Plan
+from abm.jobs import BatchRunner
+from abm.plan import SimulationPlan
 from tests.support import sis
-plan = Plan(sis(engine="agents"))
+plan = SimulationPlan(sis(engine="agents"))
 for text in {texts!r}:
     exec(text)
-    print(Job(plan, Own).fingerprint)
+    print(BatchRunner(plan, Own).fingerprint)
 """
     there = python(script, cwd=tmp_path, PYTHONHASHSEED="7").stdout.split()
     assert dict(zip(EDITS, there, strict=True)) == dict(zip(EDITS, here, strict=True))

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import abm
 import chagas
-from abm.jobs import Job
+from abm.jobs import BatchRunner
 from tests.processes import environment, python
 from tests.support import ROOT, sis
 
@@ -137,8 +137,9 @@ def test_a_cancelled_batch_ends_in_one_line(tmp_path, scenario, command, monkeyp
 @pytest.mark.slow
 def test_a_batch_that_kills_dasks_workers_ends_in_one_line(tmp_path, scenario, command):
     fatal = (
-        "import os; from abm.jobs import Job; run = Job.run; "
-        "Job.run = lambda job, batch: os.kill(os.getpid(), 9) if 20 in batch else run(job, batch)"
+        "import os; from abm.jobs import BatchRunner; run = BatchRunner.run; "
+        "BatchRunner.run = lambda job, batch: "
+        "os.kill(os.getpid(), 9) if 20 in batch else run(job, batch)"
     )
     options = {"scheduler_kwargs": {"allowed_failures": 0}, "silence_logs": 50}
     with LocalCluster(n_workers=0, **options, **LOOPBACK) as cluster:
@@ -152,7 +153,8 @@ def test_a_batch_that_kills_dasks_workers_ends_in_one_line(tmp_path, scenario, c
 def test_a_lost_scheduler_ends_in_one_line(tmp_path, scenario):
     with serving(SCHEDULER, tmp_path) as (scheduler, address):
         fatal = (
-            "import os; from abm.jobs import Job; run = Job.run; Job.run = lambda job, batch: "
+            "import os; from abm.jobs import BatchRunner; run = BatchRunner.run; "
+            "BatchRunner.run = lambda job, batch: "
             f"(20 in batch and os.kill({scheduler.pid}, 9)) or run(job, batch)"
         )
         arguments = ["chagas", *RUN, "--scheduler", address]
@@ -166,12 +168,12 @@ def test_a_lost_scheduler_ends_in_one_line(tmp_path, scenario):
 
 @pytest.mark.slow
 def test_a_killed_local_worker_ends_in_one_line(tmp_path, scenario, command, monkeypatch):
-    class Fatal(Job):
+    class Fatal(BatchRunner):
         def run(self, replicates):
             return os.kill(os.getpid(), 9) if 25 in replicates else super().run(replicates)
 
     with monkeypatch.context() as patch:
-        patch.setattr("abm.ensembles.Job", Fatal)
+        patch.setattr("abm.ensembles.BatchRunner", Fatal)
         result = command(*RUN, "--engine", "agents", "--workers", "2")
     assert_one_line(result, 1, "worker process was killed")
     assert saved(tmp_path) >= 1

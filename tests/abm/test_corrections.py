@@ -1,8 +1,8 @@
 import pytest
 
 import chagas
-from abm.jobs import Job
-from abm.plan import Plan
+from abm.jobs import BatchRunner
+from abm.plan import SimulationPlan
 from tests.support import ROOT, sis
 
 
@@ -26,4 +26,4 @@ def case(name, **settings):
 )
 def test_stored_replicates_are_resumed_just_where_they_were_right(make, fates, format_1, was_right):
     """`format_1` is the name of the folder in which the first release saved them."""
-    assert (Job(Plan(make()), fates=fates).fingerprint == format_1) == was_right
+    assert (BatchRunner(SimulationPlan(make()), fates=fates).fingerprint == format_1) == was_right

@@ -5,7 +5,7 @@ import chagas
 import compare
 import deterministic
 from abm import workload
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from tests.support import ROOT, Z, own
 
 CASE = ROOT / "tests" / "cases" / "fast-epidemic.toml"
@@ -34,13 +34,13 @@ def greatest_gap(scenario):
 )
 def test_a_leap_is_shortened_until_the_mean_holds(make, monkeypatch):
     assert greatest_gap(make()) < 0.005
-    assert "shift the mean" in Plan(make()).notes[1]
+    assert "shift the mean" in SimulationPlan(make()).notes[1]
 
     monkeypatch.setattr(workload, "_MOST_ERROR", 1)
     gap = greatest_gap(make())
     assert gap > 0.005
     # The forecast is for full steps, and those between records are shorter.
-    assert 0.9 * gap < Plan(make()).workload.leap_error < 3 * gap
+    assert 0.9 * gap < SimulationPlan(make()).workload.leap_error < 3 * gap
 
 
 def test_the_case_of_a_fast_epidemic():
@@ -52,7 +52,7 @@ def test_the_case_of_a_fast_epidemic():
 
 @pytest.mark.parametrize("name", ["bednets", "newborn-therapy", "ages"])
 def test_a_leap_whose_error_is_small_is_left_alone(name):
-    assert not Plan(chagas.scenario(name)).workload.shortened_for_error
+    assert not SimulationPlan(chagas.scenario(name)).workload.shortened_for_error
 
 
 def test_a_tolerance_too_fine_for_the_leap_is_noticed():

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import abm
 import chagas
 from abm.ensembles import fates
-from abm.plan import Plan
+from abm.plan import SimulationPlan
 from abm.replicate import Replicate, generator
 from chagas import intervals
 from experiments.studies.leaping import SPRAYING, brisk
@@ -15,7 +15,9 @@ from tests.support import ENGINES, arrivals, assert_alike, assert_mean, own
 
 def test_leaping_does_far_less_work():
     def work(leap):
-        run = Replicate(Plan(chagas.scenario("bednets", duration="2y", leap=leap)), generator(1, 0))
+        run = Replicate(
+            SimulationPlan(chagas.scenario("bednets", duration="2y", leap=leap)), generator(1, 0)
+        )
         run.begin()
         run.run_until(730)
         return run.work
@@ -45,7 +47,7 @@ def test_a_state_fed_by_exact_events_keeps_its_mean():
     scenario = own(
         flows, {"X": 2, "Y": 1000, "Z": 2_000_000, "W": 0}, duration=400, every=40, leap=8
     )
-    assert Plan(scenario).step == 8
+    assert SimulationPlan(scenario).step == 8
     assert_mean(abm.simulate(scenario, replicates=300)["Y"].mean("time"), 1000)
 
 
@@ -126,7 +128,7 @@ def test_the_step_is_shortened_where_a_flow_reads_a_fast_state():
         (None, "Y", "1"),
         ("Y", None, "0.2 * Y"),
     ]
-    plan = Plan(own(flows, {"X": 100_000, "Y": 5}, duration=500, every=500, leap=5))
+    plan = SimulationPlan(own(flows, {"X": 100_000, "Y": 5}, duration=500, every=500, leap=5))
     run = Replicate(plan, generator(1, 0))
     run.begin()
     run.run_until(500)

@@ -11,7 +11,7 @@ import xarray as xr
 
 import abm
 import chagas
-from abm.jobs import Job
+from abm.jobs import BatchRunner
 from tests.support import ROOT, sis
 
 CHAGAS = [sys.executable, "-m", "experiments.cli"]
@@ -171,8 +171,10 @@ def test_a_changed_subclass_or_a_passing_failure_is_not_read_from_the_checkpoint
     assert (cases() == 9).all()
     Stubborn.acts = True
     with monkeypatch.context() as patch:
-        one = Job._one
-        patch.setattr(Job, "_one", lambda job, number: 1 / 0 if number else one(job, number))
+        one = BatchRunner._one
+        patch.setattr(
+            BatchRunner, "_one", lambda job, number: 1 / 0 if number else one(job, number)
+        )
         with pytest.raises(abm.FailedReplicates):
             cases()
     assert (cases() != 9).any()

@@ -7,7 +7,6 @@ from typing import Any
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from abm.clusters import cluster_client as cluster_client
 from abm.clusters import on_cluster
 from abm.jobs import Batch, BatchRunner
 from chagas import settings

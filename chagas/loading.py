@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from chagas import limits, models, settings, text_files
 from chagas.errors import InputError, quoted, unknown
 from chagas.flow_model import flow_model
@@ -81,6 +83,11 @@ def scenario(
 def seeded(unseeded: Scenario) -> Scenario:
     """Return the scenario with a seed: its own, or else a fresh one."""
     return unseeded if unseeded.seed is not None else scenario(unseeded, seed=secrets.randbits(31))
+
+
+def own_seed(study: Scenario, part: int) -> int:
+    """Return a seed for one part of a study, independent of the other parts'."""
+    return int(np.random.SeedSequence([study.seed or 0, part]).generate_state(1)[0])
 
 
 def _first(model: Model, given: Mapping[str, Any]) -> Scenario:

@@ -10,10 +10,9 @@ import chagas
 import deterministic
 from abm.ensembles import Running, fates
 from chagas import InputError, Scenario
-from chagas.loading import seeded
+from chagas.loading import own_seed, seeded
 from compare import statistics
 from compare.statistics import Estimate
-from compare.thresholds import own_seed
 from deterministic import branching
 
 _PLAIN = {

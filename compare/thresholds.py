@@ -12,7 +12,7 @@ import chagas
 import deterministic
 from abm.ensembles import Running, fates
 from chagas import InputError, Scenario
-from chagas.loading import seeded
+from chagas.loading import own_seed, seeded
 from compare import statistics
 from compare.statistics import Estimate
 from deterministic import notices
@@ -119,11 +119,6 @@ def threshold(
         theory = math.nan
     remarks += [*notes, *notices.assumptions(scenario)]
     return ThresholdCheck(scenario, vary, crossing, theory, table, list(dict.fromkeys(remarks)))
-
-
-def own_seed(scenario: Scenario, part: int) -> int:
-    """Return a seed for one part of a study, independent of the other parts'."""
-    return int(np.random.SeedSequence([scenario.seed or 0, part]).generate_state(1)[0])
 
 
 @single_threaded

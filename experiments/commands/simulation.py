@@ -11,7 +11,7 @@ import pandas as pd
 import chagas
 import compare
 from abm.ensembles import EnsembleRun, Running
-from abm.workers import cluster_client
+from abm.clusters import cluster_client
 from chagas import Scenario, limits, settings
 from chagas.errors import FailedReplicates, InputError
 from chagas.writing import essence

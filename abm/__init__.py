@@ -1,10 +1,10 @@
 """What individuals do: Mesa agents, the compiled engine, and ensembles on either."""
 
 from abm.agents import Human, Triatomine
-from abm.ensembles import simulate
-from abm.kernel.caches import place_font_cache as _place_font_cache
+from abm.engine.kernel.caches import place_font_cache as _place_font_cache
+from abm.ensembles.simulation import simulate
+from abm.ensembles.storage import open_ensemble
 from abm.model import ChagasModel
-from abm.storage import open_ensemble
 from chagas.errors import FailedReplicates
 
 _place_font_cache()

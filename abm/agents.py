@@ -13,8 +13,7 @@ from abm.houses import House, number_of
 from abm.population import state_for
 from chagas import Scenario, units
 from chagas.errors import unknown
-from chagas.rules import NET, NO_NET, Rule
-from chagas.selections import State
+from chagas.language import NET, NO_NET, Rule, State
 
 if TYPE_CHECKING:
     from abm.model import ChagasModel

@@ -17,15 +17,13 @@ from mesa.agent import AgentSet
 import chagas
 from abm.agents import Human, Individual, Triatomine, idle_decisions, overrides
 from abm.attributes import derived
+from abm.engine import SimulationPlan, generator, kernel
 from abm.houses import House, Houses, number_of
-from abm.kernel import machine
-from abm.plan import SimulationPlan
 from abm.population import Infection, Population
-from abm.replicate import generator
 from abm.reporters import Reporters, checked_reporters
 from chagas.errors import unknown
-from chagas.loading import seeded
-from chagas.selections import State
+from chagas.language import State
+from chagas.scenarios import seeded
 
 
 class ChagasModel(mesa.Model):  # type: ignore[misc]
@@ -81,7 +79,7 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
     def step(self) -> None:
         if not self.running:
             return
-        self.running: bool = self.population.run_until(self._next_record) == machine.REACHED
+        self.running: bool = self.population.run_until(self._next_record) == kernel.REACHED
         if self.running:
             self._step_agents()
             self._collect()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from chagas.errors import InputError, quoted
-from chagas.model import Model, check_variable_name
+from chagas.language import Model, check_variable_name
 
 Reporter = Callable[[Any], Any]  # of a ChagasModel
 Reporters = Mapping[str, Reporter | str]

@@ -3,14 +3,14 @@
 from importlib.metadata import version as _version
 
 from chagas.errors import InputError
-from chagas.expressions import maximum, minimum, ratio, size, t
-from chagas.loading import scenario
-from chagas.model import Model
+from chagas.files.surveys import read_survey
+from chagas.language.expressions import maximum, minimum, ratio, size, t
+from chagas.language.model import Model
+from chagas.language.rules import Effect, bears, becomes, dies
 from chagas.models import NAMES as BUILT_IN
-from chagas.rules import Effect, bears, becomes, dies
-from chagas.scenarios import Scenario
-from chagas.surveys import read_survey
-from chagas.writing import to_toml
+from chagas.scenarios.loading import scenario
+from chagas.scenarios.scenario import Scenario
+from chagas.scenarios.writing import to_toml
 
 __version__ = _version("chagas-abm")
 __all__ = [

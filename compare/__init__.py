@@ -1,11 +1,11 @@
 """Whether the agents and the theory agree: statistical checks, extinction studies and reports."""
 
-from compare.equivalence import means
-from compare.extinctions import extinction
+from compare.agreement.equivalence import means
+from compare.agreement.ladders import ladder
+from compare.agreement.sizes import convergence
 from compare.interventions import averted
-from compare.ladders import ladder
+from compare.persistence.extinctions import extinction
+from compare.persistence.thresholds import threshold
 from compare.reports import report
-from compare.sizes import convergence
-from compare.thresholds import threshold
 
 __all__ = ["averted", "convergence", "extinction", "ladder", "means", "report", "threshold"]

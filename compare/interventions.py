@@ -10,7 +10,7 @@ import pandas as pd
 import abm
 from abm.ensembles import Running
 from chagas import InputError, Scenario, units
-from chagas.loading import seeded
+from chagas.scenarios import seeded
 from compare import statistics
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from deterministic.blas import single_threaded
-from deterministic.meanfield import Array
+from deterministic.numerics import Array, single_threaded
 
 LEVEL = 0.95
 _DRAWS = 4000

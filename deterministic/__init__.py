@@ -1,12 +1,12 @@
 """What theory predicts: the ODE, equilibria, R0, branching, noise and fits to surveys."""
 
-from deterministic.analysis import analyse
-from deterministic.branching import extinction_probability
-from deterministic.fitting import fit
-from deterministic.noise import linear_noise
-from deterministic.ode import solve
+from deterministic.analysis.record import analyse
+from deterministic.dynamics.noise import linear_noise
+from deterministic.dynamics.ode import solve
+from deterministic.invasion.branching import extinction_probability
+from deterministic.invasion.threshold import r0, value_for_r0
 from deterministic.sbml import to_sbml
-from deterministic.threshold import r0, value_for_r0
+from deterministic.serology.fitting import fit
 
 __all__ = [
     "analyse",

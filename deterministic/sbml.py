@@ -6,11 +6,11 @@ from typing import Any
 
 import libsbml
 
-from chagas import InputError, Scenario, expressions, units
-from chagas.expressions import Expr
-from deterministic import ode
-from deterministic.meanfield import stopping_rate
-from deterministic.start import start_state
+from chagas import InputError, Scenario, language, units
+from chagas.language import Expr
+from deterministic import dynamics
+from deterministic.equilibria import start_state
+from deterministic.numerics import stopping_rate
 
 _FUNCTIONS = {
     "minimum": "lambda(a, b, piecewise(a, a <= b, b))",
@@ -39,7 +39,7 @@ class _Writer:
         self.settings.setParseLog(libsbml.L3P_PARSE_LOG_AS_LN)
         self.settings.setModel(self.sbml)
         self.used = set(_TAKEN)
-        self.names: dict[Expr, str] = {expressions.t: "time"}
+        self.names: dict[Expr, str] = {language.t: "time"}
         self.species: list[str] = []
 
     def text(self) -> str:
@@ -100,14 +100,12 @@ class _Writer:
             rule = self.network.rules[transition.rule]
             flux = stopping_rate(rule) * rule.outcomes[transition.outcome].chance
             if rule.per_capita:
-                flux *= expressions.count_symbol([transition.source or 0])
-            read = {
-                count: expressions.counted_states(count) for count in expressions.counts_in(flux)
-            }
+                flux *= language.count_symbol([transition.source or 0])
+            read = {count: language.counted_states(count) for count in language.counts_in(flux)}
             sums = {
                 c: f"({' + '.join(self.species[i] for i in states)})" for c, states in read.items()
             }
-            formula = expressions.to_python(flux, self.names | sums)
+            formula = language.to_python(flux, self.names | sums)
             if transition.source is not None:
                 formula = f"piecewise({formula}, {self.species[transition.source]} > 0, 0)"
 
@@ -151,8 +149,8 @@ class _Writer:
             written.createPriority().setMath(self._math(str(-number)))
             changes = zip(
                 self.species,
-                ode.survival(scenario, event).tolist(),
-                ode.arrivals(scenario, event).tolist(),
+                dynamics.survival(scenario, event).tolist(),
+                dynamics.arrivals(scenario, event).tolist(),
                 strict=True,
             )
             assignments = {
@@ -166,7 +164,7 @@ class _Writer:
 
     def _changed(self, before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, str]:
         changed = {name: value for name, value in after.items() if value != before[name]}
-        return {self.names[expressions.parameter_symbol(n)]: repr(v) for n, v in changed.items()}
+        return {self.names[language.parameter_symbol(n)]: repr(v) for n, v in changed.items()}
 
     def _id(self, name: str) -> str:
         """Make a valid id that is not yet in use, and is the name itself where it can be."""

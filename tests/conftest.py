@@ -6,7 +6,7 @@ import hypothesis
 import pytest
 from matplotlib.figure import Figure
 
-from abm.jobs import BatchRunner
+from abm.ensembles.jobs import BatchRunner
 from experiments import cli
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chagas.loading import from_document
+from chagas.scenarios.loading import from_document
 
 ENGINES = ["counts", "agents"]
 ROOT = Path(__file__).parent.parent

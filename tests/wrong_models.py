@@ -17,12 +17,14 @@ import pytest
 from scipy import stats
 
 import abm
-from abm import codegen, placement
-from abm.plan import SimulationPlan
+from abm.engine import codegen, placement
+from abm.engine.plan import SimulationPlan
+from abm.engine.replicate import Replicate
+from abm.engine.roles import ChannelRoles
 from abm.population.outcomes import Outcomes
-from abm.replicate import Replicate
-from abm.roles import ChannelRoles
-from compare import equivalence, extinction_notes, gap_notes, statistics, thresholds
+from compare import statistics
+from compare.agreement import equivalence, gap_notes
+from compare.persistence import extinction_notes, thresholds
 
 
 def wrapping(owner, name, wrong):

@@ -3,9 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from abm.kernel import entry
+from abm.engine import Replicate, kernel
 from abm.population.member import Member
-from abm.replicate import Replicate
 
 
 class Census:
@@ -35,7 +34,7 @@ class Census:
         agent.slot = len(pool)
         pool.append(agent)
         if not self.kernel_knows:
-            entry.shift(self._run.handle, agent.house, agent.state.index, 1.0)
+            kernel.shift(self._run.handle, agent.house, agent.state.index, 1.0)
 
     def leave(self, agent: Member) -> None:
         pool = self.pools[agent.house][agent.state.index]
@@ -43,9 +42,9 @@ class Census:
         if last is not agent:  # the last takes its place, so nothing else shifts
             pool[agent.slot], last.slot = last, agent.slot
         if not self.kernel_knows:
-            entry.shift(self._run.handle, agent.house, agent.state.index, -1.0)
+            kernel.shift(self._run.handle, agent.house, agent.state.index, -1.0)
 
     def count(self, house: int, column: int, number: float) -> None:
         """Change a count that has no agents: a counter, or bugs that are only counted."""
         if not self.kernel_knows:
-            entry.shift(self._run.handle, house, column, float(number))
+            kernel.shift(self._run.handle, house, column, float(number))

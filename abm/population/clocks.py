@@ -4,11 +4,11 @@ import functools
 from collections import defaultdict
 from collections.abc import Callable
 
+from abm.engine import Replicate
 from abm.population.member import Member
 from abm.population.timers import Timers
-from abm.replicate import Replicate
-from chagas import expressions
-from chagas.rules import Rule
+from chagas import language
+from chagas.language import Rule
 
 
 class Clocks:
@@ -57,5 +57,5 @@ class Clocks:
         if (rule, house, phase) not in self._rates:
             symbols = plan.scenario.symbols(self._run.parameters, by_house=True)
             here = {key: v if isinstance(v, float) else v[house] for key, v in symbols.items()}
-            self._rates[rule, house, phase] = float(expressions.evaluate([rule.rate], here)[0])
+            self._rates[rule, house, phase] = float(language.evaluate([rule.rate], here)[0])
         return self._rates[rule, house, phase]

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
+from abm.engine import Replicate
 from abm.population.census import Census
 from abm.population.clocks import Clocks
 from abm.population.history import History
 from abm.population.member import Member
-from abm.replicate import Replicate
-from chagas.selections import State
+from chagas.language import State
 
 MakeAgent = Callable[[State, int], Member]
 

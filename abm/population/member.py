@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from chagas.rules import Rule
-from chagas.selections import State
+from chagas.language import Rule, State
 
 
 class Member(Protocol):

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from abm.plan import SimulationPlan
+from abm.engine import SimulationPlan
 from chagas.errors import InputError, quoted, unknown
-from chagas.selections import State
+from chagas.language import State
 
 Wanted = State | str | Mapping[str, str] | None
 

@@ -4,13 +4,12 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
+from abm.engine import Replicate
 from abm.population.census import Census
 from abm.population.history import History
 from abm.population.lives import Lives
 from abm.population.member import Member
-from abm.replicate import Replicate
-from chagas.network import Transition
-from chagas.rules import NET, NO_NET, Rule
+from chagas.language import NET, NO_NET, Rule, Transition
 
 _Key = TypeVar("_Key")
 _Hook = tuple[Member, Callable[[], None]]

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from abm.kernel import entry, machine
-from abm.placement import Counts
-from abm.plan import SimulationPlan
+from abm.engine import Counts, Replicate, SimulationPlan, kernel
 from abm.population.census import Census
 from abm.population.clocks import Clocks
 from abm.population.history import History
@@ -13,10 +11,9 @@ from abm.population.member import Member
 from abm.population.outcomes import Outcomes
 from abm.population.replay import Replay
 from abm.population.timers import Timers
-from abm.replicate import Replicate
 from chagas import limits
 from chagas.errors import InputError
-from chagas.rules import Rule
+from chagas.language import Rule
 
 
 class Population(Replicate):
@@ -40,18 +37,18 @@ class Population(Replicate):
     def _run(self, end: float) -> int:
         self.lives.welcome()
         tally, pause = self.machine.tally, self.timers.next_time
-        status: int = entry.advance(self.handle, end, pause)
-        if (logged := tally[machine.LOGGED]) > 0:
+        status: int = kernel.advance(self.handle, end, pause)
+        if (logged := tally[kernel.LOGGED]) > 0:
             self._replay.catch_up()
             if logged == len(self.machine.log_time):
                 self._check_room(0)
         self.timers.now = self.now
-        if status == machine.AGENT_DECIDES:
-            self._let_decide(int(tally[machine.HOUSE]), int(tally[machine.CHANNEL]))
-            return machine.PAUSED
-        if status == machine.REACHED and pause <= end:
+        if status == kernel.AGENT_DECIDES:
+            self._let_decide(int(tally[kernel.HOUSE]), int(tally[kernel.CHANNEL]))
+            return kernel.PAUSED
+        if status == kernel.REACHED and pause <= end:
             self.timers.ring_next()
-            return machine.PAUSED
+            return kernel.PAUSED
         return status
 
     def _let_decide(self, house: int, place: int) -> None:
@@ -72,8 +69,8 @@ class Population(Replicate):
         outcomes = self.plan.channels.all[place].rule.outcomes
         if len(outcomes) == 1:
             return {outcomes[0].name: 1.0}
-        if not entry.inspect(self.handle, house, place):
-            raise self.rate_error(machine.BAD_CHANCE)
+        if not kernel.inspect(self.handle, house, place):
+            raise self.rate_error(kernel.BAD_CHANCE)
         chances = self.machine.scratch[: len(outcomes)].tolist()
         return {outcome.name: chance for outcome, chance in zip(outcomes, chances, strict=True)}
 

@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
-from abm.kernel import machine
+from abm.engine import Replicate, kernel
 from abm.population.census import Census
 from abm.population.lives import Lives
 from abm.population.outcomes import Outcomes
 from abm.population.timers import Timers
-from abm.replicate import Replicate
-from chagas.network import Network, Transition
+from chagas.language import Network, Transition
 
 
 class _Shortcut(NamedTuple):
@@ -37,7 +36,7 @@ class Replay:
     def catch_up(self) -> None:
         m, transitions = self._run.machine, self._run.plan.network.transitions
         pools, timers, create = self._census.pools, self._timers, self._lives.create
-        length, m.tally[machine.LOGGED] = m.tally[machine.LOGGED], 0
+        length, m.tally[kernel.LOGGED] = m.tally[kernel.LOGGED], 0
         events = zip(
             m.log_time[:length].tolist(),
             *m.log[:length].T.tolist(),

@@ -4,7 +4,20 @@ import functools
 import importlib
 
 from chagas.errors import unknown
-from chagas.model import Model
+from chagas.language import Model
+from chagas.models.ages import GROUPS, INFECTED_BUGS, PAPER_SIZE
+from chagas.models.venezuela import CENSUS, PERCENT_POSITIVE
+
+__all__ = [
+    "CENSUS",
+    "GROUPS",
+    "INFECTED_BUGS",
+    "NAMES",
+    "PAPER_SIZE",
+    "PERCENT_POSITIVE",
+    "built_in",
+    "is_built_in",
+]
 
 NAMES = ("bednets", "newborn-therapy", "congenital", "ages", "wave", "bednet-choice", "village")
 

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from chagas.expressions import maximum, size
-from chagas.model import Model
+from chagas.language import Model, bears, becomes, dies, maximum, size
 from chagas.models.papers import CITATIONS, GONZALEZ_PARRA
 from chagas.models.venezuela import CENSUS, PERCENT_POSITIVE
-from chagas.rules import bears, becomes, dies
 
 GROUPS = ("0-9", "10-19", "20-29", "30-39", "40-49", "50+")
 PAPER_SIZE = sum(CENSUS[1961])

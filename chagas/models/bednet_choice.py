@@ -1,11 +1,9 @@
 """Han et al.'s model, in which each person holds a net habit and now and then reconsiders it."""
 
-from chagas.expressions import size
-from chagas.model import Model
+from chagas.language import NET, NO_NET, Model, size
 from chagas.models.bednets import TABLE_1, from_table_1, transmission, turnover
 from chagas.models.nets import NetChoice, decision
 from chagas.models.papers import CITATIONS, HAN
-from chagas.rules import NET, NO_NET
 
 
 def declare() -> Model:

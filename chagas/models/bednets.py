@@ -2,11 +2,8 @@
 
 from types import SimpleNamespace
 
-from chagas.expressions import Expr, maximum, ratio, size
-from chagas.model import Model
+from chagas.language import Expr, Model, Selection, bears, becomes, dies, maximum, ratio, size
 from chagas.models.papers import CITATIONS, HAN
-from chagas.rules import bears, becomes, dies
-from chagas.selections import Selection
 
 # The paper's Table 1: value, unit, meaning.
 TABLE_1 = {

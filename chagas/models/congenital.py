@@ -1,9 +1,7 @@
 """Raimundo et al.'s mothers, daughters and sons, once the bugs are gone."""
 
-from chagas.expressions import size
-from chagas.model import Model
+from chagas.language import Model, bears, becomes, dies, size
 from chagas.models.papers import CITATIONS, RAIMUNDO
-from chagas.rules import bears, becomes, dies
 
 
 def declare() -> Model:

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from types import SimpleNamespace
 
-from chagas.expressions import Expr, ratio
-from chagas.model import Model
+from chagas.language import NET, NO_NET, Effect, Expr, Model, becomes, ratio
 from chagas.models.papers import HAN
-from chagas.rules import NET, NO_NET, Effect, becomes
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from chagas.expressions import ratio, size
-from chagas.model import Model
+from chagas.language import Model, bears, becomes, dies, ratio, size
 from chagas.models.papers import BOUKAABAR, CITATIONS
-from chagas.rules import bears, becomes, dies
 
 PAPER_SIZE = 10_000  # the people in the paper's initial state
 

@@ -1,7 +1,6 @@
 """The village: households, mothers, newborns, treatment and net decisions in one model."""
 
-from chagas.expressions import habitat, size
-from chagas.model import Model
+from chagas.language import Model, habitat, size
 from chagas.models import villages
 from chagas.models.bednets import from_table_1
 from chagas.models.papers import BOUKAABAR, HAN, STEINDORF

@@ -3,11 +3,19 @@
 from collections.abc import Mapping
 
 from chagas.errors import InputError
-from chagas.expressions import size
-from chagas.houses import Houses, HouseTable, Layout, line_of_patches
-from chagas.model import Model
+from chagas.language import (
+    Houses,
+    HouseTable,
+    Layout,
+    Model,
+    bears,
+    becomes,
+    dies,
+    line_of_patches,
+    moves,
+    size,
+)
 from chagas.models.papers import CITATIONS, STEINDORF
-from chagas.rules import bears, becomes, dies, moves
 
 
 def declare() -> Model:

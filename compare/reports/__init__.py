@@ -3,14 +3,34 @@
 import os
 from pathlib import Path
 
-from compare.equivalence import Comparison
-from compare.extinctions import ExtinctionStudy
+from compare.agreement import Comparison
+from compare.persistence import ExtinctionStudy, ThresholdCheck
+from compare.reports import drawing
+from compare.reports.averted import averted_page
+from compare.reports.convergence import convergence_page
 from compare.reports.extinction import extinction_page
 from compare.reports.fit import fit_page
+from compare.reports.ladder import ladder_page
+from compare.reports.page import Page, cell
+from compare.reports.places import draw_houses
 from compare.reports.run import run_page
 from compare.reports.threshold import threshold_page
-from compare.thresholds import ThresholdCheck
-from deterministic.fitting import Fit
+from deterministic.serology import Fit
+
+__all__ = [
+    "Page",
+    "averted_page",
+    "cell",
+    "convergence_page",
+    "draw_houses",
+    "drawing",
+    "extinction_page",
+    "fit_page",
+    "ladder_page",
+    "report",
+    "run_page",
+    "threshold_page",
+]
 
 
 def report(

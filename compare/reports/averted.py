@@ -12,7 +12,7 @@ from compare.reports import drawing
 from compare.reports.drawing import GREY
 from compare.reports.page import Page, study_notes, subtitle
 from compare.statistics import Estimate
-from deterministic import notices
+from deterministic import analysis
 
 
 def averted_page(
@@ -25,11 +25,11 @@ def averted_page(
         f"Of the baseline's {table['infections'][0]:.1f} infections, {rows['scenario'].iloc[best]} "
         f"averts the most on average: {fewer[best]:.1f}."
     )
-    shared = notices.assumptions(baseline)
+    shared = analysis.assumptions(baseline)
     idle = [
         f"In {name}: {note}"
         for name, each in scenarios.items()
-        for note in notices.assumptions(each)
+        for note in analysis.assumptions(each)
         if note not in shared
     ]
     page = Page(

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from chagas import Scenario, units
-from deterministic.meanfield import Array
+from deterministic.numerics import Array
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from compare import statistics
-from compare.extinctions import ExtinctionStudy
+from compare.persistence import ExtinctionStudy
 from compare.reports import drawing
 from compare.reports.drawing import BLACK, GREY, VERMILION, YEARS
 from compare.reports.page import Page, cell, subtitle
 from compare.statistics import Estimate
-from deterministic import branching
+from deterministic import invasion
 
 
 def extinction_page(study: ExtinctionStudy) -> Page:
@@ -123,8 +123,8 @@ def survival_figure(study: ExtinctionStudy) -> Figure:
         name = "Runs" if math.isnan(point.r0) else f"R0 = {point.r0:.4g}"
         [line] = axes.plot(drawing.in_years(scenario, grid), alive, label=name)
         if not math.isnan(point.theory_ever):
-            lines = branching.extinct_by(point.scenario, grid[::3]).T
-            theory = [1 - branching.from_start(point.scenario, each) for each in lines]
+            lines = invasion.extinct_by(point.scenario, grid[::3]).T
+            theory = [1 - invasion.from_start(point.scenario, each) for each in lines]
             axes.plot(
                 drawing.in_years(scenario, grid[::3]), theory, "--", color=line.get_color(), lw=0.9
             )

@@ -8,8 +8,8 @@ from compare.reports import drawing
 from compare.reports.drawing import BLACK, BLUE, GREY, VERMILION
 from compare.reports.page import Page, cell
 from compare.statistics import Estimate
-from deterministic import survey_loss
-from deterministic.fitting import Fit
+from deterministic import serology
+from deterministic.serology import Fit
 
 
 def fit_page(fit: Fit) -> Page:
@@ -40,13 +40,13 @@ def fit_figure(fit: Fit) -> Figure:
     surveys = list(fit.survey.groupby("year")) if "year" in fit.survey else [(None, fit.survey)]
     for (year, rows), colour in zip(reversed(surveys), (BLUE, GREY), strict=False):
         middle, name = (
-            np.mean(survey_loss.band_ends(rows), axis=0),
+            np.mean(serology.band_ends(rows), axis=0),
             f"Survey of {year:g}" if year else "Survey",
         )
         if "tested" in rows:
             pooled = (
                 rows.assign(years=middle * rows["tested"])
-                .groupby(survey_loss.overlap(rows).argmax(axis=1))
+                .groupby(serology.overlap(rows).argmax(axis=1))
                 .sum()
             )
             shares = [
@@ -62,8 +62,8 @@ def fit_figure(fit: Fit) -> Figure:
             )
         else:
             axes.plot(middle, 100 * rows["prevalence"], "o", color=colour, label=name)
-    oldest = 10 * np.ceil(survey_loss.band_ends(fit.survey)[1].max() / 10)
-    edges = np.append(survey_loss.GROUP_EDGES[:-1], max(oldest, 70))
+    oldest = 10 * np.ceil(serology.band_ends(fit.survey)[1].max() / 10)
+    edges = np.append(serology.GROUP_EDGES[:-1], max(oldest, 70))
     axes.stairs(100 * fit.fitted, edges, baseline=None, color=BLACK, label="Fitted model")
     if "force_of_infection_by_exact_age" in fit.estimates.index:
         ages, force = (

@@ -12,11 +12,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import chagas
-from abm.checkpoints import replacing
+from abm.ensembles import replacing
 from chagas import Scenario, units
 from compare.reports import drawing
 from compare.statistics import Estimate
-from deterministic import notices
+from deterministic import analysis
 
 
 @dataclass
@@ -106,7 +106,7 @@ def study_notes(scenario: Scenario, table: pd.DataFrame) -> list[str]:
         if leapt
         else "No leaping: every event was exact."
     )
-    return [leaping, *notices.assumptions(scenario)]
+    return [leaping, *analysis.assumptions(scenario)]
 
 
 def cell(value: Any) -> str:

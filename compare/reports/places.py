@@ -6,13 +6,13 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 import deterministic
-from chagas.houses import Houses
-from compare.equivalence import Comparison
+from chagas.language import Houses
+from compare.agreement import Comparison
 from compare.reports import drawing
 from compare.reports.drawing import BLACK, BLUE, GREY, YEARS
 from compare.reports.page import Page
-from deterministic import waves
-from deterministic.meanfield import Array
+from deterministic import invasion
+from deterministic.numerics import Array
 
 
 def add_village(page: Page, comparison: Comparison) -> None:
@@ -134,7 +134,7 @@ def add_front(page: Page, comparison: Comparison) -> None:
         houses.x, years, 100 * runs / houses.residents, cmap="cividis", vmin=0, rasterized=True
     )
     figure.colorbar(mesh, label="People infected (%)")
-    spread.plot(waves.front_position(scenario, theory.sum(axis=1)), years, "--", color="white")
+    spread.plot(invasion.front_position(scenario, theory.sum(axis=1)), years, "--", color="white")
     drawing.label(spread, "Distance (km)", YEARS, "The runs' mean, and the ODE's front")
     for colour, record in zip(
         drawing.COLOURS, np.linspace(0, len(years) - 1, 5).astype(int)[1:], strict=False
@@ -154,10 +154,10 @@ def add_front(page: Page, comparison: Comparison) -> None:
     page.table(
         ["Speed", f"km per {scenario.model.time_unit}"],
         [
-            ("Minimum wave speed of the PDE", waves.wave_speed(scenario)),
+            ("Minimum wave speed of the PDE", invasion.wave_speed(scenario)),
             (
                 "The ODE on these patches, over the last quarter of the run",
-                float(waves.front_speed(scenario, theory.sum(axis=1))),
+                float(invasion.front_speed(scenario, theory.sum(axis=1))),
             ),
             ("The runs, over the same time", comparison.front_speed),
         ],

@@ -3,11 +3,11 @@
 from matplotlib.figure import Figure
 
 from chagas import units
-from compare.equivalence import Comparison
+from compare.agreement import Comparison
 from compare.reports import drawing, places
 from compare.reports.drawing import BLACK, BLUE, GREY, VERMILION, YEARS
 from compare.reports.page import Page, cell, subtitle
-from deterministic import threshold
+from deterministic import invasion
 
 _MOST_PANELS = 24
 
@@ -84,9 +84,9 @@ def _add_r0(page: Page, comparison: Comparison) -> None:
     scenario, model = comparison.scenario, comparison.scenario.model
     page.heading("R0")
     if comparison.r0 is None:
-        page.text(f"R0 has no plain meaning here: {threshold.why_no_r0(scenario)}.")
+        page.text(f"R0 has no plain meaning here: {invasion.why_no_r0(scenario)}.")
     else:
-        growth = (threshold.growth_rate(scenario) or 0.0) / units.years_per(model.time_unit)
+        growth = (invasion.growth_rate(scenario) or 0.0) / units.years_per(model.time_unit)
         page.text(
             f"R0 is {cell(comparison.r0)}: that many people are infected by one newly infected "
             f"person. A rare infection {'grows' if growth > 0 else 'declines'} at a rate of "

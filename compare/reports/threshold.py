@@ -4,10 +4,10 @@ import shlex
 
 import numpy as np
 
+from compare.persistence import ThresholdCheck
 from compare.reports import drawing
 from compare.reports.drawing import BLACK, BLUE, GREY
 from compare.reports.page import Page, subtitle
-from compare.thresholds import ThresholdCheck
 
 
 def threshold_page(check: ThresholdCheck) -> Page:

@@ -9,9 +9,8 @@ import abm
 import chagas
 import compare
 import deterministic
+from abm.engine import Replicate, SimulationPlan, generator
 from abm.ensembles import EnsembleRun
-from abm.plan import SimulationPlan
-from abm.replicate import Replicate, generator
 from chagas import Scenario
 from experiments.benchmarks import peers
 

@@ -14,10 +14,10 @@ from typing import Any
 import pandas as pd
 
 import chagas
-from abm import locks
-from abm.checkpoints import numpy_notes, numpy_versions, replacing
+from abm import ensembles
+from abm.ensembles import numpy_notes, numpy_versions, replacing
 from chagas import InputError, Scenario, models
-from chagas.writing import essence
+from chagas.scenarios import essence
 from experiments.options import Output
 
 FORMAT = 1
@@ -144,8 +144,8 @@ def make_folder(path: Path) -> None:
 @contextlib.contextmanager
 def _lock(path: Path) -> Iterator[None]:
     refusal = f"Another run is writing to {path}: wait for it, or give another --out."
-    with locks.locked(path / _OWN, refusal=refusal):
-        for stale in (path / _OWN).glob(f"*/*/{locks.MARKER}"):  # left by a kill
+    with ensembles.locked(path / _OWN, refusal=refusal):
+        for stale in (path / _OWN).glob(f"*/*/{ensembles.MARKER}"):  # left by a kill
             stale.unlink()
         yield
 

@@ -28,7 +28,7 @@ def view(source: Source, port: int) -> None:
         raise chagas.InputError(
             'The live view needs Solara: run pip install ".[view]" in the checkout.'
         )
-    from abm.plan import SimulationPlan
+    from abm.engine import SimulationPlan
 
     SimulationPlan(
         chagas.scenario(scenario, engine="agents")

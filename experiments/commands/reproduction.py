@@ -4,9 +4,9 @@ import dataclasses
 
 import pandas as pd
 
-from chagas.cells import plain
 from chagas.errors import unknown
-from compare.reports.page import Page
+from chagas.files import plain
+from compare.reports import Page
 from experiments.commands import folders, terminal
 from experiments.options import Output
 from experiments.papers import boukaabar, gonzalez_parra, han, raimundo, steindorf

@@ -10,19 +10,20 @@ import pandas as pd
 
 import chagas
 import compare
-from abm.ensembles import EnsembleRun, Running
-from abm.clusters import cluster_client
-from chagas import Scenario, limits, settings
+from abm.ensembles import EnsembleRun, Running, cluster_client
+from chagas import Scenario, limits
 from chagas.errors import FailedReplicates, InputError
-from chagas.writing import essence
-from compare.equivalence import check_tolerance
-from compare.reports.averted import averted_page
-from compare.reports.convergence import convergence_page
-from compare.reports.extinction import extinction_page
-from compare.reports.ladder import ladder_page
-from compare.reports.page import Page
-from compare.reports.run import run_page
-from compare.reports.threshold import threshold_page
+from chagas.scenarios import essence, whole
+from compare.agreement import check_tolerance
+from compare.reports import (
+    Page,
+    averted_page,
+    convergence_page,
+    extinction_page,
+    ladder_page,
+    run_page,
+    threshold_page,
+)
 from experiments.commands import folders, terminal
 from experiments.options import Cores, Output, Source, legible
 
@@ -136,7 +137,7 @@ def threshold(source: Source, cores: Cores, output: Output, vary: str, between: 
 
 
 def converge(source: Source, cores: Cores, output: Output, sizes: str) -> None:
-    people = [settings.whole(each, "--sizes", 1, limits.INDIVIDUALS) for each in sizes.split(",")]
+    people = [whole(each, "--sizes", 1, limits.INDIVIDUALS) for each in sizes.split(",")]
     with _study("converge", source, cores, output, people, len(people)) as study:
         table = compare.convergence(study.scenario, people, **study.running)
         study.folder.write_table("convergence.csv", table)

@@ -9,7 +9,7 @@ import pandas as pd
 
 import chagas
 import deterministic
-from deterministic import ode
+from deterministic import dynamics
 from deterministic.analysis import Analysis
 from experiments.commands import terminal
 from experiments.options import Output, Source
@@ -18,7 +18,7 @@ from experiments.options import Output, Source
 def analyse(source: Source, output: Output) -> None:
     scenario = terminal.load(source)
     analysis = deterministic.analyse(scenario)
-    lines, path = list(_lines(scenario, analysis)), ode.path_of(scenario)
+    lines, path = list(_lines(scenario, analysis)), dynamics.path_of(scenario)
     if output.out is not None:
         if path.failure:  # R0 and the rest still hold
             terminal.emit(analysis.to_dict(), lines, as_json=output.json)
@@ -29,7 +29,7 @@ def analyse(source: Source, output: Output) -> None:
 
 
 def _write_solution(table: pd.DataFrame, folder: Path, force: bool) -> None:
-    from abm.checkpoints import replacing
+    from abm.ensembles import replacing
     from experiments.commands import folders
 
     path, text = folder / "ode.csv", folders.as_csv(table).encode()
@@ -75,7 +75,7 @@ def export(source: Source) -> None:
 
 
 def fit(source: Source, output: Output, data: Path, where: list[str], columns: list[str]) -> None:
-    from compare.reports.fit import fit_page
+    from compare.reports import fit_page
     from experiments.commands import folders
 
     scenario, wanted = terminal.load(source), defaultdict[str, list[str]](list)

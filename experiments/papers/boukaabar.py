@@ -8,7 +8,7 @@ import chagas
 import deterministic
 from chagas import InputError, Scenario
 from compare.reports import drawing
-from deterministic.meanfield import Array
+from deterministic.numerics import Array
 from experiments.papers.claims import Reproduction
 
 _BASELINE = 0.4125

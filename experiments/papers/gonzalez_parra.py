@@ -10,13 +10,11 @@ from matplotlib.figure import Figure
 import chagas
 import deterministic
 from chagas import Scenario
-from chagas.models.ages import GROUPS, PAPER_SIZE
-from chagas.models.venezuela import CENSUS, PERCENT_POSITIVE
-from compare.reports import drawing
-from compare.reports.page import cell
+from chagas.models import CENSUS, GROUPS, PAPER_SIZE, PERCENT_POSITIVE
+from compare.reports import cell, drawing
 from compare.statistics import Estimate
-from deterministic.fitting import Fit
-from deterministic.meanfield import Array
+from deterministic.numerics import Array
+from deterministic.serology import Fit
 from experiments.papers.claims import Reproduction
 
 _CONTROL = 6.0  # bug deaths a year under the programme: assumed

@@ -8,7 +8,7 @@ import chagas
 import deterministic
 from chagas import Scenario
 from compare.reports import drawing
-from deterministic import analysis, game
+from deterministic import analysis
 from experiments.papers.claims import Reproduction
 
 _OUTPUTS = {
@@ -52,7 +52,7 @@ _STEEP = "incidence is steep in p here: an error of 0.0001 in p_NE would explain
 
 def reproduce() -> Reproduction:
     scenario = chagas.scenario("bednets")
-    done, result = Reproduction("bednets", scenario.model.citation), game.net_game(scenario)
+    done, result = Reproduction("bednets", scenario.model.citation), analysis.net_game(scenario)
     done.result("R0 without nets", deterministic.r0(scenario) or 0.0)
     done.number("Herd immunity, p_HI", "0.5026", result["herd_immunity_p"])
     done.number(
@@ -61,7 +61,7 @@ def reproduce() -> Reproduction:
     done.number(
         "Incidence per 100,000 a year", "4.72", result["nash_incidence_per_100k"], why_not=_STEEP
     )
-    dearer = game.net_game(scenario.with_values({"C_ITN": 4.5}))["nash_incidence_per_100k"]
+    dearer = analysis.net_game(scenario.with_values({"C_ITN": 4.5}))["nash_incidence_per_100k"]
     done.number("Incidence at a cost of 4.5", "8.37", dearer, why_not=_STEEP)
     slow = deterministic.r0(scenario.with_values({"beta": 0.009})) or 0.0
     done.statement("Disease is endemic from this beta", "0.009", f"R0 = {slow:.3g}", slow > 1)
@@ -70,7 +70,7 @@ def reproduce() -> Reproduction:
     on_a_case = scenario.with_values({"b0": _B0_ON_A_CASE})
     doubt = "b0 from the infectiousness of the seropositive, not of all residents"
     done.result(f"R0 at b0 = {_B0_ON_A_CASE:g}", deterministic.r0(on_a_case) or 0.0, doubt)
-    herd = game.net_game(on_a_case)["herd_immunity_p"]
+    herd = analysis.net_game(on_a_case)["herd_immunity_p"]
     done.result(f"Herd immunity at b0 = {_B0_ON_A_CASE:g}", herd, doubt)
 
     indices = analysis.sensitivity(scenario, _game_with_gap)
@@ -113,7 +113,7 @@ def reproduce() -> Reproduction:
 
 
 def _game_with_gap(scenario: Scenario) -> dict[str, float | None]:
-    result = game.net_game(scenario)
+    result = analysis.net_game(scenario)
     return {**result, "gap": result["herd_immunity_p"] - result["nash_p"]}
 
 
@@ -121,7 +121,7 @@ def _sweep(scenario: Scenario, name: str, low: float, high: float) -> pd.DataFra
     has_corner = name in ("beta", "mu", "omega", "Ks")  # where the plantation or the disease ends
     values = np.linspace(low, high, 45 if has_corner else 11)
     return pd.DataFrame(
-        [game.net_game(scenario.with_values({name: v})) for v in values], index=values
+        [analysis.net_game(scenario.with_values({name: v})) for v in values], index=values
     )
 
 
@@ -132,7 +132,7 @@ def _costs(scenario: Scenario, result: dict[str, float]) -> Figure:
         panels, [(0, 1), (0.499, 0.505)], ["All net use", "Near the crossing"], strict=True
     ):
         use = np.append(np.linspace(low, herd, 30), high)
-        axes.plot(use, [game.cost_without_net(scenario, p) for p in use], label="Going without")
+        axes.plot(use, [analysis.cost_without_net(scenario, p) for p in use], label="Going without")
         axes.axhline(
             scenario.parameters["C_ITN"], color=drawing.VERMILION, linestyle=":", label="A net"
         )

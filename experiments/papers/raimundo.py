@@ -7,8 +7,8 @@ import compare
 import deterministic
 from chagas import Scenario
 from compare.reports import drawing
-from deterministic import branching
-from deterministic.meanfield import Array
+from deterministic import invasion
+from deterministic.numerics import Array
 from experiments.papers.claims import Reproduction
 
 _WOMEN = 1000
@@ -29,7 +29,7 @@ def female_line(q: float) -> Scenario:
 def ended_by(scenario: Scenario, years: Array) -> Array:
     """Return the exact chance that transmission has ended by each time."""
     return np.array(
-        [branching.from_start(scenario, each) for each in branching.extinct_by(scenario, years).T]
+        [invasion.from_start(scenario, each) for each in invasion.extinct_by(scenario, years).T]
     )
 
 

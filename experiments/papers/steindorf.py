@@ -10,8 +10,8 @@ from chagas import Scenario
 from compare import statistics
 from compare.reports import drawing
 from compare.statistics import Estimate
-from deterministic import waves
-from deterministic.meanfield import Array
+from deterministic import invasion
+from deterministic.numerics import Array
 from experiments.papers.claims import Reproduction
 
 _TABLE_1 = {
@@ -45,13 +45,13 @@ def ode_front(scenario: Scenario) -> tuple[Array, float]:
     """Return the infected people by time and patch, and the front's speed."""
     solution = deterministic.solve(scenario)
     cases = (solution["A_by_house"] + solution["C_by_house"]).to_numpy()
-    return cases, float(waves.front_speed(scenario, cases.sum(axis=1)))
+    return cases, float(invasion.front_speed(scenario, cases.sum(axis=1)))
 
 
 def stochastic_speed(people_in_a_patch: int, replicates: int) -> Estimate:
     scenario = long_line(150, 4, people_in_a_patch)
     ensemble = abm.simulate(scenario, replicates=replicates)
-    return statistics.mean(waves.front_speed(scenario, ensemble["A"] + ensemble["C"]))
+    return statistics.mean(invasion.front_speed(scenario, ensemble["A"] + ensemble["C"]))
 
 
 def reproduce() -> Reproduction:
@@ -62,7 +62,7 @@ def reproduce() -> Reproduction:
         "Table 1, so one of the seven speeds fixes it and the others are the check. The runs use "
         "leaping, an approximation."
     )
-    speeds = {D: waves.wave_speed(scenario.with_values({"D": D})) or 0.0 for D in _TABLE_1}
+    speeds = {D: invasion.wave_speed(scenario.with_values({"D": D})) or 0.0 for D in _TABLE_1}
     for D, printed in _TABLE_1.items():
         done.number(f"Table 1: speed (km a day) at D = {D:g}", printed, speeds[D], within=5e-5)
     least = speeds[scenario.parameters["D"]]

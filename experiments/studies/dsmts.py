@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import abm
-from abm.plan import SimulationPlan
+from abm.engine import SimulationPlan
 from chagas import Scenario
-from chagas.loading import from_document
+from chagas.scenarios import from_document
 
 REPLICATES = 10_000
 _LIGHT = 700  # events in a replicate, at most, for the agents engine

@@ -12,7 +12,7 @@ from abm.ensembles import fates
 from chagas import Scenario
 from compare import statistics
 from compare.statistics import Estimate
-from deterministic.meanfield import Array
+from deterministic.numerics import Array
 
 STEPS = (1, 2, 4, 7, 8)  # days; each divides the time between records
 SPRAYING = [{"at": 0, "remove": dict.fromkeys(["Mr", "Sr", "Er", "Ir"], 0.99)}]

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 import chagas
 import compare
+from compare.persistence import Point
 from compare.reports import drawing
 from compare.statistics import Estimate
-from compare.survival import Point
-from deterministic import game
+from deterministic import analysis
 
 SIZES = (50, 200, 1000, 3000, 10_000)
 BELOW_NASH = (0.0, 0.01, 0.05)
@@ -24,7 +24,7 @@ REPLICATES = 200
 
 def study() -> dict[float, dict[int, Point]]:
     base = chagas.scenario("bednets", start="endemic", duration=f"{YEARS}y", replicates=REPLICATES)
-    nash, results = game.net_game(base)["nash_p"], dict[float, dict[int, Point]]()
+    nash, results = analysis.net_game(base)["nash_p"], dict[float, dict[int, Point]]()
     for row, p in enumerate(nash - np.array(BELOW_NASH)):
         for size in SIZES:
             case = chagas.scenario(base, parameters={"p": p}, size=size, seed=size + row)

@@ -9,8 +9,7 @@ import abm
 import chagas
 import deterministic
 from chagas import Scenario
-from compare.reports import drawing
-from compare.reports.places import draw_houses
+from compare.reports import draw_houses, drawing
 
 _SPRAYING = {"at": "5y", "every": "2y", "remove": dict.fromkeys(["Sr", "Er", "Ir"], 0.99)}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from chagas.loading import from_document
+from chagas.scenarios.loading import from_document
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ import pytest
 
 import chagas
 import deterministic
-from deterministic import equilibria, threshold
+from deterministic import equilibria
+from deterministic.invasion import threshold
 from tests.deterministic.random_models import draw
 
 SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 150))]

@@ -7,8 +7,10 @@ from scipy.integrate import quad
 import chagas
 import deterministic
 from chagas import InputError, models
-from deterministic import branching, equilibria, game, threshold
-from deterministic.start import start_state
+from deterministic import equilibria
+from deterministic.analysis import game
+from deterministic.equilibria.start import start_state
+from deterministic.invasion import branching, threshold
 from experiments.papers import boukaabar, steindorf
 from tests.support import arrivals, birth_death, own, sis
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 import chagas
 from chagas import models
-from deterministic import waves
+from deterministic.invasion import waves
 from tests.support import ROOT, own, sis
 
 SMALL = ["--size", "50", "--duration", "2y", "--replicates", "10"]

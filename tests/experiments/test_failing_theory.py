@@ -9,7 +9,8 @@ import abm
 import chagas
 import deterministic
 from chagas import InputError
-from deterministic import noise, pulses, stepping
+from deterministic.dynamics import noise
+from deterministic.numerics import pulses, stepping
 from tests.support import own, sis
 
 

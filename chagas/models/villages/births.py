@@ -4,11 +4,9 @@ from collections.abc import Mapping
 
 import sympy
 
-from chagas.expressions import Expr, ratio, size
-from chagas.model import Model
+from chagas.language import Effect, Expr, Model, bears, becomes, ratio, size
 from chagas.models.papers import BOUKAABAR
 from chagas.models.villages.inhabitants import STAGES, YEAR, Inhabitants
-from chagas.rules import Effect, bears, becomes
 
 
 def add_births(model: Model, who: Inhabitants, false_alarm: Expr = 0) -> None:

@@ -2,11 +2,9 @@
 
 from types import SimpleNamespace
 
-from chagas.expressions import Expr, ratio
-from chagas.model import Model
+from chagas.language import Expr, Model, becomes, ratio
 from chagas.models.papers import STEINDORF
 from chagas.models.villages.inhabitants import Inhabitants
-from chagas.rules import becomes
 
 
 def add_bites(model: Model, who: Inhabitants, han: SimpleNamespace, unguarded: Expr = 1) -> None:

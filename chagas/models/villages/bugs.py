@@ -2,10 +2,8 @@
 
 from types import SimpleNamespace
 
-from chagas.expressions import habitat
-from chagas.model import Model
+from chagas.language import Model, bears, becomes, dies, habitat, moves
 from chagas.models.villages.inhabitants import YEAR, Inhabitants
-from chagas.rules import bears, becomes, dies, moves
 
 
 def add_bug_lives(model: Model, who: Inhabitants, han: SimpleNamespace) -> None:

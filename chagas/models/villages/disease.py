@@ -2,10 +2,9 @@
 
 from types import SimpleNamespace
 
-from chagas.model import Model
+from chagas.language import Model, becomes, dies
 from chagas.models.papers import STEINDORF
 from chagas.models.villages.inhabitants import YEAR, Inhabitants
-from chagas.rules import becomes, dies
 
 
 def add_disease(model: Model, who: Inhabitants, han: SimpleNamespace) -> None:

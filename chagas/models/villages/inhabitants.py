@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from chagas.model import Model
-from chagas.rules import Effect
-from chagas.selections import Selection
+from chagas.language import Effect, Model, Selection
 
 YEAR = 365
 AGES = {"newborn": (0, 1), "child": (1, 15), "adult": (15, 45), "elder": (45, 75)}

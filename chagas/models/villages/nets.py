@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from types import SimpleNamespace
 
-from chagas.expressions import Expr, ratio
-from chagas.model import Model
+from chagas.language import Expr, Model, ratio
 from chagas.models.nets import NetChoice, decision
 from chagas.models.villages.inhabitants import Inhabitants
 

@@ -1,9 +1,7 @@
 """People grow older, die, leave crowded houses and settle in empty ones."""
 
-from chagas.expressions import maximum, minimum, size
-from chagas.model import Model
+from chagas.language import Model, bears, becomes, dies, maximum, minimum, moves, size
 from chagas.models.villages.inhabitants import AGES, YEAR, Inhabitants
-from chagas.rules import bears, becomes, dies, moves
 
 
 def add_human_lives(model: Model, who: Inhabitants) -> None:

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-from chagas.expressions import Expr
-from chagas.model import Model
+from chagas.language import Expr, Model, becomes
 from chagas.models.papers import BOUKAABAR
 from chagas.models.villages.inhabitants import Inhabitants
-from chagas.rules import becomes
 
 
 @dataclass(frozen=True)

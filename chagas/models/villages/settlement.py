@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 
-from chagas.houses import Houses, HouseTable, Layout, generated_table, settlement
-from chagas.model import Model
+from chagas.language import Houses, HouseTable, Layout, Model, generated_table, settlement
 
 
 def add_houses(model: Model) -> None:

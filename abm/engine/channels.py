@@ -1,0 +1,105 @@
+"""Group a network's transitions into channels, and lay out the columns that their rates read."""
+
+import functools
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from chagas import language
+from chagas.language import Network, Rule, Transition
+
+_FEW_STATES = 16  # a kind with more has one channel for each rule, not for each rule and state
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A rule, for some of its states. Its transitions run over members, then over outcomes."""
+
+    rule: Rule
+    members: tuple[int, ...]
+    transitions: range
+    slow: bool  # its rate reads nothing that bugs change, so most events leave it alone
+
+    @property
+    def timed(self) -> bool:
+        return bool(self.rule.rate.has(language.t))
+
+
+class Channels:
+    """The channels of a network, and its columns: states, counters, and then sums of states."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.all = list(_channels(network))
+        self._places = {
+            (each.rule, state): place
+            for place, each in enumerate(self.all)
+            for state in each.members
+        }
+        self._infected = tuple(np.flatnonzero(network.infected).tolist())
+        self._cases = tuple(np.flatnonzero(network.infected & network.human).tolist())
+        groups: list[tuple[int, ...]] = [(column,) for column in range(network.n_columns)]
+        groups += [self._infected, self._cases]
+        for channel in sorted(self.all, key=lambda each: each.slow):
+            groups += [channel.members, *_read(*channel.rule.formulas)]
+        self.column = {group: place for place, group in enumerate(dict.fromkeys(groups))}
+        self.sums: list[list[int]] = [[] for _ in range(network.n_columns)]
+        for group, column in self.column.items():
+            for state in group:
+                self.sums[state].append(column)
+        self.of_states = np.zeros((network.n_states, len(self.column)))  # from states to columns
+        for row, columns in zip(self.of_states, self.sums, strict=False):
+            row[columns] = 1
+        self.changes = [self._change(transition) for transition in network.transitions]
+
+    @property
+    def infected_column(self) -> int:
+        return self.column[self._infected]
+
+    @property
+    def cases_column(self) -> int:
+        """The column of infected people."""
+        return self.column[self._cases]
+
+    def place(self, rule: Rule, state: int) -> int:
+        """Return the place of the channel through which a rule acts on a state."""
+        return self._places[rule, state]
+
+    def columns_read(self, *formulas: language.Expr) -> set[int]:
+        return {self.column[group] for group in _read(*formulas)}
+
+    def _change(self, transition: Transition) -> dict[int, int]:
+        """The change in each column of the house. For a move, that is the house left behind."""
+        net = {transition.source: -1} if transition.moves else transition.change
+        change = Counter[int]()
+        for state, number in net.items():
+            change.update(dict.fromkeys(self.sums[state or 0], number))
+        return {column: number for column, number in change.items() if number}
+
+
+channels_of = functools.lru_cache(maxsize=32)(Channels)
+
+
+def _channels(network: Network) -> Iterator[Channel]:
+    states_of_kind = Counter(state.kind for state in network.model.states)
+    first = 0
+    for rule in network.rules:
+        groups: list[tuple[int, ...]] = [rule.who.indices if rule.who else ()]
+        if (
+            rule.who
+            and not rule.together
+            and states_of_kind[rule.who.states[0].kind] <= _FEW_STATES
+        ):
+            groups = [(state,) for state in rule.who.indices]
+        for members in groups:
+            last = first + max(1, len(members)) * len(rule.outcomes)
+            read = [*members, *itertools.chain(*_read(rule.rate))]
+            yield Channel(rule, members, range(first, last), bool(network.human[read].all()))
+            first = last
+
+
+def _read(*formulas: language.Expr) -> Iterable[tuple[int, ...]]:
+    return map(language.counted_states, language.counts_in(*formulas))

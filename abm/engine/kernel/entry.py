@@ -1,0 +1,113 @@
+"""The functions through which Python drives the kernel."""
+
+import functools
+import math
+
+import numba
+import numpy as np
+from numba.experimental import structref
+
+from abm.engine.kernel.caches import cached_njit
+from abm.engine.kernel.exact import run_exactly
+from abm.engine.kernel.leap import leap
+from abm.engine.kernel.machine import (
+    LEAPS_LEFT,
+    LEG_END,
+    NEXT_LEAP,
+    NOW,
+    PAUSED,
+    REACHED,
+    SLICE,
+    STALE,
+    STEP,
+    WORK,
+    Machine,
+    Tables,
+    chances_at,
+    ending,
+    inlined,
+    rates_between,
+    refresh,
+    signed,
+)
+
+
+class _HandleType(numba.types.StructRef):  # type: ignore[misc]
+    pass
+
+
+class Handle(structref.StructRefProxy):  # type: ignore[misc]
+    """Tables, machine and generator as one pointer, which is far cheaper to pass than they are."""
+
+
+structref.register(_HandleType)
+structref.define_proxy(Handle, _HandleType, ["tables", "machine", "rng"])
+
+
+@inlined
+def _advance(t: Tables, m: Machine, rng: np.random.Generator, end: float, pause: float) -> int:
+    for place in range(m.tally[STALE]):
+        m.is_stale[m.stale[place]] = False
+        refresh(t, m, signed(m.stale[place]), m.clock[NOW], True)
+    m.tally[STALE] = 0
+    status = ending(t, m)
+    if status != REACHED:
+        return status
+    if t.longest_step > 0 and end != m.clock[LEG_END] and end > m.clock[NOW]:
+        # Equal steps, with a leap at each end of each: the state at `end` is then complete.
+        steps = max(1, math.ceil((end - m.clock[NOW]) / t.longest_step - 1e-9))
+        m.clock[LEG_END], m.clock[NEXT_LEAP] = end, m.clock[NOW]
+        m.clock[STEP], m.tally[LEAPS_LEFT] = (end - m.clock[NOW]) / steps, steps + 1
+    while True:
+        left = m.tally[LEAPS_LEFT]
+        stop = min(pause, m.clock[NEXT_LEAP] if left else end)
+        status = run_exactly(t, m, rng, stop)
+        if status != REACHED:
+            return status
+        if not left or stop < m.clock[NEXT_LEAP]:
+            return REACHED
+        # No flow is in bulk before a leg's first leap, so the step behind it counts for nothing.
+        step = m.clock[STEP]
+        status = leap(t, m, rng, stop, step, step if left > 1 else 0.0)
+        m.tally[LEAPS_LEFT], m.clock[NEXT_LEAP] = left - 1, end - (left - 2) * step
+        if status != REACHED:
+            return status
+        if m.tally[WORK] >= SLICE:
+            return PAUSED
+
+
+_entry_point = functools.partial(cached_njit, nogil=True)
+
+
+@_entry_point
+def make_handle(tables: Tables, machine: Machine, rng: np.random.Generator) -> Handle:
+    """Bundle a replicate's parts."""
+    return Handle(tables, machine, rng)
+
+
+@_entry_point
+def advance(handle: Handle, end: float, pause: float) -> int:
+    """Run toward `end`, but not past `pause`, and return why it stopped."""
+    return _advance(handle.tables, handle.machine, handle.rng, end, pause)
+
+
+@_entry_point
+def shift(handle: Handle, house: int, column: int, number: float) -> None:
+    """Change the count of a state or a counter in a house."""
+    t, m = handle.tables, handle.machine
+    for entry in range(t.sum_start[column], t.sum_start[column + 1]):
+        m.counts[house, t.sum_column[entry]] += number
+        if len(m.counts) > 1:
+            m.totals[t.sum_column[entry]] += number
+    if not m.is_stale[house]:
+        m.is_stale[house], m.stale[m.tally[STALE]] = True, house
+        m.tally[STALE] += 1
+
+
+@_entry_point
+def inspect(handle: Handle, house: int, channel: int) -> bool:
+    """Write to `scratch` a channel's chances, or with channel -1 the house's rates."""
+    t, m = handle.tables, handle.machine
+    if channel >= 0:
+        return chances_at(t, m, house, channel, m.clock[NOW])
+    return rates_between(t, m, house, m.scratch, m.clock[NOW], m.clock[NOW], True) < np.inf

@@ -1,0 +1,244 @@
+"""Events one by one: Gillespie's direct method, thinned where rates change with time."""
+
+import numpy as np
+
+from abm.engine.kernel.machine import (
+    AGENT_DECIDES,
+    BAD_CHANCE,
+    BAD_RATE,
+    CHANNEL,
+    HOUSE,
+    LOGGED,
+    NOW,
+    PAUSED,
+    REACHED,
+    SIMPLE_CHANGES,
+    SLICE,
+    WINDOW,
+    WINDOW_END,
+    WORK,
+    Machine,
+    Tables,
+    apply,
+    chances_at,
+    ending,
+    inlined,
+    prefetch,
+    rates_between,
+    refresh,
+    refresh_all,
+    signed,
+)
+
+_LOOSE_BOUNDS = -1  # not a reason to return to Python: the window narrows, and the run goes on
+_MISSES_ALLOWED = 3
+_CACHED_HOUSES = 256
+_BUSIEST = 5
+
+
+@inlined
+def run_exactly(t: Tables, m: Machine, rng: np.random.Generator, stop: float) -> int:
+    """Run the exact channels until `stop`, and return why it ended.
+
+    Where rates change with time, candidates come at upper bounds that hold through a window of
+    time, and each is kept with the chance true rate / bound. The window's width affects speed
+    alone: it doubles when it has served, and halves when too many candidates are dropped.
+    """
+    while m.clock[NOW] < stop:
+        now, end = m.clock[NOW], stop
+        if t.seasonal:
+            if now >= m.clock[WINDOW_END] and not _open_window(t, m, now):
+                return BAD_RATE
+            end = min(stop, m.clock[WINDOW_END])
+        # Two copies of the loop, so that the compiler strips the houses out of one.
+        status = (
+            _events(t, m, rng, end, True) if len(m.counts) > 1 else _events(t, m, rng, end, False)
+        )
+        if t.seasonal and (status == _LOOSE_BOUNDS or status == BAD_RATE):  # noqa: SIM109
+            narrowest = 1e-14 * max(m.clock[NOW], 1e-3)
+            if status == BAD_RATE and m.clock[WINDOW] <= narrowest:
+                return BAD_RATE
+            m.clock[WINDOW] = max(m.clock[WINDOW] / 2, narrowest)
+            m.clock[WINDOW_END] = m.clock[NOW]
+        elif status != REACHED:
+            return status
+        elif t.seasonal and end == m.clock[WINDOW_END]:
+            m.clock[WINDOW] *= 2
+        m.tally[WORK] += 1
+        if m.tally[WORK] >= SLICE:
+            return PAUSED
+    return REACHED
+
+
+@inlined
+def _open_window(t: Tables, m: Machine, now: float) -> bool:
+    for house in range(len(m.counts)):
+        if not rates_between(t, m, house, m.scratch, now, now, True) < np.inf:
+            return False
+    m.clock[WINDOW_END] = now + m.clock[WINDOW]
+    refresh_all(t, m, now, True)
+    return True
+
+
+@inlined
+def _events(t: Tables, m: Machine, rng: np.random.Generator, stop: float, houses: bool) -> int:
+    now, work, misses, status = m.clock[NOW], m.tally[WORK], 0, REACHED
+    next_draw = rng.random() if houses else 0.0
+    while status == REACHED:
+        total = m.tree[1]
+        if not total < np.inf:
+            status = BAD_RATE
+            break
+        wait = rng.standard_exponential() / total
+        if not (total > 0 and now + wait < stop):
+            now = stop
+            break
+        now += wait
+        work += 1
+        house, left = 0, rng.random()
+        if houses:
+            left, next_draw = next_draw, left
+            house, left = _pick_house(t, m, left * total, next_draw * total)
+        else:
+            left *= total
+        channel, left = _pick_channel(t, m, house, left)
+        if channel < 0:  # rounding carried the draw past the last channel
+            continue
+        if t.simple[channel]:
+            transition = signed(t.first_transition[channel])
+            for entry in range(SIMPLE_CHANGES):
+                column, change = t.simple_column[channel, entry], t.simple_change[channel, entry]
+                m.counts[house, column] += change
+                if houses:
+                    m.totals[column] += change
+            refresh(t, m, house, now, t.wakes_all[transition])
+            if t.needs_no_check[channel] and work < SLICE:
+                continue
+            _log(t, m, now, house, transition, house)
+        elif t.timed[channel] and not _is_kept(t, m, house, channel, now, left):
+            misses += 1
+            if misses >= _MISSES_ALLOWED or not m.scratch[channel] >= 0:
+                status = _LOOSE_BOUNDS
+        elif t.agent_decides[channel]:
+            m.tally[HOUSE], m.tally[CHANNEL], status = house, channel, AGENT_DECIDES
+        else:
+            status = _fire(t, m, rng, house, channel, now)
+        if status == REACHED:
+            status = ending(t, m)
+        if status == REACHED and (work >= SLICE or m.tally[LOGGED] == len(m.log_time)):
+            status = PAUSED
+    m.clock[NOW], m.tally[WORK] = now, work
+    return status
+
+
+@inlined
+def _pick_house(t: Tables, m: Machine, draw: float, next_draw: float) -> tuple[int, float]:
+    """Return the house that a draw falls in, and how far into it.
+
+    One event barely moves the sums, so the next draw shows which house to fetch from memory.
+    """
+    node, next_node, leaves = 1, 1, len(m.tree) // 2
+    while node < leaves:
+        node, draw = _descend(m, node, draw)
+        next_node, next_draw = _descend(m, next_node, next_draw)
+    if leaves > _CACHED_HOUSES:
+        next_house = next_node - leaves
+        for offset in range(0, 24, 8):  # three cache lines hold what the fast channels use
+            prefetch(m.counts[next_house], t.infected_column - 8 + offset)
+            prefetch(m.constants[next_house], offset)
+            prefetch(m.exact[next_house], offset)
+            prefetch(m.rates[next_house], offset)
+        prefetch(m.rates[next_house], len(t.simple))
+    return min(node - leaves, len(m.counts) - 1), draw
+
+
+@inlined
+def _descend(m: Machine, node: int, draw: float) -> tuple[int, float]:
+    left = m.tree[np.uint64(2 * node)]
+    goes_right = draw >= left
+    return 2 * node + goes_right, draw - left * goes_right  # no branch to mispredict
+
+
+@inlined
+def _pick_channel(t: Tables, m: Machine, house: int, draw: float) -> tuple[int, float]:
+    """Return the channel that a draw falls in and, where rates are thinned, how far into it."""
+    if len(t.order) >= _BUSIEST and not t.seasonal:
+        # Which of the busiest it is cannot be predicted, so count them without branching.
+        passed, reached = 0, 0.0
+        for place in range(_BUSIEST):
+            reached += m.rates[house, t.order[place]] * m.exact[house, t.order[place]]
+            passed += draw >= reached
+        if passed < _BUSIEST:
+            return signed(t.order[np.uint64(passed)]), 0.0
+    for place in range(len(t.order)):
+        channel = t.order[place]
+        rate = m.rates[house, channel] * m.exact[house, channel]
+        if draw < rate:
+            return signed(channel), draw
+        draw -= rate
+    return -1, draw
+
+
+@inlined
+def _is_kept(t: Tables, m: Machine, house: int, channel: int, now: float, draw: float) -> bool:
+    rates_between(t, m, house, m.scratch, now, now, True)
+    return bool(draw < m.scratch[channel])
+
+
+@inlined
+def _fire(
+    t: Tables, m: Machine, rng: np.random.Generator, house: int, channel: int, now: float
+) -> int:
+    """Draw who it happens to and with what outcome, and make it so."""
+    outcomes, outcome = signed(t.outcomes[channel]), 0
+    if outcomes > 1:
+        if not chances_at(t, m, house, channel, now):
+            return BAD_CHANCE
+        outcome = _pick(m.scratch, outcomes, rng)
+    first = signed(t.member_start[channel])
+    members = signed(t.member_start[channel + 1]) - first
+    for member in range(members):
+        m.scratch[member] = m.counts[house, t.members[first + member]]
+
+    transition = signed(t.first_transition[channel]) + outcome
+    if t.together[channel]:
+        for member in range(members):
+            apply(t, m, house, transition + member * outcomes, m.scratch[member])
+        refresh(t, m, house, now, True)
+        return REACHED
+    if members > 1:
+        transition += _pick(m.scratch, members, rng) * outcomes
+    apply(t, m, house, transition, 1.0)
+    destination = house
+    if t.moves[channel]:
+        destination = signed(t.neighbours[house, _pick(t.shares[house], t.shares.shape[1], rng)])
+        apply(t, m, destination, transition, -1.0)  # a move's change is that of leaving
+        refresh(t, m, destination, now, t.wakes_all[transition])
+    refresh(t, m, house, now, t.wakes_all[transition])
+    _log(t, m, now, house, transition, destination)
+    return REACHED
+
+
+@inlined
+def _pick(weights: np.ndarray, number: int, rng: np.random.Generator) -> int:
+    """Draw one of the first `number` places, in proportion to its weight."""
+    total = 0.0
+    for place in range(number):
+        total += weights[place]
+    draw, picked = rng.random() * total, 0
+    for place in range(number):
+        if weights[place] > 0:
+            picked = place
+            draw -= weights[place]
+            if draw < 0:
+                break
+    return picked
+
+
+@inlined
+def _log(t: Tables, m: Machine, now: float, house: int, transition: int, destination: int) -> None:
+    if t.logged[transition]:
+        entry = m.tally[LOGGED]
+        m.log_time[entry] = now
+        m.log[entry, 0], m.log[entry, 1], m.log[entry, 2] = house, transition, destination
+        m.tally[LOGGED] = entry + 1

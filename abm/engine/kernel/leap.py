@@ -1,0 +1,136 @@
+"""Advance the flows among abundant populations in bulk.
+
+Each leap is a two-stage trapezoidal tau-leap, whose means and variances are both accurate to
+second order in the step. Leaps alternate with stretches of exact events. A leap covers the half
+step behind it for the flows that were in bulk, and the half step ahead for those that will be,
+so no flow is counted twice or missed when it changes sides.
+"""
+
+import math
+
+import numpy as np
+
+from abm.engine.kernel.machine import (
+    BAD_CHANCE,
+    BAD_RATE,
+    FLOWS,
+    REACHED,
+    REUSES,
+    WORK,
+    Machine,
+    Tables,
+    apply,
+    chances_at,
+    ending,
+    inlined,
+    refresh_all,
+    signed,
+)
+from abm.engine.kernel.partition import MAY_CHANGE, choose_bulk
+
+_NEARLY_NORMAL = 30.0
+# A state this large stays abundant for three more steps, so the list of flows can be reused.
+_PLENTIFUL, _REUSES = 1000.0, 3
+
+
+@inlined
+def leap(
+    t: Tables, m: Machine, rng: np.random.Generator, now: float, behind: float, ahead: float
+) -> int:
+    """Leap between a step of length `behind` and one of length `ahead`. Either may be 0."""
+    if not m.tree[1] < np.inf:
+        return BAD_RATE
+    changed_sides = False
+    if m.tally[REUSES] > 0 and ahead > 0:
+        m.tally[REUSES] -= 1
+    else:
+        changed_sides = _list_flows(t, m, behind, ahead)
+    flows = m.tally[FLOWS]
+    m.tally[WORK] += len(m.counts) + flows
+    for stage in range(2 if flows else 0):
+        if not _set_rates(t, m, flows, now, stage):
+            return BAD_CHANCE
+        every = _draw(t, m, rng, flows)
+        refresh_all(t, m, now, every or changed_sides)
+        if not m.tree[1] < np.inf:
+            return BAD_RATE
+    return ending(t, m) if flows else REACHED
+
+
+@inlined
+def _list_flows(t: Tables, m: Machine, behind: float, ahead: float) -> bool:
+    """List the flows of this leap with their spans, and say whether any changed sides."""
+    rules = t.bulk_rules
+    flows, changed_sides, fewest = 0, False, np.inf
+    for house in range(len(m.counts)):
+        choose_bulk(rules, m.counts, m.rates, t.neighbours, house, ahead, m.bulk_choice)
+        for place in range(len(rules.leapable)):
+            channel = rules.leapable[place]
+            was, will = m.exact[house, channel] == 0, m.bulk_choice.in_bulk[channel]
+            if was or will:
+                changed_sides |= was != will
+                m.exact[house, channel] = 0.0 if will else 1.0
+                for entry in range(rules.need_start[place], rules.need_start[place + 1]):
+                    if rules.need[entry] == MAY_CHANGE:
+                        fewest = min(fewest, m.counts[house, rules.need_column[entry]])
+                for outcome in range(t.outcomes[channel]):
+                    m.bulk[flows, 0], m.bulk[flows, 1], m.bulk[flows, 2] = house, channel, outcome
+                    m.bulk_rate[flows, 0] = (behind * was + ahead * will) / 4
+                    flows += 1
+    settled = flows > 0 and not changed_sides and fewest >= _PLENTIFUL
+    m.tally[FLOWS], m.tally[REUSES] = flows, _REUSES if settled else 0
+    return changed_sides
+
+
+@inlined
+def _set_rates(t: Tables, m: Machine, flows: int, now: float, stage: int) -> bool:
+    """The first stage runs at the rates before it; the second extrapolates from the midpoint."""
+    for flow in range(flows):
+        house, channel, outcome = signed(m.bulk[flow, 0]), signed(m.bulk[flow, 1]), m.bulk[flow, 2]
+        rate = m.rates[house, channel]
+        if t.outcomes[channel] > 1:
+            if outcome == 0 and not chances_at(t, m, house, channel, now):
+                return False
+            rate *= m.scratch[outcome]
+        if stage == 0:
+            m.bulk_rate[flow, 1] = rate
+        m.bulk_rate[flow, 2] = max(2 * rate - m.bulk_rate[flow, 1], 0.0)
+    return True
+
+
+@inlined
+def _draw(t: Tables, m: Machine, rng: np.random.Generator, flows: int) -> bool:
+    """Draw and apply one stage. Return whether the slow channels need refreshing."""
+    wakes_all = False
+    for flow in range(flows):
+        house, channel = signed(m.bulk[flow, 0]), m.bulk[flow, 1]
+        transition = signed(t.first_transition[channel] + m.bulk[flow, 2])
+        mean = m.bulk_rate[flow, 0] * m.bulk_rate[flow, 2]
+        wakes_all |= t.wakes_all[transition]
+        for k in range(t.neighbours.shape[1] if t.moves[channel] else 1):
+            events = _poisson(rng, mean * t.shares[house, k] if t.moves[channel] else mean)
+            for entry in range(t.change_start[transition], t.change_start[transition + 1]):
+                if t.change[entry] < 0:  # nothing goes below zero
+                    events = min(events, m.counts[house, t.change_column[entry]])
+            apply(t, m, house, transition, events)
+            if t.moves[channel]:
+                apply(t, m, signed(t.neighbours[house, k]), transition, -events)
+    return wakes_all
+
+
+@inlined
+def _poisson(rng: np.random.Generator, mean: float) -> float:
+    if mean < _NEARLY_NORMAL:
+        # By inversion: Numba's own sampler allocates, which the kernel cannot.
+        events, chance = 0.0, math.exp(-mean)
+        draw = rng.random() - chance
+        while draw > 0 and chance > 1e-18:
+            events += 1
+            chance *= mean / events
+            draw -= chance
+        return events
+    # A Cornish–Fisher form: it has the Poisson's mean and variance and, closely, its skewness.
+    z = rng.standard_normal()
+    return max(
+        float(np.floor(mean + math.sqrt(mean - 5 / 36) * z + (z * z - 1) * (1 / 6) + 0.5)), 0.0
+    )

@@ -1,0 +1,201 @@
+"""The arrays that the kernel works on, and the small steps that its loops share.
+
+A *channel* is a rule for one state, or for all its states where a kind has many. A *column* is
+the count of a state, a counter, or a sum of states that some rate reads. Ragged lists are flat,
+with list i at `start[i]:start[i + 1]`.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from abm.engine.kernel.partition import BulkChoice, BulkRules
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negatives
+Flags = NDArray[np.bool_]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Why the kernel returned.
+REACHED, EXTINCT, ESTABLISHED, AGENT_DECIDES, PAUSED, BAD_RATE, BAD_CHANCE = range(7)
+# Places in `Machine.clock`.
+NOW, LEG_END, STEP, NEXT_LEAP, WINDOW_END, WINDOW, FEWEST, MOST = range(8)
+# Places in `Machine.tally`.
+HOUSE, CHANNEL, LOGGED, WORK, LEAPS_LEFT, STALE, FLOWS, REUSES = range(8)
+
+SIMPLE_CHANGES = 3
+SLICE = 2**23  # events between returns to Python, so that Ctrl-C is heard
+
+
+class Tables(NamedTuple):
+    """What stays the same in every replicate."""
+
+    rates_at: int  # addresses of the model's two generated functions
+    chances_at: int
+    seasonal: bool  # some rate changes with time
+    longest_step: float  # 0 without leaping
+    infected_column: int
+    cases_column: int
+    order: Indices  # channels, busiest first
+    simple: Flags  # by channel: one state, one outcome, and nothing below applies
+    simple_column: Indices  # [channel, entry]: its changes, padded with zeros to one length
+    simple_change: Floats
+    needs_no_check: Flags  # it is not logged, and cannot end the run
+    timed: Flags
+    agent_decides: Flags  # an agent decides the outcome
+    moves: Flags
+    together: Flags
+    outcomes: Indices
+    first_transition: Indices  # then member * outcomes + outcome
+    member_start: Indices
+    members: Indices
+    change_start: Indices  # by transition
+    change_column: Indices
+    change: Floats
+    wakes_all: Flags  # by transition: it changes what the slow channels read
+    logged: Flags  # by transition: it happens to an agent
+    sum_start: Indices  # by state or counter: the columns that count it
+    sum_column: Indices
+    bulk_rules: BulkRules
+    neighbours: NDArray[np.uint32]
+    shares: Floats
+
+
+class Machine(NamedTuple):
+    """The state of one replicate."""
+
+    clock: Floats
+    tally: NDArray[np.int64]
+    counts: Floats  # [house, column]
+    totals: Floats  # over houses; with one house, that house's own row
+    constants: Floats  # [house, constant]
+    rates: Floats  # [house, channel], and last the total of the slow channels
+    exact: Floats  # [house, channel]: 1 where events come one by one, else 0
+    tree: Floats  # sums of the houses' exact rates, as a binary heap
+    scratch: Floats
+    stale: Indices  # houses whose counts Python has changed
+    is_stale: Flags
+    log_time: Floats
+    log: Indices  # [event, (house, transition, destination)]
+    bulk_choice: BulkChoice  # for the house now being looked at
+    bulk: Indices  # [flow, (house, channel, outcome)] for the leap under way
+    bulk_rate: Floats  # [flow, (half span, first rate, rate to draw from)]
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a part of the kernel. It allocates nothing, so reference counting is left out."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    compiled: _Function = numba.njit(_nrt=False, forceinline=True, **options)(function)
+    return compiled
+
+
+signed: Any = np.int64  # Numba would take a mix of signed and unsigned indices for a float
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, row: Any, place: Any) -> Any:
+    """Hint that an element will soon be read. It may lie outside the row."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(8).as_pointer())
+        options = [ir.IntType(32)(each) for each in (0, 3, 1)]  # for reading, to keep, as data
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (address, *options)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *options])
+        return context.get_dummy_value()
+
+    return numba.void(row, numba.int64), generate
+
+
+def _call(_: Any, address: Any, *arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        plain = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, numba.types.Array)
+            else value
+            for kind, value in zip(signature.args[1:], values[1:], strict=True)
+        ]
+        function = ir.FunctionType(ir.DoubleType(), [value.type for value in plain])
+        return builder.call(builder.inttoptr(values[0], function.as_pointer()), plain)
+
+    rows, floats = arguments[:4], (numba.float64,) * 2
+    return numba.float64(numba.int64, *rows, *floats, numba.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call(
+    context: Any, address: Any, a: Any, b: Any, c: Any, out: Any, start: Any, end: Any, which: Any
+) -> Any:
+    """Call a generated function by its address, so that one cached kernel serves every model."""
+    return _call(context, address, a, b, c, out, start, end, which)
+
+
+@inlined
+def rates_between(
+    t: Tables, m: Machine, house: int, out: Floats, start: float, end: float, every: bool
+) -> float:
+    """Write upper bounds on a house's rates between two times; return the exact ones' total.
+
+    The bounds are the rates themselves unless they change with time. Without `every`, the slow
+    channels keep their values. The total is NaN if any rate is negative.
+    """
+    counts, constants = m.counts[house], m.constants[house]
+    total: float = call(t.rates_at, counts, constants, m.exact[house], out, start, end, int(every))
+    return total
+
+
+@inlined
+def chances_at(t: Tables, m: Machine, house: int, channel: int, now: float) -> bool:
+    """Write the chance of each outcome to `scratch`, and say whether they are valid."""
+    counts, constants = m.counts[house], m.constants[house]
+    total: float = call(t.chances_at, counts, constants, m.totals, m.scratch, now, now, channel)
+    if not abs(total - 1) < 1e-9:
+        m.tally[HOUSE], m.tally[CHANNEL] = house, channel
+        return False
+    return True
+
+
+@inlined
+def refresh(t: Tables, m: Machine, house: int, now: float, every: bool) -> None:
+    """Bring a house's rates, and the sums above it, up to date."""
+    node = len(m.tree) // 2 + house if len(m.counts) > 1 else 1
+    total = rates_between(t, m, house, m.rates[house], now, max(now, m.clock[WINDOW_END]), every)
+    m.tree[node] = total
+    while node > 1:
+        total += m.tree[node ^ 1]
+        node >>= 1
+        m.tree[node] = total
+
+
+@inlined
+def refresh_all(t: Tables, m: Machine, now: float, every: bool) -> None:
+    leaves, end = len(m.tree) // 2, max(now, m.clock[WINDOW_END])
+    for house in range(len(m.counts)):
+        m.tree[leaves + house] = rates_between(t, m, house, m.rates[house], now, end, every)
+    for node in range(leaves - 1, 0, -1):
+        m.tree[node] = m.tree[2 * node] + m.tree[2 * node + 1]
+
+
+@inlined
+def apply(t: Tables, m: Machine, house: int, transition: int, times: float) -> None:
+    for entry in range(t.change_start[transition], t.change_start[transition + 1]):
+        m.counts[house, t.change_column[entry]] += times * t.change[entry]
+        if len(m.counts) > 1:
+            m.totals[t.change_column[entry]] += times * t.change[entry]
+
+
+@inlined
+def ending(t: Tables, m: Machine) -> int:
+    """Return EXTINCT or ESTABLISHED if the run is to end so, and REACHED otherwise."""
+    if m.totals[t.infected_column] < m.clock[FEWEST]:
+        return EXTINCT
+    if m.totals[t.cases_column] >= m.clock[MOST]:
+        return ESTABLISHED
+    return REACHED

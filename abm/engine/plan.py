@@ -1,0 +1,125 @@
+"""All that the replicates of a scenario share, worked out once and then sent to the workers."""
+
+import functools
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from abm.engine import codegen
+from abm.engine.channels import channels_of
+from abm.engine.kernel import Floats, Tables
+from abm.engine.roles import ChannelRoles
+from abm.engine.workload import foresee
+from chagas import language, units
+from chagas.errors import InputError, quoted
+from chagas.scenarios import Scenario
+from deterministic import dynamics
+from deterministic.analysis import start_notes
+from deterministic.equilibria import focus_of, house_weights, start_state
+
+
+class SimulationPlan:
+    """A scenario made ready for its engine.
+
+    With `bugs_decide`, bugs are asked about each event, as people always are. A run may end as
+    established once it has `most_cases` infected people.
+    """
+
+    def __init__(
+        self, scenario: Scenario, *, bugs_decide: bool = False, most_cases: float = math.inf
+    ) -> None:
+        self.scenario, self.most_cases = scenario, most_cases
+        self.network = network = scenario.network
+        self.channels = channels_of(network)
+        on_agents, leaping = scenario.engine == "agents", scenario.leap is not None
+        if not on_agents and (fixed := [rule.name for rule in network.rules if rule.fixed]):
+            raise InputError(
+                f"The rule {quoted(fixed[0])} has a fixed wait, which needs individuals with a "
+                "memory: use --engine agents."
+            )
+        is_agent = (network.human | network.infected | (not leaping)) & on_agents
+        is_agent &= ~network.running_total
+        self.roles = ChannelRoles(
+            self.channels, is_agent, is_agent & (network.human | bugs_decide), leaping
+        )
+
+        self.start = start_state(scenario)
+        self.bug_weights = house_weights(scenario)
+        self.focus = focus_of(scenario, self.start)
+        self.arrivals = [dynamics.arrivals(scenario, event) for event in scenario.schedule]
+        imports = [added[: network.n_states] @ network.infected > 0 for added in self.arrivals]
+        self.events_until_last_import = max(np.flatnonzero(imports) + 1, default=0)
+        self.workload = foresee(scenario, self.roles, most_cases)
+        self.workload.check(scenario)
+
+        program = codegen.program_of(self.channels)
+        self.source = program.source
+        self.phases = scenario.phases()
+        distinct = {id(values): values for values in self.phases}
+        constants = {key: self._constants(program, values) for key, values in distinct.items()}
+        self.constants = [constants[id(values)] for values in self.phases]
+
+        busyness = [self.workload.exact_rates[each.transitions].sum() for each in self.channels.all]
+        # Rounded, so that the last digits of the ODE cannot reorder channels between machines.
+        order = np.argsort([-float(f"{rate:.2g}") for rate in busyness], kind="stable")
+        self._arrays: dict[str, Any] = self.roles.arrays() | {
+            "order": order[self.roles.runs[order]].astype(np.uint32),
+            "longest_step": float(self.step or 0),
+            "neighbours": np.array(scenario.houses.neighbours, dtype=np.uint32, order="C"),
+            "shares": np.array(scenario.houses.shares, order="C"),
+        }
+
+    @property
+    def step(self) -> float | None:
+        """The length of a leap, or None if every event is exact."""
+        return self.workload.step
+
+    @property
+    def notes(self) -> list[str]:
+        """What every output must say of how it was computed."""
+        scenario, unit = self.scenario, self.scenario.model.time_unit
+        if self.step is None:
+            notes = ["No leaping: every event was simulated exactly."]
+        else:
+            notes = [
+                "Leaping was used, which is an approximation: flows among abundant populations "
+                f"advanced in steps of up to {units.describe(self.step, unit)}."
+            ]
+            if scenario.leap and self.step < scenario.leap:
+                cause = (
+                    "would let small errors grow until they shift the mean"
+                    if self.workload.shortened_for_error
+                    else "is too long for the model's fastest rate"
+                )
+                notes.append(
+                    f"The leap was shortened from {units.describe(scenario.leap, unit)}, which "
+                    f"{cause}."
+                )
+        return notes + start_notes(scenario)
+
+    @functools.cached_property
+    def states_by_kind(self) -> list[list[int]]:
+        """The states of each kind, with those of a compartment side by side."""
+        kinds = defaultdict[str, list[int]](list)
+        for who in self.network.model.compartments.values():
+            kinds[who.states[0].kind] += who.indices
+        return list(kinds.values())
+
+    def parts(self) -> list[object]:
+        """Return itself, and those of its parts that a replicate may hold on to."""
+        network, model = self.network, self.network.model
+        declared = [*network.rules, *network.transitions, *model.states]
+        return [self, self.scenario, network, network.rules, model, model.states, *declared]
+
+    def tables(self) -> Tables:
+        rates_at, chances_at = codegen.addresses(self.source)
+        return Tables(rates_at=rates_at, chances_at=chances_at, **self._arrays)
+
+    def _constants(self, program: codegen.Program, values: dict[str, float]) -> Floats:
+        symbols = self.scenario.symbols(values, by_house=True)
+        constants = np.zeros((len(self.scenario.houses), len(program.constants)))
+        for slot, value in enumerate(language.evaluate(program.constants, symbols)):
+            constants[:, slot] = value
+        return constants

@@ -1,0 +1,189 @@
+"""One replicate as counts: the kernel, driven through the scenario's timed events."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from abm.engine import kernel, placement
+from abm.engine.kernel import Floats, Machine
+from abm.engine.placement import Counts
+from abm.engine.plan import SimulationPlan
+from chagas import limits
+from chagas.errors import InputError, quoted
+from chagas.scenarios import Event
+from deterministic.numerics import bad_rate
+
+_LOG_LENGTH = 20_000
+
+
+def generator(seed: int, replicate: int) -> np.random.Generator:
+    """Return a replicate's random numbers, which depend on nothing but these two."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
+class Replicate:
+    """The `counts` engine. The `agents` engine extends it, and keeps an agent for each count."""
+
+    def __init__(self, plan: SimulationPlan, rng: np.random.Generator) -> None:
+        self.plan, self.machine = plan, _machine(plan)
+        self.draw_from(rng)
+        self.parameters: Mapping[str, float] = plan.phases[0]
+        self.events_done = 0
+        self.work = 0
+        self._ends_early = False
+
+    def draw_from(self, rng: np.random.Generator) -> None:
+        """Take all random numbers, the kernel's too, from this generator."""
+        self.rng, self.handle = rng, kernel.make_handle(self.plan.tables(), self.machine, rng)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "handle"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if len(self.machine.counts) == 1:  # a copy has lost the sharing of that row
+            self.machine = self.machine._replace(totals=self.machine.counts[0])
+        self.draw_from(self.rng)
+
+    def begin(self, *, with_a_case: bool = False) -> None:
+        """Place the individuals. `with_a_case` draws again until a person is infected."""
+        cases = self.plan.network.infected & self.plan.network.human
+        counts = placement.first_counts(self.plan, self.rng)
+        while with_a_case and not counts[:, cases].any():
+            counts = placement.first_counts(self.plan, self.rng)
+        self._add(counts)
+
+    @property
+    def now(self) -> float:
+        return float(self.machine.clock[kernel.NOW])
+
+    def values(self) -> Floats:
+        """Return the present value of each of the model's variables."""
+        network, counts = self.plan.network, self.machine.counts
+        values: Floats = network.readout @ self.machine.totals[: network.n_columns]
+        if selections := network.model.house_counts.values():
+            occupied = [counts[:, list(who.indices)].any(axis=1).sum() for who in selections]
+            return np.append(values, occupied)
+        return values
+
+    def by_house(self) -> Floats:
+        """Return the count of each compartment (rows) in each house."""
+        network = self.plan.network
+        readout = network.readout[: len(network.model.compartments)]
+        return readout @ self.machine.counts[:, : network.n_columns].T
+
+    def end_early(self) -> None:
+        """End at extinction once no import is due, or as established at the plan's number."""
+        self._ends_early = True
+
+    def run_until(self, time: float) -> int:
+        """Run through all that is due by `time`. Return REACHED, EXTINCT or ESTABLISHED."""
+        schedule = self.plan.scenario.schedule
+        while self.events_done < len(schedule) and schedule[self.events_done].at <= time:
+            if status := self._advance(schedule[self.events_done].at):
+                return status
+            self._intervene(schedule[self.events_done])
+        return self._advance(time)
+
+    def _advance(self, end: float) -> int:
+        clock, tally = self.machine.clock, self.machine.tally
+        if self._ends_early and self.events_done >= self.plan.events_until_last_import:
+            clock[kernel.FEWEST], clock[kernel.MOST] = 0.5, self.plan.most_cases
+        while True:
+            status = self._run(end)
+            self.work += int(tally[kernel.WORK])
+            tally[kernel.WORK] = 0
+            if status <= kernel.ESTABLISHED:
+                return status
+            if status >= kernel.BAD_RATE:
+                raise self.rate_error(status)
+            if (
+                self.work > 4 * limits.EVENTS
+                or self.machine.totals.max() > 100 * limits.INDIVIDUALS
+            ):
+                raise InputError(
+                    "A replicate passed the limit on events or individuals at time "
+                    f"{self.now:.6g}: its population explodes. Lower the birth rate, or shorten "
+                    "duration."
+                )
+
+    def _run(self, end: float) -> int:
+        status: int = kernel.advance(self.handle, end, math.inf)
+        return status
+
+    def _intervene(self, event: Event) -> None:
+        arrivals = self.plan.arrivals[self.events_done]
+        self.events_done += 1
+        self.parameters = self.plan.phases[self.events_done]
+        self.machine.constants[:] = self.plan.constants[self.events_done]
+        model, houses = self.plan.network.model, len(self.machine.counts)
+        if event.remove:
+            number = placement.rounded(np.array([event.houses * houses]), self.rng)[0]
+            reached = self.rng.permutation(houses)[:number]
+            chance = np.zeros((houses, len(model.states)))
+            for name, removed in event.remove.items():
+                chance[reached[:, None], list(model.compartments[name].indices)] = removed
+            present = self.machine.counts[:, : len(model.states)].astype(np.int64)
+            self._remove(self.rng.binomial(present, chance))
+        self._add(placement.arriving(self.plan, arrivals, self.rng))
+
+    def _add(self, counts: Counts) -> None:
+        self._shift_all(counts)
+
+    def _remove(self, counts: Counts) -> None:
+        self._shift_all(-counts)
+
+    def _shift_all(self, counts: Counts) -> None:
+        m = self.machine
+        m.counts[:] += counts @ self.plan.channels.of_states
+        m.totals[:] = m.counts.sum(axis=0)
+        m.stale[:], m.is_stale[:] = np.arange(len(m.stale)), True
+        m.tally[kernel.STALE] = len(m.stale)
+
+    def rate_error(self, status: int) -> InputError:
+        """Find the rule whose rate or chances the kernel refused."""
+        channels, scratch = self.plan.channels.all, self.machine.scratch
+        if status == kernel.BAD_CHANCE:
+            rule = channels[self.machine.tally[kernel.CHANNEL]].rule
+            return InputError(
+                f"The rule {quoted(rule.name)} has the chances {scratch[: len(rule.outcomes)]} at "
+                f"time {self.now:.6g}. They must not be negative and must add up to 1: mend them."
+            )
+        worst, value = 0, 0.0
+        for house in range(len(self.machine.counts)):
+            valid = kernel.inspect(self.handle, house, -1)
+            # A rate that is valid now may have no bound just after, which the stored rates show.
+            rates = (self.machine.rates[house] if valid else scratch)[: len(channels)]
+            if (wrong := np.flatnonzero(~np.isfinite(rates) | (rates < -1e-12))).size:
+                worst, value = wrong[0], rates[wrong[0]]
+                break
+        return bad_rate(channels[worst].rule, value, self.now)
+
+
+def _machine(plan: SimulationPlan) -> Machine:
+    houses, channels = len(plan.scenario.houses), plan.channels.all
+    flows = houses * sum(len(channels[place].transitions) for place in plan.roles.leapable)
+    log_length = _LOG_LENGTH if plan.roles.is_agent.any() else 1
+    counts = np.zeros((houses, len(plan.channels.column)))
+    clock = np.zeros(8)
+    clock[kernel.WINDOW], clock[kernel.MOST] = plan.scenario.every, math.inf
+    return Machine(
+        clock=clock,
+        tally=np.zeros(8, dtype=np.int64),
+        counts=counts,
+        totals=counts[0] if houses == 1 else np.zeros(counts.shape[1]),
+        constants=plan.constants[0].copy(),
+        rates=np.zeros((houses, len(channels) + 1)),
+        exact=np.repeat(plan.roles.runs[None, :], houses, axis=0).astype(float),
+        tree=np.zeros(2 << (houses - 1).bit_length()),
+        scratch=np.zeros(len(plan.network.transitions) + 2),
+        stale=np.zeros(houses, dtype=np.uint32),
+        is_stale=np.zeros(houses, dtype=bool),
+        log_time=np.zeros(log_length),
+        log=np.zeros((log_length, 3), dtype=np.uint32),
+        bulk_choice=plan.roles.empty_choice(),
+        bulk=np.zeros((flows, 3), dtype=np.uint32),
+        bulk_rate=np.zeros((flows, 3)),
+    )

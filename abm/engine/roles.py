@@ -1,0 +1,198 @@
+"""How an engine treats each channel: by an agent's decision, in bulk, or one event at a time."""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.engine.channels import Channel, Channels
+from abm.engine.kernel import (
+    MAY_CHANGE,
+    MAY_READ,
+    SIMPLE_CHANGES,
+    BulkChoice,
+    BulkRules,
+    Flags,
+    Indices,
+)
+from chagas import language
+from chagas.language import Transition
+
+
+class ChannelRoles:
+    """`is_agent` marks the states whose individuals are agents, and `decides` those that are asked.
+
+    What happens to other agents is drawn by the kernel, logged, and then done to them in order.
+    """
+
+    def __init__(self, channels: Channels, is_agent: Flags, decides: Flags, leaping: bool) -> None:
+        self.channels, self.is_agent, self.decides = channels, is_agent, decides
+        transitions = channels.network.transitions
+        self.logged = np.array([is_agent[_touched(each)].any() for each in transitions], dtype=bool)
+        asked = np.array([decides[_touched(each)].any() for each in transitions], dtype=bool)
+        every = channels.all
+        on_agents = [self.logged[each.transitions].any() for each in every]
+        self.agent_decides = np.array(
+            [
+                asked[each.transitions].any() or (agents and each.rule.together)
+                for each, agents in zip(every, on_agents, strict=True)
+            ],
+            dtype=bool,
+        )
+        # A fixed wait is an agent's own timer, and a rule that changes no count needs no events.
+        self.runs = np.array(
+            [
+                not each.rule.fixed
+                and (agents or any(channels.changes[i] for i in each.transitions))
+                for each, agents in zip(every, on_agents, strict=True)
+            ],
+            dtype=bool,
+        )
+        self.leapable = [
+            place
+            for place, each in enumerate(every)
+            if leaping and self.runs[place] and not on_agents[place] and _is_plain(each)
+        ]
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the fields of the kernel's `Tables` that follow from the model and the engine."""
+        channels, every = self.channels, self.channels.all
+        slow_reads = set[int]().union(*(self._reads(each) for each in every if each.slow))
+        timed, moves, together = (
+            np.array(flags, dtype=bool)
+            for flags in (
+                [each.timed for each in every],
+                [each.rule.outcomes[0].effect.moves for each in every],
+                [each.rule.together for each in every],
+            )
+        )
+        firsts = [channels.changes[each.transitions[0]] for each in every]
+        single = np.array(
+            [
+                len(c.transitions) == 1 and len(f) <= SIMPLE_CHANGES
+                for c, f in zip(every, firsts, strict=True)
+            ],
+            dtype=bool,
+        )
+        padded = np.array([self._padded(change) for change in firsts]).reshape(
+            -1, SIMPLE_CHANGES, 2
+        )
+
+        def notable(transition: int) -> bool:
+            watched = {channels.infected_column, channels.cases_column}
+            return bool(self.logged[transition] or watched & channels.changes[transition].keys())
+
+        return {
+            "infected_column": channels.infected_column,
+            "cases_column": channels.cases_column,
+            "seasonal": bool(timed.any()),
+            "simple": single & ~(timed | moves | together | self.agent_decides),
+            "simple_column": padded[..., 0].astype(np.uint32),
+            "simple_change": padded[..., 1].astype(float),
+            "needs_no_check": np.array(
+                [not any(map(notable, each.transitions)) for each in every], bool
+            ),
+            "timed": timed,
+            "agent_decides": self.agent_decides,
+            "moves": moves,
+            "together": together,
+            "outcomes": _indices(len(each.rule.outcomes) for each in every),
+            "first_transition": _indices(each.transitions[0] for each in every),
+            "wakes_all": np.array([bool(slow_reads & c.keys()) for c in channels.changes], bool),
+            "logged": self.logged,
+            "bulk_rules": self.bulk_rules,
+            **_ragged("member_start", "members", [each.members for each in every]),
+            **_ragged("sum_start", "sum_column", channels.sums),
+            **_ragged("change_start", "change_column", channels.changes, "change"),
+        }
+
+    @functools.cached_property
+    def bulk_rules(self) -> BulkRules:
+        leapable = [self.channels.all[place] for place in self.leapable]
+        needs = list(map(self._needs, leapable))
+        return BulkRules(
+            leapable=_indices(self.leapable),
+            moves=np.array([each.rule.outcomes[0].effect.moves for each in leapable], dtype=bool),
+            source=_indices(max(each.members, default=0) for each in leapable),
+            watched=_indices(sorted(set[int]().union(*needs))),
+            **_ragged("need_start", "need_column", needs, "need"),
+            **_ragged("drain_start", "drain_channel", self._drains()),
+            **_ragged("traffic_start", "traffic_channel", self._traffic(), "traffic"),
+        )
+
+    def empty_choice(self) -> BulkChoice:
+        return BulkChoice(np.zeros(len(self.channels.column)), np.zeros(len(self.runs), dtype=bool))
+
+    def _padded(self, change: dict[int, int]) -> list[tuple[int, int]]:
+        """Pad with zeros for other columns: adding to one twice would make the processor wait."""
+        spare = [
+            (self.channels.infected_column - k) % len(self.channels.column)
+            for k in range(SIMPLE_CHANGES)
+        ]
+        padding = [(column, 0) for column in spare if column not in change]
+        return [*change.items(), *padding, *[(0, 0)] * SIMPLE_CHANGES][:SIMPLE_CHANGES]
+
+    def _reads(self, channel: Channel) -> set[int]:
+        return self.channels.columns_read(channel.rule.rate) | {
+            self.channels.column[channel.members]
+        }
+
+    def _needs(self, channel: Channel) -> dict[int, float]:
+        """What a flow reads must be steady through a step, and what it changes abundant too."""
+        needs = dict.fromkeys(self.channels.columns_read(*channel.rule.formulas), MAY_READ)
+        needs |= dict.fromkeys(channel.members, MAY_CHANGE)
+        for position in channel.transitions:
+            changed = self.channels.changes[position]
+            needs |= {state: MAY_CHANGE for state in changed if state < len(self.is_agent)}
+        return dict(sorted(needs.items(), key=lambda need: (-need[1], need[0])))
+
+    def _drains(self) -> list[list[int]]:
+        """For each column, the channels of single states that lower it."""
+        drains = [dict[int, None]() for _ in self.channels.column]
+        for place, column, number in self._changes():
+            if number < 0 and len(self.channels.all[place].members) == 1:
+                drains[column][place] = None
+        return [list(each) for each in drains]
+
+    def _traffic(self) -> list[dict[int, float]]:
+        """For each state, the most by which each channel changes it."""
+        traffic = [dict[int, float]() for _ in self.channels.column]
+        for place, column, number in self._changes():
+            if column < len(self.is_agent) and self.runs[place]:
+                traffic[column][place] = max(traffic[column].get(place, 0), abs(number))
+        return traffic
+
+    def _changes(self) -> Iterator[tuple[int, int, int]]:
+        for place, channel in enumerate(self.channels.all):
+            for position in channel.transitions:
+                for column, number in self.channels.changes[position].items():
+                    yield place, column, number
+
+
+def _touched(transition: Transition) -> list[int]:
+    states = [transition.source, transition.target, *(state for state, _ in transition.births)]
+    return [state for state in states if state is not None]
+
+
+def _is_plain(channel: Channel) -> bool:
+    timed = any(formula.has(language.t) for formula in channel.rule.formulas)
+    return len(channel.members) <= 1 and not (timed or channel.rule.together)
+
+
+def _indices(values: Iterable[int]) -> Indices:
+    return np.fromiter(values, dtype=np.uint32)
+
+
+def _ragged(
+    start: str, items: str, lists: Sequence[Any], values: str = ""
+) -> dict[str, NDArray[Any]]:
+    """Flatten lists, or with `values` dictionaries, into arrays under the given names."""
+    arrays: dict[str, NDArray[Any]] = {
+        start: _indices(np.cumsum([0, *map(len, lists)])),
+        items: _indices(item for each in lists for item in each),
+    }
+    if values:
+        arrays[values] = np.array([value for each in lists for value in each.values()], dtype=float)
+    return arrays

@@ -1,0 +1,118 @@
+"""Finished batches on disk, so that an interrupted run goes on where it stopped."""
+
+import contextlib
+import io
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from abm.ensembles.jobs import Batch
+from chagas.errors import InputError
+
+FORMAT = 1
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a file to write, which takes the place of `path` only once it is whole."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        if error.errno is not None and error.filename is None:  # as after a write over a quota
+            error.filename = str(path)
+        raise
+    finally:
+        with contextlib.suppress(OSError):  # which would hide the first error
+            partial.unlink()
+
+
+class Checkpoints:
+    """The batches of one job, each a file named for the replicates that it covers."""
+
+    def __init__(self, folder: Path, fingerprint: str) -> None:
+        self.folder = folder / fingerprint
+        self.folder.mkdir(parents=True, exist_ok=True)
+        marker = self.folder / "format.json"
+        if not marker.exists():
+            with replacing(marker) as partial:
+                partial.write_text(json.dumps({"format": FORMAT}))
+        if (version := json.loads(marker.read_text())["format"]) != FORMAT:
+            raise InputError(f"{self.folder} has format {version}, not {FORMAT}: upgrade chagas.")
+
+    def save(self, replicates: range, batch: Batch) -> None:
+        packed = io.BytesIO()  # a zip file that fails to close complains again when collected
+        np.savez_compressed(packed, **batch)  # type: ignore[arg-type]
+        with replacing(self._path(replicates)) as partial:
+            partial.write_bytes(packed.getbuffer())
+
+    def gaps(self, total: int) -> list[range]:
+        """Return the stretches of replicates that are still to do.
+
+        A batch is redone if it is damaged, or failed for a cause that may have passed.
+        """
+        gaps, reached = [], 0
+        for done in self._saved(total):
+            if not self._is_final(done):
+                self._path(done).unlink()
+                continue
+            gaps.append(range(reached, done.start))
+            reached = max(reached, done.stop)
+        return [gap for gap in (*gaps, range(reached, total)) if gap]
+
+    def batches(self, total: int) -> Iterator[Batch]:
+        """Yield the results of the first `total` replicates, in order, each once."""
+        reached = 0
+        for done in self._saved(total):
+            with np.load(self._path(done)) as file:
+                batch = dict(file)
+            yield {
+                name: values[_wanted(batch, name, reached, total)] for name, values in batch.items()
+            }
+            reached = max(reached, done.stop)
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _saved(self, total: int) -> list[range]:
+        ranges = (range(*map(int, path.stem.split("-"))) for path in self.folder.glob("[0-9]*.npz"))
+        return sorted((each for each in ranges if each.start < total), key=lambda each: each.start)
+
+    def _is_final(self, replicates: range) -> bool:
+        try:
+            with self._path(replicates).open("rb") as stream, np.load(stream) as file:
+                return bool(np.all(dict(file).get("is_input", True)))
+        except Exception:  # damage shows as errors of zipfile, zlib or the system
+            return False
+
+    def _path(self, replicates: range) -> Path:
+        return self.folder / f"{replicates.start}-{replicates.stop}.npz"
+
+
+def numpy_notes(versions: Iterable[str]) -> list[str]:
+    """Say which other versions of NumPy computed replicates."""
+    return [
+        f"Some or all replicates were computed with NumPy {version}, and this is NumPy "
+        f"{np.__version__}. They are valid, but the seed may give other numbers in a fresh run."
+        for version in sorted(set(versions) - {np.__version__})
+    ]
+
+
+def numpy_versions(folder: Path) -> Iterator[str]:
+    """Yield those that are recorded in a folder of checkpoints. The first release kept none."""
+    for path in folder.glob("*/[0-9]*.npz"):
+        with contextlib.suppress(Exception), path.open("rb") as stream, np.load(stream) as file:
+            yield from set(file["numpy"].tolist())
+
+
+def _wanted(batch: Batch, name: str, first: int, total: int) -> np.ndarray:
+    numbers = batch["failed" if name in ("failed", "cause", "is_input") else "replicate"]
+    wanted: np.ndarray = (first <= numbers) & (numbers < total)
+    return wanted

@@ -1,0 +1,181 @@
+"""What a worker does: run a batch of replicates, and return their results as arrays."""
+
+import functools
+import hashlib
+import secrets
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import chagas
+from abm.agents import Human, Triatomine
+from abm.engine import Replicate, SimulationPlan, generator, kernel
+from abm.ensembles.class_digests import Opaque, digest_of
+from abm.ensembles.corrections import corrections
+from abm.model import ChagasModel
+from abm.reporters import Reporters
+from chagas.scenarios import essence
+
+Batch = dict[str, NDArray[Any]]  # first axes run over replicates, or over the rows of a table
+
+OUTCOMES = {
+    kernel.REACHED: "ongoing",
+    kernel.EXTINCT: "extinct",
+    kernel.ESTABLISHED: "established",
+}
+FATE_RECORDS = 20  # times, evenly spaced, at which a run that may end early is counted
+
+
+class ClassDigest(NamedTuple):
+    digest: str
+    doubt: str | None  # what could not be compared; the digest is then like no other
+
+
+@dataclass(frozen=True)
+class BatchRunner:
+    """With `fates`, runs end at extinction, and only their ends and their cases are kept."""
+
+    plan: SimulationPlan
+    human: type[Human] = Human
+    bug: type[Triatomine] = Triatomine
+    fates: bool = False
+    tables: bool = False
+    reporters: Reporters = field(default_factory=dict)
+
+    @property
+    def values(self) -> int:
+        """The number of values that one replicate records."""
+        if self.fates:
+            return 2 * FATE_RECORDS + 3
+        scenario, model = self.plan.scenario, self.plan.network.model
+        maps = len(scenario.times) if scenario.is_line else int(model.layout is not None)
+        by_house = maps * len(model.compartments) * len(scenario.houses)
+        return len(scenario.times) * (len(model.variables) + len(self.reporters)) + by_house
+
+    @property
+    def python_seconds(self) -> float:
+        """A rough cost of a replicate outside the kernel, used only to share out the work."""
+        records = FATE_RECORDS if self.fates else len(self.plan.scenario.times)
+        stops = records + 5 * len(self.plan.scenario.schedule)
+        return 1e-4 + 6e-6 * stops + self.plan.workload.agent_seconds
+
+    @functools.cached_property
+    def classes(self) -> ClassDigest | None:
+        """What tells the user's agent classes and reporters from others, if there are any."""
+        if (self.human, self.bug) == (Human, Triatomine) and not self.reporters:
+            return None
+        try:
+            return ClassDigest(
+                digest_of([self.human, self.bug, *self.reporters.items()]), doubt=None
+            )
+        except Opaque as doubt:
+            return ClassDigest(secrets.token_hex(), str(doubt))
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of what is simulated, under which its batches are saved."""
+        scenario = self.plan.scenario
+        parts = [
+            essence(scenario),
+            repr((scenario.seed, self.fates, self.tables, float(self.plan.most_cases))),
+        ]
+        parts += corrections(self.plan, fates=self.fates)
+        parts += [self.classes.digest] if self.classes else []
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
+
+    def warm_up(self) -> None:
+        """Compile the kernel and the rates now, so that workers find them in the cache."""
+        run = Replicate(self.plan, generator(0, 0))
+        kernel.inspect(run.handle, 0, -1)
+        kernel.shift(run.handle, 0, 0, 0.0)
+        kernel.advance(run.handle, 0.0, 0.0)
+
+    def run(self, replicates: range) -> Batch:
+        """Run the replicates. One that fails is noted under `failed`, and the others go on."""
+        results = defaultdict[str, list[Any]](list)
+        for replicate in replicates:
+            try:
+                result = {"replicate": np.array([replicate]), **self._one(replicate)}
+                result["numpy"] = np.array([np.__version__])  # which decides the random numbers
+            except Exception as error:
+                is_input = isinstance(error, chagas.InputError)
+                result = {
+                    "failed": np.array([replicate]),
+                    "cause": np.array(
+                        [str(error) if is_input else f"{type(error).__name__}: {error}"]
+                    ),
+                    "is_input": np.array([is_input]),
+                }
+            for name, values in result.items():
+                results[name].append(values)
+        return {name: np.concatenate(parts) for name, parts in results.items()}
+
+    def _one(self, replicate: int) -> Batch:
+        scenario = self.plan.scenario
+        with_a_case = self.fates and scenario.start == "endemic"
+        run: Replicate
+        if scenario.engine == "counts":
+            assert scenario.seed is not None
+            run = Replicate(self.plan, generator(scenario.seed, replicate))
+            run.begin(with_a_case=with_a_case)
+            return (_fate if self.fates else _trajectory)(run, run.run_until)
+        model = ChagasModel(
+            self.plan,
+            replicate=replicate,
+            human=self.human,
+            bug=self.bug,
+            reporters=self.reporters,
+            with_a_case=with_a_case,
+        )
+        if self.fates:
+            result = _fate(model.population, model.advance_to)
+        else:
+            result = _trajectory(model.population, lambda time: model.step() if time else None)
+        if self.reporters:
+            columns = [model.datacollector.model_vars[name] for name in self.reporters]
+            result["reported"] = np.array(columns, dtype=float).T[None]
+        if self.tables:
+            for name in ("infections", "individuals"):
+                table = getattr(model, name)()
+                table.insert(0, "replicate", replicate)
+                result[name] = np.array(
+                    [table.to_json(orient="split", double_precision=15).encode()]
+                )
+        return result
+
+
+def _trajectory(run: Replicate, advance_to: Callable[[float], object]) -> Batch:
+    scenario = run.plan.scenario
+    values, by_house = [], []
+    for time in scenario.times.tolist():
+        advance_to(time)
+        values.append(run.values())
+        if scenario.is_line:
+            by_house.append(run.by_house())
+    result = {"values": np.array([values], dtype=np.int64)}
+    if scenario.model.layout is not None:
+        result["by_house"] = np.array([by_house or run.by_house()], dtype=np.int64)
+    return result
+
+
+def _fate(run: Replicate, advance_to: Callable[[float], int]) -> Batch:
+    network = run.plan.network
+    cases, people = np.zeros((2, 1, FATE_RECORDS), dtype=np.int64)
+    run.end_early()
+    status = kernel.REACHED
+    for record, time in enumerate(fate_times(run.plan.scenario).tolist()):
+        status = advance_to(time)
+        if status != kernel.REACHED:
+            break
+        cases[0, record] = run.machine.totals[run.plan.channels.cases_column]
+        people[0, record] = run.machine.totals[: network.n_states] @ network.human
+    outcome = np.array([OUTCOMES[status]])
+    return {"time": np.array([run.now]), "outcome": outcome, "cases": cases, "people": people}
+
+
+def fate_times(scenario: chagas.Scenario) -> NDArray[np.float64]:
+    return np.linspace(0, scenario.duration, FATE_RECORDS + 1)[1:]

@@ -1,0 +1,118 @@
+"""Ensembles as xarray datasets, in memory or streamed to a NetCDF file."""
+
+import errno
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+import chagas
+from abm.engine import SimulationPlan
+from abm.ensembles.checkpoints import replacing
+from abm.ensembles.hdf5_streams import unfailing
+from abm.ensembles.jobs import Batch, BatchRunner
+
+FORMAT = 1
+_HEADROOM = 1_000_000  # bytes
+_SLASH = "\N{DIVISION SLASH}"  # NetCDF takes "/" in a name for a group
+
+
+def in_memory(runner: BatchRunner, batches: Iterable[Batch], notes: list[str]) -> xr.Dataset:
+    filled = [batch for batch in batches if "replicate" in batch]
+    names = filled[0].keys() & {"replicate", "values", "reported", "by_house"}
+    whole = {name: np.concatenate([batch[name] for batch in filled]) for name in names}
+    data = {name: (dimensions, values) for name, dimensions, values in _variables(runner, whole)}
+    coordinates = {"replicate": whole["replicate"], **_coordinates(runner.plan)}
+    return xr.Dataset(data, coordinates, attributes(runner.plan, notes))
+
+
+def write(
+    path: Path, runner: BatchRunner, batches: Iterable[Batch], total: int, notes: list[str]
+) -> None:
+    """Write batch by batch, so that memory does not grow with the number of replicates."""
+    needed = 8 * total * (runner.values + 1) + _HEADROOM
+    if shutil.disk_usage(path.parent).free < needed:
+        raise OSError(errno.ENOSPC, f"No room for the {needed / 1e6:,.1f} MB of {path}")
+    with (
+        replacing(path) as partial,
+        unfailing(partial) as stream,
+        h5netcdf.File(stream, "w") as file,
+    ):
+        file.attrs.update(attributes(runner.plan, notes))
+        file.dimensions["replicate"] = total
+        file.create_variable("replicate", ("replicate",), np.int64)
+        for name, values in _coordinates(runner.plan).items():
+            file.dimensions[name] = len(values)
+            file.create_variable(name, (name,), data=values)
+        first = 0
+        for batch in batches:
+            stream.check()
+            rows = slice(first, first := first + len(batch.get("replicate", ())))
+            if rows.start == rows.stop:
+                continue
+            file.variables["replicate"][rows] = batch["replicate"]
+            for name, dimensions, values in _variables(runner, batch):
+                stored = name.replace("/", _SLASH)
+                if stored not in file.variables:
+                    file.create_variable(stored, dimensions, values.dtype)
+                file.variables[stored][rows] = values
+
+
+def open_ensemble(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Open an `ensemble.nc`. Values are read from disk as they are used."""
+    try:
+        ensemble = xr.open_dataset(path, engine="h5netcdf", cache=False)
+    except (OSError, ValueError) as error:
+        raise chagas.InputError(f"{path} is not an ensemble ({error}): check the path.") from None
+    if (version := ensemble.attrs.get("format")) != FORMAT:
+        ensemble.close()
+        raise chagas.InputError(
+            f"{path} has format {version}, and this release reads format {FORMAT}: upgrade chagas."
+        )
+    names = [str(name) for name in ensemble.data_vars if _SLASH in str(name)]
+    renamed = ensemble.rename({name: name.replace(_SLASH, "/") for name in names})
+    renamed.set_close(ensemble.close)
+    return renamed
+
+
+def _variables(
+    runner: BatchRunner, batch: Batch
+) -> Iterator[tuple[str, tuple[str, ...], NDArray[Any]]]:
+    plan, model = runner.plan, runner.plan.network.model
+    for place, name in enumerate(model.variables):
+        yield name, ("replicate", "time"), batch["values"][..., place]
+    for place, name in enumerate(runner.reporters):
+        yield name, ("replicate", "time"), batch["reported"][..., place]
+    if "by_house" in batch:
+        dimensions = (
+            ("replicate", "time", "house") if plan.scenario.is_line else ("replicate", "house")
+        )
+        for place, name in enumerate(model.compartments):
+            yield f"{name}_by_house", dimensions, batch["by_house"][..., place, :]
+
+
+def _coordinates(plan: SimulationPlan) -> dict[str, NDArray[Any]]:
+    scenario = plan.scenario
+    houses = {"house": np.arange(len(scenario.houses))} if scenario.model.layout else {}
+    return {"time": scenario.times, **houses}
+
+
+def attributes(plan: SimulationPlan, notes: list[str]) -> dict[str, Any]:
+    scenario = plan.scenario
+    return {
+        "format": FORMAT,
+        "version": chagas.__version__,
+        "scenario": chagas.to_toml(scenario),
+        "seed": scenario.seed,
+        "engine": scenario.engine,
+        "leap": plan.step or "off",
+        "leap_error": plan.workload.leap_error,
+        "time_unit": scenario.model.time_unit,
+        "notes": "\n".join([*plan.notes, *notes]),
+    }

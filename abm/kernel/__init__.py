@@ -1,1 +1,0 @@
-"""The compiled scheduler that both engines run on. It knows no model: rates come by pointer."""

@@ -1,0 +1,188 @@
+"""Find the table in a user's file, CSV or xlsx, as people and spreadsheets really save them."""
+
+import csv
+import io
+import itertools
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from chagas import limits
+from chagas.errors import InputError, quoted, unknown
+from chagas.files import text_files
+from chagas.files.cells import TOTALS, UNSAVED, Row, Sheet, as_text, cleaned, plain
+from chagas.files.tables import Table
+
+Aliases = Mapping[str, Sequence[str]]
+
+_HEADER_WITHIN = 50  # rows
+
+
+@dataclass
+class _Candidate:
+    """A sheet, with the row that looks most like a header."""
+
+    sheet: Sheet
+    head: list[Row]
+    rest: Iterator[Row]
+    first: int  # the header's place in `head`
+    score: tuple[int, int]  # known headings, with and without those of minor fields
+
+    @property
+    def is_table(self) -> bool:
+        return sum(len(set(cells) - {""}) > 1 for _, cells in self.head) > 1
+
+
+def read_table(
+    path: Path, aliases: Aliases, columns: Mapping[str, str], *, minor: Collection[str] = ()
+) -> Table:
+    """Find the header, by the headings in `aliases` or those that the user gave in `columns`.
+
+    Of two sheets with as many known headings, the one that owes fewer to `minor` fields is read.
+    """
+    for field in columns:
+        if field not in aliases:
+            raise unknown("key in columns,", field, aliases)
+    major = {name for field in aliases if field not in minor for name in (field, *aliases[field])}
+    major |= {plain(str(heading)) for heading in columns.values()}
+    known = major | {name for field in minor for name in (field, *aliases[field])}
+
+    content = text_files.read_bytes(path, limits.FILE_BYTES)
+    if is_workbook := content.startswith(b"PK\x03\x04"):
+        from chagas.files import workbooks  # slow to import, and seldom needed
+
+        sheets = workbooks.sheets(content, path)
+    else:
+        sheets = _delimited(content, path)
+    candidates = [found for sheet in sheets if (found := _candidate(sheet, known, major))]
+    if not candidates:
+        raise InputError(f"{path} is empty: it needs a header and rows.")
+    if is_workbook:
+        best, notes = _chosen_sheet(candidates, path)
+    else:
+        best, notes = max(candidates, key=lambda c: (c.score, len(c.head[c.first][1]))), []
+
+    header, rows = _header_and_body(best, known, path)
+    usual_decimal = "." if best.sheet.name == "," else None
+    table = Table(path, best.sheet, header, rows, usual_decimal, notes)
+    table.find_fields(aliases, columns)
+    return table
+
+
+def _candidate(sheet: Sheet, known: set[str], major: set[str]) -> _Candidate | None:
+    rows = iter(sheet.rows)
+    head = list(itertools.islice(rows, _HEADER_WITHIN))
+    words = [set(map(plain, cells)) for _, cells in head]
+    scores = [(len(known & each), len(major & each)) for each in words]
+    return _Candidate(sheet, head, rows, scores.index(max(scores)), max(scores)) if head else None
+
+
+def _chosen_sheet(candidates: list[_Candidate], path: Path) -> tuple[_Candidate, list[str]]:
+    """A hidden sheet is often an old copy, so it is read only if no table is in sight."""
+    shown = [each for each in candidates if each.is_table and not each.sheet.hidden] or candidates
+    best = max(shown, key=lambda each: (each.score, len(each.head[each.first][1])))
+    rivals = [each.sheet.name for each in shown if each.score == best.score and best.score[0] > 1]
+    if len(rivals) > 1:
+        raise InputError(
+            f"{path} has the table on sheets {quoted(rivals)}: keep only one, or hide the others."
+        )
+
+    def name(sheet: Sheet) -> str:
+        return f"the {'hidden ' * sheet.hidden}sheet {quoted(sheet.name)}"
+
+    others = [name(each.sheet) for each in candidates if each is not best and each.score[0] > 1]
+    if not (others or best.sheet.hidden):
+        return best, []
+    return best, [f"{name(best.sheet)} was read{''.join(f', and not {n}' for n in others)}."]
+
+
+def _header_and_body(found: _Candidate, known: set[str], path: Path) -> tuple[list[str], list[Row]]:
+    head, first, merged = found.head, found.first, found.sheet.merged
+    # Where a known heading is merged downwards, the header takes the next row too.
+    while first + 1 < len(head) and any(
+        merged.get((head[first + 1][0], position), head[first + 1])[0] <= head[first][0]
+        for position, cell in enumerate(head[first][1])
+        if plain(cell) in known
+    ):
+        first += 1
+    number, cells = head[first]
+    if UNSAVED in cells:
+        raise InputError(
+            f"{path}, row {number}: a heading is a formula with no saved value. Open the file in "
+            "a spreadsheet, and save it again."
+        )
+    header = list(map(as_text, cells))
+    rows = itertools.chain(head[first + 1 :], found.rest)
+    body = _body(rows, header, found.sheet, path)
+    for position in range(len(header)):
+        left = merged.get((number, position), (number, position))[1]
+        if left < position and all(row[position] in ("", row[left]) for _, row in body):
+            header[position] = ""  # merged only to make the column wider
+    if first:
+        header = _under_their_groups(header, head[first - 1], found.sheet, known)
+    return header, body
+
+
+def _under_their_groups(header: list[str], above: Row, sheet: Sheet, known: set[str]) -> list[str]:
+    """Join a heading to one merged above it, where it needs that, as "min" needs "Age"."""
+    (number, groups), times, joined = above, Counter(header), list(header)
+    origins = [sheet.merged.get((number, i), (number, i)) for i in range(len(groups))]
+    for position, (heading, group) in enumerate(zip(header, groups, strict=False)):
+        both = f"{as_text(group)} {heading}".strip()
+        spans = origins.count(origins[position]) > 1 and group != heading
+        if spans and heading and (plain(both) in known or times[heading] > 1):
+            joined[position] = both
+    return joined
+
+
+def _body(rows: Iterator[Row], header: list[str], sheet: Sheet, path: Path) -> list[Row]:
+    def is_own(number: int, position: int) -> bool:
+        return (number, position) not in sheet.merged
+
+    body: list[Row] = []
+    width = len(header)
+    for number, cells in rows:
+        beyond = enumerate(cells[width:], start=width)
+        if any(cell not in ("", UNSAVED) and is_own(number, i) for i, cell in beyond):
+            raise InputError(
+                f"{path}, row {number} has more cells than the header. Give every column a "
+                'heading, and quote decimal commas, as in "1,5".'
+            )
+        cells = cells[:width] + [""] * (width - len(cells))
+        if cells != header and any(cell != "" for cell in cells):  # it may repeat on each page
+            body.append((number, cells))
+        if len(body) > limits.TABLE_ROWS:
+            raise InputError(f"{path} has over {limits.TABLE_ROWS:,} rows: keep what is needed.")
+    if body:
+        number, cells = body[-1]
+        own = (cell for i, cell in enumerate(cells) if cell != "" and is_own(number, i))
+        if plain(next(own, "")) in TOTALS:
+            body.pop()
+    if not body:
+        raise InputError(f"{path} has no rows under its header: add them.")
+    return body
+
+
+def _delimited(content: bytes, path: Path) -> list[Sheet]:
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or locked Excel file: save it as plain xlsx or CSV.")
+    text = text_files.decode(content, path)
+
+    def rows(delimiter: str) -> Iterator[Row]:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for number, cells in enumerate(reader, start=1):
+                if delimiter in "".join(cells) and any(cell.count("\n") > 2 for cell in cells):
+                    raise csv.Error("a quotation mark is not closed")
+                if row := cleaned(cells):
+                    yield number, row
+        except csv.Error as error:
+            raise InputError(
+                f"{path}, line {reader.line_num}: {error}. Check its quotes."
+            ) from None
+
+    marks = [mark for mark in ",;\t|" if mark in text[:100_000]]
+    if text.strip() and not marks:
+        raise InputError(f"{path} has no commas, semicolons or tabs: save it as CSV, in UTF-8.")
+    return [Sheet(mark, rows(mark)) for mark in marks]

@@ -1,0 +1,224 @@
+"""A model: kinds of individual with traits, parameters, and rules."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Container, Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from chagas import units
+from chagas.errors import InputError, quoted, unknown
+from chagas.language.expressions import Expr, option_symbol, parameter_symbol
+from chagas.language.houses import Layout
+from chagas.language.parameters import ASSUMED, Option, Parameter
+from chagas.language.rules import Effect, Outcome, Rule
+from chagas.language.selections import Selection, State
+
+Result = Effect | Mapping[str, tuple[Expr, Effect]]
+
+_RESERVED = {"time", "replicate", "house"}  # the dimensions of an ensemble
+
+
+class Model:
+    """A declaration from which the theory and both engines are derived.
+
+    Declare it with the methods below, and set these attributes as needed:
+
+    - `infected`: the selection that carries the infection.
+    - `newborns`: the selection for which `Human.is_newborn` is true.
+    - `start`: counts by compartment at time 0. If it names any healthy people, it names all the
+      people. Other compartments left out are disease-free.
+    - `healthy`: counts from which the search for the disease-free state sets out.
+    - `defaults`: scenario settings, such as `size` and `duration`.
+    - `notes`: assumptions that every output should repeat.
+    """
+
+    def __init__(self, name: str, *, time_unit: str, title: str = "", citation: str = "") -> None:
+        self.name = name
+        self.title = title or name
+        self.citation = citation
+        self.time_unit = units.time_unit(time_unit)
+        self.parameters: dict[str, Parameter] = {}
+        self.options: dict[str, Option] = {}
+        self.requirements: list[tuple[Expr, str]] = []
+        self.states: list[State] = []
+        self.rules: list[Rule] = []
+        self.compartments: dict[str, Selection] = {}
+        self.outputs: dict[str, Selection] = {}
+        self.counters: list[str] = []
+        self.house_counts: dict[str, Selection] = {}
+        self.labels: dict[str, str] = {}
+        self.infected = Selection(())
+        self.newborns = Selection(())
+        self.running_totals = Selection(())  # compartments that count events, not individuals
+        self.start: dict[str, Expr] = {}
+        self.healthy: dict[str, Expr] = {}
+        self.defaults: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self.layout: Layout | None = None
+        self.ages: dict[str, tuple[float, float]] = {}  # years spanned by each value of `age`
+        self.paper_r0: Callable[[float, Mapping[str, float]], float] | None = None
+        self.definition: dict[str, Any] | None = None  # the [model] table that it was read from
+
+    def parameter(
+        self,
+        name: str,
+        default: Expr,
+        unit: str | None = None,
+        meaning: str = "",
+        source: str = ASSUMED,
+        *,
+        low: float = 0.0,
+        high: float = math.inf,
+        shapes_layout: bool = False,
+    ) -> Expr:
+        """Declare a parameter, and return its symbol."""
+        if name in self.parameters or name in self.options:
+            raise InputError(f"The parameter {quoted(name)} is declared twice: rename one.")
+        self.parameters[name] = Parameter(
+            name, default, unit, meaning, source, low, high, shapes_layout
+        )
+        return parameter_symbol(name)
+
+    def option(self, name: str, choices: Sequence[str], meaning: str) -> dict[str, Expr]:
+        """Declare an option, and return for each choice a symbol that is 1 if chosen, else 0."""
+        self.options[name] = Option(name, tuple(choices), meaning)
+        return {choice: option_symbol(name, choice) for choice in choices}
+
+    def require(self, positive: Expr, message: str) -> None:
+        """Refuse, with `message`, parameter values at which an expression is not above zero."""
+        self.requirements.append((positive, message))
+
+    def kind(
+        self,
+        name: str,
+        *,
+        human: bool = False,
+        possible: Callable[[Mapping[str, str]], bool] | None = None,
+        **traits: Sequence[str],
+    ) -> Selection:
+        """Declare a kind of individual, with every `possible` combination of its traits."""
+        first = len(self.states)
+        for values in itertools.product(*traits.values()):
+            combination = dict(zip(traits, values, strict=True))
+            if possible is None or possible(combination):
+                self.states.append(State(len(self.states), name, human, combination))
+        return Selection(tuple(self.states[first:]))
+
+    def compartment(self, name: str, who: Selection, label: str = "") -> Selection:
+        """Name a selection. Every state must lie in exactly one compartment."""
+        self._name(name, label)
+        self.compartments[name] = who
+        return who
+
+    def stages(self, kind: str, labels: Mapping[str, str], *, human: bool) -> list[Selection]:
+        """Declare a kind with the one trait `stage`, and a compartment for each of its values."""
+        everyone = self.kind(kind, human=human, stage=list(labels))
+        return [self.compartment(name, everyone(stage=name), labels[name]) for name in labels]
+
+    def output(self, name: str, who: Selection, label: str = "") -> None:
+        """Record the number in a selection, beside the compartments."""
+        self._name(name, label)
+        self.outputs[name] = who
+
+    def counter(self, name: str, label: str = "") -> Effect:
+        """Record a running total, and return the effect that adds one to it."""
+        self._name(name, label)
+        self.counters.append(name)
+        return Effect(tallies=(name,))
+
+    def house_count(self, name: str, who: Selection, label: str = "") -> None:
+        """Record the number of houses that hold anyone of a selection. No ODE gives this."""
+        self._name(name, label)
+        self.house_counts[name] = who
+
+    def rule(
+        self,
+        name: str,
+        who: Selection,
+        rate: Expr,
+        result: Result,
+        *,
+        by: Selection | None = None,
+        together: bool = False,
+        fixed: Expr = False,
+        if_refused: Mapping[str, str | None] | None = None,
+    ) -> None:
+        """Declare what happens to each of `who`, at `rate` per individual.
+
+        `result` is an effect, or named outcomes as `{name: (chance, effect)}`. `by` is whom an
+        infection is caught from. With `together`, all of `who` in a house act at once, with one
+        outcome. Where `fixed` is true the wait is exactly 1 / rate, which only agents can do;
+        fixed rules of one name share a clock.
+
+        Agents have a say in two kinds of outcome. Those named "net" and "no net" are decided by
+        `Human.chooses_net`. Those in `if_refused` are treatments, each with the outcome that
+        follows instead, or None, if `Human.accepts_treatment` says no.
+        """
+        outcomes, instead = _outcomes(name, result), dict(if_refused or {})
+        for outcome in (*instead, *filter(None, instead.values())):
+            if outcome not in (known := [each.name for each in outcomes]):
+                raise unknown(f"outcome in if_refused of {quoted(name)},", outcome, known)
+        self.rules.append(
+            Rule(name, who, _formula(rate), outcomes, True, by, together, fixed, instead)
+        )
+
+    def flow(
+        self, name: str, rate: Expr, result: Result, *, source: Selection | None = None
+    ) -> None:
+        """Declare what happens at `rate` in a whole house. It stops while `source` is empty."""
+        if source is not None and len(source.states) != 1:
+            raise InputError(f"The flow {quoted(name)} needs a source of one state: use a rule.")
+        self.rules.append(Rule(name, source, _formula(rate), _outcomes(name, result), False))
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of all that a run records."""
+        return [*self.compartments, *self.outputs, *self.counters, *self.house_counts]
+
+    @property
+    def infected_compartments(self) -> list[str]:
+        infected = set(self.infected.states)
+        return [name for name, who in self.compartments.items() if who.states[0] in infected]
+
+    @property
+    def human_compartments(self) -> list[str]:
+        return [name for name, who in self.compartments.items() if who.states[0].human]
+
+    @property
+    def case_compartments(self) -> list[str]:
+        """The compartments of infected people."""
+        return [name for name in self.infected_compartments if name in self.human_compartments]
+
+    def formulas_with(self, parameter: str) -> list[Expr]:
+        """Return the rates and chances that hold a parameter."""
+        symbol = parameter_symbol(parameter)
+        return [formula for rule in self.rules for formula in rule.formulas if formula.has(symbol)]
+
+    def _name(self, name: str, label: str) -> None:
+        check_variable_name(name, self.labels)
+        self.labels[name] = label
+
+
+def check_variable_name(name: str, taken: Container[str]) -> None:
+    if name in taken:
+        raise InputError(f"The name {quoted(name)} is used twice: rename one.")
+    is_text = isinstance(name, str) and name.strip(". ") and name.isprintable()
+    if name in _RESERVED or not is_text or len(name) > 100:
+        raise InputError(
+            f"{quoted(name)} cannot name a variable: use up to 100 printable characters, "
+            "other than time, replicate and house."
+        )
+
+
+def _formula(value: Expr) -> Expr:
+    return sympy.sympify(value, strict=True)  # strict: text is never evaluated
+
+
+def _outcomes(name: str, result: Result) -> tuple[Outcome, ...]:
+    if isinstance(result, Effect):
+        return (Outcome(name, sympy.Integer(1), result),)
+    return tuple(Outcome(key, _formula(chance), effect) for key, (chance, effect) in result.items())

@@ -1,0 +1,92 @@
+"""Rules, and the effects that they have on an individual."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from chagas.language.expressions import Expr
+from chagas.language.selections import Selection
+
+NET, NO_NET = "net", "no net"  # the outcomes of a choice of net habit
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What happens to one individual. Join effects with `+`; `Effect()` changes nothing."""
+
+    traits: Mapping[str, str] = field(default_factory=dict)
+    dies: bool = False
+    moves: bool = False
+    births: tuple[tuple[Selection, int], ...] = ()
+    tallies: tuple[str, ...] = ()
+
+    def __add__(self, other: Effect) -> Effect:
+        return Effect(
+            {**self.traits, **other.traits},
+            self.dies or other.dies,
+            self.moves or other.moves,
+            self.births + other.births,
+            self.tallies + other.tallies,
+        )
+
+
+def becomes(selection: Selection | None = None, /, **traits: str) -> Effect:
+    """The individual takes the given traits, or those that define a selection."""
+    return Effect(traits=(selection.shared_traits if selection else {}) | traits)
+
+
+def dies() -> Effect:
+    """The individual dies, or leaves for good."""
+    return Effect(dies=True)
+
+
+def moves() -> Effect:
+    """The individual moves to a nearby house."""
+    return Effect(moves=True)
+
+
+def bears(child: Selection, number: int = 1) -> Effect:
+    """New individuals appear in the house. Traits that `child` leaves open are the parent's."""
+    return Effect(births=((child, number),))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    chance: Expr
+    effect: Effect
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Something that happens at a rate. `Model.rule` and `Model.flow` explain the fields."""
+
+    name: str
+    who: Selection | None
+    rate: Expr
+    outcomes: tuple[Outcome, ...]
+    per_capita: bool
+    by: Selection | None = None
+    together: bool = False
+    fixed: Expr = False
+    if_refused: Mapping[str, str | None] = field(default_factory=dict)
+
+    @functools.cached_property
+    def chooses_net(self) -> bool:
+        """Whether the outcomes are the individual's own choice of a net habit."""
+        effects = {outcome.name: outcome.effect for outcome in self.outcomes}
+        return effects.keys() == {NET, NO_NET} and not effects[NET].births
+
+    @functools.cached_property
+    def chooses_newborns_net(self) -> bool:
+        """Whether two of the outcomes bear a child with a net habit, and one without."""
+        births = {outcome.name: outcome.effect.births for outcome in self.outcomes}
+        children = [child for name in (NET, NO_NET) for child, _ in births.get(name, ())]
+        return [child.shared_traits.get("net") for child in children] == ["yes", "no"]
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """The rate, and then the chance of each outcome."""
+        return [self.rate, *(outcome.chance for outcome in self.outcomes)]

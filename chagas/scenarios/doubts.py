@@ -1,0 +1,46 @@
+"""Settings that can be read, but may not be read as they were meant."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from chagas import units
+from chagas.errors import quoted
+from chagas.language import Model, parameter_symbol
+from chagas.scenarios.scenario import Scenario
+
+
+def after(before: Scenario, settings: Mapping[str, Any], result: Scenario) -> dict[str, str]:
+    """Return the doubts, by setting, that stand once checked `settings` have been applied."""
+    model, doubts = result.model, dict(before.doubts)
+    for name, value in settings.get("parameters", {}).items():
+        doubts[f"parameters.{name}"] = _length_for_a_rate(model, name, value)
+    if "events" in settings:
+        events = [event for event in settings["events"] if isinstance(event, Mapping)]
+        values = [pair for event in events for pair in event.get("set", {}).items()]
+        found = (_length_for_a_rate(model, name, value) for name, value in values)
+        doubts["events"] = " ".join(filter(None, found))
+    # Events that come together with a size were written for it, unless a population stands by.
+    resized = result.size != before.size and ("events" not in settings or model.definition)
+    if resized and any(event.add for event in result.events):
+        doubts["size"] = (
+            f"Going from {before.size:,} to {result.size:,} people scales the flows, but not what "
+            "an event adds: change add too, if that should grow with the population."
+        )
+    return {setting: doubt for setting, doubt in doubts.items() if doubt}
+
+
+def _length_for_a_rate(model: Model, name: str, value: object) -> str:
+    """Where a parameter has no declared unit, "1/7 days" and "7 days" may both mean a rate."""
+    rate, parameter = units.as_rate(value), model.parameters.get(name)
+    if rate is None or parameter is None or parameter.unit is not None:
+        return ""
+    symbol = parameter_symbol(name)
+    is_factor = any(not each.diff(symbol).has(symbol) for each in model.formulas_with(name))
+    if not (is_factor or units.is_fraction(value)):
+        return ""
+    power = -1 if is_factor and units.is_fraction(value) else 1  # -1 refuses it
+    length = units.quantity(value, name=name, unit=model.time_unit, power=power)
+    return (
+        f"{name} = {quoted(value)} is read as a length of time, "
+        f'{units.describe(length, model.time_unit)}. For a rate, write "{rate}".'
+    )

@@ -1,0 +1,169 @@
+"""A model written as compartments and flows in a scenario file's [model] table."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import pydantic
+import sympy
+
+from chagas import language, limits, units
+from chagas.errors import InputError, quoted, unknown
+from chagas.language import Effect, Expr, Model, Result, Selection, bears, becomes, dies
+from chagas.scenarios import settings
+from chagas.scenarios.rate_text import names_in, parse_rate
+
+_Births = Annotated[int, pydantic.Field(ge=1, le=limits.BIRTHS_AT_ONCE)]
+
+
+class _Flow(pydantic.BaseModel, extra="forbid", strict=True):
+    name: str = ""
+    source: str | None = pydantic.Field(default=None, alias="from")
+    to: dict[str, _Births] = {}
+    rate: str
+
+    @pydantic.field_validator("to", mode="before")
+    @classmethod
+    def _one_by_default(cls, value: object) -> object:
+        return {value: 1} if isinstance(value, str) else value
+
+    @pydantic.field_validator("rate", mode="before")
+    @classmethod
+    def _number_as_text(cls, value: object) -> object:
+        return str(value) if type(value) in (int, float) else value
+
+
+class _Definition(pydantic.BaseModel, extra="forbid", strict=True):
+    name: str = "custom"
+    time_unit: str = "day"
+    compartments: list[str] = pydantic.Field(min_length=1, max_length=limits.COMPARTMENTS)
+    infected: list[str] = []
+    humans: list[str] | None = None
+    flows: list[_Flow] = pydantic.Field(max_length=limits.FLOWS)
+    population: dict[str, Any] | None = None  # the counts that the rates were written for
+
+
+def flow_model(definition: Mapping[str, Any], parameters: object, start: object) -> Model:
+    """Build the model. `start` is its population, unless the definition holds one."""
+    spec = _validated(definition)
+    model = Model(spec.name, time_unit=spec.time_unit)
+    given = settings.table(start if spec.population is None else spec.population, "start")
+    _declare_compartments(model, spec, given)
+    population = settings.counts(given, "start", model)
+    people = sum(population.get(name, 0) for name in model.human_compartments)
+    if spec.humans is None and spec.population is not None:
+        people = sum(
+            population.values()
+        )  # a stored size covers all that `humans` does not rule out
+    elif spec.humans is None and people != sum(population.values()):
+        definition = {**definition, "humans": model.human_compartments}
+
+    # At another size, the rates are those of the same fractions in the population as written.
+    scale = language.size / people if people else sympy.Integer(1)
+    names: dict[str, Expr] = {name: who / scale for name, who in model.compartments.items()}
+    for name, value in settings.table(parameters, "parameters").items():
+        if name in names:
+            raise InputError(f"{quoted(name)} is both a compartment and a parameter: rename one.")
+        number = units.quantity(value, name=name, unit=model.time_unit, power=None)
+        names[name] = model.parameter(name, number, None, "", "the scenario file", low=-math.inf)
+    if "t" in names:
+        raise InputError("The name t stands for time: rename that compartment or parameter.")
+    names = {"t": language.t, "size": sympy.Float(people), **names}
+
+    for number, flow in enumerate(spec.flows, start=1):
+        name = flow.name or f"flow {number}"
+        try:
+            source = None if flow.source is None else _compartment(model, flow.source, "from")
+            targets = {_compartment(model, key, "to"): n for key, n in flow.to.items()}
+            rate = scale * parse_rate(flow.rate, names)
+            model.flow(name, rate, _result(model, source, targets), source=source)
+        except InputError as error:
+            raise InputError(f"Flow {quoted(name)}: {error}") from None
+    model.start = {name: count * scale for name, count in population.items()}
+    model.defaults = {"size": people}
+    model.definition = {**definition, "population": population}
+    return model
+
+
+def _validated(definition: Mapping[str, Any]) -> _Definition:
+    try:
+        return _Definition.model_validate(dict(definition))
+    except pydantic.ValidationError as invalid:
+        # A misspelt key also leaves one missing; the misspelling is the cause.
+        error = min(invalid.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    *within, key = (part + 1 if isinstance(part, int) else part for part in error["loc"])
+    place = ".".join(map(str, ["model", *within]))
+    if error["type"] == "extra_forbidden":
+        fields = (_Flow if within else _Definition).model_fields
+        raise unknown(f"key in {place},", key, [each.alias or n for n, each in fields.items()])
+    if error["type"] == "missing":
+        raise InputError(f"{place} has no {key}: add it.")
+    raise InputError(f"{place}.{key} = {quoted(error['input'])} is not allowed: {error['msg']}.")
+
+
+def _declare_compartments(model: Model, spec: _Definition, start: Mapping[str, Any]) -> None:
+    for name in (*(spec.humans or ()), *spec.infected):
+        if name not in spec.compartments:
+            raise unknown("compartment in humans or infected,", name, spec.compartments)
+    totals = _running_totals(spec, start)
+    humans = set(spec.compartments) - totals if spec.humans is None else set(spec.humans)
+    kinds = {
+        name: "person" if name in humans else "running total" if name in totals else "animal"
+        for name in spec.compartments
+    }
+    everyone = {
+        kind: model.kind(
+            kind, human=kind == "person", stage=[n for n in spec.compartments if kinds[n] == kind]
+        )
+        for kind in ("person", "animal", "running total")
+    }
+    model.running_totals = everyone["running total"]
+    for name in spec.compartments:
+        who = model.compartment(name, everyone[kinds[name]](stage=name))
+        if name in spec.infected:
+            model.infected |= who
+
+
+def _running_totals(spec: _Definition, start: Mapping[str, Any]) -> set[str]:
+    """Find the compartments that only keep score: nobody moves into one, leaves it or heeds it."""
+    used = {*spec.infected, *(spec.humans or ()), *(flow.source for flow in spec.flows)}
+    used |= {name for flow in spec.flows for name in names_in(flow.rate)}
+    totals = {name for flow in spec.flows for name in flow.to if name not in used}
+    # Whoever leaves a compartment goes on as one of the targets: by choice, one with a start.
+    moves = [sorted(flow.to) for flow in spec.flows if flow.source is not None and flow.to]
+    for targets in sorted(moves, key=lambda names: (len(names), names)):
+        if totals.issuperset(targets):
+            totals.remove(max(targets, key=lambda name: bool(start.get(name))))
+    return set() if totals.issuperset(spec.compartments) else totals
+
+
+def _compartment(model: Model, name: str, key: str) -> Selection:
+    if name not in model.compartments:
+        raise unknown(f"compartment in {key},", name, model.compartments)
+    return model.compartments[name]
+
+
+def _result(model: Model, source: Selection | None, targets: Mapping[Selection, int]) -> Result:
+    """The individual that leaves `source` goes on as one of the targets, and the rest are born."""
+
+    def going_on_as(itself: Selection | None) -> Effect:
+        effect = becomes(itself) if itself else dies() if source else Effect()
+        born = {who: number - (who == itself) for who, number in targets.items()}
+        return sum((bears(who, number) for who, number in born.items() if number), effect)
+
+    def is_infected(who: Selection) -> bool:
+        return who.states[0] in model.infected.states
+
+    if source is None:
+        if not targets:
+            raise InputError("it has neither from nor to: add at least one.")
+        return going_on_as(None)
+    heirs = [who for who in targets if who.states[0].kind == source.states[0].kind]
+    if source in heirs:
+        heirs = [source]
+    heirs = [who for who in heirs if is_infected(who) == is_infected(source)] or heirs
+    if len(heirs) < 2:
+        return going_on_as(heirs[0] if heirs else None)
+    # Nothing tells them apart, and the order of keys must not.
+    chance = sympy.Rational(1, len(heirs))
+    return {who.shared_traits["stage"]: (chance, going_on_as(who)) for who in heirs}

@@ -1,0 +1,192 @@
+"""Make a scenario from a built-in name, a TOML file, a model or another scenario."""
+
+import os
+import re
+import secrets
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chagas import files, limits, models
+from chagas.errors import InputError, quoted, unknown
+from chagas.files import Where, inline_houses, read_houses
+from chagas.language import Model
+from chagas.scenarios import settings
+from chagas.scenarios.flow_model import flow_model
+from chagas.scenarios.scenario import Scenario
+from chagas.scenarios.writing import FORMAT
+
+Time = float | str
+_READING = ("columns", "where", "incomplete")  # the keys that say how to read a file of houses
+
+
+def scenario(
+    source: str | os.PathLike[str] | Model | Scenario,
+    /,
+    *,
+    parameters: Mapping[str, float | str] | None = None,
+    size: int | None = None,
+    duration: Time | None = None,
+    every: Time | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    engine: str | None = None,
+    leap: Time | None = None,
+    start: Mapping[str, int] | str | None = None,
+    events: Sequence[Mapping[str, Any]] | None = None,
+    houses: str | os.PathLike[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Where | None = None,
+    incomplete: str | None = None,
+    model: Model | None = None,
+) -> Scenario:
+    """Return the scenario that `source` names, with the given settings in place of its own.
+
+    The settings are those of a scenario file. `model` is for a file whose model was declared
+    in Python. Bad input raises `InputError`.
+    """
+    given: dict[str, Any] = {
+        "parameters": parameters,
+        "size": size,
+        "duration": duration,
+        "every": every,
+        "replicates": replicates,
+        "seed": seed,
+        "engine": engine,
+        "leap": leap,
+        "start": start,
+        "events": events,
+        "houses": houses,
+        "columns": columns,
+        "where": where,
+        "incomplete": incomplete,
+    }
+    given = {key: value for key, value in given.items() if value is not None}
+    if isinstance(source, str) and source in models.NAMES:
+        source = models.built_in(source)
+    if isinstance(source, Model):
+        return _first(source, _with_houses(given, Path()))
+    if isinstance(source, Scenario):
+        base = source
+    else:  # without another file of houses, these keys are for the one that the scenario names
+        reading = {key: given.pop(key) for key in _READING if key in given and houses is None}
+        base = _read(Path(source), model, reading)
+    given = _with_houses(given, Path())
+    if base.size == 0 and given.get("size"):
+        raise InputError("This model starts with no people, so size cannot scale it: use start.")
+    return settings.changed(base, given)
+
+
+def seeded(unseeded: Scenario) -> Scenario:
+    """Return the scenario with a seed: its own, or else a fresh one."""
+    return unseeded if unseeded.seed is not None else scenario(unseeded, seed=secrets.randbits(31))
+
+
+def own_seed(study: Scenario, part: int) -> int:
+    """Return a seed for one part of a study, independent of the other parts'."""
+    return int(np.random.SeedSequence([study.seed or 0, part]).generate_state(1)[0])
+
+
+def _first(model: Model, given: Mapping[str, Any]) -> Scenario:
+    defaults = dict(model.defaults)
+    if "houses" in given:
+        defaults.pop("size", None)  # the table sets it
+    return settings.first_scenario(model, {**defaults, **given})
+
+
+def _read(path: Path, model: Model | None, reading: Mapping[str, Any]) -> Scenario:
+    if not path.exists() and not path.suffix and len(path.parts) <= 1:
+        raise unknown("scenario", str(path), models.NAMES)
+    text = files.decode(files.read_bytes(path, limits.SCENARIO_BYTES), path)
+    try:
+        return from_document({**_parse(text), **reading}, path.parent, model)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    def forward_slashes(line: re.Match[str]) -> str:
+        return re.sub(r"\\+", "/", line[0])
+
+    # A Windows path such as "data\new.csv" would be read as holding escapes.
+    text = re.sub(r"""(?m)^[ \t]*houses[ \t]*=[ \t]*["'].*""", forward_slashes, text)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = "nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
+        raise InputError(
+            f'not valid TOML ({cause}). Put text in straight quotes, as in duration = "50y", '
+            "and write decimals with a point."
+        ) from None
+
+
+def from_document(
+    document: Mapping[str, Any], folder: Path = Path(), model: Model | None = None
+) -> Scenario:
+    """Make a scenario from the contents of a scenario file. Paths are relative to `folder`."""
+    document = dict(document)
+    for key in document:
+        if key not in (keys := ("format", "model", *_READING, *settings.SETTINGS)):
+            raise unknown("key", key, keys)
+    if (version := document.pop("format", FORMAT)) != FORMAT:
+        raise InputError(
+            f"format = {quoted(version)} is not known: this release reads format {FORMAT}. "
+            "Upgrade chagas to open it."
+        )
+    _refuse_misplaced_settings(document)
+    definition = document.pop("model", None)
+    if model is None and isinstance(definition, dict):
+        model = _own_model(definition, document)
+    elif model is None and isinstance(definition, str):
+        model = models.built_in(definition)
+    elif model is None:
+        raise InputError('there is no model: add model = "bednets", or a [model] table.')
+    return _first(model, _with_houses(document, folder))
+
+
+def _refuse_misplaced_settings(document: Mapping[str, Any]) -> None:
+    """In TOML, a setting added at the foot of a file lands in the last table."""
+    parameters = document.get("parameters")
+    for key, value in parameters.items() if isinstance(parameters, dict) else ():
+        is_reading = key in _READING and (isinstance(value, dict) or value in ("skip", "refuse"))
+        if is_reading or key in ("duration", "every", "replicates", "seed", "engine", "leap"):
+            raise InputError(f"{key} stands under [parameters]: move it above the first [table].")
+
+
+def _own_model(definition: dict[str, Any], document: dict[str, Any]) -> Model:
+    holds_population = "population" in definition
+    start = {} if holds_population else document.pop("start", {})
+    if isinstance(start, str):
+        raise InputError(
+            "a model of your own needs counts under [start]: give them, and pass --start endemic."
+        )
+    model = flow_model(definition, document.get("parameters", {}), start)
+    people = model.defaults["size"]
+    if not holds_population and document.get("size", people) != people:
+        population = model.definition["population"] if model.definition else {}
+        if "humans" not in definition and document["size"] == sum(population.values()):
+            # The size takes in the running totals, as a stored one may.
+            stored = definition | {"population": population}
+            return flow_model(stored, document.get("parameters", {}), {})
+        raise InputError(
+            f"size = {quoted(document['size'])} differs from the {people} people under [start]: "
+            "leave it out, and scale the model with --size."
+        )
+    return model
+
+
+def _with_houses(given: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Replace the name of a houses file by its table."""
+    reading = {key: given.pop(key) for key in _READING if key in given}
+    columns = settings.table(reading.pop("columns", {}), "columns")
+    houses = given.get("houses")
+    if isinstance(houses, str | os.PathLike):
+        given["houses"] = read_houses(folder / houses, columns, **reading)
+    elif idle := [key for key, value in {"columns": columns, **reading}.items() if value]:
+        raise InputError(f'{idle[0]} has no file to apply to: add houses = "FILE", or take it out.')
+    elif isinstance(houses, dict):
+        given["houses"] = inline_houses(houses)
+    return given

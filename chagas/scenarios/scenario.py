@@ -1,0 +1,186 @@
+"""A scenario: a model with all that is needed to run it."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chagas import language
+from chagas.errors import InputError, unknown
+from chagas.language import (
+    Expr,
+    Houses,
+    HouseTable,
+    Model,
+    Network,
+    network_of,
+    one_house,
+    option_values,
+)
+
+Engine = Literal["agents", "counts"]
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change at a given time: first `set`, then `remove`, then `add`."""
+
+    at: float
+    set: Mapping[str, float] = field(default_factory=dict)
+    remove: Mapping[str, float] = field(default_factory=dict)  # the chance for each individual
+    add: Mapping[str, int] = field(default_factory=dict)
+    houses: float = 1.0  # the share of houses that `remove` reaches, drawn anew each time
+    every: float | None = None
+    until: float | None = None
+
+    def repeats(self, duration: float) -> int:
+        """Return how many times it happens in a run of that duration."""
+        last = min(duration, math.inf if self.until is None else self.until)
+        if self.at > last:
+            return 0
+        if self.every is None:
+            return 1
+        return math.floor(min((last - self.at) / self.every, 1e18) + 1e-9) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A checked, unchanging scenario. Make one, or a changed copy, with `chagas.scenario`.
+
+    All times are in the model's time unit.
+    """
+
+    model: Model
+    size: int
+    duration: float
+    every: float
+    replicates: int = 200
+    seed: int | None = None
+    engine: Engine = "counts"
+    leap: float | None = None
+    overrides: Mapping[str, float | str] = field(default_factory=dict)
+    start: Mapping[str, int] | Literal["endemic"] | None = None
+    events: tuple[Event, ...] = ()
+    house_table: HouseTable | None = None
+    doubts: Mapping[str, str] = field(default_factory=dict)  # about how a setting was meant
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.model.name!r}: {self.size:,} people, {self.duration:g} "
+            f"{self.model.time_unit}s, {dict(self.overrides)}>"
+        )
+
+    @functools.cached_property
+    def parameters(self) -> dict[str, float]:
+        """The value of every numeric parameter at time 0, before any event."""
+        values: dict[str, float] = {}
+        for name, parameter in self.model.parameters.items():
+            value = self.overrides.get(name, parameter.default)
+            if hasattr(value, "free_symbols"):
+                [value] = language.evaluate([value], _as_symbols(values))
+            values[name] = float(value)
+        return values
+
+    @property
+    def default_parameters(self) -> dict[str, float]:
+        """The values that the parameters have where nothing is set."""
+        return dataclasses.replace(self, overrides={}).parameters
+
+    @property
+    def options(self) -> dict[str, str]:
+        return {
+            name: str(self.overrides.get(name, option.choices[0]))
+            for name, option in self.model.options.items()
+        }
+
+    @property
+    def network(self) -> Network:
+        return network_of(self.model, self.options)
+
+    @functools.cached_property
+    def houses(self) -> Houses:
+        if self.model.layout is None:
+            return one_house(self.size)
+        return self.model.layout.build(self.parameters, self.size, self.house_table)
+
+    @property
+    def is_line(self) -> bool:
+        return self.model.layout is not None and self.model.layout.is_line
+
+    @functools.cached_property
+    def times(self) -> NDArray[np.float64]:
+        """The recorded times, from 0 to `duration`."""
+        steps = max(1, math.ceil(self.duration / self.every - 1e-9))
+        return np.append(np.arange(steps) * self.every, self.duration)
+
+    @functools.cached_property
+    def schedule(self) -> list[Event]:
+        """Each occurrence of each event, in the order in which they happen."""
+        occurrences = [
+            dataclasses.replace(
+                event, at=self._snapped(event.at + repeat * (event.every or 0)), every=None
+            )
+            for event in self.events
+            for repeat in range(event.repeats(self.duration))
+        ]
+        return sorted(occurrences, key=lambda event: event.at)
+
+    def with_values(self, values: Mapping[str, float]) -> Scenario:
+        """Return a copy with other parameter values, unchecked: for searches and derivatives."""
+        return dataclasses.replace(self, overrides={**self.overrides, **values})
+
+    def phases(self) -> list[dict[str, float]]:
+        """Return the parameter values at the start, and after each event in `schedule`."""
+
+        def after(current: Scenario, event: Event) -> Scenario:
+            return current.with_values(event.set) if event.set else current
+
+        return [
+            each.parameters for each in itertools.accumulate(self.schedule, after, initial=self)
+        ]
+
+    def distinct_phases(self) -> list[dict[str, float]]:
+        """Return each set of parameter values that is ever in force, once."""
+        return list({tuple(phase.values()): phase for phase in self.phases()}.values())
+
+    def symbols(
+        self, parameters: Mapping[str, float] | None = None, *, by_house: bool = False
+    ) -> dict[Expr, float | NDArray[np.float64]]:
+        """Give the constants in rates their values: for each house, or for all pooled into one."""
+        residents, habitat = self.houses.residents.astype(float), self.houses.habitat
+        return {
+            **_as_symbols(parameters or self.parameters),
+            language.size: residents if by_house else residents.sum(),
+            language.habitat: habitat if by_house else habitat.sum(),
+        }
+
+    def check_requirements(self) -> None:
+        """Raise `InputError` if the parameters ever break one of the model's requirements."""
+        for parameters in self.distinct_phases():
+            symbols = self.symbols(parameters) | option_values(self.model, self.options)
+            for positive, message in self.model.requirements:
+                if not language.evaluate([positive], symbols)[0] > 0:
+                    raise InputError(message)
+
+    def range_of(self, name: str) -> tuple[float, float]:
+        """Return the least and greatest value that a parameter may take."""
+        if name not in self.model.parameters:
+            raise unknown("parameter", name, self.model.parameters)
+        return self.model.parameters[name].low, self.model.parameters[name].high
+
+    def _snapped(self, time: float) -> float:
+        """Keep rounding from putting an event just after the record that should show it."""
+        nearest = min(round(time / self.every) * self.every, self.duration)
+        return nearest if math.isclose(time, nearest, rel_tol=1e-9) else min(time, self.duration)
+
+
+def _as_symbols(values: Mapping[str, float]) -> dict[Expr, float]:
+    return {language.parameter_symbol(name): value for name, value in values.items()}

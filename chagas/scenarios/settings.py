@@ -1,0 +1,212 @@
+"""Check users' settings, from a file, the command line or Python, and apply them to a scenario."""
+
+import dataclasses
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, Literal
+
+from chagas import limits, units
+from chagas.errors import InputError, quoted, unknown
+from chagas.language import HouseTable, Model
+from chagas.scenarios import doubts
+from chagas.scenarios.scenario import Event, Scenario
+
+SETTINGS = (
+    *("size", "duration", "every", "replicates", "seed", "engine", "leap"),
+    *("parameters", "start", "events", "houses"),
+)
+_EVENT_KEYS = [each.name for each in dataclasses.fields(Event)]
+
+
+def first_scenario(model: Model, settings: Mapping[str, Any]) -> Scenario:
+    """Make a scenario of a model from settings alone."""
+    if "duration" not in settings:
+        raise InputError('The scenario has no duration: add one, such as duration = "50y".')
+    duration = _length(settings["duration"], "duration", model)
+    size = model.defaults.get("size", 1000)
+    return changed(Scenario(model, size, duration, every=duration / 50), settings)
+
+
+def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+    """Return a copy with the settings applied. Parameters merge; all else is replaced."""
+    model, changes = scenario.model, dict[str, Any]()
+    for key, value in settings.items():
+        match key:
+            case "size":
+                changes[key] = whole(value, key, int(scenario.size > 0), limits.INDIVIDUALS)
+            case "duration" | "every":
+                changes[key] = _length(value, key, model)
+            case "replicates":
+                changes[key] = whole(value, key, 1, limits.REPLICATES)
+            case "seed":
+                changes[key] = whole(value, key, 0, 2**63 - 1)
+            case "engine":
+                if value not in ("agents", "counts"):
+                    raise unknown("engine", value, ["agents", "counts"])
+                changes[key] = value
+            case "leap":
+                off = value is False or str(value).strip().lower() == "off"
+                changes[key] = None if off else _length(value, key, model)
+            case "parameters":
+                changes["overrides"] = {**scenario.overrides, **_parameters(value, model)}
+            case "start":
+                changes[key] = _start(value, model)
+            case "events":
+                changes[key] = _events(value, model)
+            case "houses":
+                changes["house_table"] = _houses(value, model)
+            case _:
+                raise unknown("key", key, SETTINGS)
+    result = dataclasses.replace(scenario, **changes)
+    if result.house_table is not None:
+        residents = sum(result.house_table.residents)
+        if changes.get("size", residents) != residents:
+            raise InputError(
+                f"size = {result.size} differs from the {residents} residents of the houses "
+                "table: leave size out."
+            )
+        result = dataclasses.replace(result, size=residents)
+    result = dataclasses.replace(result, doubts=doubts.after(scenario, settings, result))
+    _check_as_a_whole(result)
+    return result
+
+
+def whole(value: object, name: str, low: int, high: int) -> int:
+    """Read a whole number from `low` to `high`."""
+    number: Any = value
+    if isinstance(value, str) and len(value) < 40:
+        try:
+            number = int(value) if value.strip().isdecimal() else float(value)
+        except ValueError:
+            number = None
+    is_number = isinstance(number, Real) and not isinstance(number, bool)
+    if not (is_number and low <= number <= high and number == int(number)):
+        raise InputError(
+            f"{name} = {quoted(value)} is not allowed: give a whole number from {low} to {high:,}."
+        )
+    return int(number)
+
+
+def counts(value: object, name: str, model: Model) -> dict[str, int]:
+    """Read a table of counts by compartment."""
+    return {
+        compartment: whole(count, f"{name}.{compartment}", 0, limits.INDIVIDUALS)
+        for compartment, count in _by_compartment(value, name, model).items()
+    }
+
+
+def table(value: object, name: str) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} = {quoted(value)} is not a table: write {{ NAME = VALUE }}.")
+    return value
+
+
+def _by_compartment(value: object, name: str, model: Model) -> Mapping[str, Any]:
+    for compartment in table(value, name):
+        if compartment not in model.compartments:
+            raise unknown(f"compartment in {name},", compartment, model.compartments)
+    return table(value, name)
+
+
+def _length(value: object, name: str, model: Model, *, zero: bool = False) -> float:
+    length = units.quantity(value, name=name, unit=model.time_unit, power=1)
+    if length < 0 or (length == 0 and not zero):
+        mend = "of 0 or more" if zero else "above 0"
+        raise InputError(f"{name} = {quoted(value)} is out of range: give a time {mend}.")
+    return length
+
+
+def _share(value: object, name: str) -> float:
+    share = units.quantity(value, name=name, unit="day", power=0)
+    if not 0 <= share <= 1:
+        raise InputError(f"{name} = {share:g} is out of range: give a value from 0 to 1.")
+    return share
+
+
+def _parameters(value: object, model: Model) -> dict[str, float | str]:
+    read: dict[str, float | str] = {}
+    for name, given in table(value, "parameters").items():
+        if name in model.options:
+            read[name] = model.options[name].read(given)
+        elif name in model.parameters:
+            read[name] = model.parameters[name].read(given, model.time_unit)
+        else:
+            raise unknown("parameter", name, [*model.parameters, *model.options])
+    return read
+
+
+def _start(value: object, model: Model) -> dict[str, int] | Literal["endemic"]:
+    if value == "endemic":
+        return "endemic"
+    if isinstance(value, str):
+        raise InputError(f'start = {quoted(value)} is not known: give NAME=COUNT, or "endemic".')
+    return counts(value, "start", model)
+
+
+def _houses(value: object, model: Model) -> HouseTable:
+    if model.layout is None or model.layout.is_line:
+        raise InputError(f"The model {quoted(model.name)} takes no houses: use village.")
+    if not isinstance(value, HouseTable):
+        raise InputError(f"houses = {quoted(value)} is not a table of houses: name a file.")
+    return value
+
+
+def _events(value: object, model: Model) -> tuple[Event, ...]:
+    if not isinstance(value, list | tuple):
+        raise InputError("events is not a list: head each one with [[events]].")
+    events = []
+    for number, given in enumerate(value, start=1):
+        try:
+            events.append(given if isinstance(given, Event) else _event(given, model))
+        except InputError as error:
+            raise InputError(f"Event {number}: {error}") from None
+    return tuple(events)
+
+
+def _event(value: object, model: Model) -> Event:
+    given = table(value, "the event")
+    for key in given:
+        if key not in _EVENT_KEYS:
+            raise unknown("key", key, _EVENT_KEYS)
+    if "at" not in given:
+        raise InputError('it has no time: add one, such as at = "10y".')
+    if not given.keys() & {"set", "remove", "add"}:
+        raise InputError("it does nothing: add set, remove or add.")
+    for key, needed in (("houses", "remove"), ("until", "every")):
+        if key in given and needed not in given:
+            raise InputError(f"{key} has no effect without {needed}: add that, or take {key} out.")
+    values = _parameters(given.get("set", {}), model)
+    for name in values:
+        if name in model.options or model.parameters[name].shapes_layout:
+            raise InputError(f"{name} cannot change during a run: set it under [parameters].")
+        if not model.formulas_with(name):
+            raise InputError(f"no rule uses {name}, so setting it would do nothing: take it out.")
+    event = Event(
+        at=_length(given["at"], "at", model, zero=True),
+        set={name: float(number) for name, number in values.items()},
+        remove={
+            name: _share(chance, f"remove.{name}")
+            for name, chance in _by_compartment(given.get("remove", {}), "remove", model).items()
+        },
+        add=counts(given.get("add", {}), "add", model),
+        houses=_share(given.get("houses", 1), "houses"),
+        every=_length(given["every"], "every", model) if "every" in given else None,
+        until=_length(given["until"], "until", model) if "until" in given else None,
+    )
+    if event.until is not None and event.until < event.at:
+        raise InputError("until comes before at: count both from the start of the run.")
+    return event
+
+
+def _check_as_a_whole(scenario: Scenario) -> None:
+    if scenario.duration / scenario.every > limits.RECORDED_TIMES:
+        raise InputError(
+            f"{scenario.duration / scenario.every:.3g} recorded times is over the limit of "
+            f"{limits.RECORDED_TIMES:,}: use a coarser every."
+        )
+    if sum(event.repeats(scenario.duration) for event in scenario.events) > limits.TIMED_EVENTS:
+        raise InputError(
+            f"The events happen more than {limits.TIMED_EVENTS:,} times: repeat them less often."
+        )
+    _ = scenario.houses, scenario.network  # building them checks them
+    scenario.check_requirements()

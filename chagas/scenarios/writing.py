@@ -1,0 +1,123 @@
+"""Write a scenario as TOML that reads back to the same scenario."""
+
+import dataclasses
+import json
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from chagas import models
+from chagas.language import READING_NOTE
+from chagas.scenarios.scenario import Event, Scenario
+
+FORMAT = 1
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Write the whole scenario, with meanings, units and sources as comments."""
+    model = scenario.model
+    unit = f"{model.time_unit}s"
+    lines = [_comment(text) for text in (model.title, model.citation, *model.notes) if text]
+    lines.append(_line("format", FORMAT))
+    if model.definition is None:
+        remark = "declared in Python: open with chagas.scenario(FILE, model=MODEL)"
+        lines.append(_line("model", model.name, "" if models.is_built_in(model) else remark))
+    lines += [
+        _line("size", scenario.size, "people at the start"),
+        _line("duration", scenario.duration, unit),
+        _line("every", scenario.every, f"{unit} between records"),
+        _line("replicates", scenario.replicates),
+        "# seed = 1" if scenario.seed is None else _line("seed", scenario.seed),
+        _line("engine", scenario.engine, "agents or counts"),
+        _line("leap", scenario.leap or "off", f'{unit} in an approximate step; "off" is exact'),
+    ]
+    if scenario.start == "endemic":
+        lines.append(_line("start", "endemic"))
+    if model.definition is not None:
+        lines += ["", "[model]", *(_line(key, value) for key, value in model.definition.items())]
+    lines += ["", "[parameters]", *_parameter_lines(scenario)]
+    if isinstance(scenario.start, Mapping):
+        lines += ["", "[start]", *(_line(name, count) for name, count in scenario.start.items())]
+    elif scenario.start is None:
+        lines += [
+            "",
+            _comment(f"A [start] table may give counts of {', '.join(model.compartments)}."),
+        ]
+    for event in scenario.events:
+        lines += ["", "[[events]]", *_event_lines(event)]
+    if scenario.house_table is not None:
+        table = dataclasses.asdict(scenario.house_table)
+        lines += ["", "[houses]", *(_line(key, value) for key, value in table.items())]
+    return "\n".join(lines) + "\n"
+
+
+def essence(scenario: Scenario) -> str:
+    """Return text that two scenarios share just when they differ in seed and replicates at most.
+
+    It leaves out comments and the release, so that stored work is recognised after an upgrade.
+    """
+    document, model = tomllib.loads(to_toml(scenario)), scenario.model
+    for key in ("format", "seed", "replicates"):
+        document.pop(key, None)
+    if houses := document.get("houses"):
+        houses["notes"] = [note for note in houses["notes"] if not note.startswith(READING_NOTE)]
+    if model.definition is None and not models.is_built_in(model):
+        formulas = [
+            [rule.formulas, rule.per_capita, rule.together, rule.fixed]
+            for rule in scenario.network.rules
+        ]
+        declared = (
+            formulas,
+            scenario.network.transitions,
+            model.start,
+            model.healthy,
+            model.variables,
+        )
+        document["declared"] = repr((declared, model.infected.indices))
+    return json.dumps(document, sort_keys=True)
+
+
+def _parameter_lines(scenario: Scenario) -> Iterator[str]:
+    for name, option in scenario.model.options.items():
+        yield _line(name, scenario.options[name], f"{option.meaning}: {', '.join(option.choices)}")
+    for name, parameter in scenario.model.parameters.items():
+        remarks = (parameter.meaning, parameter.unit, parameter.source)
+        line = _line(name, scenario.parameters[name], "; ".join(filter(None, remarks)))
+        follows_others = name not in scenario.overrides and hasattr(parameter.default, "args")
+        yield f"# {line}" if follows_others else line
+
+
+def _event_lines(event: Event) -> Iterator[str]:
+    blank = dataclasses.asdict(Event(at=math.nan))
+    changes = {
+        key: value for key, value in dataclasses.asdict(event).items() if value != blank[key]
+    }
+    if not (event.set or event.add) or "houses" in changes:
+        changes.setdefault("remove", {})
+    return (_line(key, value) for key, value in changes.items())
+
+
+def _line(key: str, value: Any, remark: str = "") -> str:
+    line = f"{_key(key)} = {_value(value)}"
+    return f"{line}  {_comment(remark)}" if remark else line
+
+
+def _key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else _value(key)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_line(key, each) for key, each in value.items())} }}"
+    if isinstance(value, list | tuple):
+        if value and isinstance(value[0], Mapping):
+            return "[\n" + "".join(f"  {_value(each)},\n" for each in value) + "]"
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return repr(value)
+
+
+def _comment(text: str) -> str:
+    return "# " + "".join(each if each.isprintable() else " " for each in text)

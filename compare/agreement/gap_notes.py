@@ -1,0 +1,52 @@
+"""Why an ensemble's mean may part from the ODE, in words."""
+
+import pandas as pd
+
+from chagas import Scenario
+from deterministic.numerics import Array
+
+
+def leaping(error: float, tolerance: float) -> list[str]:
+    """Say if the error foreseen for leaping, as a share of a peak, could sway the verdict."""
+    if error <= tolerance / 10:
+        return []
+    return [
+        f"Leaping may shift a mean by up to {100 * error:.2g}% of its peak, which is over a tenth "
+        "of the tolerance: use a shorter leap."
+    ]
+
+
+def causes(
+    scenario: Scenario, differs: bool, tables: dict[str, pd.DataFrame], surviving: Array
+) -> list[str]:
+    """Say what extinction and households have to do with the gap."""
+    model, notes = scenario.model, []
+    if not model.infected_compartments:
+        return []
+    names = model.case_compartments or model.infected_compartments
+    cases: pd.DataFrame = sum(tables[name][["mean", "survivors_mean", "ode"]] for name in names)
+    mean, survivors, ode = cases.iloc[-1]
+    if surviving[-1] < surviving.max():
+        note = (
+            f"Infection had died out in {1 - surviving[-1]:.1%} of runs by the end, which the ODE "
+            "cannot do."
+        )
+        if surviving[-1]:
+            note += (
+                f" The survivors then had a mean of {survivors:.4g} infected, against {mean:.4g} "
+                f"in all runs and {ode:.4g} in the ODE."
+            )
+        worst = int((cases["ode"] - cases["mean"]).abs().argmax())
+        all_runs, left, theory = cases.iloc[worst]
+        if differs and theory > all_runs and surviving[worst] < surviving.max():
+            share = (left - all_runs) / (theory - all_runs) if surviving[worst] else 1.0
+            extent = "the gap" if share >= 0.9 else f"about {share:.0%} of the largest gap"
+            note += f" Early extinction explains {extent}."
+        notes.append(note)
+    if len(scenario.houses) > 1 and not scenario.is_line:
+        notes.append(
+            f"At the end the runs have a mean of {mean:.4g} infected people, and the ODE "
+            f"{ode:.4g}. The ODE lets every bug bite everyone; in the runs, people are bitten "
+            "only in their own house."
+        )
+    return notes

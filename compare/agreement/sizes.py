@@ -1,0 +1,59 @@
+"""How the gap between the ensemble and the ODE shrinks as the population grows."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+import abm
+import chagas
+import deterministic
+from abm.ensembles import Running
+from chagas import InputError, Scenario
+from chagas.scenarios import seeded
+from compare import statistics
+from compare.agreement.equivalence import means
+
+
+def convergence(
+    scenario: Scenario, sizes: Sequence[int], **running: Unpack[Running]
+) -> pd.DataFrame:
+    """Run a scenario at each size, with its start and its imports in proportion.
+
+    `gap` is mean minus ODE in the infected people, and `sd` their spread, both averaged over
+    time and given per person. Theory expects the gap to fall as 1/size and the sd as 1/√size.
+    """
+    scenario, model = seeded(scenario), scenario.model
+    names = model.case_compartments or list(model.compartments)[:1]
+    rows = []
+    for resized in [_resized(scenario, size) for size in sizes]:
+        ensemble, ode = abm.simulate(resized, **running), deterministic.solve(resized)
+        gaps = (
+            sum(ensemble[name].to_numpy() - ode[name].to_numpy() for name in names) / resized.size
+        )
+        gap = statistics.mean(np.mean(gaps, axis=1))
+        verdict, sd = means(resized, ensemble).verdict, np.std(gaps, axis=0).mean()
+        rows.append((resized.size, verdict, *gap, sd, ensemble.attrs["leap"]))
+    return pd.DataFrame(rows, columns=["size", "verdict", "gap", "low", "high", "sd", "leap"])
+
+
+def _resized(scenario: Scenario, size: int) -> Scenario:
+    resized = chagas.scenario(scenario, size=size)
+
+    def scaled(counts: Mapping[str, int]) -> dict[str, int]:
+        if any(count * resized.size % scenario.size for count in counts.values()):
+            raise InputError(
+                f"The counts {dict(counts)} do not scale to whole numbers at size {size}: choose "
+                f"multiples of {scenario.size}."
+            )
+        return {name: count * resized.size // scenario.size for name, count in counts.items()}
+
+    return dataclasses.replace(
+        resized,
+        start=scaled(scenario.start) if isinstance(scenario.start, Mapping) else scenario.start,
+        events=tuple(
+            dataclasses.replace(event, add=scaled(event.add)) for event in scenario.events
+        ),
+    )

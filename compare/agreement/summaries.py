@@ -1,0 +1,75 @@
+"""Summarise an ensemble a few times at once, so that one on disk never has to fit in memory."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from chagas import Model
+from deterministic.numerics import Array
+
+_BLOCK_VALUES = 500_000
+
+
+@dataclass(frozen=True)
+class Summary:
+    tables: dict[str, pd.DataFrame]  # by variable: mean, sd, quantiles and survivors' mean by time
+    surviving: Array  # the share of runs with any infection, by time
+    scaled_squares: dict[str, Array]  # by variable: each run's mean of (deviation / expected sd)²
+
+
+def summarise(model: Model, ensemble: xr.Dataset, expected_sd: Mapping[str, Array]) -> Summary:
+    replicates, times = ensemble.sizes["replicate"], ensemble.sizes["time"]
+    parts = defaultdict[str, list[pd.DataFrame]](list)
+    surviving = np.zeros(times)
+    informative = {name: sd > 0.1 * sd.max() for name, sd in expected_sd.items() if sd.max() > 1e-3}
+    squares = {name: np.zeros(replicates) for name in informative if replicates > 1}
+    step = max(1, _BLOCK_VALUES // replicates)
+    for block in (slice(first, first + step) for first in range(0, times, step)):
+        alive = np.zeros((replicates, len(surviving[block])), dtype=bool)
+        for name in model.infected_compartments:
+            alive |= _read(ensemble, name, block) > 0
+        surviving[block] = alive.mean(axis=0)
+        for name in model.variables:
+            values = _read(ensemble, name, block)
+            parts[name].append(_describe(values, alive))
+            if name in squares:
+                used = informative[name][block]
+                scaled = (values - values.mean(axis=0))[:, used] / expected_sd[name][block][used]
+                weight = replicates / (replicates - 1) / informative[name].sum()
+                squares[name] += weight * (scaled**2).sum(axis=1)
+    tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
+    return Summary(tables, surviving, squares)
+
+
+def mean_by_house(model: Model, ensemble: xr.Dataset) -> dict[str, Array]:
+    """Return each compartment's mean in each house, where the ensemble holds houses."""
+    means = {}
+    for name in (name for name in model.compartments if f"{name}_by_house" in ensemble):
+        counts, replicates = ensemble[f"{name}_by_house"], ensemble.sizes["replicate"]
+        step = max(1, _BLOCK_VALUES * replicates // counts.size)
+        blocks = (counts[first : first + step].to_numpy() for first in range(0, replicates, step))
+        means[name] = sum((each.sum(axis=0) for each in blocks), np.zeros(())) / replicates
+    return means
+
+
+def _read(ensemble: xr.Dataset, name: str, block: slice) -> Array:
+    return ensemble[name].isel(time=block).transpose("replicate", "time").to_numpy().astype(float)
+
+
+def _describe(values: Array, alive: np.ndarray) -> pd.DataFrame:
+    low, median, high = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+    survivors = np.where(alive.any(axis=0), alive.sum(axis=0), np.nan)
+    return pd.DataFrame(
+        {
+            "mean": values.mean(axis=0),
+            "sd": values.std(axis=0, ddof=1) if len(values) > 1 else np.nan,
+            "q025": low,
+            "q50": median,
+            "q975": high,
+            "survivors_mean": (values * alive).sum(axis=0) / survivors,
+        }
+    )

@@ -1,0 +1,7 @@
+"""Whether infection lasts: extinction studies, and the threshold in the runs."""
+
+from compare.persistence.extinctions import ExtinctionStudy
+from compare.persistence.survival import Point
+from compare.persistence.thresholds import ThresholdCheck
+
+__all__ = ["ExtinctionStudy", "Point", "ThresholdCheck"]

@@ -1,0 +1,107 @@
+"""What an extinction study found, and where its theory stops holding, in words."""
+
+import math
+
+from scipy import stats
+
+from chagas import units
+from compare.persistence.survival import Point, prevalence_in
+from deterministic import invasion
+from deterministic.equilibria import start_state
+
+_NO_LONGER_RARE = 0.05  # the prevalence at which infection runs short of susceptibles
+
+
+def _disagreeing(points: list[Point]) -> list[Point]:
+    """Return the points that an exact binomial test rejects, at 5% over all of them together."""
+    tested = [point for point in points if not math.isnan(point.theory)]
+    return [
+        p
+        for p in tested
+        if stats.binomtest(p.extinct, len(p.times), p.theory).pvalue < 0.05 / len(tested)
+    ]
+
+
+def _at(points: list[Point]) -> str:
+    values = ", ".join(f"{point.r0:.4g}" for point in points)
+    return "" if math.isnan(points[0].r0) else f" at R0 = {values}"
+
+
+def headline(points: list[Point]) -> str:
+    scenario = points[0].scenario
+    unit = scenario.model.time_unit
+    horizon = units.describe(scenario.duration, unit)
+    ends = [f"{p.probability.value:.1%} of runs{_at([p])}" for p in points[:1] + points[1:][-1:]]
+    text = f"Infection died out within {horizon} in {', and '.join(ends)}."
+    if scenario.start == "endemic" and len(points) == 1:
+        median = points[0].median_time.value
+        return (
+            f"{text} The median time is "
+            f"{units.describe(median, unit) if math.isfinite(median) else 'longer than that'}."
+        )
+    if all(math.isnan(point.theory) for point in points):
+        return text
+    if wrong := _disagreeing(points):
+        return f"{text} The runs differ from branching theory{_at(wrong)}."
+    return f"{text} The runs agree with branching theory within sampling error."
+
+
+def limits_of_theory(points: list[Point]) -> list[str]:
+    scenario = points[0].scenario
+    if scenario.start == "endemic":
+        return [
+            "Branching theory is for a rare infection, so it is left out from the endemic state. "
+            "Fractions of a person are rounded at random, and every run starts with at least one "
+            "case.",
+            "Prevalence among the survivors approximates the quasi-stationary distribution only if "
+            "duration is long enough for the start to be forgotten.",
+        ]
+    if all(math.isnan(point.theory) for point in points):
+        return ["Branching theory is left out: it does not apply here, or could not be computed."]
+    if invasion.is_linear(scenario.network):
+        return ["The infected act independently in this model, so branching theory is exact."]
+    notes = []
+    if len(scenario.houses) > 1:
+        notes.append(
+            "Branching theory pools all houses, so it need not hold: a case soon uses up its own "
+            "household."
+        )
+
+    def highest(point: Point) -> float:
+        later = (point.survivors_prevalence(i) for i in range(point.runs.sizes["time"]))
+        first = prevalence_in(point.scenario, start_state(point.scenario))
+        return max([first, *(each.mean() for each in later if each.size)])
+
+    if crowded := [
+        p for p in points if math.isinf(p.established_at) and highest(p) >= _NO_LONGER_RARE
+    ]:
+        notes.append(
+            f"Infection does not stay rare{_at(crowded)}: it reaches "
+            f"{max(map(highest, crowded)):.0%} of people. Branching theory assumes that it does, "
+            "and so misses the runs that fade out later. In a small population those are many, "
+            "and the theory stops holding."
+        )
+    return notes
+
+
+def endings(points: list[Point]) -> list[str]:
+    notes, scenario = [], points[0].scenario
+    first = start_state(scenario)[: scenario.network.n_states][scenario.network.infected].sum()
+    if first < 1 and scenario.start != "endemic":
+        notes.append(
+            f"The start has {first:.3g} infected on average, so some runs begin with none, and "
+            "count as extinct unless an import follows. To begin with a case, use --start NAME=1."
+        )
+    if ongoing := sum(int((point.runs["outcome"] == "ongoing").sum()) for point in points):
+        notes.append(
+            f"{ongoing:,} runs still had infection at the end, and are treated as censored."
+        )
+    for point in points:
+        if stopped := int((point.runs["outcome"] == "established").sum()):
+            notes.append(
+                f"{stopped:,} runs{_at([point])} were stopped as established at "
+                f"{point.established_at:g} infected people, and are censored. The bias that this "
+                "causes is far below the interval of the chance of extinction. Prevalence among "
+                "survivors is left out for them."
+            )
+    return notes

@@ -1,0 +1,63 @@
+"""The fates of the runs at one value of R0, with censored runs treated as censored."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from chagas import Scenario
+from compare import statistics
+from compare.statistics import Estimate
+from deterministic.numerics import Array
+
+
+@dataclass(frozen=True)
+class Point:
+    """The runs at one value of R0. Theory that does not apply is NaN."""
+
+    scenario: Scenario
+    r0: float
+    value: float
+    runs: xr.Dataset
+    established_at: float
+    theory: float
+    theory_ever: float
+    endemic_prevalence: float
+
+    @functools.cached_property
+    def times(self) -> Array:
+        """Each run's time of extinction, or inf where it is censored."""
+        return np.where(self.runs["outcome"] == "extinct", self.runs["end"], math.inf)
+
+    @property
+    def extinct(self) -> int:
+        return int(np.isfinite(self.times).sum())
+
+    @property
+    def probability(self) -> Estimate:
+        return statistics.proportion(self.extinct, len(self.times))
+
+    @property
+    def median_time(self) -> Estimate:
+        """The median time to extinction. A part that lies beyond `duration` is inf."""
+        return statistics.censored_median(self.times)
+
+    def survivors_prevalence(self, record: int = -1) -> Array:
+        """The share of people infected in each run that is still going at one of the records.
+
+        It is empty if some were stopped as established, since the rest are the slowest alone.
+        """
+        if (self.runs["outcome"] == "established").any():
+            return np.empty(0)
+        runs = self.runs.isel(time=record)
+        going = (runs["end"] >= runs["time"]) & (runs["people"] > 0)
+        prevalence: Array = (runs["cases"][going] / runs["people"][going]).to_numpy()
+        return prevalence
+
+
+def prevalence_in(scenario: Scenario, state: Array) -> float:
+    network = scenario.network
+    people = state[: network.n_states] * network.human
+    return float(people[network.infected].sum() / max(people.sum(), 1e-300))

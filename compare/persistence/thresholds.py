@@ -1,0 +1,152 @@
+"""Find from simulation alone where infection turns from decline to growth."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import chagas
+import deterministic
+from abm.ensembles import Running, fates
+from chagas import InputError, Scenario
+from chagas.scenarios import own_seed, seeded
+from compare import statistics
+from compare.statistics import Estimate
+from deterministic import analysis
+from deterministic.equilibria import refuse_unlisted_carriers
+from deterministic.numerics import Array, single_threaded
+
+_VALUES = 5  # in each of two rounds: across the range, and then close around the crossing
+_SETTLED = 3  # the record, a fifth of the way in, from which growth is measured
+
+
+@dataclass(frozen=True)
+class ThresholdCheck:
+    """`crossing` is where the runs neither grow nor decline, and `theory` where R0 is 1."""
+
+    scenario: Scenario
+    vary: str
+    crossing: Estimate
+    theory: float
+    table: pd.DataFrame  # the growth rate at each value, with its standard error
+    notes: list[str]
+
+    @property
+    def contains_theory(self) -> bool:
+        return self.crossing.low <= self.theory <= self.crossing.high
+
+    @property
+    def headline(self) -> str:
+        found = f"The runs cross from decline to growth at {self.vary} = {self.crossing:.5g}."
+        if math.isnan(self.theory):
+            return f"{found} The ODE has no R0 = 1 to set beside it."
+        place = "inside" if self.contains_theory else "outside"
+        return f"{found} The ODE's R0 = 1, at {self.theory:.5g}, lies {place} that 95% interval."
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *self.notes])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "vary": self.vary,
+            "crossing": self.crossing._asdict(),
+            "theory": self.theory,
+            "contains_theory": self.contains_theory,
+            "notes": self.notes,
+        }
+
+
+def threshold(
+    scenario: Scenario, *, vary: str, between: tuple[float, float], **running: Unpack[Running]
+) -> ThresholdCheck:
+    """Measure the growth of the mean number of cases at values of a parameter, and find its zero.
+
+    Start the scenario with a few cases in a large population, and run it for a few generations.
+    """
+    scenario, (low, high) = seeded(scenario), sorted(between)
+    if not low < high or scenario.replicates < 20:
+        raise InputError("A threshold check needs two different ends and at least 20 replicates.")
+    refuse_unlisted_carriers(scenario)
+    for end in between:
+        chagas.scenario(scenario, parameters={vary: end})  # refuses a bad name or range at once
+    rows, notes = list[tuple[float, float, float, float]](), dict[str, None]()
+
+    def measure(first: float, last: float) -> pd.DataFrame:
+        for value in np.linspace(first, last, _VALUES).tolist():
+            case = chagas.scenario(
+                scenario, parameters={vary: value}, seed=own_seed(scenario, len(rows))
+            )
+            runs = fates(case, **running)
+            notes.update(dict.fromkeys(runs.attrs["notes"].splitlines()))
+            span = float(runs["time"][-1] - runs["time"][_SETTLED])
+            before, after = runs["cases"][:, [_SETTLED, -1]].to_numpy().T
+            if not after.any():
+                raise InputError(
+                    f"No run had a case left at {vary} = {value:g}: narrow the range, start with "
+                    "more cases, or shorten duration."
+                )
+            error = (after / after.mean() - before / before.mean()).std(ddof=1) / math.sqrt(
+                len(after)
+            )
+            # The prevalence that the typical case meets, which slows its growth.
+            met = (after.astype(float) ** 2).sum() / after.sum() / scenario.size
+            rows.append((value, math.log(after.mean() / before.mean()) / span, error / span, met))
+        return pd.DataFrame(rows, columns=["value", "growth_rate", "standard_error", "prevalence"])
+
+    centre, reach = _crossing(measure(low, high), vary).value, (high - low) / 8
+    table = measure(max(low, centre - reach), min(high, centre + reach))
+    crossing = _crossing(table, vary)
+    met = table["prevalence"][(table["value"] - crossing.value).abs().idxmin()]
+    remarks = [
+        f"Near the crossing, cases met a prevalence of {met:.2%}, which moves it to an R0 about "
+        "that much above 1. A larger size lessens this."
+    ]
+    remarks.append(
+        "Growth is measured from a fifth of the way in. If the start is not forgotten by then, as "
+        "when some first cases can infect nobody, the crossing is biased: lengthen duration."
+    )
+    if crossing.low == low or crossing.high == high:
+        remarks.append("The interval reaches an end of the range: widen that, or add replicates.")
+    try:
+        theory = deterministic.value_for_r0(
+            chagas.scenario(scenario, parameters={vary: crossing.value}), vary, 1
+        )
+    except InputError:
+        theory = math.nan
+    remarks += [*notes, *analysis.assumptions(scenario)]
+    return ThresholdCheck(scenario, vary, crossing, theory, table, list(dict.fromkeys(remarks)))
+
+
+@single_threaded
+def _crossing(table: pd.DataFrame, vary: str) -> Estimate:
+    """Fit a parabola, and return its zero with the values at which zero growth is not rejected."""
+    grid = np.linspace(table["value"].min(), table["value"].max(), 20_001)
+
+    def powers(values: Array) -> Array:
+        return np.vander((values - grid.mean()) / np.ptp(grid), 3)
+
+    weights = 1 / np.maximum(table["standard_error"].to_numpy(), 1e-30)
+    design, growth = (
+        powers(table["value"].to_numpy()) * weights[:, None],
+        table["growth_rate"].to_numpy() * weights,
+    )
+    coefficients = np.linalg.lstsq(design, growth)[0]
+    misfit = ((design @ coefficients - growth) ** 2).sum() / (len(table) - 3)
+    covariance = np.linalg.inv(design.T @ design) * max(misfit, 1)
+    curve = powers(grid) @ coefficients
+    zeros = np.flatnonzero(np.diff(np.sign(curve)))
+    if len(zeros) != 1:
+        what = (
+            "both grow and decline twice" if len(zeros) else "grow" if curve[0] > 0 else "decline"
+        )
+        raise InputError(
+            f"The runs {what} over {vary} from {grid[0]:g} to {grid[-1]:g}: choose a range with "
+            "one crossing in it, or add replicates."
+        )
+    errors = np.sqrt(((powers(grid) @ covariance) * powers(grid)).sum(axis=1))
+    plausible = grid[abs(curve) <= stats.norm.ppf((1 + statistics.LEVEL) / 2) * errors]
+    ends = [*plausible, grid[zeros[0]], grid[zeros[0] + 1]]
+    return Estimate(float(grid[zeros[0]]), float(min(ends)), float(max(ends)))

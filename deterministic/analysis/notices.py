@@ -1,0 +1,180 @@
+"""What a reader must know to read the theory rightly, and what may not be as the user meant."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from chagas import units
+from chagas.errors import TheoryError
+from chagas.language import parameter_symbol
+from chagas.scenarios import Scenario
+from deterministic import dynamics, equilibria, invasion
+from deterministic.dynamics import deepest_trough
+from deterministic.equilibria import population, start_state
+
+_FAR = 0.1  # a compartment differs by this share of all people, or of all animals
+
+
+@contextlib.contextmanager
+def noting_failure(notes: list[str]) -> Iterator[None]:
+    """Go on without a piece of theory that fails, and add the cause to `notes`."""
+    try:
+        yield
+    except TheoryError as error:
+        notes.append(str(error))
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        notes.append(f"A part of the theory is left out, as its arithmetic failed: {error}.")
+
+
+def r0_notes(scenario: Scenario) -> list[str]:
+    if reason := invasion.why_no_r0(scenario):
+        return [f"R0 has no plain meaning here: {reason}."]
+    notes = []
+    if invasion.r0(scenario) == math.inf:
+        notes.append(
+            "R0 is infinite: infection lasts without new human cases, as in an animal reservoir "
+            "or where cases never end. Use the growth rate."
+        )
+    if any(event.set for event in scenario.schedule):
+        notes.append("R0 is for the parameters at the start, before any timed event.")
+    if len(scenario.houses) > 1 and not scenario.is_line:
+        notes.append("R0 and the ODE are mean-field approximations: they pool all houses into one.")
+    if any(rule.fixed for rule in scenario.network.rules):
+        notes.append(
+            "The theory takes the agents' fixed waits to be exponential, with equal means."
+        )
+    if not invasion.is_linear(scenario.network):
+        notes += _about_the_background(scenario)
+    return notes
+
+
+def _about_the_background(scenario: Scenario) -> Iterator[str]:
+    if invasion.is_unstable_by_itself(scenario):
+        yield (
+            "The disease-free state is unstable even without infection, as when an absent "
+            "population could invade. R0 holds only while the population stays in that state."
+        )
+    network, healthy = scenario.network, equilibria.disease_free(scenario)
+    if healthy is None or scenario.start == "endemic":
+        return
+    start, far = network.healed(population(scenario)), []
+    for name, count in healthy.counts.items():
+        who = scenario.model.compartments[name]
+        first, alike = start[list(who.indices)].sum(), network.human == who.states[0].human
+        everyone = max(each[np.flatnonzero(alike)].sum() for each in (start, healthy.state))
+        if abs(count - first) > _FAR * everyone:
+            far.append(f"{name} is {count:.6g} there and {first:.6g} at the start")
+    if far:
+        yield (
+            "R0 is taken at the disease-free equilibrium, which is far from the start, even with "
+            f"the infected counted as healthy: {'; '.join(sorted(far))}. Infection may at first "
+            "spread faster or slower than R0 suggests."
+        )
+
+
+def ode_notes(scenario: Scenario) -> list[str]:
+    """Say where the ODE ends early, or does what no population could."""
+    notes = [
+        note for note in (dynamics.explosion(scenario), dynamics.path_of(scenario).failure) if note
+    ]
+    if trough := deepest_trough(scenario):
+        notes.append(
+            f"In the ODE, infection falls to about 1e{round(trough.log10)} individuals after "
+            f"{units.describe(trough.time, scenario.model.time_unit)}, and then comes back. No "
+            "real population would: there it dies out, unless it is brought in again."
+        )
+    return notes
+
+
+def endemic_notes(scenario: Scenario) -> list[str]:
+    """Say if there is more than one endemic equilibrium, or one below the threshold."""
+    states, notes = equilibria.endemic_states(scenario), []
+    if len(states) > 1:
+        notes.append(
+            f"There is more than one endemic equilibrium: the searches found {len(states)}, of "
+            f"which {sum(each.stable for each in states)} stable. The start decides where the ODE "
+            "ends."
+        )
+    if not all(each.isolated for each in states):
+        notes.append(
+            "Endemic equilibria form a continuum. The one given is where this start leads."
+        )
+    elif any(each.stable for each in states) and (invasion.growth_rate(scenario) or 0) < 0:
+        notes.append(
+            "Infection can stay endemic though R0 is below 1 (a backward bifurcation): R0 says "
+            "only that a few cases cannot invade."
+        )
+    return notes
+
+
+def assumptions(scenario: Scenario) -> list[str]:
+    """Name the values that rest on no source, after any doubts about the settings."""
+    model, table, defaults = scenario.model, scenario.house_table, scenario.default_parameters
+    assumed = [
+        name
+        for name, parameter in model.parameters.items()
+        if parameter.assumed and scenario.parameters[name] == defaults[name]
+    ]
+    listed = [f"Assumed, not taken from a paper: {', '.join(assumed)}."] if assumed else []
+    return [*doubts(scenario), *model.notes, *listed, *(table.notes if table else ())]
+
+
+def doubts(scenario: Scenario) -> list[str]:
+    """Name what was asked for but cannot act, or may have been meant otherwise."""
+    late = [n for n, event in enumerate(scenario.events, start=1) if event.at > scenario.duration]
+    return [
+        *_idle_parameters(scenario),
+        *(f"Event {number} falls after the end, and never happens." for number in late),
+        *scenario.doubts.values(),
+        *start_notes(scenario),
+        *_who_is_people(scenario),
+    ]
+
+
+def start_notes(scenario: Scenario) -> list[str]:
+    people = start_state(scenario)[np.flatnonzero(scenario.network.human)].sum()
+    if abs(people - scenario.size) <= 0.5:
+        return []
+    return [f"The start holds {people:,.0f} people, though size is {scenario.size:,}."]
+
+
+def _idle_parameters(scenario: Scenario) -> Iterator[str]:
+    model, defaults = scenario.model, scenario.default_parameters
+    in_force = [formula for rule in scenario.network.rules for formula in rule.formulas]
+    others = [*model.start.values(), *model.healthy.values()]
+    others += [parameter.default for parameter in model.parameters.values()]
+    used = {symbol for each in (*in_force, *others) for symbol in getattr(each, "free_symbols", ())}
+    later = {name for event in scenario.events for name in event.set}
+    for name, parameter in model.parameters.items():
+        is_set = model.definition or name in later or scenario.parameters[name] != defaults[name]
+        if not is_set or parameter.shapes_layout or parameter_symbol(name) in used:
+            continue
+        if model.formulas_with(name):
+            yield f"{name} has no effect under the options chosen."
+        else:
+            yield f"{name} is set, but no rate uses it, so it changes neither the runs nor the ODE."
+
+
+def _who_is_people(scenario: Scenario) -> Iterator[str]:
+    model, network = scenario.model, scenario.network
+    if model.definition is None or "humans" in model.definition:
+        return
+    names = np.array([state.traits["stage"] for state in model.states])
+    if network.running_total.any():
+        yield (
+            "Taken for a running total, and not for people: "
+            f"{', '.join(names[network.running_total])}. To count one as people, list it under "
+            "humans."
+        )
+    _, labels = connected_components(np.isfinite(network.distance), directed=False)
+    groups = [names[labels == label] for label in np.unique(labels[network.human & network.active])]
+    if len(groups) > 1:
+        listed = "; ".join(sorted(", ".join(sorted(group)) for group in groups))
+        yield (
+            "humans is left out, so all compartments count as people, though nobody passes between "
+            f"these groups: {listed}. If some are bugs or other animals, list the people under "
+            "humans: R0, size and prevalence depend on it."
+        )

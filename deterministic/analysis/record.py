@@ -1,0 +1,123 @@
+"""All that theory says of a scenario, in one record."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from chagas import models
+from chagas.scenarios import Scenario
+from deterministic import equilibria, invasion
+from deterministic.analysis import game, notices
+from deterministic.equilibria import start_state
+from deterministic.numerics import MeanField, single_threaded
+
+Outputs = Callable[[Scenario], dict[str, float | None]]
+
+_RELATIVE_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The theory at the scenario's first parameter values. What has no meaning is None.
+
+    `extra` holds what only some models have: the net game, or the speed of the wave.
+    `endemic_states` has the `counts` of each endemic equilibrium found, and if it is `stable`.
+    """
+
+    time_unit: str
+    r0: float | None
+    r0_paper: float | None
+    growth_rate: float | None
+    disease_free: dict[str, float] | None
+    disease_free_stable: bool | None
+    endemic: dict[str, float] | None
+    endemic_stable: bool | None
+    extinction_probability: dict[str, float] | None
+    sensitivity: dict[str, dict[str, float | None]]
+    extra: dict[str, float | None]
+    notes: list[str]
+    endemic_states: list[dict[str, Any]]
+
+    def to_dict(self) -> dict[str, Any]:
+        record = dataclasses.asdict(self)
+        del record["extra"]
+        return record | self.extra
+
+
+@single_threaded
+def analyse(scenario: Scenario) -> Analysis:
+    """Derive R0, the equilibria, extinction chances and sensitivities from the rules."""
+    model = scenario.model
+    MeanField(scenario).check(0, start_state(scenario))
+    extra = _outputs(scenario)
+    r0 = extra.pop("r0")
+    paper_r0 = None
+    if r0 is not None and models.is_built_in(model):
+        paper_r0 = model.paper_r0(r0, scenario.parameters) if model.paper_r0 else r0
+    notes = [*notices.r0_notes(scenario), *notices.ode_notes(scenario)]
+    healthy, infected, states = None, None, []
+    with notices.noting_failure(notes):
+        healthy = equilibria.disease_free(scenario) if model.infected.states else None
+        infected, states = equilibria.endemic(scenario), equilibria.endemic_states(scenario)
+        notes += notices.endemic_notes(scenario)
+    return Analysis(
+        time_unit=model.time_unit,
+        r0=r0,
+        r0_paper=paper_r0,
+        growth_rate=invasion.growth_rate(scenario),
+        disease_free=healthy.counts if healthy else None,
+        disease_free_stable=healthy.stable if healthy and r0 is not None else None,
+        endemic=infected.counts if infected else None,
+        endemic_stable=infected.stable if infected else None,
+        extinction_probability=None if r0 is None else invasion.extinction_probability(scenario),
+        sensitivity=sensitivity(scenario, _outputs),
+        extra=extra,
+        notes=[*notes, *notices.assumptions(scenario)],
+        endemic_states=[{"counts": each.counts, "stable": each.stable} for each in states],
+    )
+
+
+def sensitivity(scenario: Scenario, outputs: Outputs) -> dict[str, dict[str, float | None]]:
+    """Return the index (x / y) dy/dx of each output y by each parameter x."""
+    base = {name: y for name, y in outputs(scenario).items() if y and math.isfinite(y)}
+    indices: dict[str, dict[str, float | None]] = {name: {} for name in base}
+    for name, parameter in scenario.model.parameters.items() if base else ():
+        value = scenario.parameters[name]
+        if parameter.shapes_layout:
+            continue
+        below, above = (
+            min(max(value * (1 + sign * _RELATIVE_STEP), parameter.low), parameter.high)
+            for sign in (-1, 1)
+        )
+        if below == above:
+            for by_parameter in indices.values():
+                by_parameter[name] = 0.0
+            continue
+        lower, upper = (outputs(scenario.with_values({name: x})) for x in (below, above))
+        for output, y in base.items():
+            ends = lower[output], upper[output]
+            indices[output][name] = (
+                None
+                if ends[0] is None or ends[1] is None
+                else round((ends[1] - ends[0]) / (above - below) * value / y, 7) + 0.0
+            )
+    return indices
+
+
+def _outputs(scenario: Scenario) -> dict[str, float | None]:
+    outputs = {"r0": invasion.r0(scenario)}
+    name = scenario.model.name if models.is_built_in(scenario.model) else None
+    if outputs["r0"] == math.inf:  # nobody dies, so no net use is enough
+        return outputs
+    if name == "bednets":
+        outputs |= game.net_game(scenario)
+    if name == "bednet-choice":  # under choice by cost, p is no lever, so ask of random choice
+        at_random = {**scenario.overrides, "choice": "random"}
+        outputs["herd_immunity_p"] = game.herd_immunity(
+            dataclasses.replace(scenario, overrides=at_random)
+        )
+    if scenario.is_line:
+        outputs["wave_speed"] = invasion.wave_speed(scenario)
+    return outputs

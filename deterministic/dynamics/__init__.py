@@ -1,0 +1,26 @@
+"""The ODE's path through a scenario's events, and the noise about it."""
+
+from deterministic.dynamics.fadeout import deepest_trough
+from deterministic.dynamics.noise import linear_noise, why_no_linear_noise
+from deterministic.dynamics.ode import (
+    Path,
+    Phase,
+    arrivals,
+    explosion,
+    integrate,
+    path_of,
+    survival,
+)
+
+__all__ = [
+    "Path",
+    "Phase",
+    "arrivals",
+    "deepest_trough",
+    "explosion",
+    "integrate",
+    "linear_noise",
+    "path_of",
+    "survival",
+    "why_no_linear_noise",
+]

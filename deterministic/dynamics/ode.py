@@ -1,0 +1,210 @@
+"""Solve a scenario's ODE through its timed events."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from chagas import limits, units
+from chagas.errors import InputError, TheoryError, quoted
+from chagas.scenarios import Event, Scenario
+from deterministic import numerics
+from deterministic.equilibria import shares_within, spread_over_line, start_state
+from deterministic.numerics import (
+    Array,
+    Equations,
+    MeanField,
+    Solution,
+    Split,
+    bad_rate,
+    single_threaded,
+)
+
+
+@dataclass(frozen=True)
+class Phase:
+    """The solution from one timed event to the next."""
+
+    field: MeanField
+    solution: Solution
+    shape: tuple[int, ...]  # of a state
+    edges: Array  # of the windows in which the solver had to end a step
+    ends_with: Event | None
+
+    @functools.cached_property
+    def steps(self) -> Array:
+        """The times that the solver stepped to, from the start to the end of the phase."""
+        return np.array(self.solution.steps)
+
+    def at(self, time: float) -> Array:
+        return self.solution.at(time).reshape(self.shape, order="F")
+
+
+@dataclass(frozen=True)
+class Path:
+    """A solution. It ends early if the population passes every bound, or the solver fails."""
+
+    phases: list[Phase]
+    explodes_at: float | None = None
+    failure: str | None = None
+
+    def recorded(self, times: Array) -> Iterator[tuple[Phase, float]]:
+        """Pair times with their phases. A record at the time of an event comes after it."""
+        starts = [phase.steps[0] for phase in self.phases]
+        for index, time in zip(np.searchsorted(starts, times, "right"), times, strict=True):
+            yield self.phases[index - 1], time
+
+
+def solve(scenario: Scenario) -> xr.Dataset:
+    """Return the ODE's solution at the recorded times, with a variable for each compartment.
+
+    Houses are pooled into one. A line of patches is kept apart, and then each compartment also
+    has a variable `NAME_by_house`.
+    """
+    path = whole_path(scenario)
+    states = np.array([phase.at(time) for phase, time in path.recorded(scenario.times)])
+    values = np.tensordot(scenario.network.readout, states, axes=(1, 1))
+    totals = values.sum(axis=2) if scenario.is_line else values
+    names = scenario.model.variables
+    data: dict[str, Any] = {name: ("time", row) for name, row in zip(names, totals, strict=False)}
+    if scenario.is_line:
+        for name, rows in zip(scenario.model.compartments, values, strict=False):
+            data[f"{name}_by_house"] = (("time", "house"), rows)
+    return xr.Dataset(data, {"time": scenario.times}, {"time_unit": scenario.model.time_unit})
+
+
+def whole_path(scenario: Scenario) -> Path:
+    """Return the path of a scenario, or refuse one that does not reach the end."""
+    if message := explosion(scenario):
+        raise InputError(message)
+    if (path := path_of(scenario)).failure:
+        raise TheoryError(path.failure)
+    return path
+
+
+def explosion(scenario: Scenario) -> str | None:
+    """Say how the population passes every bound within the duration, if it does."""
+    path = path_of(scenario)
+    if path.explodes_at is None:
+        return None
+    last = path.phases[-1]
+    totals = last.at(last.steps[-1]).reshape(scenario.network.n_columns, -1).sum(axis=1)
+    model, column = scenario.model, int(np.argmax(totals))
+    largest = model.variables[np.argmax(scenario.network.readout[:, column])]
+    if column >= len(model.states) or scenario.network.running_total[column]:
+        return (
+            f"The running total {largest} passes {limits.INDIVIDUALS:.0e} after "
+            f"{units.describe(path.explodes_at, model.time_unit)}: shorten duration, or drop it."
+        )
+    return (
+        f"The population explodes: {largest} passes {limits.INDIVIDUALS:.0e} after "
+        f"{units.describe(path.explodes_at, scenario.model.time_unit)}, because births "
+        "outrun deaths. Lower the birth rate, or shorten duration."
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def path_of(scenario: Scenario) -> Path:
+    state = start_state(scenario)
+    return integrate(scenario, spread_over_line(scenario, state) if scenario.is_line else state)
+
+
+@single_threaded
+def integrate(scenario: Scenario, state: Array, *, imports: bool = True) -> Path:
+    """Follow a state, pooled or by house. Without `imports`, events add nobody infected."""
+    phases, time, first = [], 0.0, Split.of(state.ravel(order="F"))
+    for parameters, event in zip(scenario.phases(), [*scenario.schedule, None], strict=True):
+        end = event.at if event else scenario.duration
+        phases.append(phase := _phase(scenario, parameters, first, state.shape, time, end, event))
+        if phase.solution.failure:
+            return Path(phases, failure=_failure(scenario, phase))
+        if phase.steps[-1] < end:
+            return Path(phases, explodes_at=phase.steps[-1])
+        if event:
+            added = arrivals(scenario, event)
+            added[np.flatnonzero(scenario.network.infected)] *= imports
+            patches = state.size // len(state)
+            first = phase.solution.last.changed(
+                np.tile(survival(scenario, event), patches), np.tile(added / patches, patches)
+            )
+        time = end
+    return Path(phases)
+
+
+def survival(scenario: Scenario, event: Event) -> Array:
+    """Return the chance that an individual in each column outlives an event."""
+    chance = np.ones(scenario.network.n_columns)
+    for name, removed in event.remove.items():
+        chance[list(scenario.model.compartments[name].indices)] = 1 - removed * event.houses
+    return chance
+
+
+def arrivals(scenario: Scenario, event: Event) -> Array:
+    """Return the expected number that an event adds to each column."""
+    added = np.zeros(scenario.network.n_columns)
+    for name, count in event.add.items():
+        indices = list(scenario.model.compartments[name].indices)
+        added[indices] = count * shares_within(scenario, name)
+    return added
+
+
+def _phase(
+    scenario: Scenario,
+    parameters: Mapping[str, float],
+    first: Split,
+    shape: tuple[int, ...],
+    start: float,
+    end: float,
+    event: Event | None,
+) -> Phase:
+    field = MeanField(scenario, parameters, by_house=len(shape) == 2)
+
+    def check(time: float, flat: Array) -> None:
+        field.check(time, flat.reshape(shape, order="F"))
+
+    def derivative(time: float, flat: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return field.derivative(time, flat.reshape(shape, order="F")).ravel(order="F")
+
+    if start == 0:  # the runs meet this very state, so here a bad rate is bad input
+        check(start, first.whole)
+    equations, edges = Equations(derivative, field.jacobian, check), np.array([start, end])
+    try:
+        check(start, first.whole)
+        edges = numerics.window_edges(
+            scenario, first.whole.reshape(shape, order="F"), start, end, parameters
+        )
+    except InputError as error:
+        return Phase(field, Solution(start, first, str(error)), shape, edges, event)
+    if len(shape) == 2:
+        solution = numerics.follow_banded(
+            equations, first.counts, start, end, band=shape[0], edges=edges
+        )
+    else:
+        atol = np.full(shape, 1e-12 * max(1.0, 1e-3 * scenario.size))
+        atol[np.flatnonzero(scenario.network.infected)] = 1e-12
+        solution = numerics.follow(equations, first, start, end, atol=atol, edges=edges)
+    return Phase(field, solution, shape, edges, event)
+
+
+def _failure(scenario: Scenario, phase: Phase) -> str:
+    network, time = scenario.network, phase.steps[-1]
+    opening = f"The ODE cannot be followed past time {time:.6g}."
+    if phase.solution.failure != numerics.STALLED:
+        return f"{opening} {phase.solution.failure}"
+    # Look just ahead for a rate that is no number, and else for the one that changed most.
+    state, ahead = phase.at(time), 1e-6 * scenario.duration
+    state = (state + ahead * np.nan_to_num(phase.field.derivative(time, state))).clip(0)
+    for place in np.argwhere(np.isnan(phase.field.flux(time + ahead, state))):
+        rule = network.rules[network.transitions[place[0]].rule]
+        return f"{opening} {bad_rate(rule, np.nan, time)}"
+    now, before = (
+        abs(phase.field.flux(at, phase.at(at))).reshape(len(network.transitions), -1).sum(axis=1)
+        for at in (time, phase.steps[-100:][0])
+    )
+    changes = np.nan_to_num(abs(now - before) / (now + before + 1e-9 * now.max() + 1e-300))
+    rule = network.rules[network.transitions[changes.argmax()].rule]
+    return f"{opening} {numerics.STALLED} Check the rule {quoted(rule.name)}."

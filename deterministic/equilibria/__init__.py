@@ -1,0 +1,31 @@
+"""The state that a scenario starts in, and the states in which its ODE rests."""
+
+from deterministic.equilibria.reach import Reach, refuse_unlisted_carriers, unlisted_carriers
+from deterministic.equilibria.searches import disease_free, endemic, endemic_states
+from deterministic.equilibria.start import focus_of, spread_over_line, start_state
+from deterministic.equilibria.starting_counts import (
+    house_weights,
+    implied_empty,
+    named_counts,
+    population,
+    shares_within,
+    usual_state,
+)
+
+__all__ = [
+    "Reach",
+    "disease_free",
+    "endemic",
+    "endemic_states",
+    "focus_of",
+    "house_weights",
+    "implied_empty",
+    "named_counts",
+    "population",
+    "refuse_unlisted_carriers",
+    "shares_within",
+    "spread_over_line",
+    "start_state",
+    "unlisted_carriers",
+    "usual_state",
+]

@@ -1,0 +1,60 @@
+"""The state from which a scenario's ODE and its replicates set out."""
+
+import functools
+
+import numpy as np
+
+from chagas.errors import InputError
+from chagas.scenarios import Scenario
+from deterministic.equilibria.searches import endemic
+from deterministic.equilibria.starting_counts import filling_the_houses, population
+from deterministic.numerics import Array
+
+
+@functools.lru_cache(maxsize=64)
+def start_state(scenario: Scenario) -> Array:
+    """Return the expected count in each column at time 0, with all houses pooled."""
+    if scenario.start == "endemic":
+        equilibrium = endemic(scenario)
+        if equilibrium is None:
+            raise InputError(
+                "The searches found no endemic equilibrium to start from, as is usual when R0 is "
+                "at most 1: give counts, such as --start NAME=COUNT, or change the parameters."
+            )
+        return filling_the_houses(scenario, equilibrium.state.copy())
+
+    network, state = scenario.network, population(scenario)
+    people = state[: network.n_states][network.human].sum()
+    fills_the_houses = not scenario.model.layout or abs(people - scenario.size) <= 1e-3
+    if state.min(initial=0) < -1e-6 or not fills_the_houses:
+        raise InputError(
+            f"The people under start do not fit a population of {scenario.size:,}: name only the "
+            "infected, and no more than that, or change size."
+        )
+    whole = state.round()
+    return np.where(abs(state - whole) < 1e-9 * np.maximum(whole, 1), whole, state).clip(0)
+
+
+def focus_of(scenario: Scenario, state: Array) -> Array:
+    """Return 1 for the houses in which infection starts, and 0 for the others."""
+    houses, network = scenario.houses, scenario.network
+    if houses.focus is None or scenario.start == "endemic":
+        return np.ones(len(houses))
+    for of_kind, weights in ((network.human, houses.residents), (~network.human, houses.bugs)):
+        counts = state[: network.n_states] * of_kind
+        room = counts.sum() * weights[houses.focus].sum() / weights.sum()
+        if counts[network.infected].sum() > room + 1e-9:
+            return np.ones(len(houses))
+    return houses.focus.astype(float)
+
+
+def spread_over_line(scenario: Scenario, state: Array) -> Array:
+    """Spread a pooled state over equal patches, with the infected in the focus."""
+    network, focus = scenario.network, focus_of(scenario, state)
+    spread = np.outer(state, np.full(len(focus), 1 / len(focus)))
+    twins = network.twin_shares(state)
+    for index in np.flatnonzero(network.infected):
+        gathered = state[index] * focus / focus.sum()
+        spread[: network.n_states] += np.outer(twins[index], spread[index] - gathered)
+        spread[index] = gathered
+    return spread

@@ -1,0 +1,141 @@
+"""The population that a scenario's counts describe, with what they leave out filled in."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+
+from chagas import language, models
+from chagas.language import Expr
+from chagas.scenarios import Scenario
+from deterministic import numerics
+from deterministic.numerics import Array, Equilibrium, MeanField
+
+
+@functools.lru_cache(maxsize=64)
+def population(scenario: Scenario) -> Array:
+    """Return the count in each column. For an endemic start, it is the model's own start."""
+    model, network, named = scenario.model, scenario.network, named_counts(scenario)
+    state = np.zeros(network.n_columns)
+    given = _states_of(scenario, named)
+    rest_matters = network.infected.any() and not (given | network.infected).all()
+    if rest_matters and (healthy := usual_state(scenario)) is not None:
+        state = filling_the_houses(scenario, healthy.state.copy())
+    if scenario.houses.counted_bugs is not None:
+        state[np.flatnonzero(~network.human & ~network.infected)[0]] = house_weights(scenario).sum()
+    can_replace = state[: network.n_states][network.human].any()
+    replaced = network.twin_shares(state) * ~given * can_replace
+
+    for name, count in named.items():
+        state[list(model.compartments[name].indices)] = count * shares_within(scenario, name)
+    cases = np.flatnonzero(network.infected & network.human)
+    state[: network.n_states] -= state[cases] @ replaced[cases]
+    return state
+
+
+def named_counts(scenario: Scenario) -> dict[str, float]:
+    """Return the counts under `start`, and the zeros that they imply."""
+    named = _written_counts(scenario)
+    return dict.fromkeys(implied_empty(scenario), 0.0) | named
+
+
+@functools.lru_cache(maxsize=64)
+def implied_empty(scenario: Scenario) -> list[str]:
+    """In a user's model, to name some of a population's healthy members is to name them all.
+
+    People are one population. Animals are one where their total is constant; others are left to
+    find their own level.
+    """
+    model, network, named = scenario.model, scenario.network, _written_counts(scenario)
+    given = _states_of(scenario, named) & ~network.infected
+    if models.is_built_in(model) or not given.any() or (given | network.infected).all():
+        return []
+    related = np.outer(network.human, network.human)
+    if (animals := np.flatnonzero(~network.human & ~network.infected)).size:
+        state = network.healed(_in_first_states(scenario, named))
+        kept = numerics.kept_throughout(MeanField(scenario), [state], animals)
+        related[np.ix_(animals, animals)] = abs(kept.T @ kept) > 1e-6
+    empty = related[given].any(axis=0) & ~given & ~network.infected
+    return [name for name, who in model.compartments.items() if empty[list(who.indices)].all()]
+
+
+@functools.lru_cache(maxsize=64)
+def usual_state(scenario: Scenario) -> Equilibrium | None:
+    """Return the disease-free equilibrium from which the rest of a start is filled in."""
+    state, free = usual_root(scenario), np.flatnonzero(~scenario.network.infected)
+    return None if state is None else numerics.checked(scenario, state, usual_guess(scenario), free)
+
+
+@functools.lru_cache(maxsize=64)
+def usual_root(scenario: Scenario) -> Array | None:
+    """Return where the healthy settle while infection is held at zero, by force if need be."""
+    network = scenario.network
+    free = np.flatnonzero(~network.infected & network.active)
+    return numerics.settle(MeanField(scenario), usual_guess(scenario), free)
+
+
+def usual_guess(scenario: Scenario) -> Array:
+    """Return the model's own healthy population, but for the compartments that the start names."""
+    model, network = scenario.model, scenario.network
+    own = _evaluated(scenario, model.healthy or model.start)
+    guess = network.healed(_in_first_states(scenario, own))
+    if isinstance(scenario.start, Mapping):
+        named = named_counts(scenario)
+        given = np.flatnonzero(_states_of(scenario, named))
+        guess[given] = network.healed(_in_first_states(scenario, named))[given]
+    return guess
+
+
+def shares_within(scenario: Scenario, compartment: str) -> Array:
+    """Share a compartment among its states as the disease-free population is, by age and so on."""
+    network, indices = scenario.network, list(scenario.model.compartments[compartment].indices)
+    shares = np.zeros(len(indices))
+    if len(indices) > 1 and (healthy := usual_state(scenario)) is not None:
+        twins, first = np.unique(network.healthy_twins[indices], axis=0, return_index=True)
+        shares[first] = twins @ healthy.state[: network.n_states]
+    if not shares.any():
+        shares[0] = 1
+    normalised: Array = shares / shares.sum()
+    return normalised
+
+
+def house_weights(scenario: Scenario) -> Array:
+    """Return the relative number of bugs in each house at the start."""
+    houses = scenario.houses
+    if houses.counted_bugs is None or scenario.start == "endemic":
+        return houses.bugs
+    healthy, network = usual_state(scenario), scenario.network
+    bugs = healthy.state[: network.n_states][~network.human].sum() if healthy else 0.0
+    full = houses.bugs * bugs / houses.habitat.sum()
+    return np.where(np.isnan(houses.counted_bugs), full, houses.counted_bugs)
+
+
+def filling_the_houses(scenario: Scenario, state: Array) -> Array:
+    """Houses start with their residents, even if the equilibrium has a few more or fewer."""
+    people = np.flatnonzero(scenario.network.human)
+    if scenario.model.layout is not None and state[people].any():
+        state[people] *= scenario.size / state[people].sum()
+    return state
+
+
+def _written_counts(scenario: Scenario) -> dict[str, float]:
+    if isinstance(scenario.start, Mapping):
+        return dict(scenario.start)
+    return _evaluated(scenario, scenario.model.start)
+
+
+def _evaluated(scenario: Scenario, counts: Mapping[str, Expr]) -> dict[str, float]:
+    values = language.evaluate(counts.values(), scenario.symbols())
+    return {name: float(value) for name, value in zip(counts, values, strict=True)}
+
+
+def _in_first_states(scenario: Scenario, counts: Mapping[str, float]) -> Array:
+    state = np.zeros(scenario.network.n_columns)
+    for name, count in counts.items():
+        state[scenario.model.compartments[name].indices[0]] = count
+    return state
+
+
+def _states_of(scenario: Scenario, counts: Mapping[str, float]) -> np.ndarray:
+    indices = [index for name in counts for index in scenario.model.compartments[name].indices]
+    return np.isin(np.arange(scenario.network.n_states), indices)

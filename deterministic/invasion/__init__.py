@@ -1,0 +1,37 @@
+"""What a rare infection does: R0, its chance of dying out, and the speed of its front."""
+
+from deterministic.invasion.branching import (
+    extinct_at_end,
+    extinct_by,
+    extinct_ever,
+    extinction_probability,
+    from_start,
+    has_inflow,
+    is_steady,
+)
+from deterministic.invasion.threshold import (
+    growth_rate,
+    is_linear,
+    is_unstable_by_itself,
+    r0,
+    why_no_r0,
+)
+from deterministic.invasion.waves import front_position, front_speed, wave_speed
+
+__all__ = [
+    "extinct_at_end",
+    "extinct_by",
+    "extinct_ever",
+    "extinction_probability",
+    "from_start",
+    "front_position",
+    "front_speed",
+    "growth_rate",
+    "has_inflow",
+    "is_linear",
+    "is_steady",
+    "is_unstable_by_itself",
+    "r0",
+    "wave_speed",
+    "why_no_r0",
+]

@@ -1,0 +1,240 @@
+"""R0 and the growth rate of a rare infection, and the parameter value that gives an R0."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq
+from scipy.sparse.csgraph import shortest_path
+
+from chagas import language
+from chagas.errors import InputError, TheoryError
+from chagas.language import Network
+from chagas.scenarios import Scenario
+from deterministic.equilibria import disease_free, refuse_unlisted_carriers, unlisted_carriers
+from deterministic.numerics import Array, MeanField, is_stable, single_threaded
+
+
+@functools.lru_cache(maxsize=64)
+def why_no_r0(scenario: Scenario) -> str | None:
+    """Return the reason that the scenario has no R0, or None if it has one."""
+    try:
+        return _why_undefined(scenario) or _contradiction(scenario)
+    except TheoryError as error:
+        return str(error)[0].lower() + str(error)[1:].removesuffix(".")
+    except np.linalg.LinAlgError as error:
+        return f"its arithmetic failed ({error})"
+
+
+def _why_undefined(scenario: Scenario) -> str | None:
+    network = scenario.network
+    if not network.infected.any():
+        return "the model names no infected compartments (list them under infected)"
+    if not (network.infected & network.human).any():
+        return "no infected compartment counts as people (list one under humans)"
+    if carriers := unlisted_carriers(scenario):
+        return f"{', '.join(sorted(carriers))} can bring infection back, but is not under infected"
+    if network.depends_on_time:
+        return "rates change with time, so what one case causes depends on when it occurs"
+    if (state := background(scenario)) is None:
+        return "the population has no disease-free equilibrium to invade"
+    if not is_proportional(MeanField(scenario), state):
+        return "a rate is not in proportion to the infected when they are few"
+    return None
+
+
+@single_threaded
+def _contradiction(scenario: Scenario) -> str | None:
+    """Check that R0, the growth rate and the disease-free state's stability tell one story."""
+    r0, growth, healthy = _r0(scenario), _growth_rate(scenario), disease_free(scenario)
+    changes = scenario.network.dense_stoichiometry[np.flatnonzero(scenario.network.infected)]
+    rounding = 1e-11 * (abs(changes) @ abs(invasion_triggers(scenario))).max()
+    if (r0 > 1 and growth < -rounding) or (r0 < 1 and growth > rounding):
+        finding = f"a rare infection {'grows' if growth > 0 else 'declines'}"
+    elif healthy is not None and healthy.stable and growth > rounding:
+        finding = "the disease-free state is stable"
+    elif healthy is not None and not healthy.stable and growth < -rounding:
+        if is_unstable_by_itself(scenario):
+            return None
+        finding = "the disease-free state is unstable"
+    else:
+        return None
+    return (
+        f"theory contradicts itself, in that R0 comes out {'above' if r0 > 1 else 'below'} 1 while "
+        f"{finding}. Check that infected lists all that carries infection"
+    )
+
+
+def is_unstable_by_itself(scenario: Scenario) -> bool:
+    """Say whether the disease-free state is unstable even while infection stays out."""
+    network, healthy = scenario.network, disease_free(scenario)
+    among = np.flatnonzero(network.active & ~network.infected)
+    return healthy is not None and not is_stable(MeanField(scenario), healthy.state, among)
+
+
+def is_proportional(field: MeanField, state: Array) -> bool:
+    """Say whether the slopes at no infection still hold for a hundredth of an individual.
+
+    They do not for the root of a count, or for a constant flow out of an infected compartment.
+    """
+    network, few = field.network, state.copy()
+    infected = np.flatnonzero(network.infected)
+    few[infected] = 0.01
+    slopes = triggers(field, 0, state).sum(axis=1)
+    matters = abs(network.stoichiometry[infected]).sum(axis=0) > 0
+    return bool((field.flux(0, few) >= 0.005 * slopes)[matters].all())
+
+
+def background(scenario: Scenario) -> Array | None:
+    """Return the disease-free state that a rare infection meets."""
+    if is_linear(scenario.network):
+        empty = np.zeros(scenario.network.n_columns)
+        imported = MeanField(scenario).derivative(0, empty)[: scenario.network.n_states]
+        return None if imported[scenario.network.infected].any() else empty
+    healthy = disease_free(scenario)
+    return healthy.state if healthy is not None and healthy.state.any() else None
+
+
+@functools.lru_cache(maxsize=32)
+def is_linear(network: Network) -> bool:
+    """Say whether the infected act alone, whoever else there is. Branching theory is then exact."""
+    infected = set(np.flatnonzero(network.infected))
+    for transition in network.transitions:
+        if infected.isdisjoint(transition.change):
+            continue
+        rule = network.rules[transition.rule]
+        flux = rule.rate * rule.outcomes[transition.outcome].chance
+        if rule.per_capita:
+            flux *= language.count_symbol([transition.source or 0])
+        for count in language.counts_in(flux):
+            uninfected = not infected.issuperset(language.counted_states(count))
+            if uninfected or language.counts_in(flux.diff(count)):
+                return False
+    return True
+
+
+def triggers(field: MeanField, time: float, state: Array) -> Array:
+    """Return the rate at which one infected individual (columns) sets off each transition."""
+    return field.flux_gradient(time, state)[:, np.flatnonzero(field.network.infected)]
+
+
+@functools.lru_cache(maxsize=8)
+def invasion_triggers(scenario: Scenario) -> Array:
+    """Return `triggers` in the disease-free state."""
+    state = background(scenario)
+    if state is None:
+        raise InputError(f"Infection has no threshold here: {why_no_r0(scenario)}.")
+    return triggers(MeanField(scenario), 0, state)
+
+
+def infected_jacobian(scenario: Scenario) -> Array:
+    """Return the linearisation of the infected states about the disease-free state."""
+    network = scenario.network
+    rates = invasion_triggers(scenario)
+    jacobian: Array = network.stoichiometry[np.flatnonzero(network.infected)] @ rates
+    return jacobian
+
+
+def growth_rate(scenario: Scenario) -> float | None:
+    """Return the rate at which a rare infection grows, per time unit, where R0 is defined."""
+    return None if why_no_r0(scenario) else _growth_rate(scenario)
+
+
+def r0(scenario: Scenario) -> float | None:
+    """Return how many people one newly infected person infects, by any route.
+
+    It is None where R0 has no meaning, and inf where infection lasts without new human cases.
+    """
+    refuse_unlisted_carriers(scenario)
+    return None if why_no_r0(scenario) else _r0(scenario)
+
+
+@single_threaded
+def _growth_rate(scenario: Scenario) -> float:
+    return float(np.linalg.eigvals(infected_jacobian(scenario)).real.max())
+
+
+@functools.lru_cache(maxsize=8)
+@single_threaded
+def _r0(scenario: Scenario) -> float:
+    network = scenario.network
+    rates = invasion_triggers(scenario)
+    # Only infections of people start a generation; those of bugs are steps on the way.
+    new = _new_cases(network) @ rates
+    onward = infected_jacobian(scenario) - new
+    if np.linalg.eigvals(onward).real.max() > 1e-12 * abs(onward).max():
+        return math.inf  # even if the animals that keep it going never infect a person
+    leads_to = np.isfinite(shortest_path(sparse.csr_array(onward.T != 0), unweighted=True))
+    infectious = np.flatnonzero(leads_to[:, new.any(axis=0)].any(axis=1))
+    if not infectious.size:
+        return 0.0
+    block = np.ix_(infectious, infectious)
+    if np.linalg.eigvals(onward[block]).real.max() >= -1e-14 * abs(onward[block]).max():
+        return math.inf
+    return float(abs(np.linalg.eigvals(np.linalg.solve(-onward[block], new[block]))).max())
+
+
+@functools.lru_cache(maxsize=32)
+def _new_cases(network: Network) -> Array:
+    """Count the people whom each transition (columns) newly puts in each infected state."""
+    new = np.zeros((network.n_states, len(network.transitions)))
+    for column, each in enumerate(network.transitions):
+        for state, number in each.births:
+            new[state, column] += number
+        if each.target is not None and not network.infected[each.source]:
+            new[each.target, column] += 1
+    cases: Array = (new * network.human[:, None])[network.infected]
+    return cases
+
+
+def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
+    """Return the value of a parameter that gives an R0, searching outward from its present one."""
+    low, high = scenario.range_of(name)
+    refuse_unlisted_carriers(scenario)
+    if reason := why_no_r0(scenario):
+        raise InputError(f"There is no R0 to aim at: {reason}.")
+
+    def reached(value: float) -> float:
+        trial = scenario.with_values({name: value})
+        try:
+            trial.check_requirements()
+            found = r0(trial)
+        except InputError:
+            return math.nan
+        return math.nan if found is None else min(found, 1e12)
+
+    present = scenario.parameters[name]
+    seen = {present: reached(present)}
+    for inner, outer in _outward(present, low, high):
+        seen[outer] = reached(outer)
+        if (seen[inner] - target) * (seen[outer] - target) <= 0:
+            tolerance = 1e-15 * max(abs(inner), abs(outer))
+            try:
+                root = float(brentq(lambda v: reached(v) - target, inner, outer, xtol=tolerance))
+            except ValueError:  # somewhere between, there is no R0
+                continue
+            if math.isclose(reached(root), target, rel_tol=1e-6, abs_tol=1e-9):  # not a jump
+                return root
+    least, most = np.nanmin(list(seen.values())), np.nanmax(list(seen.values()))
+    raise InputError(
+        f"No value of {name} gives R0 = {target:g}. Varying it gives R0 from about {least:.6g} to "
+        f"{most:.6g}: choose within that, or vary another parameter."
+    )
+
+
+def _outward(present: float, low: float, high: float) -> Iterator[tuple[float, float]]:
+    """Yield adjoining intervals on both sides of `present`, the nearest first."""
+    if math.isfinite(high - low) and high - low <= 1e3:
+        sides = [np.linspace(present, end, 17) for end in (low, high) if end != present]
+    else:
+        factors = np.cumprod(np.repeat([1, 1.1, 1.5, 10], [1, 8, 6, 8]))
+        up, down = present * factors, present / factors
+        if present == 0:
+            up = np.append(0, 10.0 ** np.arange(-12, 10))
+        sides = [np.clip(up, low, high), np.clip(np.append(down[:-1], 0), low, high)]
+    for step in range(len(sides[0]) - 1 if sides else 0):
+        for side in sides:
+            if side[step] != side[step + 1]:
+                yield float(side[step]), float(side[step + 1])

@@ -1,0 +1,49 @@
+"""The ODE's right-hand side, and the solvers for its paths and its roots."""
+
+from deterministic.numerics.blas import single_threaded
+from deterministic.numerics.meanfield import Array, MeanField, bad_rate, stopping_rate
+from deterministic.numerics.pulses import telling_times, window_edges
+from deterministic.numerics.settling import Equilibrium, checked, is_stable, newton, settle
+from deterministic.numerics.stepping import (
+    STALLED,
+    Equations,
+    Solution,
+    Split,
+    follow,
+    follow_banded,
+)
+from deterministic.numerics.totals import (
+    Indices,
+    are_equal,
+    kept_near,
+    kept_throughout,
+    scaled_to,
+    unchanged_by,
+)
+
+__all__ = [
+    "STALLED",
+    "Array",
+    "Equations",
+    "Equilibrium",
+    "Indices",
+    "MeanField",
+    "Solution",
+    "Split",
+    "are_equal",
+    "bad_rate",
+    "checked",
+    "follow",
+    "follow_banded",
+    "is_stable",
+    "kept_near",
+    "kept_throughout",
+    "newton",
+    "scaled_to",
+    "settle",
+    "single_threaded",
+    "stopping_rate",
+    "telling_times",
+    "unchanged_by",
+    "window_edges",
+]

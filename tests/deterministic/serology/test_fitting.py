@@ -1,0 +1,192 @@
+import functools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import chagas
+import deterministic
+from chagas import InputError
+from deterministic import equilibria
+from deterministic.numerics.meanfield import MeanField
+from deterministic.serology import fitting, survey_loss, survey_pair
+from experiments.papers.gonzalez_parra import surveys
+from tests.support import Z, assert_share, public_data
+
+TRUTH = chagas.scenario("ages", parameters={"beta": 0.04})
+
+
+def prevalence(counts):
+    return np.array(
+        [float(counts[f"I{i}"] / (counts[f"I{i}"] + counts[f"S{i}"])) for i in range(1, 7)]
+    )
+
+
+def drawn(chances, tested, rng, **columns):
+    positive = rng.binomial(tested, chances)
+    bands = {"age_from": 10.0 * np.arange(6), "age_to": [10, 20, 30, 40, 50, math.inf]}
+    return pd.DataFrame(
+        bands | {"tested": tested, "positive": positive, "prevalence": positive / tested} | columns
+    )
+
+
+def covers(fit, name, value):
+    return fit.estimates["low"][name] <= value <= fit.estimates["high"][name]
+
+
+def test_one_survey_recovers_the_truth_with_intervals_that_cover():
+    counts, rng = equilibria.endemic(TRUTH).counts, np.random.default_rng(1)
+    fits = [
+        deterministic.fit(chagas.scenario("ages"), drawn(prevalence(counts), 200, rng))
+        for _ in range(400)
+    ]
+    assert_share(
+        sum(covers(fit, "force_of_infection", 0.04 * counts["IV"] / TRUTH.size) for fit in fits),
+        400,
+        0.95,
+    )
+    assert_share(sum(covers(fit, "beta", 0.04) for fit in fits), 400, 0.95)
+    assert any("cannot tell beta from k" in note for note in fits[0].notes)
+    assert prevalence(equilibria.endemic(fits[0].scenario).counts) == pytest.approx(fits[0].fitted)
+
+
+def test_the_catalytic_force_is_recovered_from_single_years_of_age():
+    ages = np.arange(1.0, 70)
+    positive = (1e6 * (1 - np.exp(-0.02 * (ages + 0.5)))).round()
+    survey = pd.DataFrame(
+        {
+            "age_from": ages,
+            "age_to": ages + 1,
+            "tested": 1e6,
+            "positive": positive,
+            "prevalence": positive / 1e6,
+        }
+    )
+    assert deterministic.fit(TRUTH, survey).estimates["estimate"][
+        "force_of_infection_by_exact_age"
+    ] == pytest.approx(0.02, rel=1e-3)
+
+
+def test_no_positives_give_an_upper_limit():
+    fit = deterministic.fit(TRUTH, drawn(np.zeros(6), 50, np.random.default_rng(1)))
+    estimate, low, high = fit.estimates.loc["force_of_infection"]
+    assert estimate == low == 0 < high < 1e-3
+    assert "Nobody tested positive" in fit.notes[0]
+    # Under the catalytic curve's upper limit, all 300 people escape infection 5% of the time.
+    limit, ages = fit.estimates["high"]["force_of_infection_by_exact_age"], [5, 15, 25, 35, 45, 60]
+    assert math.exp(-limit * 50 * sum(ages)) == pytest.approx(0.05, rel=1e-3)
+
+
+@functools.cache
+def true_path():
+    return deterministic.solve(chagas.scenario(TRUTH, every=0.02))
+
+
+def drawn_pair(rng):
+    return pd.concat(
+        drawn(prevalence(true_path().isel(time=i)), 5000, rng, year=year)
+        for i, year in ((0, 1961), (-1, 1971))
+    )
+
+
+def pair_fit(rng):
+    force = 0.04 * float(true_path()["IV"].mean()) / TRUTH.size
+    return deterministic.fit(chagas.scenario("ages"), drawn_pair(rng)), force
+
+
+@pytest.mark.slow
+def test_two_surveys_fix_the_force_but_not_its_parts():
+    fit, force = pair_fit(np.random.default_rng(1))
+    estimate, low, high = fit.estimates.loc["force_of_infection"]
+    assert abs(estimate - force) < high - low < force / 2  # the width is about four standard errors
+    assert any("cannot tell beta from k" in note for note in fit.notes)
+
+
+@pytest.mark.slow
+def test_two_surveys_give_intervals_that_cover():
+    rng = np.random.default_rng(2)
+    fits = [pair_fit(rng) for _ in range(30)]
+    assert_share(sum(covers(fit, "force_of_infection", force) for fit, force in fits), 30, 0.95)
+
+
+@pytest.mark.slow
+def test_two_surveys_allow_for_the_first_ones_sampling_error():
+    """At the truth, the likelihood ratio over its inflation is chi-squared, with mean 1."""
+    rng, ratios = np.random.default_rng(3), []
+    log_beta, log_k = math.log(0.04), math.log(TRUTH.parameters["k"])
+    for _ in range(400):
+        pair = survey_pair._Pair(TRUTH, drawn_pair(rng))
+        best = pair.best_beta(log_k)
+        ratios.append((pair(log_beta, log_k) - pair(best, log_k)) / pair.inflation(best, log_k))
+    assert np.mean(ratios) == pytest.approx(1, abs=Z * math.sqrt(2 / len(ratios)))
+
+
+@pytest.mark.slow
+def test_venezuela_in_the_sixties():
+    fit = deterministic.fit(chagas.scenario("ages"), surveys(1961, 1971))
+    assert fit.rms_error == pytest.approx(70_673, abs=1)
+    assert 100 * fit.fitted == pytest.approx([5.7, 12.3, 23.8, 40.5, 56.3, 57.2], abs=0.051)
+
+
+def test_the_fits_own_equations_are_those_of_the_model():
+    rng = np.random.default_rng(1)
+    for _ in range(5):
+        values = {name: v * rng.uniform(0.5, 2) for name, v in TRUTH.parameters.items()}
+        values |= {f"rs{i}": rng.uniform(-1e4, 1e4) for i in range(2, 6)}
+        scenario = chagas.scenario(TRUTH, parameters=values, size=50_000)
+        state = rng.uniform(0, 1e4, 14)
+        state[rng.integers(1, 5)] = 0  # nobody departs from an empty group
+        derivative = survey_pair.ages_equations(scenario, values["beta"], values["k"])
+        expected = MeanField(scenario).derivative(0, state)
+        assert derivative(0, state) == pytest.approx(expected, rel=1e-9)
+
+
+def hobbled(solver, **limits):
+    return lambda *arguments, **options: solver(*arguments, **options | limits)
+
+
+@pytest.mark.filterwarnings("ignore")  # as for users, to whom a warning is no error
+@pytest.mark.parametrize(
+    ("module", "solver", "limits", "years", "task"),
+    [
+        (survey_pair, "odeint", {"mxstep": 1}, (1961, 1971), "solving the ODE.*Excess work"),
+        (survey_pair, "minimize", {"options": {"maxfev": 4}}, (1961, 1971), "for beta and k"),
+        (survey_pair, "minimize_scalar", {"options": {"maxiter": 2}}, (1961, 1971), "for beta f"),
+        (fitting, "minimize_scalar", {"options": {"maxiter": 2}}, (1961,), "force of infection"),
+        (survey_loss, "brentq", {"maxiter": 1}, (1961,), "an interval's end"),
+    ],
+    ids=["odeint", "minimize", "minimize_scalar of a pair", "minimize_scalar", "brentq"],
+)
+def test_a_solver_that_fails_gives_no_estimate(monkeypatch, module, solver, limits, years, task):
+    monkeypatch.setattr(module, solver, hobbled(getattr(module, solver), **limits))
+    with pytest.raises(InputError, match=f"The fit has no result.*{task}"):
+        deterministic.fit(chagas.scenario("ages"), surveys(*years))
+
+
+def test_a_search_that_stops_early_beside_a_better_one_is_named(monkeypatch):
+    whole = survey_pair.minimize
+    searches = iter([hobbled(whole, options={"maxfev": 3}), whole, whole, whole])
+    monkeypatch.setattr(survey_pair, "minimize", lambda *a, **k: next(searches)(*a, **k))
+    fit = deterministic.fit(chagas.scenario("ages"), surveys(1961, 1971))
+    assert any("1 of the 4 searches" in note for note in fit.notes)
+
+
+def test_a_loss_that_is_not_a_number_gives_no_estimate():
+    survey = surveys(1961).assign(prevalence=[0.1, 0.2, math.nan, 0.3, 0.4, 0.5])
+    with pytest.raises(InputError, match="The fit has no result"):
+        deterministic.fit(TRUTH, survey)
+
+
+def test_only_ages_is_fitted():
+    with pytest.raises(InputError, match="Only the ages model"):
+        deterministic.fit(chagas.scenario("bednets"), surveys(1961))
+
+
+def test_every_colombian_survey_is_fitted():
+    path = public_data("serosurveys") / "colombia_serosurveys.csv"
+    for name, rows in pd.read_csv(path).groupby("survey"):
+        fit = deterministic.fit(TRUTH, chagas.read_survey(path, where={"survey": name}))
+        estimate, low, high = fit.estimates.loc["force_of_infection"]
+        assert low <= estimate < high < 1
+        assert (estimate > 0) == rows["counts"].any()

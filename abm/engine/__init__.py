@@ -1,7 +1,8 @@
 """One replicate as counts: from a scenario to its plan, and the kernel that runs it."""
 
+from abm.engine import kernel
 from abm.engine.placement import Counts
 from abm.engine.plan import SimulationPlan
 from abm.engine.replicate import Replicate, generator
 
-__all__ = ["Counts", "Replicate", "SimulationPlan", "generator"]
+__all__ = ["Counts", "Replicate", "SimulationPlan", "generator", "kernel"]

@@ -36,6 +36,7 @@ class Screening:
         return cls(screening * sensitivity, screening * (1 - specificity), cure, delay)
 
     def add_tests(self, model: Model, who: Inhabitants) -> None:
+        """This is the one way out of the congenital stage, so every village needs it."""
         cured, chronic = becomes(stage="susceptible"), becomes(stage="chronic")
         results = {
             "cured": (self.found * self.cure, cured + who.treatment),

@@ -18,8 +18,8 @@ PACKAGES = ["chagas", "deterministic", "abm", "compare", "experiments"]
 START = """
 import abm, chagas, matplotlib, numba
 from abm.engine.kernel import entry
-from abm.plan import SimulationPlan
-from abm.replicate import Replicate, generator
+from abm.engine.plan import SimulationPlan
+from abm.engine.replicate import Replicate, generator
 Replicate(SimulationPlan(chagas.scenario("congenital", size=5)), generator(1, 0))
 print(entry.make_handle.stats.cache_path, matplotlib.get_cachedir(), sep="\\n")
 """

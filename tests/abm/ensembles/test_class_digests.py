@@ -151,7 +151,7 @@ def test_an_unchanged_class_has_the_same_digest_in_a_new_process(plan, load, tmp
     script = f"""
 
 from abm.ensembles.jobs import BatchRunner
-from abm.plan import SimulationPlan
+from abm.engine.plan import SimulationPlan
 from tests.support import sis
 plan = SimulationPlan(sis(engine="agents"))
 for text in {texts!r}:

@@ -104,7 +104,7 @@ def test_an_unfit_worker_is_refused(fault, tmp_path, scenario, command):
     other = tmp_path / "other"
     for package in ("chagas", "deterministic", "abm"):
         shutil.copytree(ROOT / package, other / package)
-    replicate = other / "abm" / "replicate.py"
+    replicate = other / "abm" / "engine" / "replicate.py"
     replicate.write_text(replicate.read_text().replace("(replicate,)", "(replicate, 1)"))
     before = WITHOUT_PACKAGE if fault == "no chagas" else ""
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster:

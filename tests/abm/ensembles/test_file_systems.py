@@ -79,7 +79,7 @@ def test_a_limit_on_file_size_ends_in_one_line(tmp_path, command, computed):
     limits = [500, *range(5000, size, size // 3), size - 1]
     script = f"""
 import os, resource, signal, sys
-from abm import storage
+from abm.ensembles import storage
 from experiments import cli
 
 def run():

@@ -17,6 +17,7 @@ def test_a_second_village_can_be_put_together_from_some_of_the_parts():
     villages.add_bug_lives(model, who, han)
     villages.add_bites(model, who, han)
     villages.add_disease(model, who, han)
+    villages.Screening.declare(model).add_tests(model, who)
     model.healthy, model.start = {"Sh": size, "Sr": han.Ks * habitat}, {"Ch": 5}
 
     values = {"infested": 1, "arrival": 0, "acute_treated": 0}

@@ -104,7 +104,8 @@ def test_no_endemic_state_is_only_said_not_to_be_found(command, tmp_path):
 
 def test_an_equilibrium_that_changes_a_total_is_reported_and_withheld(monkeypatch):
     settle = settling.settle
-    monkeypatch.setattr(numerics, "settle", lambda *arguments: 5 * settle(*arguments))
+    for module in (numerics, settling):
+        monkeypatch.setattr(module, "settle", lambda *arguments: 5 * settle(*arguments))
     scenario = balanced(1000, 70)
     with pytest.raises(TheoryError, match="holds 5000 individuals, and the start 1000"):
         equilibria.disease_free(scenario)

@@ -3,8 +3,9 @@
 from deterministic.analysis.record import analyse
 from deterministic.dynamics.noise import linear_noise
 from deterministic.dynamics.ode import solve
+from deterministic.invasion.aiming import value_for_r0
 from deterministic.invasion.branching import extinction_probability
-from deterministic.invasion.threshold import r0, value_for_r0
+from deterministic.invasion.threshold import r0
 from deterministic.sbml import to_sbml
 from deterministic.serology.fitting import fit
 

@@ -1,12 +1,10 @@
-"""R0 and the growth rate of a rare infection, and the parameter value that gives an R0."""
+"""R0 and the growth rate of a rare infection, checked against each other."""
 
 import functools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 from scipy.sparse.csgraph import shortest_path
 
 from chagas import language
@@ -187,54 +185,3 @@ def _new_cases(network: Network) -> Array:
             new[each.target, column] += 1
     cases: Array = (new * network.human[:, None])[network.infected]
     return cases
-
-
-def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
-    """Return the value of a parameter that gives an R0, searching outward from its present one."""
-    low, high = scenario.range_of(name)
-    refuse_unlisted_carriers(scenario)
-    if reason := why_no_r0(scenario):
-        raise InputError(f"There is no R0 to aim at: {reason}.")
-
-    def reached(value: float) -> float:
-        trial = scenario.with_values({name: value})
-        try:
-            trial.check_requirements()
-            found = r0(trial)
-        except InputError:
-            return math.nan
-        return math.nan if found is None else min(found, 1e12)
-
-    present = scenario.parameters[name]
-    seen = {present: reached(present)}
-    for inner, outer in _outward(present, low, high):
-        seen[outer] = reached(outer)
-        if (seen[inner] - target) * (seen[outer] - target) <= 0:
-            tolerance = 1e-15 * max(abs(inner), abs(outer))
-            try:
-                root = float(brentq(lambda v: reached(v) - target, inner, outer, xtol=tolerance))
-            except ValueError:  # somewhere between, there is no R0
-                continue
-            if math.isclose(reached(root), target, rel_tol=1e-6, abs_tol=1e-9):  # not a jump
-                return root
-    least, most = np.nanmin(list(seen.values())), np.nanmax(list(seen.values()))
-    raise InputError(
-        f"No value of {name} gives R0 = {target:g}. Varying it gives R0 from about {least:.6g} to "
-        f"{most:.6g}: choose within that, or vary another parameter."
-    )
-
-
-def _outward(present: float, low: float, high: float) -> Iterator[tuple[float, float]]:
-    """Yield adjoining intervals on both sides of `present`, the nearest first."""
-    if math.isfinite(high - low) and high - low <= 1e3:
-        sides = [np.linspace(present, end, 17) for end in (low, high) if end != present]
-    else:
-        factors = np.cumprod(np.repeat([1, 1.1, 1.5, 10], [1, 8, 6, 8]))
-        up, down = present * factors, present / factors
-        if present == 0:
-            up = np.append(0, 10.0 ** np.arange(-12, 10))
-        sides = [np.clip(up, low, high), np.clip(np.append(down[:-1], 0), low, high)]
-    for step in range(len(sides[0]) - 1 if sides else 0):
-        for side in sides:
-            if side[step] != side[step + 1]:
-                yield float(side[step]), float(side[step + 1])

@@ -17,7 +17,7 @@ import pytest
 from scipy import stats
 
 import abm
-from abm.engine import codegen, placement
+from abm.engine import codegen, placement, workload
 from abm.engine.plan import SimulationPlan
 from abm.engine.replicate import Replicate
 from abm.engine.roles import ChannelRoles
@@ -63,9 +63,7 @@ def frozen_rates(monkeypatch):
     """A rate's value at the start of a window is taken for its bound."""
     monkeypatch.setattr(codegen, "program_of", codegen.Program)  # past the cache
     monkeypatch.setattr(
-        codegen.Program,
-        "_bounds",
-        lambda program, rate: f"(0.0, {codegen.to_python(rate, program._names)})",
+        codegen, "bounds_source", lambda rate, names: f"(0.0, {codegen.to_python(rate, names)})"
     )
 
 
@@ -74,9 +72,12 @@ def removing_more(right, run, event):
     right(run, dataclasses.replace(event, remove=more))
 
 
-def favouring_the_first(right, population, weights):
-    first = next(iter(weights))
-    return right(population, {**weights, first: 1.3 * weights[first]})
+def favouring_the_first(factor):
+    def draw(right, outcomes, weights):
+        first = next(iter(weights))
+        return right(outcomes, {**weights, first: factor * weights[first]})
+
+    return wrapping(Outcomes, "draw", draw)
 
 
 def ignoring_exact_traffic(right, roles):
@@ -151,9 +152,18 @@ WRONG_MODELS = {
     "sensitivity 20% high": (scaled("sensitivity", 1.2), ["screening_cures_*"]),
     "a net 5% dearer": (scaled("C_ITN", 1.05), ["people_who_choose_by_cost_*"]),
     "beta 5% high on agents": (scaled("beta", 1.05, on_agents), ["the_engines_agree_on_bednets_*"]),
-    "agents favour the first outcome": (
-        wrapping(Outcomes, "draw", favouring_the_first),
-        ["the_engines_agree_on_real_*"],
+    "agents favour the first outcome by 30%": (favouring_the_first(1.3), ["outcomes_are_drawn_*"]),
+    "agents favour the first outcome twofold": (
+        favouring_the_first(2),
+        ["the_engines_agree_on_real_*", "net_habits_are_*", "a_habit_for_life_*"],
+    ),
+    "people never asked about treatment": (
+        wrapping(abm.Human, "_with_consent", lambda _, person, rule, outcome: outcome),
+        ["refusing_half_*"],
+    ),
+    "leaps not shortened for their error": (
+        lambda monkeypatch: monkeypatch.setattr(workload, "_MOST_ERROR", 1),
+        ["the_case_of_a_fast_*"],
     ),
     "beta 2% high in leaps": (scaled("beta", 1.02, in_leaps), ["leaping_matches_*"]),
     "a0 20% high in leaps": (
@@ -191,14 +201,13 @@ WRONG_MODELS = {
         [
             "one_case_among_twenty_*",
             "too_few_runs_*",
-            "households_open_a_gap_*",
         ],
     ),
     "tolerance 10 times too wide": (
         wrapping(
             equivalence, "_verdict", lambda right, gap, half, most: right(gap, half, 10 * most)
         ),
-        ["a_transmission_rate_that_*"],
+        ["a_transmission_rate_that_*", "households_open_a_gap_*"],
     ),
     "extinction judged at the end": (
         wrapping(gap_notes, "causes", judging_by_the_end),

@@ -7,7 +7,7 @@ import abm
 import chagas
 import compare
 from chagas import InputError
-from tests.support import assert_mean, assert_share
+from tests.support import assert_share
 
 # Many infections, births and treatments in a few years.
 LIVELY = {"a0": 0.002, "b0": 0.02, "fertility": "1 per year", "congenital_risk": 0.5}
@@ -60,7 +60,7 @@ def test_a_decision_that_no_rule_asks_for_is_named():
 
 class Wary(abm.Human):
     def accepts_treatment(self):
-        self.model.offers = [*getattr(self.model, "offers", []), self.rng.random() < 0.5]
+        vars(self.model).setdefault("offers", []).append(self.rng.random() < 0.5)
         return self.model.offers[-1]
 
 
@@ -69,11 +69,22 @@ def test_just_those_who_accept_are_treated():
     assert 0 < model.latest["treatments"] == sum(model.offers) < len(model.offers)
 
 
+def share_of_girls_cured(treated, human):
+    """Mothers bear only infected girls, who are treated or not, and then stay as they are."""
+    values = {"phi_i": 1, "p": 1, "k": 1, "q": treated} | dict.fromkeys(
+        ["sigma", "mu", "alpha2"], 0
+    )
+    scenario = chagas.scenario("congenital", parameters=values, size=1000, duration="4y", seed=1)
+    model = finished(scenario, human=human)
+    return model.count("Bwun"), model.count("Bwun") + model.count("Bwint")
+
+
+def test_outcomes_are_drawn_by_their_chances():
+    assert_share(*share_of_girls_cured(0.5, abm.Human), 0.5)
+
+
 def test_refusing_half_of_the_time_is_like_treating_half():
-    values = {"phi_i": 1, "p": 1, "k": 1, "q": 1, "sigma": 0, "mu": 0, "alpha1": 0, "alpha2": 0}
-    scenario = chagas.scenario("congenital", parameters=values, size=300, duration="3y", seed=1)
-    model = finished(scenario, human=Wary)
-    assert_share(model.count("Bwun"), model.count("Bwun") + model.count("Bwint"), 0.5)
+    assert_share(*share_of_girls_cured(1, Wary), 0.5)
 
 
 class Diarist(abm.Human):
@@ -176,9 +187,8 @@ def test_an_edited_reporter_is_not_read_from_checkpoints(tmp_path):
     scenario = village(replicates=1, duration=1)
     for value in (1, 2):
         reporters = {"x": lambda _, value=value: value}
-        assert_mean(
-            abm.simulate(scenario, reporters=reporters, checkpoints=tmp_path)["x"][0], value
-        )
+        ensemble = abm.simulate(scenario, reporters=reporters, checkpoints=tmp_path)
+        assert (ensemble["x"] == value).all()
 
 
 @pytest.mark.parametrize(

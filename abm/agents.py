@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import mesa
 
-from abm.attributes import derived
+from abm.attributes import ReadOnly, derived
 from abm.houses import House, number_of
 from abm.population import state_for
 from chagas import Scenario, units
-from chagas.errors import unknown
+from chagas.errors import InputError, quoted, unknown
 from chagas.language import NET, NO_NET, Rule, State
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Individual(mesa.Agent):  # type: ignore[misc]
 
     @property
     def traits(self) -> Mapping[str, str]:
-        return self.state.traits
+        return ReadOnly(self.state.traits, 'change a trait as in agent.become(net="yes")')
 
     @property
     def infected(self) -> bool:
@@ -152,11 +152,11 @@ class Human(Individual):
     @derived
     def uses_net(self) -> bool:
         """Whether the person has a lasting net habit."""
-        return self.traits.get("net") == "yes"
+        return self.state.traits.get("net") == "yes"
 
     @derived
     def is_pregnant(self) -> bool:
-        return self.traits.get("pregnant") == "yes"
+        return self.state.traits.get("pregnant") == "yes"
 
     @derived
     def is_newborn(self) -> bool:
@@ -169,20 +169,29 @@ class Human(Individual):
 
     def choose(self, rule: Rule, chances: Mapping[str, float]) -> str:
         if rule.chooses_net:
-            return NET if self.chooses_net(chances[NET]) else NO_NET
+            return NET if _yes_or_no(self.chooses_net, chances[NET]) else NO_NET
         return super().choose(rule, chances)
 
     def take_first_net(self, chance: float) -> None:
         if overrides(type(self), "chooses_net"):  # or else the rule's own draw stands
-            self.become(net="yes" if self.chooses_net(chance) else "no")
+            self.become(net="yes" if _yes_or_no(self.chooses_net, chance) else "no")
 
     def _with_consent(self, rule: Rule, outcome: str) -> str | None:
-        is_refused = outcome in rule.if_refused and not self.accepts_treatment()
+        is_refused = outcome in rule.if_refused and not _yes_or_no(self.accepts_treatment)
         return rule.if_refused[outcome] if is_refused else outcome
 
 
 class Triatomine(Individual):
     """A bug, or any other individual that is not a person."""
+
+
+def _yes_or_no(decision: Callable[..., object], *arguments: float) -> bool:
+    """A chance, or a forgotten `return`, would otherwise pass for an answer."""
+    if (answer := decision(*arguments)) not in (True, False):
+        raise InputError(
+            f"{decision.__qualname__} returned {quoted(answer)}: have it return True or False."
+        )
+    return bool(answer)
 
 
 def overrides(agent_class: type, method: str) -> bool:

@@ -1,7 +1,7 @@
-"""A property that gives way to a user's own attribute of the same name."""
+"""Attributes that agents and models show to users' code, safe from what that code does."""
 
-from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, NoReturn, TypeVar
 
 _Value = TypeVar("_Value")
 
@@ -14,3 +14,19 @@ class derived(Generic[_Value]):
 
     def __get__(self, instance: object, owner: type | None = None) -> _Value:
         return self if instance is None else self._getter(instance)  # type: ignore[return-value]
+
+
+class ReadOnly(dict[str, _Value]):
+    """A dictionary that says how to make a change, since writing to it would do nothing."""
+
+    def __init__(self, values: Mapping[str, _Value], mend: str) -> None:
+        super().__init__(values)
+        self._mend = mend
+
+    def __setitem__(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError(f"This is only to be read: {self._mend}.")
+
+    update = __setitem__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)

@@ -16,7 +16,7 @@ from mesa.agent import AgentSet
 
 import chagas
 from abm.agents import Human, Individual, Triatomine, idle_decisions, overrides
-from abm.attributes import derived
+from abm.attributes import ReadOnly, derived
 from abm.engine import SimulationPlan, generator, kernel
 from abm.houses import House, Houses, number_of
 from abm.population import Infection, Population
@@ -103,7 +103,7 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
     @property
     def parameters(self) -> Mapping[str, float]:
         """The parameter values now in force."""
-        return self.population.parameters
+        return ReadOnly(self.population.parameters, "change a parameter by a timed event")
 
     @derived
     def humans(self) -> AgentSet:
@@ -169,6 +169,11 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         self._generator = rng
         if "population" in vars(self):
             self.population.draw_from(rng)
+
+    def reset_rng(self, rng: Any = None) -> None:
+        """Also reseed `random`, from which AgentSets and the space draw."""
+        super().reset_rng(rng)
+        self.random.seed(repr(self.rng.bit_generator.state))
 
     def register_agent(self, agent: Any) -> None:
         """Number all agents in one series, which a copy of the model carries on."""

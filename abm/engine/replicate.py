@@ -16,6 +16,7 @@ from chagas.scenarios import Event
 from deterministic.numerics import bad_rate
 
 _LOG_LENGTH = 20_000
+_WORK_BETWEEN_CHECKS = 256
 
 
 def generator(seed: int, replicate: int) -> np.random.Generator:
@@ -93,12 +94,14 @@ class Replicate:
             clock[kernel.FEWEST], clock[kernel.MOST] = 0.5, self.plan.most_cases
         while True:
             status = self._run(end)
-            self.work += int(tally[kernel.WORK])
+            before, self.work = self.work, self.work + int(tally[kernel.WORK])
             tally[kernel.WORK] = 0
             if status <= kernel.ESTABLISHED:
                 return status
             if status >= kernel.BAD_RATE:
                 raise self.rate_error(status)
+            if before // _WORK_BETWEEN_CHECKS == self.work // _WORK_BETWEEN_CHECKS:
+                continue  # agents pause the kernel at each decision, and a check costs as much
             if (
                 self.work > 4 * limits.EVENTS
                 or self.machine.totals.max() > 100 * limits.INDIVIDUALS

@@ -1,10 +1,13 @@
 """The agents by house and state, kept equal to the kernel's counts."""
 
+import functools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from abm.engine import Replicate, kernel
 from abm.population.member import Member
+
+_as_set = functools.lru_cache(maxsize=1024)(frozenset[int])
 
 
 class Census:
@@ -19,9 +22,12 @@ class Census:
         pools = self.pools[house]
         return [agent for state in states for agent in pools.get(state, ())]
 
-    def anyone(self, house: int, states: Iterable[int]) -> Member | None:
+    def anyone(self, house: int, states: Sequence[int]) -> Member | None:
         """Draw one of the agents in those states, if there is any."""
-        pools = list(filter(None, map(self.pools[house].get, states)))
+        by_state = self.pools[house]
+        if len(states) > len(by_state):  # a house has few of a person's hundred states
+            states = sorted(_as_set(states).intersection(by_state))
+        pools = list(filter(None, map(by_state.get, states)))
         place = int(self._run.rng.random() * sum(map(len, pools)))
         for pool in pools:
             if place < len(pool):

@@ -1,8 +1,7 @@
 """Make the outcome of a rule happen to agents, and tell them of it."""
 
-import functools
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from abm.engine import Replicate
 from abm.population.census import Census
@@ -12,7 +11,7 @@ from abm.population.member import Member
 from chagas.language import NET, NO_NET, Rule, Transition
 
 _Key = TypeVar("_Key")
-_Hook = tuple[Member, Callable[[], None]]
+_Hook = tuple[Member, Callable[[Any], None], Any]  # whose it is, and what to call with what
 
 
 class Outcomes:
@@ -74,9 +73,9 @@ class Outcomes:
             is_case = agent is not None and self._is_infected[agent.state.index]
             if agent is not None and is_case and not self._is_infected[source]:
                 hooks.append(self._infect(agent, rule, None))
-        for subject, hook in hooks:
+        for subject, hook, argument in hooks:
             if subject.alive:
-                hook()
+                hook(argument)
 
     def _bear(
         self,
@@ -93,18 +92,18 @@ class Outcomes:
             return hooks
         if chances and rule.chooses_newborns_net:
             chance = chances[NET] / ((chances[NET] + chances[NO_NET]) or 1)
-            hooks.append((child, functools.partial(child.take_first_net, chance)))
+            hooks.append((child, child.take_first_net, chance))
         if self._is_infected[state]:
             hooks.append(self._infect(child, rule, parent))
         if mother is not None:
-            hooks.append((mother, functools.partial(mother.on_birth, child)))
+            hooks.append((mother, mother.on_birth, child))
         return hooks
 
     def _infect(self, agent: Member, rule: Rule, parent: Member | None) -> _Hook:
         source = self._census.anyone(agent.house, rule.by.indices) if rule.by else parent
         route = "birth" if parent else "bite" if rule.by else rule.name
         self._history.note_infection(agent, route, source)
-        return agent, functools.partial(agent.on_infection, source)
+        return agent, agent.on_infection, source
 
     def _neighbour(self, house: int) -> int:
         houses = self._run.plan.scenario.houses

@@ -90,7 +90,7 @@ class Population(Replicate):
         self._shift_all(agents - counts)
         for house, state in np.argwhere(agents).tolist():
             for _ in range(agents[house, state]):
-                if agent := self.census.anyone(house, [state]):
+                if agent := self.census.anyone(house, (state,)):
                     agent.remove()
 
     def _check_room(self, more: int) -> None:

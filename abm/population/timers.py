@@ -8,6 +8,8 @@ import types
 from collections.abc import Callable
 from typing import Any
 
+import mesa
+
 from abm.population.member import Member
 
 Action = Callable[[], Any]
@@ -54,7 +56,13 @@ def _copy_closures(value: object, memo: dict[int, Any]) -> None:
     fresh = [cell for cell in cells if id(cell) not in memo]
     memo |= {id(cell): types.CellType() for cell in fresh}
     closure = tuple(memo[id(cell)] for cell in cells)
-    memo[id(value)] = twin = types.FunctionType(value.__code__, value.__globals__, closure=closure)
+    # In a script, the agent that a lambda names is a global.
+    named = {name: value.__globals__.get(name) for name in value.__code__.co_names}
+    named = {
+        name: each for name, each in named.items() if isinstance(each, mesa.Agent | mesa.Model)
+    }
+    scope = value.__globals__ | copy.deepcopy(named, memo) if named else value.__globals__
+    memo[id(value)] = twin = types.FunctionType(value.__code__, scope, closure=closure)
     for cell in fresh:
         _copy_closures(cell.cell_contents, memo)
         is_module = isinstance(cell.cell_contents, types.ModuleType)

@@ -119,7 +119,7 @@ def _parse(text: str) -> dict[str, Any]:
         cause = "nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
         raise InputError(
             f'not valid TOML ({cause}). Put text in straight quotes, as in duration = "50y", '
-            "and write decimals with a point."
+            "and write decimals as in 0.5."
         ) from None
 
 

@@ -58,7 +58,7 @@ def endemic_states(scenario: Scenario) -> list[Equilibrium]:
     known = [each for each in (disease_free(scenario), *found) if each and each.isolated]
     for first, second in itertools.combinations(known, 2):
         if first.stable == second.stable:
-            guesses += [(1 - way) * first.state + way * second.state for way in _ON_THE_WAY]
+            guesses += _between(field, first.state, second.state)
     roots = (numerics.newton(field, guess, np.flatnonzero(network.active)) for guess in guesses)
     # Leave out the mere echoes of a state, in which some uninfected population is missing.
     needed = np.flatnonzero(~network.infected & network.active)
@@ -68,6 +68,16 @@ def endemic_states(scenario: Scenario) -> list[Equilibrium]:
     )
     found = _distinct([*found, *(_if_endemic(scenario, root) for root in whole)])
     return sorted(found, key=lambda each: -each.state[: network.n_states] @ network.infected)
+
+
+def _between(field: MeanField, first: Array, second: Array) -> list[Array]:
+    """Return states on the line between two equilibria: a few, and those where the flow turns."""
+    ways = np.geomspace(1e-5, 0.999, 200)
+    states = first[:, None] + np.outer(second - first, ways)
+    infected = np.flatnonzero(field.network.infected)
+    growing = field.derivative(0, states)[infected].sum(axis=0) > 0
+    picked = [*ways[np.flatnonzero(np.diff(growing))[:10]], *_ON_THE_WAY]
+    return [first + way * (second - first) for way in picked]
 
 
 def _downstream(scenario: Scenario) -> Iterator[Equilibrium | None]:

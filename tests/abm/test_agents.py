@@ -58,6 +58,12 @@ def test_a_decision_that_no_rule_asks_for_is_named():
     assert "Contrary.chooses_net is never called" in ensemble.attrs["notes"]
 
 
+@pytest.mark.parametrize(("method", "answer"), [("chooses_net", 0.2), ("accepts_treatment", None)])
+def test_a_decision_must_be_yes_or_no(method, answer):
+    with pytest.raises(InputError, match=f"returned {answer}: have it return True or False"):
+        finished(village(), human=type("Unsure", (abm.Human,), {method: lambda *_: answer}))
+
+
 class Wary(abm.Human):
     def accepts_treatment(self):
         vars(self.model).setdefault("offers", []).append(self.rng.random() < 0.5)

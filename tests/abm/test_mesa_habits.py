@@ -107,6 +107,23 @@ def test_reset_rng_reaches_the_kernel():
     assert bugs(1) == bugs(1) != bugs(2)
 
 
+def test_reset_rng_reaches_agent_sets():
+    def order(seed):
+        model = abm.ChagasModel(sis())
+        model.reset_rng(seed)
+        return model.humans.shuffle().get("unique_id")
+
+    assert order(1) == order(1) != order(2)
+
+
+def test_writing_to_traits_or_parameters_is_refused():
+    model = abm.ChagasModel(sis())
+    with pytest.raises(TypeError, match="become"):
+        next(iter(model.humans)).traits["stage"] = "I"
+    with pytest.raises(TypeError, match="timed event"):
+        model.parameters.update(beta=1)
+
+
 def test_an_agent_made_by_hand_is_counted_and_removed_as_itself():
     model = abm.ChagasModel(village())
     residents, chronic = model.houses[3].residents, model.count("Ch")
@@ -172,14 +189,15 @@ def test_a_fork_goes_on_as_its_original_does(fork, name):
 
 
 def test_a_forks_timers_act_on_its_own_agents():
-    model = abm.ChagasModel(sis(0, cases=0, people=3))
-    first, second, third = model.humans
+    model = abm.ChagasModel(sis(0, cases=0, people=4))
+    first, second, third, fourth = model.humans
+    exec("agent.set_timer(0.5, lambda: agent.remove())", {"agent": fourth})  # as in a script
     first.set_timer(0.5, lambda: first.remove())
     second.set_timer(0.5, lambda agent=second: agent.remove())
     third.set_timer(0.5, functools.partial(lambda: third.remove()))
     fork = copy.deepcopy(model)
     fork.step()
-    assert (len(fork.humans), len(model.humans)) == (0, 3)
+    assert (len(fork.humans), len(model.humans)) == (0, 4)
 
 
 def test_a_model_whose_houses_were_used_is_freed():

@@ -87,6 +87,7 @@ def test_both_endemic_states_below_the_threshold_are_found(start):
         ("3 * S * I^2 / 10000", "0.5 * I", [-3, 3, -0.5]),  # R0 is 0
         ("3 * S * I^2 / 10000", "0.745 * I", [-3, 3, -0.745]),  # near the fold
         ("2 * S * I / 100", "I + 3 * I / (1 + I)", [-200, 98, -2]),  # treatment saturates
+        ("2 * S * I / 100", "I + min(2 * I, 5)", [-200, 100, -5]),  # and does so abruptly
         ("2 * S * I / 100", "0.2 * I + 10 * I^2 / (1 + I^2)", [-2e4, 1.8e4, -1002, 1.8]),
     ],
 )

@@ -35,7 +35,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 class Checkpoints:
-    """The batches of one job, each a file named for the replicates that it covers."""
+    """The batches of one ensemble, each a file named for the replicates that it covers."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.folder = folder / fingerprint

@@ -5,6 +5,7 @@ not make them. So what cannot be seen whole raises `Opaque`. Comments, line numb
 left out, so that an unchanged class has the same digest in a new process.
 """
 
+import builtins
 import copyreg
 import dis
 import functools
@@ -150,7 +151,7 @@ def _globals(
     function: types.FunctionType, steps: list[dis.Instruction]
 ) -> Iterator[tuple[int, Any]]:
     """Yield the globals that a function loads. Of `settings.RATE`, only that value counts."""
-    scope = function.__builtins__ | function.__globals__  # type: ignore[attr-defined]
+    scope = vars(builtins) | function.__globals__
     for place, step in enumerate(steps):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in scope:
             value = scope[step.argval]

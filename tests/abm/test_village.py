@@ -113,6 +113,7 @@ def test_each_route_needs_its_cause(engine):
     assert totals({"arrival": 0}, start={"Ch": 20, "Sr": 0}) == (False, True)
 
 
+@pytest.mark.slow
 def test_the_engines_agree_on_real_households():
     scenario = village(
         LIVELY | {"decider": "household", "choice": "cost", "C_ITN": 300}, duration="6y", every="6y"

@@ -223,6 +223,7 @@ def test_the_wave_shows_its_front(command):
     assert Path("out/figures/front.png").exists()
 
 
+@pytest.mark.slow
 def test_the_ladder(command):
     command("ladder", "village", *SMALL, "--out", "out")
     table = pd.read_csv("out/ladder.csv")
@@ -282,6 +283,7 @@ def test_a_fit_gives_a_scenario_that_runs(command):
     )
 
 
+@pytest.mark.slow
 def test_reproduce_one_paper(command):
     command("reproduce", "boukaabar-2024", "--out", "out")
     verdicts = pd.read_csv("out/reproduction.csv").set_index("item")["verdict"]

@@ -88,6 +88,7 @@ finally:
 
 
 @pytest.mark.parametrize("method", ["save", "load"])
+@pytest.mark.slow
 def test_a_full_or_damaged_cache_stops_no_run(method, monkeypatch):
     def fail(*_):
         raise OSError(errno.EDQUOT, "Disk quota exceeded") if method == "save" else EOFError()

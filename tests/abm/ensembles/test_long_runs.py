@@ -115,6 +115,7 @@ def test_stored_results_of_format_1_open_whole(tmp_path, computed):
     assert computed == []
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
         "import abm, chagas\n"
@@ -129,6 +130,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask warns of the worker that is killed
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_numbers():
     from distributed import Client, LocalCluster
 

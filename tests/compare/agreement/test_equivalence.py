@@ -61,6 +61,7 @@ def test_too_few_runs_are_inconclusive_and_the_number_asked_for_decides():
     assert checked(scenario, replicates=1).verdict == "inconclusive"
 
 
+@pytest.mark.slow
 def test_the_bands_cover_at_their_stated_rate():
     """The model is linear, so its true mean is known. Pointwise bands must fall short."""
     scenario, trials, runs = birth_death(0.1, 0.11, 200, duration=20), 600, 40

@@ -220,9 +220,10 @@ def fit(
     column: Annotated[
         list[str] | None, text("--column", "FIELD=HEADING", "Name a column. Repeatable.")
     ] = None,
+    sheet: Annotated[str | None, text("--sheet", "NAME", "The sheet of a workbook.")] = None,
 ) -> None:
     """Fit the ages model to a serosurvey."""
-    theory.fit(source, output, data, where or [], column or [])
+    theory.fit(source, output, data, where or [], column or [], sheet)
 
 
 @app.command()

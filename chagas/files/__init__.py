@@ -6,14 +6,18 @@ from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
     from chagas.files.cells import plain
-    from chagas.files.draws import read_draws
+    from chagas.files.draws import Draws, read_draws
     from chagas.files.house_tables import inline_houses, read_houses
     from chagas.files.row_filters import Where
+    from chagas.files.sheet_names import SheetName, Sheets, sheets_by_file
     from chagas.files.surveys import read_survey
     from chagas.files.text_files import decode, read_bytes
 defer_imports(__name__)
 
 __all__ = [
+    "Draws",
+    "SheetName",
+    "Sheets",
     "Where",
     "decode",
     "inline_houses",
@@ -22,4 +26,5 @@ __all__ = [
     "read_draws",
     "read_houses",
     "read_survey",
+    "sheets_by_file",
 ]

@@ -5,14 +5,23 @@ from pathlib import Path
 
 from chagas.errors import InputError, unknown
 from chagas.files.cells import plain
+from chagas.files.sheet_names import SheetName
 from chagas.files.table_files import read_table
 
 _ROW_LABELS = {"", "draw", "unnamed_0"}  # as R and pandas write them
 
 
-def read_draws(path: Path, parameters: Collection[str]) -> dict[str, list[float]]:
+class Draws(dict[str, list[float]]):
+    """The values of each parameter, and a `notice` of how their file was read."""
+
+    notice = ""
+
+
+def read_draws(path: Path, parameters: Collection[str], sheet: SheetName | None = None) -> Draws:
     """Every heading must name a parameter, since one that is passed over would stay fixed."""
-    table = read_table(path, {name: [plain(name)] for name in parameters}, {}, one_column=True)
+    table = read_table(
+        path, {name: [plain(name)] for name in parameters}, {}, sheet=sheet, one_column=True
+    )
     table.fields.clear()
     for position, heading in enumerate(table.header):
         # Case tells parameters apart, as in k and K, but a spreadsheet may have changed it.
@@ -28,6 +37,7 @@ def read_draws(path: Path, parameters: Collection[str]) -> dict[str, list[float]
             )
     if not table.fields:
         raise InputError(f"{path} has no parameter's name as a heading: give each column one.")
-    draws = {name: table.numbers(name, low=None) for name in table.fields}
+    draws = Draws({name: table.numbers(name, low=None) for name in table.fields})
     table.check()
+    draws.notice = " ".join(f"In the table of draws, {note}" for note in table.all_notes())
     return draws

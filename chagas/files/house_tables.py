@@ -14,8 +14,10 @@ from chagas.errors import InputError, quoted, unknown
 from chagas.files import house_positions
 from chagas.files.cells import Cell, Row, answers, as_text, is_missing, plain
 from chagas.files.row_filters import Where, keep_where
+from chagas.files.sheet_names import SheetName
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table, row_list
+from chagas.files.visits import keep_one_visit
 from chagas.language import READING_NOTE, HouseTable
 from chagas.lazy import defer_imports
 
@@ -55,17 +57,32 @@ def read_houses(
     where: Where | None = None,
     incomplete: str = "refuse",
     animals: Sequence[str] = (),
+    visits: str | None = None,
+    sheet: SheetName | None = None,
 ) -> HouseTable:
     """Read houses with an id, a position, residents and, optionally, bugs and those `animals`."""
     if incomplete not in ("refuse", "skip"):
         raise unknown("value of incomplete,", incomplete, ["refuse", "skip"])
-    table = read_table(path, _ALIASES | {name: _ANIMALS[name] for name in animals}, columns)
+    if visits not in (None, "first", "last"):
+        raise unknown("value of visits,", visits, ["first", "last"])
+    aliases = _ALIASES | {name: _ANIMALS[name] for name in animals}
+    table = read_table(path, aliases, columns, sheet=sheet)
     keep_where(table, {} if where is None else where)
     if not table.has("id"):
         table.lacks("id", "id", _likely_id(table))
     if not table.has("residents"):
         table.lacks("residents", "residents")
     pair, hints = house_positions.pair_of_fields(table), _likely_bugs(table)
+    if visits and pair and table.has("id", "residents"):
+        needed = zip(*map(table.cells, (*pair, "residents")), strict=True)
+        found = table.cells(next(filter(table.has, ("bugs", "infested", "residents"))))
+        merit = [
+            (not any(map(_is_gap, row)), not _is_gap(bugs))
+            for row, bugs in zip(needed, found, strict=True)
+        ]
+        keep_one_visit(
+            table, visits, list(zip(*map(table.cells, ("id", *pair)), strict=True)), merit
+        )
     _leave_out_incomplete(table, pair, skip=incomplete == "skip")
 
     x, y = house_positions.in_metres(table, pair) if pair else ((), ())

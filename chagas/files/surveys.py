@@ -13,6 +13,7 @@ from chagas.errors import InputError, quoted
 from chagas.files import age_bands, person_surveys
 from chagas.files.cells import TOTALS, ShownAsPercent, as_text, is_missing, plain
 from chagas.files.row_filters import Where, keep_where
+from chagas.files.sheet_names import SheetName
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table, row_list
 
@@ -43,15 +44,19 @@ def read_survey(
     *,
     where: Where | None = None,
     columns: Mapping[str, str] | None = None,
+    sheet: SheetName | None = None,
 ) -> pd.DataFrame:
     """Read one survey, or two of different years, with a row for each age band or each person.
 
-    `where` keeps the rows that have one of the given values in each given column. The result has a
-    row for each band, with `age_from`, `age_to` (not included; inf for an open band), `prevalence`
-    as a fraction, and `year`, `tested`, `positive` and `population` where the file gives them.
+    `where` keeps the rows that have one of the given values in each given column, and `sheet`
+    names the sheet of a workbook. The result has a row for each band, with `age_from`, `age_to`
+    (not included; inf for an open band), `prevalence` as a fraction, and `year`, `tested`,
+    `positive` and `population` where the file gives them.
     `attrs["notes"]` says what was left out, and a fit repeats that.
     """
-    table = read_table(Path(path), _ALIASES | _OF_PEOPLE, columns or {}, minor=_OF_PEOPLE)
+    table = read_table(
+        Path(path), _ALIASES | _OF_PEOPLE, columns or {}, sheet=sheet, minor=_OF_PEOPLE
+    )
     keep_where(table, where or {})
     summary, ages = _summary_fields(table), age_bands.age_field(table)
     if not person_surveys.has_a_row_a_person(table, summary):

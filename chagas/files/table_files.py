@@ -12,6 +12,7 @@ from chagas import limits
 from chagas.errors import InputError, quoted, unknown
 from chagas.files import text_files
 from chagas.files.cells import TOTALS, UNSAVED, Row, Sheet, as_text, cleaned, plain
+from chagas.files.sheet_names import WORKBOOK_START, SheetName, named_sheet
 from chagas.files.tables import Table
 
 Aliases = Mapping[str, Sequence[str]]
@@ -39,6 +40,7 @@ def read_table(
     aliases: Aliases,
     columns: Mapping[str, str],
     *,
+    sheet: SheetName | None = None,
     minor: Collection[str] = (),
     one_column: bool = False,
 ) -> Table:
@@ -55,16 +57,23 @@ def read_table(
     known = major | {name for field in minor for name in (field, *aliases[field])}
 
     content = text_files.read_bytes(path, limits.FILE_BYTES)
-    if is_workbook := content.startswith(b"PK\x03\x04"):
+    if is_workbook := content.startswith(WORKBOOK_START):
         from chagas.files import workbooks  # slow to import, and seldom needed
 
         sheets = workbooks.sheets(content, path)
+        if sheet is not None:
+            sheets = [named_sheet(sheets, sheet, path)]
+    elif sheet is not None:
+        raise InputError(f"{path} is not an xlsx workbook, so it has no sheets: leave sheet out.")
     else:
         sheets = _delimited(content, path, one_column)
-    candidates = [found for sheet in sheets if (found := _candidate(sheet, known, major))]
+    candidates = [found for each in sheets if (found := _candidate(each, known, major))]
     if not candidates:
-        raise InputError(f"{path} is empty: it needs a header and rows.")
-    if is_workbook:
+        what = path if sheet is None else f"The sheet {quoted(sheets[0].name)} of {path}"
+        raise InputError(f"{what} is empty: it needs a header and rows.")
+    if sheet is not None:
+        best, notes = candidates[0], [f"the sheet {quoted(sheets[0].name)} was read."]
+    elif is_workbook:
         best, notes = _chosen_sheet(candidates, path)
     else:
         best, notes = max(candidates, key=lambda c: (c.score, len(c.head[c.first][1]))), []
@@ -91,7 +100,8 @@ def _chosen_sheet(candidates: list[_Candidate], path: Path) -> tuple[_Candidate,
     rivals = [each.sheet.name for each in shown if each.score == best.score and best.score[0] > 1]
     if len(rivals) > 1:
         raise InputError(
-            f"{path} has the table on sheets {quoted(rivals)}: keep only one, or hide the others."
+            f"{path} has the table on sheets {quoted(rivals, 200)}: choose one, as in "
+            f'sheet = "{rivals[0]}", or with --sheet for chagas fit.'
         )
 
     def name(sheet: Sheet) -> str:

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from chagas import units
+from chagas import files, units
 from chagas.errors import quoted
 from chagas.language import Model, parameter_symbol
+from chagas.scenarios.evidence import ReadTargets
 from chagas.scenarios.scenario import Scenario
 
 
@@ -19,6 +20,11 @@ def after(before: Scenario, settings: Mapping[str, Any], result: Scenario) -> di
         values = [pair for event in events for pair in event.get("set", {}).items()]
         found = (_length_for_a_rate(model, name, value) for name, value in values)
         doubts["events"] = " ".join(filter(None, found))
+    if "uncertain" in settings:
+        draws = settings["uncertain"]
+        doubts["draws"] = draws.notice if isinstance(draws, files.Draws) else ""
+    if isinstance(targets := settings.get("targets"), ReadTargets):
+        doubts["surveys"] = " ".join(dict.fromkeys(targets.notes))
     # Events that come together with a size were written for it, unless a population stands by.
     resized = result.size != before.size and ("events" not in settings or model.definition)
     if resized and any(event.add for event in result.events):

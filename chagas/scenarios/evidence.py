@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +16,31 @@ from chagas.scenarios.uncertain import Range, Uncertain
 from chagas.scenarios.values import entries, known_keys, length_of_time, table, whole
 
 _TARGET_KEYS = [each.name for each in dataclasses.fields(Target)]
-_SURVEY_KEYS = ("survey", "at", "fit", "where", "columns")
+_SURVEY_KEYS = ("survey", "at", "fit", "where", "columns", "sheet")
 
 
-def with_files_read(given: dict[str, Any], folder: Path, model: Model) -> dict[str, Any]:
+class ReadTargets(list[Any]):
+    """Targets whose surveys have been read, and the `notes` on how."""
+
+    notes: tuple[str, ...] = ()
+
+
+def with_files_read(
+    given: dict[str, Any], folder: Path, model: Model, sheet: files.SheetName | None = None
+) -> dict[str, Any]:
     """Replace the names of a file of draws, and of surveys, by what they hold."""
     if isinstance(draws := given.get("uncertain"), str | os.PathLike):
         is_own = draws == "posterior" and model.posterior
         given["uncertain"] = (
-            model.posterior if is_own else files.read_draws(folder / draws, model.parameters)
+            model.posterior if is_own else files.read_draws(folder / draws, model.parameters, sheet)
         )
     if isinstance(listed := given.get("targets"), list | tuple):
-        given["targets"] = [
-            band
-            for each in listed
-            for band in (
-                _bands(each, folder) if isinstance(each, Mapping) and "survey" in each else [each]
-            )
-        ]
+        given["targets"] = read = ReadTargets()
+        for each in listed:
+            is_survey = isinstance(each, Mapping) and "survey" in each
+            bands, notes = _bands(each, folder) if is_survey else ([each], [])
+            read += bands
+            read.notes += tuple(notes)
     return given
 
 
@@ -150,13 +157,14 @@ def _ages(value: Any, model: Model) -> tuple[float, float]:
     return float(value[0]), float(value[1])
 
 
-def _bands(value: Mapping[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
-    """Yield a target for each age band of a serosurvey."""
+def _bands(value: Mapping[str, Any], folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return a target for each age band of a serosurvey, and the notes on its reading."""
     given = dict(known_keys(value, "a target with a survey", _SURVEY_KEYS))
     if not isinstance(name := given.pop("survey"), str | os.PathLike):
         raise InputError(f"survey = {quoted(name)} is not a file: name one.")
     where, columns = (table(given.pop(key, {}), key) for key in ("where", "columns"))
-    survey = files.read_survey(folder / name, where=where, columns=columns)
+    sheet = given.pop("sheet", None)
+    survey = files.read_survey(folder / name, where=where, columns=columns, sheet=sheet)
     if "tested" not in survey:
         raise InputError(f"{name} gives no numbers tested, which a target needs: add them.")
     if "year" in survey and survey["year"].nunique() > 1:
@@ -165,6 +173,7 @@ def _bands(value: Mapping[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
             f"{survey['year'].min():g} }}."
         )
     bands = survey.groupby(["age_from", "age_to"])[["positive", "tested"]].sum()
-    for (first, end), positive, tested in bands.itertuples():
-        ages = [float(first), float(end)]
-        yield given | {"ages": ages, "positive": int(positive), "tested": int(tested)}
+    return [
+        given | {"ages": [float(first), float(end)], "positive": int(positive), "tested": int(n)}
+        for (first, end), positive, n in bands.itertuples()
+    ], survey.attrs["notes"]

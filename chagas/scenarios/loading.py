@@ -13,7 +13,7 @@ import numpy as np
 
 from chagas import files, limits, models
 from chagas.errors import InputError, quoted, unknown
-from chagas.files import Where, inline_houses, read_houses
+from chagas.files import Sheets, Where, inline_houses, read_houses
 from chagas.language import Model
 from chagas.lazy import defer_imports
 from chagas.scenarios import evidence, settings, values
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 Time = float | str
-_READING = ("columns", "where", "incomplete")  # the keys that say how to read a file of houses
+_READING = ("columns", "where", "incomplete", "visits")  # how to read a file of houses
 
 
 def scenario(
@@ -48,6 +48,8 @@ def scenario(
     columns: Mapping[str, str] | None = None,
     where: Where | None = None,
     incomplete: str | None = None,
+    visits: str | None = None,
+    sheet: Sheets | None = None,
     uncertain: Any = None,
     targets: Sequence[Mapping[str, Any]] | None = None,
     valuation: Mapping[str, Any] | None = None,
@@ -74,6 +76,8 @@ def scenario(
         "columns": columns,
         "where": where,
         "incomplete": incomplete,
+        "visits": visits,
+        "sheet": sheet,
         "uncertain": uncertain,
         "targets": targets,
         "valuation": valuation,
@@ -87,6 +91,9 @@ def scenario(
         base = source
     else:  # without another file of houses, these keys are for the one that the scenario names
         reading = {key: given.pop(key) for key in _READING if key in given and houses is None}
+        given["sheet"], for_its_files = files.sheets_by_file(sheet, given, Path())
+        if for_its_files is not None:
+            reading["sheet"] = for_its_files
         base = _read(Path(source), model, reading)
     given = _with_files(given, Path(), base.model)
     if base.size == 0 and given.get("size"):
@@ -183,7 +190,7 @@ def from_document(
     """Make a scenario from the contents of a scenario file. Paths are relative to `folder`."""
     document = _migrated(document)
     for key in document:
-        if key not in (keys := ("format", "model", *_READING, *settings.SETTINGS)):
+        if key not in (keys := ("format", "model", "sheet", *_READING, *settings.SETTINGS)):
             raise unknown("key", key, keys)
     _refuse_misplaced_settings(document)
     definition = document.pop("model", None)
@@ -214,7 +221,8 @@ def _refuse_misplaced_settings(document: Mapping[str, Any]) -> None:
     """In TOML, a setting added at the foot of a file lands in the last table."""
     parameters = document.get("parameters")
     for key, value in parameters.items() if isinstance(parameters, dict) else ():
-        is_reading = key in _READING and (isinstance(value, dict) or value in ("skip", "refuse"))
+        is_choice = isinstance(value, dict) or value in ("skip", "refuse", "first", "last")
+        is_reading = (key in _READING and is_choice) or (key == "sheet" and "houses" in document)
         is_steady = key == "steady" and value in ("auto", "on", "off")  # else a model's own name
         if (
             is_reading
@@ -248,17 +256,28 @@ def _own_model(definition: dict[str, Any], document: dict[str, Any]) -> Model:
 
 
 def _with_files(given: dict[str, Any], folder: Path, model: Model) -> dict[str, Any]:
-    return evidence.with_files_read(_with_houses(given, folder, model), folder, model)
+    sheets, idle = files.sheets_by_file(given.pop("sheet", None), given, folder)
+    if idle is not None:
+        raise InputError(
+            "sheet has no workbook to apply to: name an xlsx file as houses or uncertain, or take "
+            "it out. The sheet of a survey goes in its target."
+        )
+    given = _with_houses(given, folder, model, sheets.get("houses"))
+    return evidence.with_files_read(given, folder, model, sheets.get("uncertain"))
 
 
-def _with_houses(given: dict[str, Any], folder: Path, model: Model) -> dict[str, Any]:
+def _with_houses(
+    given: dict[str, Any], folder: Path, model: Model, sheet: files.SheetName | None
+) -> dict[str, Any]:
     """Replace the name of a houses file by its table."""
     reading = {key: given.pop(key) for key in _READING if key in given}
     columns = values.table(reading.pop("columns", {}), "columns")
     houses = given.get("houses")
     if isinstance(houses, str | os.PathLike):
         animals = model.layout.animals if model.layout else ()
-        given["houses"] = read_houses(folder / houses, columns, animals=animals, **reading)
+        given["houses"] = read_houses(
+            folder / houses, columns, animals=animals, sheet=sheet, **reading
+        )
     elif idle := [key for key, value in {"columns": columns, **reading}.items() if value]:
         raise InputError(f'{idle[0]} has no file to apply to: add houses = "FILE", or take it out.')
     elif isinstance(houses, dict):

@@ -98,12 +98,19 @@ def export(source: Source) -> None:
     terminal.write(deterministic.to_sbml(terminal.load(source)))
 
 
-def fit(source: Source, output: Output, data: Path, where: list[str], columns: list[str]) -> None:
+def fit(
+    source: Source,
+    output: Output,
+    data: Path,
+    where: list[str],
+    columns: list[str],
+    sheet: str | None,
+) -> None:
     scenario, wanted = terminal.load(source), defaultdict[str, list[str]](list)
     for heading, value in terminal.pairs(where, "--where"):
         wanted[heading].append(value)
     survey = chagas.read_survey(
-        data, where=wanted, columns=dict(terminal.pairs(columns, "--column"))
+        data, where=wanted, columns=dict(terminal.pairs(columns, "--column")), sheet=sheet
     )
     with folders.claimed(output, "fit", scenario, survey.to_csv()) as folder:
         result = deterministic.fit(scenario, survey)

@@ -12,7 +12,7 @@ from abm.engine import kernel, placement
 from abm.engine.kernel import Floats, Machine
 from abm.engine.placement import Counts
 from abm.engine.plan import SimulationPlan
-from chagas import language, limits
+from chagas import language, limits, round_off
 from chagas.errors import InputError, quoted
 from chagas.scenarios import Event
 from deterministic.numerics import bad_rate
@@ -104,10 +104,12 @@ class Replicate:
     def run_until(self, time: float) -> int:
         """Run through all that is due by `time`. Return REACHED, EXTINCT or ESTABLISHED."""
         schedule = self.plan.scenario.schedule
-        while self.events_done < len(schedule) and schedule[self.events_done].at <= time:
-            if status := self._advance(schedule[self.events_done].at):
+        while self.events_done < len(schedule):
+            if not round_off.at_most((event := schedule[self.events_done]).at, time):
+                break
+            if status := self._advance(event.at):
                 return status
-            self._intervene(schedule[self.events_done])
+            self._intervene(event)
         return self._advance(time)
 
     def _advance(self, end: float) -> int:

@@ -9,8 +9,9 @@ from chagas.scenarios.loading import (
     with_posterior,
     with_set,
 )
-from chagas.scenarios.scenario import Event, Scenario
+from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
+from chagas.scenarios.timeline import Event, occurrences
 from chagas.scenarios.uncertain import Range, Uncertain
 from chagas.scenarios.valuation import HEALTH, Valuation, read_valuation
 from chagas.scenarios.values import whole
@@ -31,6 +32,7 @@ __all__ = [
     "essence",
     "from_document",
     "held_fixed",
+    "occurrences",
     "own_seed",
     "read_valuation",
     "seeded",

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -25,35 +24,14 @@ from chagas.language import (
     one_house,
     option_values,
 )
+from chagas.scenarios import timeline
 from chagas.scenarios.targets import Target
+from chagas.scenarios.timeline import Event
 from chagas.scenarios.uncertain import Uncertain
 from chagas.scenarios.valuation import Valuation
 
 Engine = Literal["agents", "counts"]
 Steady = Literal["auto", "on", "off"]
-
-
-@dataclass(frozen=True)
-class Event:
-    """A change at a given time: first `set`, then `remove` and `measure`, then `add`."""
-
-    at: float
-    set: Mapping[str, float] = field(default_factory=dict)
-    remove: Mapping[str, float] = field(default_factory=dict)  # the chance for each individual
-    add: Mapping[str, int] = field(default_factory=dict)
-    houses: float = 1.0  # the share of houses that those two reach, drawn anew each time
-    every: float | None = None
-    until: float | None = None
-    measure: str | None = None
-
-    def repeats(self, duration: float) -> int:
-        """Return how many times it happens in a run of that duration."""
-        last = min(duration, math.inf if self.until is None else self.until)
-        if self.at > last:
-            return 0
-        if self.every is None:
-            return 1
-        return math.floor(min((last - self.at) / self.every, 1e18) + 1e-9) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,20 +114,12 @@ class Scenario:
     @functools.cached_property
     def times(self) -> NDArray[np.float64]:
         """The recorded times, from 0 to `duration`."""
-        steps = max(1, math.ceil(self.duration / self.every - 1e-9))
-        return np.append(np.arange(steps) * self.every, self.duration)
+        return timeline.record_times(self.duration, self.every)
 
     @functools.cached_property
     def schedule(self) -> list[Event]:
         """Each occurrence of each event, in the order in which they happen."""
-        occurrences = [
-            dataclasses.replace(
-                event, at=self._snapped(event.at + repeat * (event.every or 0)), every=None
-            )
-            for event in self.events
-            for repeat in range(event.repeats(self.duration))
-        ]
-        return sorted(occurrences, key=lambda event: event.at)
+        return timeline.schedule(self.events, self.duration, self.every)
 
     def with_values(self, values: Mapping[str, float]) -> Scenario:
         """Return a copy with other parameter values, unchecked: for searches and derivatives."""
@@ -191,11 +161,6 @@ class Scenario:
         if name not in self.model.parameters:
             raise unknown("parameter", name, self.model.parameters)
         return self.model.parameters[name].low, self.model.parameters[name].high
-
-    def _snapped(self, time: float) -> float:
-        """Keep rounding from putting an event just after the record that should show it."""
-        nearest = min(round(time / self.every) * self.every, self.duration)
-        return nearest if math.isclose(time, nearest, rel_tol=1e-9) else min(time, self.duration)
 
 
 def _as_symbols(values: Mapping[str, float]) -> dict[Expr, float]:

@@ -4,11 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
-from chagas import limits, units
+from chagas import limits, round_off, units
 from chagas.errors import InputError, quoted, unknown
 from chagas.language import HouseTable, Model
 from chagas.scenarios import doubts, evidence
-from chagas.scenarios.scenario import Event, Scenario, Steady
+from chagas.scenarios.scenario import Scenario, Steady
+from chagas.scenarios.timeline import Event
 from chagas.scenarios.valuation import read_valuation
 from chagas.scenarios.values import entries, length_of_time, table, whole
 
@@ -176,7 +177,7 @@ def _event(value: object, model: Model) -> Event:
         until=length_of_time(given["until"], "until", model) if "until" in given else None,
         measure=given.get("measure"),
     )
-    if event.until is not None and event.until < event.at:
+    if event.until is not None and not round_off.at_most(event.at, event.until):
         raise InputError("until comes before at: count both from the start of the run.")
     return event
 

@@ -9,8 +9,9 @@ from typing import Any
 
 from chagas import models
 from chagas.language import READING_NOTE
-from chagas.scenarios.scenario import Event, Scenario
+from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import Target
+from chagas.scenarios.timeline import Event
 from chagas.scenarios.uncertain import Range, Uncertain
 
 FORMAT = 2

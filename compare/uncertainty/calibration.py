@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import chagas
 from abm.ensembles import ParameterSets, Running
-from chagas import InputError, Scenario, limits
+from chagas import InputError, Scenario, limits, round_off
 from chagas.scenarios import Target, seeded, whole, with_set
 from compare.uncertainty import calibration_notes, observing
 from compare.uncertainty.emulation import MOST_SAMPLES, Emulator, emulated_sample
@@ -170,7 +170,7 @@ def _check(scenario: Scenario, *, emulate: bool) -> None:
     if not any(target.fit for target in scenario.targets):
         raise InputError("There is no target to fit: add one under [[targets]].")
     for number, target in enumerate(scenario.targets, start=1):
-        if target.at > scenario.duration * (1 + 1e-9):
+        if not round_off.at_most(target.at, scenario.duration):
             raise InputError(f"Target {number} falls after the end: lengthen duration.")
 
 
@@ -186,6 +186,10 @@ class _Simulator:
         for target in prior.targets:
             if lost := set(self.sets.left_out).intersection(target.variable + target.of):
                 raise InputError(f'Steady bugs leave {min(lost)} uncounted: set steady to "off".')
+        # Earlier releases looked at such a target before its event, so their runs are not resumed.
+        moments = {target.at for target in prior.targets}
+        is_tied = round_off.any_just_below(moments, [event.at for event in brief.schedule])
+        self._correction = " after its events" if is_tied else ""
         affordable = float(f"{_USUAL_SECONDS / self.sets.runner.seconds:.1g}")
         usual = int(np.clip(affordable, fewest, most))
         self.most_runs = whole(
@@ -197,6 +201,7 @@ class _Simulator:
     def values(self, points: Array, first: int) -> Array:
         table, before = self._prior.uncertain.at(points), self.sets.tried
         label = hashlib.sha256(np.array(list(table.values())).tobytes()).hexdigest()
+        label += self._correction
         results = self.sets.run(
             lambda row: {name: float(column[row]) for name, column in table.items()},
             len(points),

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,35 @@ _EXAMPLES = {
 }
 
 
+class Dimension(NamedTuple):
+    power: int  # of time: 1 for a length, -1 for a rate, and 0 for neither
+    unit: str = "year"
+
+
+class Timed(float):
+    """A number in a model's unit of time, whose dimension is known only from how it was written."""
+
+    power: ClassVar[int]
+
+
+class Rate(Timed):
+    power = -1
+
+
+class Length(Timed):
+    power = 1
+
+
+def dimension(unit: str) -> Dimension:
+    """Read that of a declared unit, such as "per day", "USD a year" or "years of life"."""
+    for name in DAYS:
+        if f" {unit}".endswith((f" per {name}", f" a {name}")):
+            return Dimension(-1, name)
+        if unit == f"{name}s" or unit.startswith(f"{name}s of "):
+            return Dimension(1, name)
+    return Dimension(0)
+
+
 def time_unit(text: str) -> str:
     """Return the standard name of a unit of time."""
     try:
@@ -43,8 +73,11 @@ def years_per(unit: str) -> float:
 def quantity(value: object, *, name: str, unit: str, power: int | None) -> float:
     """Convert a number or a text to the time `unit`.
 
-    `power` is 1 for a length of time, -1 for a rate, 0 for neither, and None to allow any.
+    `power` is 1 for a length of time, -1 for a rate, 0 for neither, and None to allow any. Then
+    a text with a unit gives a number that is `Timed`.
     """
+    if power is None and isinstance(value, Timed):
+        return value
     refusal = InputError(f"{name} = {quoted(value)} cannot be read: give {_EXAMPLES[power]}.")
     if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
         value = repr(float(value)) if -1e300 < value < 1e300 else "too large"
@@ -68,7 +101,14 @@ def quantity(value: object, *, name: str, unit: str, power: int | None) -> float
             number = number * days / target if given_power == 1 else number * target / days
     if not math.isfinite(number):
         raise refusal
+    if power is None and match["unit"]:
+        return Rate(number) if match["per"] else Length(number)
     return number
+
+
+def with_unit(number: float, power: int, unit: str) -> str:
+    """Write a rate or a length of time as text that reads back to the very same number."""
+    return f"{float(number)!r} {f'per {unit}' if power < 0 else f'{unit}s'}"
 
 
 def as_rate(value: object) -> str | None:
@@ -78,6 +118,10 @@ def as_rate(value: object) -> str | None:
         return None
     top, bottom = (match["number"], match["divisor"]) if match["divisor"] else (1, match["number"])
     return f"{top}/{bottom} per {_SPELLINGS[match['unit']]}"
+
+
+def is_quantity(value: object) -> bool:
+    return _parsed(value) is not None
 
 
 def is_fraction(value: object) -> bool:

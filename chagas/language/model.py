@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import sympy
@@ -43,6 +44,7 @@ class Model:
     - `defaults`: scenario settings, such as `size` and `duration`.
     - `ranges`: the published `(low, high)` of parameters, for a sensitivity analysis.
     - `posterior`: equally many draws of each calibrated parameter.
+    - `calibration`: the scenario file whose targets those were fitted to.
     - `valuation`: costs and weights, in the form of a scenario's `[valuation]`.
     - `notes`: assumptions that every output should repeat.
     """
@@ -77,6 +79,7 @@ class Model:
         self.defaults: dict[str, Any] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
         self.posterior: dict[str, Sequence[float]] = {}
+        self.calibration: Path | None = None
         self.valuation: dict[str, Any] = {}
         self.notes: list[str] = []
         self.layout: Layout | None = None
@@ -239,6 +242,19 @@ class Model:
         """Return the rates and chances that hold a parameter."""
         symbol = parameter_symbol(parameter)
         return [formula for rule in self.rules for formula in rule.formulas if formula.has(symbol)]
+
+    def heeds(self, parameter: str) -> bool:
+        """Say whether a run under way reads a parameter, or one whose default follows it."""
+        symbol = parameter_symbol(parameter)
+        followers = (
+            name
+            for name, each in self.parameters.items()
+            if symbol in getattr(each.default, "free_symbols", ())
+        )
+        is_searched_by = any(chance.has(symbol) for chance in self.detection.values())
+        return (
+            bool(self.formulas_with(parameter)) or is_searched_by or any(map(self.heeds, followers))
+        )
 
     def _name(self, name: str, label: str) -> None:
         check_variable_name(name, self.labels)

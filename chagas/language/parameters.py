@@ -27,9 +27,14 @@ class Parameter:
     def assumed(self) -> bool:
         return self.source.startswith(ASSUMED)
 
+    @property
+    def dimension(self) -> units.Dimension | None:
+        return None if self.unit is None else units.dimension(self.unit)
+
     def read(self, value: object, time_unit: str) -> float:
-        """Convert a user's value to the model's time unit, and check its range."""
-        number = units.quantity(value, name=self.name, unit=time_unit, power=self._power(time_unit))
+        """Convert a user's value to the declared unit, or else the model's, and check its range."""
+        power, unit = self.dimension or (None, time_unit)
+        number = units.quantity(value, name=self.name, unit=unit, power=power)
         if not self.low <= number <= self.high:
             allowed = (
                 f"of {self.low:g} or more"
@@ -38,13 +43,6 @@ class Parameter:
             )
             raise InputError(f"{self.name} = {number:g} is out of range: give a value {allowed}.")
         return number
-
-    def _power(self, time_unit: str) -> int | None:
-        if self.unit is None:
-            return None
-        if self.unit.endswith(f"per {time_unit}"):
-            return -1
-        return int(self.unit == f"{time_unit}s")
 
 
 @dataclass(frozen=True)

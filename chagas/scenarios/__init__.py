@@ -1,5 +1,6 @@
 """A model with all that is needed to run it, read from settings and written back as TOML."""
 
+from chagas.scenarios.amounts import dimension_of
 from chagas.scenarios.loading import (
     drawn,
     from_document,
@@ -28,6 +29,7 @@ __all__ = [
     "Uncertain",
     "Valuation",
     "age_spans",
+    "dimension_of",
     "drawn",
     "essence",
     "from_document",

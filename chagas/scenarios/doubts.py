@@ -10,7 +10,9 @@ from chagas.scenarios.evidence import ReadTargets
 from chagas.scenarios.scenario import Scenario
 
 
-def after(before: Scenario, settings: Mapping[str, Any], result: Scenario) -> dict[str, str]:
+def after(
+    before: Scenario, settings: Mapping[str, Any], result: Scenario, adding: bool
+) -> dict[str, str]:
     """Return the doubts, by setting, that stand once checked `settings` have been applied."""
     model, doubts = result.model, dict(before.doubts)
     for name, value in settings.get("parameters", {}).items():
@@ -25,6 +27,10 @@ def after(before: Scenario, settings: Mapping[str, Any], result: Scenario) -> di
         doubts["draws"] = draws.notice if isinstance(draws, files.Draws) else ""
     if isinstance(targets := settings.get("targets"), ReadTargets):
         doubts["surveys"] = " ".join(dict.fromkeys(targets.notes))
+    for key in ("events", "draws") if adding else ():  # the base's are still there
+        doubts[key] = " ".join(
+            dict.fromkeys(filter(None, (before.doubts.get(key), doubts.get(key))))
+        )
     # Events that come together with a size were written for it, unless a population stands by.
     resized = result.size != before.size and ("events" not in settings or model.definition)
     if resized and any(event.add for event in result.events):

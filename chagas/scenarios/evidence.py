@@ -47,26 +47,39 @@ def with_files_read(
 def uncertain(value: object, model: Model) -> Uncertain:
     if isinstance(value, Uncertain):
         return value
+    fitted_to = frozenset(getattr(value, "attrs", {}).get("fitted_to", ()))
     if hasattr(value, "columns") and hasattr(value, "to_dict"):  # a DataFrame, such as a posterior
         value = value.to_dict("list")
-    ranges, draws = {}, {}
+    ranges, draws, tables = {}, {}, {}
     for name, given in table(value, "uncertain").items():
         if name in model.options:
             raise InputError(f"{name} is an option, and cannot be uncertain: run each choice.")
         if name not in model.parameters:
             raise unknown("uncertain parameter", name, model.parameters)
+        if isinstance(given, Mapping) and isinstance(given.get("draws"), list | tuple):
+            number = known_keys(given, f"uncertain.{name}", ["draws", "table"]).get("table", 0)
+            tables[name], given = whole(number, f"uncertain.{name}.table", 0, 2**32), given["draws"]
         if isinstance(given, list | tuple | np.ndarray):
             draws[name] = _draws(given, name, model)
         else:
             ranges[name] = _range(given, name, model)
-    if len(lengths := set(map(len, draws.values()))) > 1:
-        raise InputError(
-            f"The uncertain parameters have from {min(lengths)} to {max(lengths)} draws: give "
-            "each as many, since they are taken together."
-        )
+    read = Uncertain(ranges, draws, tables, fitted_to)
+    for names in read.by_table.values():
+        if len(lengths := {len(draws[name]) for name in names}) > 1:
+            raise InputError(
+                f"The uncertain parameters have from {min(lengths)} to {max(lengths)} draws: give "
+                "each as many, since they are taken together."
+            )
     if sum(map(len, draws.values())) > limits.DRAWN_VALUES:
         raise InputError(f"The draws hold over {limits.DRAWN_VALUES:,} values: keep fewer rows.")
-    return Uncertain(ranges, draws)
+    return read
+
+
+def fitted(uncertain: Uncertain, value: object) -> Uncertain:
+    """Mark the draws as a posterior of the targets with these digests."""
+    if not (isinstance(value, list | tuple) and all(isinstance(each, str) for each in value)):
+        raise InputError(f"fitted_to = {quoted(value)} is not as calibrate wrote it: take it out.")
+    return dataclasses.replace(uncertain, fitted_to=frozenset(value if uncertain.draws else ()))
 
 
 def _draws(given: Any, name: str, model: Model) -> tuple[float, ...]:

@@ -1,32 +1,31 @@
 """Make a scenario from a built-in name, a TOML file, a model or another scenario."""
 
+import contextlib
 import dataclasses
 import os
-import re
 import secrets
-import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from chagas import files, limits, models
+from chagas import files, models
 from chagas.errors import InputError, quoted, unknown
 from chagas.files import Sheets, Where, inline_houses, read_houses
 from chagas.language import Model
 from chagas.lazy import defer_imports
-from chagas.scenarios import evidence, settings, values
+from chagas.scenarios import documents, evidence, settings, values
+from chagas.scenarios.documents import READING
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.uncertain import Uncertain
-from chagas.scenarios.writing import FORMAT
 
 if TYPE_CHECKING:
     import chagas.scenarios.flow_model as flows
 defer_imports(__name__)
 
 Time = float | str
-_READING = ("columns", "where", "incomplete", "visits")  # how to read a file of houses
+_FEWEST_CALIBRATED = 10  # draws
 
 
 def scenario(
@@ -87,18 +86,9 @@ def scenario(
         source = models.built_in(source)
     if isinstance(source, Model):
         return _first(source, _with_files(given, Path(), source))
-    if isinstance(source, Scenario):
-        base = source
-    else:  # without another file of houses, these keys are for the one that the scenario names
-        reading = {key: given.pop(key) for key in _READING if key in given and houses is None}
-        given["sheet"], for_its_files = files.sheets_by_file(sheet, given, Path())
-        if for_its_files is not None:
-            reading["sheet"] = for_its_files
-        base = _read(Path(source), model, reading)
-    given = _with_files(given, Path(), base.model)
-    if base.size == 0 and given.get("size"):
-        raise InputError("This model starts with no people, so size cannot scale it: use start.")
-    return settings.changed(base, given)
+    if not isinstance(source, Scenario):
+        source = _read(Path(source), model, _taken_for_its_files(given, Path()))
+    return settings.changed(source, _with_files(given, Path(), source.model))
 
 
 def seeded(unseeded: Scenario) -> Scenario:
@@ -127,14 +117,21 @@ def drawn(study: Scenario, replicate: int) -> Scenario:
 
 
 def with_posterior(study: Scenario) -> Scenario:
-    """Make uncertain each calibrated parameter that is left as it is, unless there are draws."""
-    own, usual = study.uncertain, study.default_parameters
-    draws = {
-        name: tuple(column)
-        for name, column in study.model.posterior.items()
-        if study.parameters[name] == usual[name] and name not in own.ranges
-    }
-    return dataclasses.replace(study, uncertain=Uncertain(own.ranges, own.draws or draws))
+    """Make uncertain each calibrated parameter that has no value or range of the user's.
+
+    A table of draws that holds any of them is another calibration, and stands alone.
+    """
+    own, posterior = study.uncertain, study.model.posterior
+    if not posterior or not own.draws.keys().isdisjoint(posterior):
+        return study
+    draws = Uncertain(draws={name: tuple(column) for name, column in posterior.items()})
+    drawn = draws.without([*study.written, *own.names])
+    doubts = dict(study.doubts)
+    if held := [name for name in posterior if name in study.written]:
+        doubts["posterior"] = (
+            f"Held at your values, and not drawn from the posterior: {', '.join(held)}."
+        )
+    return dataclasses.replace(study, uncertain=drawn | own.beside(drawn), doubts=doubts)
 
 
 def held_fixed(study: Scenario) -> Scenario:
@@ -156,81 +153,109 @@ def _first(model: Model, given: Mapping[str, Any]) -> Scenario:
     return settings.first_scenario(model, {**defaults, **given})
 
 
-def _read(path: Path, model: Model | None, reading: Mapping[str, Any]) -> Scenario:
+def _read(
+    path: Path, model: Model | None, reading: Mapping[str, Any], bases_of: tuple[Path, ...] = ()
+) -> Scenario:
+    """`bases_of` are the files that start from this one, directly or not."""
     if not path.exists() and not path.suffix and len(path.parts) <= 1:
         raise unknown("scenario", str(path), models.NAMES)
-    text = files.decode(files.read_bytes(path, limits.SCENARIO_BYTES), path)
+    document = documents.read_document(path)
     try:
-        return from_document({**_parse(text), **reading}, path.parent, model)
+        if path.resolve() in bases_of:
+            raise InputError("it is its own base: name another, or take base out.")
+        return from_document(
+            {**document, **reading}, path.parent, model, (*bases_of, path.resolve())
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(text: str) -> dict[str, Any]:
-    def forward_slashes(line: re.Match[str]) -> str:
-        return re.sub(r"\\+", "/", line[0])
-
-    # A Windows path such as "data\new.csv" would be read as holding escapes.
-    text = re.sub(
-        r"""(?m)^[ \t]*(houses|survey|uncertain)[ \t]*=[ \t]*["'].*""", forward_slashes, text
-    )
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        cause = "nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
-        raise InputError(
-            f'not valid TOML ({cause}). Put text in straight quotes, as in duration = "50y", '
-            "and write decimals as in 0.5."
-        ) from None
-
-
 def from_document(
-    document: Mapping[str, Any], folder: Path = Path(), model: Model | None = None
+    document: Mapping[str, Any],
+    folder: Path = Path(),
+    model: Model | None = None,
+    bases_of: tuple[Path, ...] = (),
 ) -> Scenario:
     """Make a scenario from the contents of a scenario file. Paths are relative to `folder`."""
-    document = _migrated(document)
-    for key in document:
-        if key not in (keys := ("format", "model", "sheet", *_READING, *settings.SETTINGS)):
-            raise unknown("key", key, keys)
-    _refuse_misplaced_settings(document)
-    definition = document.pop("model", None)
+    given, version = documents.checked(document), document.get("format")
+    definition, fixed = given.pop("model", None), given.pop("fixed", [])
+    if "base" in given:
+        base = _base(given, folder, model, bases_of)
+        if definition not in (None, base.model.name):
+            raise InputError("the model is that of its base: take model out, or base.")
+        read = settings.changed(base, _with_files(given, folder, base.model), adding=True)
+        return _with_listed(read, read.listed, fixed)
     if model is None and isinstance(definition, dict):
-        model = _own_model(definition, document)
+        model = _own_model(definition, given)
     elif model is None and isinstance(definition, str):
         model = models.built_in(definition)
     elif model is None:
-        raise InputError('there is no model: add model = "bednets", or a [model] table.')
-    return _first(model, _with_files(document, folder, model))
+        raise InputError('there is no model: add model = "bednets", a [model] table, or a base.')
+    read = _first(model, _with_files(given, folder, model))
+    if version == 2 and "fitted_to" not in given and _was_written_by_calibrate(read):
+        fitted = [target.digest for target in read.targets if target.fit]
+        read = settings.changed(read, {"fitted_to": fitted})
+    # A file declares its own model's parameters, and one that chagas wrote lists them all.
+    is_listing = version is not None and 2 * len(read.overrides) > len(model.parameters)
+    return _with_listed(read, _at_defaults(read) if model.definition or is_listing else (), fixed)
 
 
-def _migrated(document: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the contents as they are in the present format, which a file without a number has."""
-    contents = dict(document)
-    version = contents.pop("format", FORMAT)
-    if version not in range(1, FORMAT + 1):
-        raise InputError(
-            f"format = {quoted(version)} is not known: this release reads formats up to {FORMAT}. "
-            "Upgrade chagas to open it."
-        )
-    if version == 1:  # it had no steady bugs, and its seed must give the same numbers
-        contents.setdefault("steady", "off")
-    return contents
+def _base(
+    given: dict[str, Any], folder: Path, model: Model | None, bases_of: tuple[Path, ...]
+) -> Scenario:
+    if not isinstance(name := given.pop("base"), str) or not name.strip():
+        raise InputError(f'base = {quoted(name)} names no scenario: write base = "usual.toml".')
+    if name in models.NAMES:
+        return scenario(name)
+    if name.replace("-", "_").isidentifier() and not (folder / name).exists():
+        raise unknown("base", name, models.NAMES)
+    return _read(folder / name, model, _taken_for_its_files(given, folder), bases_of)
 
 
-def _refuse_misplaced_settings(document: Mapping[str, Any]) -> None:
-    """In TOML, a setting added at the foot of a file lands in the last table."""
-    parameters = document.get("parameters")
-    for key, value in parameters.items() if isinstance(parameters, dict) else ():
-        is_choice = isinstance(value, dict) or value in ("skip", "refuse", "first", "last")
-        is_reading = (key in _READING and is_choice) or (key == "sheet" and "houses" in document)
-        is_steady = key == "steady" and value in ("auto", "on", "off")  # else a model's own name
-        if (
-            is_reading
-            or is_steady
-            or (key == "uncertain" and str(value).lower().endswith((".csv", ".xlsx", "posterior")))
-            or key in ("duration", "every", "replicates", "seed", "engine", "leap")
-        ):
-            raise InputError(f"{key} stands under [parameters]: move it above the first [table].")
+def _taken_for_its_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Take out the keys on how to read files that are named by the scenario being changed."""
+    reading = {key: given.pop(key) for key in READING if key in given and "houses" not in given}
+    given["sheet"], for_its_files = files.sheets_by_file(given.get("sheet"), given, folder)
+    return reading if for_its_files is None else reading | {"sheet": for_its_files}
+
+
+def _at_defaults(read: Scenario) -> list[str]:
+    plain = dataclasses.replace(read, overrides={})
+    defaults = plain.options | {
+        name: each.default for name, each in read.model.parameters.items()
+    }  # one that follows others is an expression, and so is never equal
+    return [name for name, value in read.overrides.items() if value == defaults[name]]
+
+
+def _with_listed(read: Scenario, listed: Iterable[str], fixed: object) -> Scenario:
+    if not isinstance(fixed, list):
+        raise InputError(f'fixed = {quoted(fixed)} is not a list: write fixed = ["NAME"].')
+    for name in fixed:
+        if name not in list(read.overrides):
+            raise unknown("parameter in fixed,", name, read.overrides)
+        if name in read.uncertain.names:
+            raise InputError(f"{name} is both fixed and uncertain: take it out of one.")
+    return dataclasses.replace(read, listed=frozenset(listed).difference(fixed))
+
+
+def _was_written_by_calibrate(read: Scenario) -> bool:
+    """Format 2 did not say so. The draws are then shuffled, and one of them is the centre."""
+    draws = read.uncertain.draws
+    rows, centre = list(zip(*draws.values(), strict=False)), tuple(map(read.parameters.get, draws))
+    is_a_grid = rows in (sorted(rows), sorted(rows, reverse=True))
+    return len(rows) >= _FEWEST_CALIBRATED and centre in rows and not is_a_grid
+
+
+def _fitted_to(path: Path, draws: object, model: Model) -> list[str]:
+    """Return what a posterior.csv was fitted to, if the scenario written with it lies beside it."""
+    with contextlib.suppress(InputError):
+        beside = documents.read_document(path.with_name("scenario.toml"))
+        if isinstance(beside.get("uncertain"), dict):  # and so does not name this file again
+            theirs = from_document(beside, path.parent, model).uncertain
+            ours = evidence.uncertain(draws, model).draws
+            if any(theirs.draws.get(name) == column for name, column in ours.items()):
+                return sorted(theirs.fitted_to)
+    return []
 
 
 def _own_model(definition: dict[str, Any], document: dict[str, Any]) -> Model:
@@ -263,14 +288,18 @@ def _with_files(given: dict[str, Any], folder: Path, model: Model) -> dict[str, 
             "it out. The sheet of a survey goes in its target."
         )
     given = _with_houses(given, folder, model, sheets.get("houses"))
-    return evidence.with_files_read(given, folder, model, sheets.get("uncertain"))
+    named = given.get("uncertain")
+    given = evidence.with_files_read(given, folder, model, sheets.get("uncertain"))
+    if isinstance(named, str | os.PathLike) and Path(named).name == "posterior.csv":
+        given.setdefault("fitted_to", _fitted_to(folder / named, given["uncertain"], model))
+    return given
 
 
 def _with_houses(
     given: dict[str, Any], folder: Path, model: Model, sheet: files.SheetName | None
 ) -> dict[str, Any]:
     """Replace the name of a houses file by its table."""
-    reading = {key: given.pop(key) for key in _READING if key in given}
+    reading = {key: given.pop(key) for key in READING if key in given}
     columns = values.table(reading.pop("columns", {}), "columns")
     houses = given.get("houses")
     if isinstance(houses, str | os.PathLike):

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from chagas import language
+from chagas import language, units
 from chagas.errors import InputError, unknown
 from chagas.language import (
     Expr,
@@ -28,7 +28,7 @@ from chagas.scenarios import timeline
 from chagas.scenarios.targets import Target
 from chagas.scenarios.timeline import Event
 from chagas.scenarios.uncertain import Uncertain
-from chagas.scenarios.valuation import Valuation
+from chagas.scenarios.valuation import Valuation, read_valuation
 
 Engine = Literal["agents", "counts"]
 Steady = Literal["auto", "on", "off"]
@@ -58,6 +58,7 @@ class Scenario:
     uncertain: Uncertain = field(default_factory=Uncertain)  # each replicate draws its own values
     targets: tuple[Target, ...] = ()
     valuation: Valuation = field(default_factory=Valuation)  # beside the model's own
+    listed: frozenset[str] = frozenset()  # the `overrides` that only declare or repeat a default
 
     def __repr__(self) -> str:
         return (
@@ -73,13 +74,23 @@ class Scenario:
             value = self.overrides.get(name, parameter.default)
             if hasattr(value, "free_symbols"):
                 [value] = language.evaluate([value], _as_symbols(values))
-            values[name] = float(value)
+            values[name] = value if isinstance(value, units.Timed) else float(value)
         return values
 
     @property
     def default_parameters(self) -> dict[str, float]:
         """The values that the parameters have where nothing is set."""
         return dataclasses.replace(self, overrides={}).parameters
+
+    @property
+    def written(self) -> set[str]:
+        """The parameters and options that the user has given a value, which no draw replaces."""
+        return self.overrides.keys() - self.listed - set(self.uncertain.names)
+
+    @functools.cached_property
+    def whole_valuation(self) -> Valuation:
+        """The model's own, with the scenario's over it."""
+        return read_valuation(self.model.valuation, self.model) | self.valuation
 
     @property
     def options(self) -> dict[str, str]:
@@ -123,7 +134,8 @@ class Scenario:
 
     def with_values(self, values: Mapping[str, float]) -> Scenario:
         """Return a copy with other parameter values, unchecked: for searches and derivatives."""
-        return dataclasses.replace(self, overrides={**self.overrides, **values})
+        overrides = {**self.overrides, **values}
+        return dataclasses.replace(self, overrides=overrides, listed=self.listed.difference(values))
 
     def phases(self) -> list[dict[str, float]]:
         """Return the parameter values at the start, and after each event in `schedule`."""

@@ -1,8 +1,8 @@
 """Check users' settings, from a file, the command line or Python, and apply them to a scenario."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, cast, get_args
 
 from chagas import limits, round_off, units
 from chagas.errors import InputError, quoted, unknown
@@ -10,12 +10,14 @@ from chagas.language import HouseTable, Model
 from chagas.scenarios import doubts, evidence
 from chagas.scenarios.scenario import Scenario, Steady
 from chagas.scenarios.timeline import Event
-from chagas.scenarios.valuation import read_valuation
+from chagas.scenarios.uncertain import Uncertain
+from chagas.scenarios.valuation import Valuation, read_valuation
 from chagas.scenarios.values import entries, length_of_time, table, whole
 
 SETTINGS = (
     *("size", "duration", "every", "replicates", "seed", "engine", "leap", "steady"),
     *("parameters", "start", "events", "houses", "uncertain", "targets", "valuation"),
+    "fitted_to",
 )
 _EVENT_KEYS = [each.name for each in dataclasses.fields(Event)]
 
@@ -29,15 +31,20 @@ def first_scenario(model: Model, settings: Mapping[str, Any]) -> Scenario:
     return changed(Scenario(model, size, duration, every=duration / 50), settings)
 
 
-def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+def changed(scenario: Scenario, settings: Mapping[str, Any], *, adding: bool = False) -> Scenario:
     """Return a copy with the settings applied. Parameters merge; all else is replaced.
 
+    With `adding`, as to a file's base, events are added, and the entries of all tables merge.
     A parameter that is given a value is no longer uncertain, unless the same settings make it so.
     """
     model, changes = scenario.model, dict[str, Any]()
     for key, value in settings.items():
         match key:
             case "size":
+                if scenario.size == 0 and value:
+                    raise InputError(
+                        "This model starts with no people, so size cannot scale it: use start."
+                    )
                 changes[key] = whole(value, key, int(scenario.size > 0), limits.INDIVIDUALS)
             case "duration" | "every":
                 changes[key] = length_of_time(value, key, model)
@@ -56,7 +63,7 @@ def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
                 changes[key] = _steady(value)
             case "parameters":
                 changes["overrides"] = {**scenario.overrides, **_parameters(value, model)}
-                changes.setdefault("uncertain", scenario.uncertain.without(value))
+                changes["listed"] = scenario.listed.difference(value)
             case "uncertain":
                 changes[key] = evidence.uncertain(value, model)
             case "targets":
@@ -69,9 +76,18 @@ def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
                 changes[key] = entries(value, Event, _event, model)
             case "houses":
                 changes["house_table"] = _houses(value, model)
+            case "fitted_to":
+                pass  # it is said of the draws, which may come later
             case _:
                 raise unknown("key", key, SETTINGS)
-    result = dataclasses.replace(scenario, **changes)
+    still_uncertain = scenario.uncertain.without(settings.get("parameters", ()))
+    if "fitted_to" in settings:
+        own = changes.get("uncertain", still_uncertain)
+        changes["uncertain"] = evidence.fitted(own, settings["fitted_to"])
+    kept = dataclasses.replace(scenario, uncertain=still_uncertain)
+    result = dataclasses.replace(kept, **(_merged(kept, changes) if adding else changes))
+    if "events" in changes:
+        _check_what_is_set(changes["events"], result)
     if result.house_table is not None:
         residents = sum(result.house_table.residents)
         if changes.get("size", residents) != residents:
@@ -80,9 +96,34 @@ def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
                 "table: leave size out."
             )
         result = dataclasses.replace(result, size=residents)
-    result = dataclasses.replace(result, doubts=doubts.after(scenario, settings, result))
+    result = dataclasses.replace(result, doubts=doubts.after(scenario, settings, result, adding))
     _check_as_a_whole(result)
     return result
+
+
+def _merged(base: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(changes)
+    merged["events"] = base.events + changes.get("events", ())
+    merged["valuation"] = base.valuation | changes.get("valuation", Valuation())
+    own = changes.get("uncertain", Uncertain())
+    merged["uncertain"] = base.uncertain | (
+        own.beside(base.uncertain) if base.uncertain.draws else own
+    )
+    if isinstance(base.start, Mapping) and isinstance(changes.get("start"), Mapping):
+        merged["start"] = {**base.start, **changes["start"]}
+    return merged
+
+
+def _check_what_is_set(events: Sequence[Event], scenario: Scenario) -> None:
+    """In a file's own model, what no rate uses may be a price in the baseline's valuation."""
+    model = scenario.model
+    for number, event in enumerate(events if model.definition is None else (), start=1):
+        for name in event.set:
+            if not (model.heeds(name) or name in scenario.whole_valuation.parameters):
+                raise InputError(
+                    f"Event {number}: no rule uses {name}, so setting it would do nothing: take it "
+                    "out. If it is a price, add the valuation, or a base that has it."
+                )
 
 
 def counts(value: object, name: str, model: Model) -> dict[str, int]:
@@ -162,11 +203,9 @@ def _event(value: object, model: Model) -> Event:
     for name in values:
         if name in model.options or model.parameters[name].shapes_layout:
             raise InputError(f"{name} cannot change during a run: set it under [parameters].")
-        if not model.formulas_with(name):
-            raise InputError(f"no rule uses {name}, so setting it would do nothing: take it out.")
     event = Event(
         at=length_of_time(given["at"], "at", model, zero=True),
-        set={name: float(number) for name, number in values.items()},
+        set=cast(dict[str, float], values),
         remove={
             name: _share(chance, f"remove.{name}")
             for name, chance in _by_compartment(given.get("remove", {}), "remove", model).items()

@@ -1,5 +1,6 @@
 """Observations that a calibration sets beside the runs."""
 
+import hashlib
 import math
 import re
 from dataclasses import dataclass
@@ -35,6 +36,13 @@ class Target:
             return self.positive / self.tested
         assert self.value is not None
         return self.value
+
+    @property
+    def digest(self) -> str:
+        """Tells the observation from any other, whatever its name or error is said to be."""
+        seen = self.ages, self.positive, self.tested, self.value
+        what = f"{self.at:.9g}", sorted(self.variable), sorted(self.of), seen
+        return hashlib.sha256(repr(what).encode()).hexdigest()[:8]
 
     def label(self, time_unit: str) -> str:
         what = " of ".join(filter(None, map(" + ".join, (self.variable, self.of))))

@@ -1,23 +1,29 @@
 """What a run's variables are worth, in money and in health."""
 
-import dataclasses
-import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from chagas import language, units
+from chagas import units
 from chagas.errors import InputError, quoted, unknown
-from chagas.language import Expr, Model
-from chagas.scenarios.rate_text import names_in, parse_rate
+from chagas.language import Model
+from chagas.scenarios.amounts import Formula
+from chagas.scenarios.rate_text import names_in
 from chagas.scenarios.values import known_keys, table
+from chagas.units import Dimension
 
 Amount = float | str  # a number, or a formula in the model's parameters
 
 HEALTH = ("weights", "mortality", "years_lost")
 TABLES = ("costs", *HEALTH)
+_KEYS = ("discount", "currency", "removal", *TABLES)
 _RANGES = {"weights": (0.0, 1.0), "mortality": (0.0, math.inf), "years_lost": (0.0, 150.0)}
+_FORMS = {  # by the power of time
+    -1: 'a plain number, which is for a year, or a rate such as "200 per year"',
+    0: "a plain number, with no unit of time",
+    1: 'a plain number of years, or a length of time such as "18 months"',
+}
 _MOST_DISCOUNT = 0.5  # more is surely a percentage without its sign
 
 
@@ -32,6 +38,7 @@ class Valuation:
     weights: Mapping[str, Amount] = field(default_factory=dict)  # of disability
     mortality: Mapping[str, Amount] = field(default_factory=dict)  # per the model's time unit
     years_lost: Mapping[str, Amount] = field(default_factory=dict)  # at each death
+    model: Model | None = field(default=None, compare=False, repr=False)  # whose formulas they are
 
     def __bool__(self) -> bool:
         return bool(self.stated)
@@ -40,11 +47,11 @@ class Valuation:
         tables: dict[str, Any] = {
             key: {**getattr(self, key), **getattr(other, key)} for key in TABLES
         }
-        return Valuation(**self.stated | other.stated | tables)
+        return Valuation(**self.stated | other.stated | tables, model=other.model or self.model)
 
     @property
     def stated(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if value not in (None, {})}
+        return {key: value for key in _KEYS if (value := getattr(self, key)) not in (None, {})}
 
     @property
     def parameters(self) -> set[str]:
@@ -61,14 +68,13 @@ class Valuation:
 
     def at(self, parameters: Mapping[str, float]) -> dict[tuple[str, str], float]:
         """Return the number of each entry, or raise `InputError` if one is out of range."""
-        symbols = {language.parameter_symbol(name): value for name, value in parameters.items()}
         numbers = {}
         for key, name, amount in self.entries():
             number = amount
-            if isinstance(amount, str):
-                [number] = language.evaluate([_formula(amount, tuple(parameters))], symbols)
+            if isinstance(number, str):
+                number = self._formula(key, name, number).at(parameters)
             low, high = _RANGES.get(key, (-math.inf, math.inf))
-            numbers[key, name] = number = float(number)
+            numbers[key, name] = number
             if not (low <= number <= high and math.isfinite(number)):
                 raise InputError(
                     f"{_place(key, name)} = {quoted(amount)} is out of range: give a finite "
@@ -76,11 +82,22 @@ class Valuation:
                 )
         return numbers
 
+    def doubts(self, parameters: Mapping[str, float]) -> Iterator[str]:
+        for key, name, amount in self.entries():
+            if isinstance(amount, str):
+                yield from self._formula(key, name, amount).doubts(parameters)
+
+    def _formula(self, key: str, variable: str, text: str) -> Formula:
+        assert self.model is not None
+        return Formula(
+            text, _place(key, variable), _dimension(key, variable, self.model), self.model
+        )
+
 
 def read_valuation(value: object, model: Model) -> Valuation:
     if isinstance(value, Valuation):
         value = value.stated
-    given = known_keys(value, "valuation", [each.name for each in dataclasses.fields(Valuation)])
+    given = known_keys(value, "valuation", _KEYS)
     read: dict[str, Any] = {}
     for key, entry in given.items():
         if key == "discount":
@@ -92,7 +109,7 @@ def read_valuation(value: object, model: Model) -> Valuation:
         else:
             amounts = table(entry, f"valuation.{key}").items()
             read[key] = {name: _amount(amount, key, name, model) for name, amount in amounts}
-    return Valuation(**read)
+    return Valuation(**read, model=model)
 
 
 def _discount(value: object) -> float:
@@ -122,22 +139,28 @@ def _amount(value: object, key: str, variable: str, model: Model) -> Amount:
             f"{place} is of a running total, in which nobody lives: name a group of people. For "
             "a total of deaths, years_lost is enough."
         )
-    if isinstance(value, str) and names_in(value) & model.parameters.keys():
+    wanted = _dimension(key, variable, model)
+    # A parameter that is named y or per is not meant in "200 per y".
+    named = names_in(value) & model.parameters.keys() if isinstance(value, str) else set()
+    if isinstance(value, str) and named and ("/" in value or not units.is_quantity(value)):
         try:
-            _formula(value, tuple(model.parameters))
+            _ = Formula(value, place, wanted, model).expression
         except InputError as error:
             raise InputError(f"In {place}, {error}") from None
         return value
-    power = -1 if key == "mortality" else 0
     try:
-        return units.quantity(value, name=place, unit=model.time_unit, power=power)
+        return units.quantity(value, name=place, unit=wanted.unit, power=wanted.power)
     except InputError as error:
-        raise InputError(f"{error} A formula in the model's parameters will do too.") from None
+        cause = f"{place} = {quoted(value)} cannot be read: give {_FORMS[wanted.power]}."
+        cause = str(error) if key == "mortality" else cause
+        raise InputError(f"{cause} A formula in the model's parameters will do too.") from None
 
 
-@functools.lru_cache(maxsize=1024)
-def _formula(text: str, parameters: tuple[str, ...]) -> Expr:
-    return parse_rate(text, {name: language.parameter_symbol(name) for name in parameters})
+def _dimension(key: str, variable: str, model: Model) -> Dimension:
+    if key == "mortality":
+        return Dimension(-1, model.time_unit)
+    is_yearly = key == "costs" and variable not in model.totals
+    return Dimension(-1 if is_yearly else 1 if key == "years_lost" else 0, "year")
 
 
 def _place(key: str, variable: str) -> str:

@@ -1,28 +1,45 @@
 """Write a scenario as TOML that reads back to the same scenario."""
 
 import dataclasses
+import functools
 import json
 import math
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from chagas import models
-from chagas.language import READING_NOTE
+from chagas import models, units
+from chagas.language import READING_NOTE, Model
+from chagas.scenarios.amounts import dimension_of, implied_dimension
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import Target
 from chagas.scenarios.timeline import Event
 from chagas.scenarios.uncertain import Range, Uncertain
 
-FORMAT = 2
+FORMAT = 3  # it adds `fixed`, `fitted_to` and numbered tables of draws; a file without them is of 2
+
+_Writer = Callable[[str, float], float | str]  # gives what to write for a parameter's value
 
 
 def to_toml(scenario: Scenario) -> str:
     """Write the whole scenario, with meanings, units and sources as comments."""
-    model = scenario.model
+    return _written(scenario, functools.partial(_keeping_its_unit, scenario.model))
+
+
+def _keeping_its_unit(model: Model, name: str, value: float) -> float | str:
+    """Give text where the bare number would be another price, or another number of years."""
+    if model.parameters[name].unit is not None or model.time_unit == "year":
+        return value
+    dimension = dimension_of(model, name, value)
+    is_lost = dimension is not None and dimension != implied_dimension(model, name)
+    return units.with_unit(value, *dimension) if dimension and is_lost else value
+
+
+def _written(scenario: Scenario, writer: _Writer) -> str:
+    model, origins = scenario.model, _origin_lines(scenario)
     unit = f"{model.time_unit}s"
     lines = [_comment(text) for text in (model.title, model.citation, *model.notes) if text]
-    lines.append(_line("format", FORMAT))
+    lines.append(_line("format", FORMAT if origins or scenario.uncertain.tables else 2))
     if model.definition is None:
         remark = "declared in Python: open with chagas.scenario(FILE, model=MODEL)"
         lines.append(_line("model", model.name, "" if models.is_built_in(model) else remark))
@@ -35,12 +52,13 @@ def to_toml(scenario: Scenario) -> str:
         _line("engine", scenario.engine, "agents or counts"),
         _line("leap", scenario.leap or "off", f'{unit} in an approximate step; "off" is exact'),
         _line("steady", scenario.steady, "hold uninfected bugs at their mean: auto, on or off"),
+        *origins,
     ]
     if scenario.start == "endemic":
         lines.append(_line("start", "endemic"))
     if model.definition is not None:
         lines += ["", "[model]", *(_line(key, value) for key, value in model.definition.items())]
-    lines += ["", "[parameters]", *_parameter_lines(scenario)]
+    lines += ["", "[parameters]", *_parameter_lines(scenario, writer)]
     if isinstance(scenario.start, Mapping):
         lines += ["", "[start]", *(_line(name, count) for name, count in scenario.start.items())]
     elif scenario.start is None:
@@ -49,8 +67,8 @@ def to_toml(scenario: Scenario) -> str:
             _comment(f"A [start] table may give counts of {', '.join(model.compartments)}."),
         ]
     for event in scenario.events:
-        lines += ["", "[[events]]", *_event_lines(event)]
-    lines += _uncertain_lines(scenario)
+        lines += ["", "[[events]]", *_event_lines(event, writer)]
+    lines += _uncertain_lines(scenario, writer)
     for target in scenario.targets:
         lines += ["", "[[targets]]", *(_line(*pair) for pair in _changed_fields(target).items())]
     if scenario.valuation:
@@ -68,8 +86,8 @@ def essence(scenario: Scenario) -> str:
     It leaves out comments and the release, so that stored work is recognised after an upgrade.
     It also takes steady = "auto" for "off", since only a study can tell whether those differ.
     """
-    document, model = tomllib.loads(to_toml(scenario)), scenario.model
-    for key in ("format", "seed", "replicates", "targets", "valuation"):
+    document, model = tomllib.loads(_written(scenario, lambda _, value: value)), scenario.model
+    for key in ("format", "seed", "replicates", "targets", "valuation", "fixed", "fitted_to"):
         document.pop(key, None)
     if scenario.uncertain:  # their order decides which side of a sample each one takes
         document["uncertain"] = list(document["uncertain"].items())
@@ -101,23 +119,46 @@ def essence(scenario: Scenario) -> str:
     return json.dumps(document, sort_keys=True)
 
 
-def _parameter_lines(scenario: Scenario) -> Iterator[str]:
+def _origin_lines(scenario: Scenario) -> list[str]:
+    """Say what the values alone do not: which are the user's, and what data the draws hold."""
+    model, uncertain, lines = scenario.model, scenario.uncertain, []
+    fixed = [
+        name
+        for name, parameter in model.parameters.items()
+        if name in scenario.written
+        and (model.definition or scenario.overrides[name] == parameter.default)
+    ]
+    if fixed:
+        lines.append(_line("fixed", fixed, "your values, which no draw replaces"))
+    if uncertain.draws and (scenario.targets or uncertain.fitted_to):
+        remark = "marks the targets that the draws hold already, so that none counts twice"
+        lines.append(_line("fitted_to", sorted(uncertain.fitted_to), remark))
+    return lines
+
+
+def _parameter_lines(scenario: Scenario, writer: _Writer) -> Iterator[str]:
     for name, option in scenario.model.options.items():
         yield _line(name, scenario.options[name], f"{option.meaning}: {', '.join(option.choices)}")
     for name, parameter in scenario.model.parameters.items():
         remarks = (parameter.meaning, parameter.unit, parameter.source)
-        line = _line(name, scenario.parameters[name], "; ".join(filter(None, remarks)))
+        line = _line(
+            name, writer(name, scenario.parameters[name]), "; ".join(filter(None, remarks))
+        )
         follows_others = name not in scenario.overrides and hasattr(parameter.default, "args")
         yield f"# {line}" if follows_others else line
 
 
-def _uncertain_lines(scenario: Scenario) -> list[str]:
+def _uncertain_lines(scenario: Scenario, writer: _Writer) -> list[str]:
     def lines(uncertain: Uncertain) -> Iterator[str]:
         yield "[uncertain]"
         for name, each in uncertain.ranges.items():
             scale = {"scale": "log"} if each.log else {}
-            yield _line(name, {"low": each.low, "high": each.high} | scale)
-        yield from (_line(name, column) for name, column in uncertain.draws.items())
+            yield _line(
+                name, {"low": writer(name, each.low), "high": writer(name, each.high)} | scale
+            )
+        for name, column in uncertain.draws.items():
+            draws, number = [writer(name, each) for each in column], uncertain.tables.get(name)
+            yield _line(name, {"table": number, "draws": draws} if number else draws)
 
     if scenario.uncertain:
         return ["", *lines(scenario.uncertain)]
@@ -131,8 +172,10 @@ def _changed_fields(record: Event | Target) -> dict[str, Any]:
     return {key: value for key, value in dataclasses.asdict(record).items() if value != blank[key]}
 
 
-def _event_lines(event: Event) -> Iterator[str]:
+def _event_lines(event: Event, writer: _Writer) -> Iterator[str]:
     changes = _changed_fields(event)
+    if event.set:
+        changes["set"] = {name: writer(name, value) for name, value in event.set.items()}
     if not event.measure and (not (event.set or event.add) or "houses" in changes):
         changes.setdefault("remove", {})
     return (_line(key, value) for key, value in changes.items())

@@ -2,7 +2,7 @@
 
 from chagas.language import Model
 from chagas.models.chaco import sources
-from chagas.models.villages import GROWN, YEAR
+from chagas.models.villages import GROWN
 
 _PRICES = {
     "spray_cost": (27, "spraying a home", sources.COSTS),
@@ -37,8 +37,8 @@ def add_valuation(model: Model) -> None:
             "nets_given": "net_cost",
             "births": "screening * serology_cost",
             "births_at_risk": "screening * screening_cost",
-            "people_child": f"{YEAR} * children_treated * serology_cost",
-            "women": f"{YEAR} * women_treated * serology_cost",
+            "people_child": "children_treated * serology_cost",
+            "women": "women_treated * serology_cost",
             "treatments": "treatment_cost",
             "heart_disease": "in_care * care_cost",
         },

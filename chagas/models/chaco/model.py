@@ -113,6 +113,7 @@ def _add_births(model: Model, who: Inhabitants, screening: villages.Screening) -
 
 
 def _add_posterior(model: Model) -> None:
+    model.calibration = Path(__file__).with_name("calibration.toml")
     with Path(__file__).with_name("posterior.csv").open(encoding="utf-8", newline="") as file:
         for name, *draws in zip(*csv.reader(file), strict=True):
             model.posterior[name] = tuple(map(float, draws))

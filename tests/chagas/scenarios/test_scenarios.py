@@ -80,7 +80,7 @@ def test_a_written_scenario_reads_back_the_same(tmp_path, make):
         ("size = 300", "size = 2.5", "whole number"),
         ("size = 300", "replicates = 1_000_000_000", "from 1 to 10,000,000"),
         ("size = 300", "every = 0.001", "coarser every"),
-        ("size = 300", "format = 3", "Upgrade"),
+        ("size = 300", "format = 4", "Upgrade"),
         ("size = 300", 'engine = "agent"', "did you mean 'agents'"),
         ("[parameters]", "[parameters]\nseed = 1", "move it above"),
         ('"2y"', "1e-9", "less often"),

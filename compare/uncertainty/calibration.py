@@ -77,6 +77,7 @@ def calibrate(
     """Return `samples` draws, by default 300, of the uncertain parameters, given the targets.
 
     It simulates until the sample is worth as many independent draws, or until about `runs` runs.
+    A target that the prior's draws were themselves fitted to is not counted again.
     To `emulate` is an approximation, which needs far fewer where there are many parameters.
     """
     prior = seeded(scenario)
@@ -88,17 +89,23 @@ def calibrate(
         10,
         MOST_SAMPLES if emulate else limits.DRAWN_VALUES // len(uncertain.names),
     )
-    simulator = _Simulator(prior, samples, runs, running)
+    counted = _already_counted(prior)
+    simulator = _Simulator(prior, samples, runs, running, counted)
     sample, emulator = _sampled(prior, simulator, samples, emulate=emulate)
     limit_reached = simulator.most_runs if simulator.sets.tried >= simulator.most_runs else None
     points = sample.resampled(samples, np.random.default_rng([seed, 2]))
     posterior = pd.DataFrame(uncertain.at(points))
+    fitted = {target.digest for target in prior.targets if target.fit}
+    posterior.attrs["fitted_to"] = sorted(counted | fitted)  # a scenario that takes it reads this
     fresh = simulator.values(points, first=limits.PARAMETER_SETS)
     parameters = _parameters(prior, sample, posterior)
     table = _predictions(prior, fresh, simulator.best_chances)
-    usable = sample.found and sample.effective_size >= min(_LEAST_EFFECTIVE, samples)
+    is_enough = sample.effective_size >= min(_LEAST_EFFECTIVE, samples)
+    usable = sample.found and (is_enough or not simulator.fits_any)
 
-    notes = calibration_notes.of_sample(sample, samples, limit_reached, usable=usable)
+    notes = calibration_notes.of_prior(prior, counted)
+    if simulator.fits_any:
+        notes += calibration_notes.of_sample(sample, samples, limit_reached, usable=usable)
     if not (usable or emulate or uncertain.draws):
         notes.append("With many parameters, --emulate needs far fewer runs.")
     if emulator:
@@ -118,10 +125,24 @@ def calibrate(
         runs=simulator.sets.tried,
         most_runs=simulator.most_runs,
         usable=usable,
-        headline=calibration_notes.headline(parameters, table, usable=usable),
+        headline=calibration_notes.headline(
+            parameters, table, usable=usable, is_new=simulator.fits_any
+        ),
         notes=list(dict.fromkeys(notes)),
         emulated=emulate,
     )
+
+
+def _already_counted(prior: Scenario) -> frozenset[str]:
+    """Return the digests of the targets that the prior's draws are a posterior of."""
+    model, uncertain = prior.model, prior.uncertain
+    is_the_models = any(
+        uncertain.draws.get(n) == tuple(each) for n, each in model.posterior.items()
+    )
+    if not (is_the_models and model.calibration):
+        return uncertain.fitted_to
+    targets = chagas.scenario(model.calibration, model=model).targets
+    return uncertain.fitted_to | {target.digest for target in targets if target.fit}
 
 
 def _sampled(
@@ -129,7 +150,12 @@ def _sampled(
 ) -> tuple[WeightedSample, Emulator | None]:
     sides, most = len(prior.uncertain.factors), simulator.most_runs
     rng, emulator = np.random.default_rng([prior.seed or 0, 1]), None
-    if emulate:
+    if not simulator.fits_any and sides == 1:  # each row once: to sample them would only add noise
+        rows = len(next(iter(prior.uncertain.draws.values())))
+        sample = WeightedSample(
+            (np.arange(rows)[:, None] + 0.5) / rows, np.full(rows, 1 / rows), True
+        )
+    elif emulate:
         wanted = max(samples, 2 * _LEAST_EFFECTIVE)  # its last estimate may come out a little lower
         sample, emulator = emulated_sample(
             simulator, prior.targets, sides, wanted=wanted, most_runs=most, rng=rng
@@ -175,9 +201,18 @@ def _check(scenario: Scenario, *, emulate: bool) -> None:
 
 
 class _Simulator:
-    """Runs points of the unit cube, as far as the last target."""
+    """Runs points of the unit cube, as far as the last target. Those `counted` weigh nothing."""
 
-    def __init__(self, prior: Scenario, samples: int, runs: int | None, running: Running) -> None:
+    def __init__(
+        self,
+        prior: Scenario,
+        samples: int,
+        runs: int | None,
+        running: Running,
+        counted: frozenset[str],
+    ) -> None:
+        self._fitted = [target.fit and target.digest not in counted for target in prior.targets]
+        self.fits_any = any(self._fitted)
         self._prior, self._tell = prior, running.get("progress") or (lambda *_: None)
         last = max(target.at for target in prior.targets) or min(prior.every, prior.duration)
         brief = dataclasses.replace(prior, duration=last)
@@ -231,9 +266,8 @@ class _Simulator:
 
     def log_likelihoods(self, points: Array, first: int) -> tuple[Array, Array]:
         targets, values = self._prior.targets, self.values(points, first)
-        fitted = [target.fit for target in targets]
         exact, soft = (observing.log_likelihoods(targets, values, soft=s) for s in (False, True))
-        return exact[:, fitted].sum(axis=1), soft[:, fitted].sum(axis=1)
+        return exact[:, self._fitted].sum(axis=1), soft[:, self._fitted].sum(axis=1)
 
 
 def _parameters(prior: Scenario, sample: WeightedSample, posterior: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """What a calibration found, and how far it can be trusted, in words."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ _MOST_NAMED = 4
 _MOST_BIAS = 0.05  # of a predictive interval's width, or a fifth of its standard deviation
 
 
-def headline(parameters: pd.DataFrame, targets: pd.DataFrame, *, usable: bool) -> str:
+def headline(parameters: pd.DataFrame, targets: pd.DataFrame, *, usable: bool, is_new: bool) -> str:
     fitted, sentences = targets[targets["fitted"]], []
     if len(beyond := fitted[~fitted["reachable"]]):
         sentences.append(f"No run within the priors can meet {_listed(beyond['target'])}.")
@@ -27,6 +27,10 @@ def headline(parameters: pd.DataFrame, targets: pd.DataFrame, *, usable: bool) -
         return " ".join([*sentences, "The sample is too degenerate to use."])
     met = f"{fitted['met'].sum()} of {len(fitted)}"
     sentences.append(f"Fitted targets within their 95% predictive intervals: {met}.")
+    if not is_new:
+        return " ".join(
+            [*sentences, "The draws held all these data already, and stay as they were."]
+        )
     is_fixed = parameters["width"] < NOT_FIXED
     if is_fixed.any():
         values = [
@@ -42,6 +46,31 @@ def headline(parameters: pd.DataFrame, targets: pd.DataFrame, *, usable: bool) -
 def _listed(names: "pd.Series[str] | list[str]") -> str:
     more = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(list(names)[:_MOST_NAMED]) + more
+
+
+def of_prior(prior: Scenario, counted: Collection[str]) -> list[str]:
+    """`counted` has the digests of the targets that its draws are a posterior of."""
+    fitted = [target for target in prior.targets if target.fit]
+    old = [target.label(prior.model.time_unit) for target in fitted if target.digest in counted]
+    notes = []
+    if old:
+        notes.append(
+            f"Not fitted again, since the draws hold them already: {_listed(old)}. To fit them "
+            "anew, start from the first priors, in prior.toml. If the draws do not hold them, "
+            "write fitted_to = [] above the first table."
+        )
+    if counted and len(old) < len(fitted):
+        notes.append(
+            "Given the parameters, the new targets are taken to be independent of those that the "
+            "draws hold. For data from one community that is an approximation: fit all together, "
+            "from the first priors, to avoid it."
+        )
+    if prior.uncertain.draws and not counted:
+        notes.append(
+            "The draws are taken to know nothing of these targets. If they were fitted to any, "
+            "give it fit = false, or its data count twice."
+        )
+    return notes
 
 
 def of_sample(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from chagas import round_off
 from chagas.lazy import defer_imports
 from compare.statistics import LEVEL, Estimate
 from deterministic.numerics import Array, Indices, single_threaded
@@ -78,18 +79,37 @@ def variance_shares(outputs: Array) -> VarianceShares:
 def partial_rank_correlations(inputs: Array, output: Array) -> list[Estimate]:
     """Correlate the ranks of each input (columns) and the output, less what the others explain.
 
-    The intervals are by Fisher's transformation.
+    The intervals are by Fisher's transformation. It is NaN where nothing of either is left.
     """
-    ranks = stats.rankdata(np.column_stack([inputs, output]), axis=0)
-    ranks -= ranks.mean(axis=0)
+    ranks = _centred_ranks(np.column_stack([inputs, output]))
     half = stats.norm.ppf((1 + LEVEL) / 2) / math.sqrt(max(len(ranks) - inputs.shape[1] - 2, 1))
     found = []
     for place in range(inputs.shape[1]):
-        pair, others = ranks[:, [place, -1]], np.delete(ranks, [place, -1], axis=1)
-        left = pair - others @ np.linalg.lstsq(others, pair)[0]
+        left = _unexplained(ranks[:, [place, -1]], np.delete(ranks, [place, -1], axis=1))
         lengths = np.linalg.norm(left, axis=0)
-        # Nothing is left of an output that the other inputs fix alone.
-        value = left[:, 0] @ left[:, 1] / lengths.prod() if lengths.min() > 1e-6 else 0.0
+        value = left[:, 0] @ left[:, 1] / lengths.prod() if lengths.all() else math.nan
         centre = math.atanh(np.clip(value, -1 + 1e-15, 1 - 1e-15))
         found.append(Estimate(*np.tanh([centre, centre - half, centre + half]).tolist()))
     return found
+
+
+@single_threaded
+def in_step(inputs: Array) -> list[bool]:
+    """Say of each input (columns) whether its ranks follow from the others', or never vary."""
+    ranks = _centred_ranks(inputs)
+    return [
+        not _unexplained(ranks[:, [place]], np.delete(ranks, place, axis=1)).any()
+        for place in range(ranks.shape[1])
+    ]
+
+
+def _centred_ranks(columns: Array) -> Array:
+    ranks: Array = stats.rankdata(columns, axis=0) - (len(columns) + 1) / 2
+    return ranks
+
+
+def _unexplained(columns: Array, by: Array) -> Array:
+    """Return the residuals of a regression, with a column of zeros for any that is round-off."""
+    left = columns - by @ np.linalg.lstsq(by, columns)[0]
+    lengths = round_off.cleared(np.linalg.norm(left, axis=0), np.linalg.norm(columns, axis=0))
+    return np.where(lengths > 0, left, 0.0)

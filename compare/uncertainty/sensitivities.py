@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import pandas as pd
 
 import deterministic
 from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, ParameterSets, Running, Trial
-from chagas import InputError, Scenario
+from chagas import InputError, Scenario, round_off
 from chagas.errors import unknown
 from chagas.language import parameter_symbol
 from chagas.lazy import defer_imports
@@ -131,12 +132,17 @@ def sensitivity(
             "not quite: narrow the ranges until none fails."
         )
     inputs = pd.DataFrame(uncertain.at(np.vstack(np.hsplit(pairs[is_whole], 2))))
-    ends = np.vstack([outputs[is_whole, 0], outputs[is_whole, 1]])
+    outputs = outputs[is_whole]
+    for place, name in enumerate(names):
+        if name not in scenario.model.variables:  # those are whole numbers
+            outputs[..., place] = round_off.merged(outputs[..., place])
+    ends = np.vstack([outputs[:, 0], outputs[:, 1]])
     table, shares = [], []
     for place, name in enumerate(names):
-        found = _indices(uncertain, inputs, outputs[is_whole, :, place])
+        found = _indices(uncertain, inputs, outputs[..., place])
         table += [(name, *row) for row in found[0]]
-        shares.append((name, ends[:, place].mean(), ends[:, place].std(ddof=1), *found[1]))
+        sd = (ends[:, place] - ends[0, place]).std(ddof=1)  # exactly 0 if they are equal
+        shares.append((name, ends[:, place].mean(), sd, *found[1]))
     rest = [f"{name}{end}" for name in ("noise", "interaction") for end in ("", "_low", "_high")]
     result = Sensitivity(
         scenario=scenario,
@@ -147,7 +153,7 @@ def sensitivity(
         headline="",
         notes=notes,
     )
-    notes += [*_limits(result), *sets.notes]
+    notes += [*_blanks(result, inputs), *_limits(result), *sets.notes]
     notes += analysis.r0_notes(scenario) if "r0" in names else []
     notes += analysis.assumptions(scenario)
     return dataclasses.replace(result, headline=" ".join(_headline(result)))
@@ -212,7 +218,7 @@ def _indices(
     uncertain: Uncertain, inputs: pd.DataFrame, outputs: Array
 ) -> tuple[list[tuple[Any, ...]], tuple[float, ...]]:
     """Return a row for each parameter, and the shares of noise and of interaction."""
-    if not np.ptp(outputs):
+    if not np.ptp(outputs[:, :2]):
         return [(name, *_NONE * 3) for name in uncertain.names], _NONE * 2
     shares = indices.variance_shares(outputs)
     ranked = indices.partial_rank_correlations(inputs.to_numpy(), outputs[:, :2].T.ravel())
@@ -232,7 +238,7 @@ def _headline(result: Sensitivity) -> Iterator[str]:
         rows = result.table[result.table["output"] == share.output]
         leading = rows[rows["total_low"] > 0].nlargest(3, "total")
         if not share.sd:
-            yield f"{name} is {share.mean:.4g} in every set."
+            yield f"{name} does not vary: it is {share.mean:.4g} in every set."
         elif leading.empty:
             yield f"No parameter is shown to matter to {name}."
         else:
@@ -243,11 +249,31 @@ def _headline(result: Sensitivity) -> Iterator[str]:
             yield f"The runs' own noise makes {noise:.0%} of it."
 
 
+def _blanks(result: Sensitivity, inputs: pd.DataFrame) -> Iterator[str]:
+    """Give the reason for each figure that is undefined."""
+    tied = list(itertools.compress(inputs, indices.in_step(inputs.to_numpy())))
+    for share in result.shares.itertuples():
+        rows = result.table[(result.table["output"] == share.output) & result.table["prcc"].isna()]
+        blank = [name for name in rows["parameter"] if name in inputs and name not in tied]
+        if not share.sd:
+            yield f"The indices of {share.output} are blank, since it does not vary."
+        elif blank:
+            yield (
+                f"The PRCC with {share.output} is blank for {', '.join(blank)}: the other "
+                "parameters decide its ranks, so that nothing is left to correlate."
+            )
+    if tied and result.shares["sd"].any():
+        yield (
+            f"The PRCC is blank for {', '.join(tied)}: each is constant, or its draws rise and "
+            "fall in step with others, so that its own effect cannot be told."
+        )
+
+
 def _limits(result: Sensitivity) -> Iterator[str]:
     table = result.table
     if (widest := (table["total_high"] - table["total_low"]).max()) > _WIDE:
         yield f"Some intervals are {widest:.2g} wide. Four times the samples would halve that."
-    if len(result.scenario.uncertain.draws) > 1:
+    if any(len(group) > 1 for group in result.scenario.uncertain.factors):
         yield "Parameters from a table of draws vary together, so they share one Sobol' index."
     if result.scenario.has_households and "r0" in set(table["output"]):
         yield "With households the threshold is R*, which --of r_star studies, at seconds a set."

@@ -9,7 +9,7 @@ import chagas
 import compare
 from chagas import InputError
 from compare.uncertainty import indices
-from tests.support import Z, assert_share, own
+from tests.support import ROOT, Z, assert_share, own
 
 FROM_1_TO_3 = {"low": 1, "high": 3}  # a mean of 2, and a variance of 1/3
 
@@ -88,7 +88,7 @@ def test_draws_that_go_together_share_an_index():
     result = compare.sensitivity(chagas.scenario(product(), uncertain=table), samples=16, workers=1)
     rows = result.table.set_index("parameter")
     assert rows["total"].dropna().index.tolist() == ["idle", "a + b"]
-    assert rows["prcc"].dropna().index.tolist() == ["idle", "a", "b"]
+    assert rows["prcc"].dropna().index.tolist() == ["a", "b"]
 
 
 def test_sets_that_fail_are_left_out_and_named():
@@ -117,3 +117,31 @@ def test_the_command_takes_the_papers_ranges_and_goes_on_to_more_samples(command
     assert chagas.scenario("out/scenario.toml").uncertain.ranges["b_v"].high == 551.04
     more = command(*arguments, "--samples", "20")
     assert "Going on" in more.err and "raised to 32" in more.out
+
+
+def of_r0(command, case):
+    path = ROOT / "tests" / "cases" / f"{case}.toml"
+    return command("sensitivity", path, "--of", "r0", "--samples", 64, "--json").json
+
+
+def test_round_off_is_not_explained(command):
+    record = of_r0(command, "constant-r0")
+    assert record["headline"] == "R0 does not vary: it is 2.333 in every set."
+    assert set(record["results"][0].values()) == {"r0", "sigma", None}
+    assert "blank, since it does not vary" in str(record["notes"])
+
+
+def test_round_off_does_not_break_ties_beside_a_parameter_that_matters():
+    ranges = {"beta": [0.4, 0.7, 0.9], "sigma": {"low": 0.05, "high": 0.9}}
+    scenario = chagas.scenario(ROOT / "tests/cases/constant-r0.toml", uncertain=ranges, seed=1)
+    result = compare.sensitivity(scenario, samples=32, workers=1)
+    sigma = result.table.set_index("parameter").loc["sigma"]
+    assert sigma["total"] == sigma["first"] == 0 and np.isnan(sigma["prcc"])
+    assert "sigma" not in result.headline and "blank for sigma" in str(result.notes)
+
+
+def test_draws_in_step_have_no_partial_correlation(command):
+    record = of_r0(command, "draws-in-step")
+    prcc = {row["parameter"]: row["prcc"] for row in record["results"]}
+    assert prcc["a"] is prcc["b"] is None and prcc["c"] > 0.9
+    assert "blank for a, b" in str(record["notes"])

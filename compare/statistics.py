@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from chagas import round_off
 from chagas.lazy import defer_imports
 from deterministic.numerics import Array, single_threaded
 
@@ -34,7 +35,13 @@ def mean(sample: ArrayLike) -> Estimate:
     if len(values) < 2:
         return Estimate(float(values.mean()) if len(values) else math.nan, math.nan, math.nan)
     half = _t_above((1 - LEVEL) / 2, len(values)) * values.std(ddof=1) / math.sqrt(len(values))
-    return Estimate(float(values.mean()), float(values.mean() - half), float(values.mean() + half))
+    centre = _mean(values)
+    return Estimate(centre, float(centre - half), float(centre + half))
+
+
+def _mean(values: Array) -> float:
+    """That of values which cancel is 0, and not what rounding leaves."""
+    return float(round_off.cleared(values.mean(), abs(values).mean()))
 
 
 def proportion(successes: int, trials: int) -> Estimate:
@@ -57,7 +64,7 @@ def ratio(tops: ArrayLike, bottoms: ArrayLike) -> Estimate:
     Where that may be 0, the interval is the unbounded piece of his set that holds the estimate.
     """
     pairs = np.array([tops, bottoms], dtype=float)
-    means, size = pairs.mean(axis=1), pairs.shape[1]
+    means, size = list(map(_mean, pairs)), pairs.shape[1]
     value = float(means[0] / means[1]) if means[1] > 0 else math.nan
     if size < 2 or math.isnan(value):
         return Estimate(value, math.nan, math.nan)

@@ -27,7 +27,7 @@ from abm.population.outcomes import Outcomes
 from compare import statistics
 from compare.agreement import equivalence, gap_notes, verdicts
 from compare.persistence import extinction_notes, thresholds
-from compare.programmes import appraisal, outcomes
+from compare.programmes import accounting
 from compare.uncertainty import emulation, importance, indices, observing, splines
 from experiments.studies import chaco_ranking
 
@@ -315,7 +315,7 @@ WRONG_MODELS = {
         ["intervals_cover_at_their_rate*"],
     ),
     "the discount is 10% high": (
-        wrapping(outcomes._Ledger, "_discounts", lambda right, it, force: right(it, 1.1 * force)),
+        wrapping(accounting, "force_of", lambda right, arm: 1.1 * right(arm)),
         ["a_cohort_has_*"],
     ),
     "a ratio's pairs are parted": (
@@ -349,7 +349,7 @@ WRONG_MODELS = {
         ["a_sample_is_worth_*"],
     ),
     "runs not paired": (
-        wrapping(appraisal, "EnsembleRun", with_another_seed),
+        wrapping(accounting, "EnsembleRun", with_another_seed),
         ["infections_averted*"],
     ),
 }

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.engine import codegen
+from abm.engine.accounts import Accounts
 from abm.engine.channels import channels_of
 from abm.engine.kernel import Floats, Tables
 from abm.engine.roles import roles_of
@@ -28,7 +29,8 @@ class SimulationPlan:
 
     With `bugs_decide`, bugs are asked about each event, as people always are. A run may end as
     established once it has `most_cases` infected people. With `steady`, or if the scenario asks
-    for it, uninfected bugs are held at their mean, and `network` is the reduced one.
+    for it, uninfected bugs are held at their mean, and `network` is the reduced one. With
+    `accounts`, each run keeps a ledger of its sums over time.
     """
 
     def __init__(
@@ -38,8 +40,9 @@ class SimulationPlan:
         bugs_decide: bool = False,
         most_cases: float = math.inf,
         steady: bool = False,
+        accounts: Accounts | None = None,
     ) -> None:
-        self.scenario, self.most_cases = scenario, most_cases
+        self.scenario, self.most_cases, self.accounts = scenario, most_cases, accounts
         self.steady = _held(scenario) if steady or scenario.asks_for_steady_bugs else None
         self.network = network = self.steady.network if self.steady else scenario.network
         self.channels = channels_of(network)
@@ -83,7 +86,9 @@ class SimulationPlan:
 
         busyness = [self.workload.exact_rates[each.transitions].sum() for each in self.channels.all]
         # Rounded, so that the last digits of the ODE cannot reorder channels between machines.
-        order = np.argsort([-float(f"{rate:.2g}") for rate in busyness], kind="stable")
+        # In a comparison they are by the day, so that nor can the unit of time.
+        days = units.DAYS[scenario.model.time_unit] if accounts else 1
+        order = np.argsort([-float(f"{rate / days:.2g}") for rate in busyness], kind="stable")
         self._arrays: dict[str, Any] = self.roles.arrays | {
             "order": order[self.roles.runs[order]].astype(np.uint32),
             "longest_step": float(self.step or 0),

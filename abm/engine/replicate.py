@@ -9,6 +9,7 @@ import numba
 import numpy as np
 
 from abm.engine import kernel, placement
+from abm.engine.accounts import discounted_length, no_ledger
 from abm.engine.kernel import Floats, Machine
 from abm.engine.placement import Counts
 from abm.engine.plan import SimulationPlan
@@ -116,6 +117,8 @@ class Replicate:
         clock, tally = self.machine.clock, self.machine.tally
         if self._ends_early and self.events_done >= self.plan.events_until_last_import:
             clock[kernel.FEWEST], clock[kernel.MOST] = 0.5, self.plan.most_cases
+        if self.plan.accounts and end > self.now:  # what happens from here on is after this time
+            self.machine.ledger.page[0] = self.plan.accounts.page_after(self.now)
         while True:
             status = self._run(end)
             before, self.work = self.work, self.work + int(tally[kernel.WORK])
@@ -145,6 +148,9 @@ class Replicate:
         self.events_done += 1
         self.parameters = self.plan.phases[self.events_done]
         self.machine.constants[:] = self.plan.constants[self.events_done]
+        if accounts := self.plan.accounts:
+            self.machine.ledger.page[0] = accounts.page_of_event(self.events_done - 1)
+            self.machine.ledger.missed[:] = accounts.missed(self.plan.scenario, self.parameters)
         network, houses = self.plan.network, len(self.machine.counts)
         model = network.model
         if event.remove or event.measure:
@@ -161,6 +167,7 @@ class Replicate:
             brought[reached] = network.brought_by(event.measure)
             counters = slice(network.n_states, network.n_columns)
             self.machine.counts[:, counters] += brought[:, counters]
+            self._post(counters, brought[:, counters])
             self._add(brought[:, : network.n_states])
         self._add(placement.arriving(self.plan, arrivals, self.rng))
 
@@ -174,8 +181,16 @@ class Replicate:
         m = self.machine
         m.counts[:] += counts @ self.plan.channels.of_states
         m.totals[:] = m.counts.sum(axis=0)
+        self._post(slice(self.plan.network.n_states), counts)
         m.stale[:], m.is_stale[:] = np.arange(len(m.stale)), True
         m.tally[kernel.STALE] = len(m.stale)
+
+    def _post(self, columns: slice, changes: Counts) -> None:
+        """Enter changes by [house, column] in the ledger, if one is kept."""
+        if self.plan.accounts:
+            ledger = self.machine.ledger
+            weights = np.array([1, self.now, discounted_length(self.now, ledger.force)])
+            ledger.entries[ledger.page[0], columns] += np.outer(changes.sum(axis=0), weights)
 
     def rate_error(self, status: int) -> InputError:
         """Find the rule whose rate or chances the kernel refused."""
@@ -204,8 +219,9 @@ class ReusedReplicate(Replicate):
         super().__init__(plan, generator(0, 0))
         if plan.only_start is not None:  # then it is placed once, for all
             super().begin()
-        arrays = [each for each in self.machine if isinstance(each, np.ndarray)]
-        self._blank = [(each, each.copy()) for each in (*arrays, *self.machine.bulk_choice)]
+        m = self.machine
+        parts = (*m, *m.bulk_choice, *(m.ledger if plan.accounts else ()))
+        self._blank = [(each, each.copy()) for each in parts if isinstance(each, np.ndarray)]
         # Numba takes longer to tell the handle's type than a short leg takes to run.
         self._advance_typed = kernel.advance.compile(
             (numba.typeof(self.handle), numba.float64, numba.float64)
@@ -251,4 +267,5 @@ def _machine(plan: SimulationPlan) -> Machine:
         bulk_choice=plan.roles.empty_choice(),
         bulk=np.zeros((flows, 3), dtype=np.uint32),
         bulk_rate=np.zeros((flows, 3)),
+        ledger=plan.accounts.ledger(plan.scenario, plan.channels) if plan.accounts else no_ledger(),
     )

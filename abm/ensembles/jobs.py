@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import chagas
-from abm.engine import Replicate, ReusedReplicate, SimulationPlan, generator, kernel
+from abm.engine import SUMS, Replicate, ReusedReplicate, SimulationPlan, generator, kernel
 from abm.ensembles.class_digests import Opaque, digest_of
 from abm.ensembles.corrections import corrections
 from abm.reporters import Reporters
@@ -79,6 +79,9 @@ class BatchRunner:
         if self.fates:
             return 2 * FATE_RECORDS + 3
         scenario, model = self.plan.scenario, self.plan.network.model
+        if accounts := self.plan.accounts:
+            rows = len(accounts.records) + len(SUMS) * (len(accounts.cuts) + 1)
+            return rows * len(model.variables)
         maps = len(scenario.times) if scenario.is_line else int(model.layout is not None)
         by_house = maps * len(model.compartments) * len(scenario.houses)
         curves = len(model.variables) * (3 if scenario.uncertain else 1)  # with a draw's own ODEs
@@ -130,6 +133,7 @@ class BatchRunner:
         ]
         parts += corrections(self.plan, fates=self.fates)
         parts += ["steady bugs"] if self.plan.steady else []
+        parts += [repr(self.plan.accounts)] if self.plan.accounts else []
         parts += [self.classes.digest] if self.classes else []
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
@@ -161,6 +165,8 @@ class BatchRunner:
         return run, run.run_until
 
     def one(self, replicate: int, reused: ReusedReplicate | None = None) -> Batch:
+        if self.plan.accounts:
+            return _accounts(*self.begun(replicate, reused))
         if self.plan.scenario.engine == "counts":
             return (_fate if self.fates else _trajectory)(*self.begun(replicate, reused))
         model = self._model(replicate)
@@ -241,6 +247,14 @@ def _trajectory(run: Replicate, advance_to: Callable[[float], object]) -> Batch:
     if scenario.model.layout is not None:
         result["by_house"] = np.array([by_house or run.by_house()], dtype=np.int64)
     return result
+
+
+def _accounts(run: Replicate, advance_to: Callable[[float], object]) -> Batch:
+    assert run.plan.accounts is not None
+    for time in run.plan.scenario.times.tolist():
+        advance_to(time)
+    values, sums = run.plan.accounts.read(run.machine.ledger, run.plan.channels)
+    return {"values": values[None], "sums": sums[None]}
 
 
 def _fate(run: Replicate, advance_to: Callable[[float], int]) -> Batch:

@@ -45,6 +45,7 @@ class Trial:
             bugs_decide=self.like.bug is not None,
             most_cases=most_cases,
             steady=self.like.plan.steady is not None,
+            accounts=self.like.plan.accounts,
         )
         return dataclasses.replace(self.like, plan=plan)
 

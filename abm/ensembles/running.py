@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from abm.engine import SimulationPlan
+from abm.engine import Accounts, SimulationPlan
 from abm.ensembles.jobs import BatchRunner
 from abm.reporters import Reporters, checked_reporters
 from chagas import InputError, Scenario
@@ -53,6 +53,7 @@ def runner_for(
     fates: bool = False,
     tables: bool = False,
     reporters: Reporters | None = None,
+    accounts: Accounts | None = None,
 ) -> BatchRunner:
     """Check the options, and plan the replicates of a seeded scenario."""
     if strangers := running.keys() - Running.__optional_keys__:
@@ -68,6 +69,10 @@ def runner_for(
         )
     checked_reporters(scenario.model, reporters)
     plan = SimulationPlan(
-        scenario, bugs_decide=bug is not None, most_cases=most_cases, steady=steady
+        scenario,
+        bugs_decide=bug is not None,
+        most_cases=most_cases,
+        steady=steady,
+        accounts=accounts,
     )
     return BatchRunner(plan, human, bug, fates, tables, dict(reporters or {}), dog)

@@ -15,10 +15,11 @@ import pandas as pd
 import xarray as xr
 
 import chagas
+from abm.engine import SUMS, Accounts
 from abm.ensembles import storage
 from abm.ensembles.checkpoints import numpy_notes
 from abm.ensembles.draws import DrawnRun
-from abm.ensembles.jobs import failures_in, fate_times
+from abm.ensembles.jobs import Batch, failures_in, fate_times
 from abm.ensembles.parameter_sets import Measure, SetRunner, failure_notes
 from abm.ensembles.resuming import SavedWork
 from abm.ensembles.running import Running, runner_for
@@ -105,6 +106,7 @@ class EnsembleRun:
         on_disk: bool = False,
         scratch: str | None = None,
         each_draw: Measure | None = None,
+        accounts: Accounts | None = None,
     ) -> None:
         self.scenario = study = seeded(scenario)
         self.runner = runner_for(
@@ -115,6 +117,7 @@ class EnsembleRun:
             fates=fates,
             tables=tables,
             reporters=reporters,
+            accounts=accounts,
         )
         self._check_size(on_disk)
         if study.uncertain:
@@ -140,21 +143,45 @@ class EnsembleRun:
 
     def fates(self) -> xr.Dataset:
         def build(_: int, attributes: dict[str, Any]) -> xr.Dataset:
-            def joined(name: str) -> np.ndarray:
-                return np.concatenate([batch[name] for batch in filled])
-
-            filled = [batch for batch in self._work.batches() if "replicate" in batch]
+            whole = self._joined()
             data: dict[str, Any] = {
-                "end": ("replicate", joined("time")),
-                "outcome": ("replicate", joined("outcome")),
+                "end": ("replicate", whole["time"]),
+                "outcome": ("replicate", whole["outcome"]),
             }
-            data |= {name: (("replicate", "time"), joined(name)) for name in ("cases", "people")}
-            own = [name for name in filled[0] if name.startswith("own_")]
-            data |= {name.removeprefix("own_"): ("replicate", joined(name)) for name in own}
-            coordinates = {"replicate": joined("replicate"), "time": fate_times(self.scenario)}
+            data |= {name: (("replicate", "time"), whole[name]) for name in ("cases", "people")}
+            own = [name for name in whole if name.startswith("own_")]
+            data |= {name.removeprefix("own_"): ("replicate", whole[name]) for name in own}
+            coordinates = {"replicate": whole["replicate"], "time": fate_times(self.scenario)}
             return xr.Dataset(data, coordinates, attributes)
 
         return self._result(build)
+
+    def accounts(self) -> xr.Dataset:
+        """Return each run's `values` at the records and its `sums`, and any `twin`'s last ones."""
+
+        def build(_: int, attributes: dict[str, Any]) -> xr.Dataset:
+            whole, accounts = self._joined(), self.runner.plan.accounts
+            assert accounts is not None
+            between = {"values": ["time"], "sums": ["period", "sum"], "twin": []}
+            data = {
+                name: (("replicate", *dimensions, "variable"), whole[name])
+                for name, dimensions in between.items()
+                if name in whole
+            }
+            coordinates = {
+                "replicate": whole["replicate"],
+                "time": [record.time for record in accounts.records],
+                "sum": list(SUMS),
+                "variable": self.scenario.model.variables,
+            }
+            return xr.Dataset(data, coordinates, attributes)
+
+        return self._result(build)
+
+    def _joined(self) -> Batch:
+        filled = [batch for batch in self._work.batches() if "replicate" in batch]
+        names = [name for name in filled[0] if name not in ("failed", "cause", "is_input")]
+        return {name: np.concatenate([batch[name] for batch in filled]) for name in names}
 
     def tables(self, name: str) -> Iterator[pd.DataFrame]:
         """Yield each replicate's table of `infections` or of `individuals`."""

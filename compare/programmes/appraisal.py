@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import chagas
-from abm.ensembles import EnsembleRun, Running, TwinnedRun, steady_notes
-from chagas import InputError, Scenario
+from abm.ensembles import Running, steady_notes
+from chagas import InputError, Scenario, round_off
 from chagas.scenarios import seeded, with_posterior
 from compare import statistics
-from compare.programmes import notices
+from compare.programmes import differences, notices
+from compare.programmes.accounting import accounts_of
 from compare.programmes.arms import arms_of
 from compare.programmes.elimination import goal_met
 from compare.programmes.frontier import standing
@@ -29,21 +29,22 @@ class Appraisal:
     """`arms` are the scenarios as they were run and valued, the baseline first.
 
     `table` has a row for each, `runs` one for each of its runs, and `elimination` for each time.
+    `differences` has one for each setting in which a programme departs from the baseline.
     """
 
     arms: dict[str, Scenario]
     table: pd.DataFrame
     runs: pd.DataFrame
     elimination: pd.DataFrame
+    differences: pd.DataFrame
 
 
 @dataclass(frozen=True)
 class _Arm:
-    """What is kept of an ensemble. `coarse` has the outcomes from every other record."""
+    """What is kept of an arm's runs."""
 
     end: xr.Dataset
     outcomes: pd.DataFrame
-    coarse: pd.DataFrame
     elimination: pd.DataFrame
     notes: list[str]
 
@@ -62,8 +63,11 @@ def averted(
     intervals of gaps are of the differences between paired runs.
 
     Paired runs share their draw of the baseline's uncertain parameters, except any that a scenario
-    sets otherwise. `chance` is then the share of the variance in those averted that is chance's.
+    gives a value. `chance` is then the share of the variance in those averted that is chance's.
     A calibrated model's parameters are drawn from its own, unless `posterior` is false.
+
+    Read `attrs["notes"]`: they say how each scenario differs from the baseline, and warn of one
+    that lacks a value that the baseline sets.
     """
     return appraise(with_posterior(baseline) if posterior else baseline, scenarios, **running).table
 
@@ -71,16 +75,14 @@ def averted(
 def appraise(
     baseline: Scenario, scenarios: Mapping[str, Scenario], **running: Unpack[Running]
 ) -> Appraisal:
-    baseline = seeded(baseline)
-    arms = arms_of(baseline, scenarios)
+    arms = arms_of(seeded(baseline), scenarios)
     _check_something_is_counted(arms)
-    done = {name: _run(name, arm, baseline, running) for name, arm in arms.items()}
+    done = {name: _run(name, arm, running) for name, arm in arms.items()}
     shared = sorted(set.intersection(*(set(each.outcomes.index) for each in done.values())))
     if not shared:
         raise InputError("No draw of the uncertain parameters suits all scenarios: narrow them.")
 
     runs = _paired({name: each.outcomes.loc[shared] for name, each in done.items()})
-    coarse = _paired({name: each.coarse.loc[shared] for name, each in done.items()})
     ends = {name: each.end.sel(replicate=shared) for name, each in done.items()}
     table = pd.DataFrame(_infection_rows(arms, ends))
     means = pd.DataFrame(map(_means, runs.values()))
@@ -90,16 +92,23 @@ def appraise(
             np.column_stack([each[column] for each in runs.values()])
             for column in ("dalys_averted", "extra_cost")
         )
-        table = table.join(standing(list(arms), gains, costs))
+        sizes = means["dalys"].abs().max(), means["cost"].abs().max()
+        table = table.join(standing(list(arms), gains, costs, sizes))
 
-    notes = [note for each in done.values() for note in each.notes]
+    found = {name: differences.differences(arms["baseline"], arms[name]) for name in scenarios}
+    notes = [note for name in found for note in differences.notes(name, found[name])]
+    notes += notices.of_draws(arms, scenarios)
+    notes += [note for each in done.values() for note in each.notes]
     for row in table.to_dict("records") if "chance" in table else ():
         share = Estimate(*(row[key] for key in _CHANCE))
         notes += statistics.chance_note(f"the infections that {row['scenario']} averts", share)
-    notes += [*notices.of_valuation(arms, table), *notices.of_records(arms, runs, coarse)]
-    table.attrs["notes"] = notes
+    table.attrs["notes"] = list(dict.fromkeys([*notes, *notices.of_valuation(arms, table)]))
     goals = {name: each.elimination for name, each in done.items() if len(each.elimination)}
-    return Appraisal(arms, table, _stacked(runs, "replicate"), _stacked(goals))
+    listed = pd.DataFrame(
+        [(name, *each) for name in found for each in found[name]],
+        columns=["scenario", *differences.Difference._fields],
+    )
+    return Appraisal(arms, table, _stacked(runs, "replicate"), _stacked(goals), listed)
 
 
 def _check_something_is_counted(arms: Mapping[str, Scenario]) -> None:
@@ -114,24 +123,13 @@ def _check_something_is_counted(arms: Mapping[str, Scenario]) -> None:
         )
 
 
-def _run(name: str, arm: Scenario, baseline: Scenario, running: Running) -> _Arm:
-    paired = chagas.scenario(arm, seed=baseline.seed, replicates=baseline.replicates)
-    ensemble = EnsembleRun(paired, running, each_draw=TwinnedRun()).run().ensemble()
-    notes = steady_notes(ensemble)
-    if fixed := [each for each in baseline.uncertain.names if each not in arm.uncertain.names]:
-        notes.append(
-            f"Uncertain in the baseline, but fixed otherwise in {name}: {', '.join(fixed)}."
-        )
-    if ensemble.attrs.get("failed"):
-        notes.append(f"In {name}: {ensemble.attrs['notes'].splitlines()[-1]}")
-    last = len(arm.times) - 1
-    return _Arm(
-        ensemble.isel(time=-1).copy(),
-        outcomes_of(arm, ensemble),
-        outcomes_of(arm, ensemble.isel(time=[*range(0, last, 2), last])),
-        goal_met(ensemble),
-        notes,
-    )
+def _run(name: str, arm: Scenario, running: Running) -> _Arm:
+    accounts = accounts_of(arm, running)
+    notes = steady_notes(accounts)
+    if accounts.attrs.get("failed"):
+        notes.append(f"In {name}: {accounts.attrs['notes'].splitlines()[-1]}")
+    end = accounts.drop_vars("sums").isel(time=-1).copy(deep=True)
+    return _Arm(end, outcomes_of(arm, accounts), goal_met(arm.model, accounts["values"]), notes)
 
 
 def _paired(outcomes: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -143,8 +141,13 @@ def _paired(outcomes: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     kept = [key for key in OUTCOMES if all(key in each for each in outcomes.values())]
 
     def with_gaps(own: pd.DataFrame) -> pd.DataFrame:
-        gaps = own[kept] - outcomes["baseline"][kept]
-        signed = {OUTCOMES[key].change: OUTCOMES[key].sign * gaps[key] + 0.0 for key in kept}
+        usual = outcomes["baseline"]
+        signed = {
+            OUTCOMES[key].change: round_off.cleared(
+                OUTCOMES[key].sign * (own[key] - usual[key]), usual[key]
+            )
+            for key in kept
+        }
         return own[kept].assign(**signed)
 
     return {name: with_gaps(each) for name, each in outcomes.items()}
@@ -165,7 +168,7 @@ def _infection_rows(
     arms: Mapping[str, Scenario], ends: Mapping[str, xr.Dataset]
 ) -> Iterator[dict[str, Any]]:
     def both(name: str) -> Array:
-        return np.array([_infections(arms[name], ends[name], each) for each in ("", "_twin")])
+        return np.array([_infections(arms[name], ends[name], each) for each in ("values", "twin")])
 
     is_uncertain = any(each.uncertain for each in arms.values())
     for name, end in ends.items():
@@ -174,18 +177,21 @@ def _infection_rows(
         yield (
             {"scenario": name, "infections": both(name)[0].mean()}
             | dict(zip(("averted", "low", "high"), statistics.mean(fewer), strict=True))
-            | {counter: float(end[counter].mean()) for counter in arms[name].model.counters}
+            | {
+                counter: float(end["values"].sel(variable=counter).mean())
+                for counter in arms[name].model.counters
+            }
             | {"leap": end.attrs["leap"]}
             | (dict(zip(_CHANCE, chance, strict=True)) if is_uncertain else {})
         )
 
 
-def _infections(scenario: Scenario, end: xr.Dataset, suffix: str) -> Array:
+def _infections(scenario: Scenario, end: xr.Dataset, of: str) -> Array:
     """Return each run's infections, or its twin's. They are NaN where nothing counts them."""
-    missing = np.full(end.sizes["replicate"], np.nan)
-    counted = [end.get(name + suffix, missing) for name in infection_totals(scenario)]
-    total: Array = np.sum(counted or [missing], axis=0)
-    return total
+    if of not in end or not (totals := infection_totals(scenario)):
+        return np.full(end.sizes["replicate"], np.nan)
+    counted: Array = end[of].sel(variable=totals).values.sum(axis=1)
+    return counted
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame], index: str | None = None) -> pd.DataFrame:

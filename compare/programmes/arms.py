@@ -6,13 +6,14 @@ from collections.abc import Mapping
 
 import chagas
 from chagas import InputError, Scenario, units
-from chagas.scenarios import HEALTH, Uncertain, Valuation, read_valuation
+from chagas.scenarios import HEALTH, Valuation, dimension_of, read_valuation
+from compare.programmes.differences import in_years, is_alike
 
 _USUAL = Valuation(discount=0.03)
 
 
 def arms_of(baseline: Scenario, scenarios: Mapping[str, Scenario]) -> dict[str, Scenario]:
-    """Return the baseline and then the others, each with all of the valuation that it is under."""
+    """Return the baseline and then the others, each with its seed and the whole valuation."""
     if "baseline" in scenarios:
         raise InputError("The name baseline is taken: give that scenario another.")
     arms: dict[str, Scenario] = {}
@@ -37,20 +38,22 @@ def _years(scenario: Scenario) -> float:
     return scenario.duration * units.years_per(scenario.model.time_unit)
 
 
+def _is_left_to(baseline: Scenario, scenario: Scenario, name: str) -> bool:
+    """Say whether a parameter is the baseline's to decide: the scenario has no value of its own."""
+    if name not in scenario.parameters or name in (*scenario.written, *scenario.uncertain.names):
+        return False
+    ours, theirs = (dimension_of(s.model, name, s.parameters[name]) for s in (baseline, scenario))
+    is_in_one_unit = ours == theirs or baseline.model.time_unit == scenario.model.time_unit
+    centres = baseline.parameters[name], baseline.default_parameters[name]
+    return is_in_one_unit and scenario.parameters[name] in centres
+
+
 def _priced_as(baseline: Scenario, scenario: Scenario) -> Scenario:
     """Pass on the prices and weights that the baseline sets as parameters, unless set here too."""
-    valuation = read_valuation(baseline.model.valuation, baseline.model) | baseline.valuation
-    ours, usual, theirs = (
-        baseline.parameters,
-        baseline.default_parameters,
-        scenario.default_parameters,
-    )
     values = {
-        name: ours[name]
-        for name in of_no_rule(baseline, valuation)
-        if ours[name] != usual[name]
-        and name in theirs
-        and scenario.parameters[name] == theirs[name]
+        name: baseline.parameters[name]
+        for name in of_no_rule(baseline, baseline.whole_valuation)
+        if name in baseline.written and _is_left_to(baseline, scenario, name)
     }
     return scenario.with_values(values)
 
@@ -58,20 +61,15 @@ def _priced_as(baseline: Scenario, scenario: Scenario) -> Scenario:
 def of_no_rule(scenario: Scenario, valuation: Valuation) -> list[str]:
     """Return the parameters that only value a run."""
     model, named = scenario.model, valuation.parameters
-    return [n for n in model.parameters if n in named and not model.formulas_with(n)]
+    return [name for name in model.parameters if name in named and not model.heeds(name)]
 
 
 def _with_uncertainty_of(baseline: Scenario, scenario: Scenario) -> Scenario:
-    """Make uncertain in a scenario what is so in the baseline, and has the baseline's value."""
-    values, own = scenario.parameters, scenario.uncertain
-    apart = [
-        name for name in baseline.uncertain.names if values.get(name) != baseline.parameters[name]
-    ]
-    taken = baseline.uncertain.without([*apart, *own.names])
-    draws = {**taken.draws, **own.draws}
-    if len(set(map(len, draws.values()))) > 1:
-        raise InputError("the table of draws has another length than the baseline's: use one.")
-    return dataclasses.replace(scenario, uncertain=Uncertain({**taken.ranges, **own.ranges}, draws))
+    """Share the baseline's draws of all that the scenario leaves to it. Its own are independent."""
+    shared = baseline.uncertain
+    apart = [name for name in shared.names if not _is_left_to(baseline, scenario, name)]
+    own = scenario.uncertain.beside(shared)
+    return dataclasses.replace(scenario, uncertain=shared.without(apart) | own)
 
 
 def _with_valuation_of(baseline: Scenario, scenario: Scenario) -> Scenario:
@@ -79,8 +77,9 @@ def _with_valuation_of(baseline: Scenario, scenario: Scenario) -> Scenario:
     if baseline.valuation.mortality and model.time_unit != baseline.model.time_unit:
         raise InputError("the unit of time is not that of the baseline's mortality: use one.")
     declared = read_valuation(model.valuation, model)
+    valuation = _USUAL | declared | baseline.valuation | scenario.valuation
     return chagas.scenario(
-        scenario, valuation=(_USUAL | declared | baseline.valuation | scenario.valuation).stated
+        scenario, valuation=valuation.stated, seed=baseline.seed, replicates=baseline.replicates
     )
 
 
@@ -114,10 +113,20 @@ def _check_same_terms(baseline: Scenario, arm: Scenario) -> None:
     differing += [
         name
         for name in of_no_rule(baseline, health)
-        if arm.parameters[name] != baseline.parameters[name]
+        if not is_alike(name, baseline, arm) or _changes(name, arm) != _changes(name, baseline)
     ]
     if differing:
         raise InputError(
             f"{differing[0]} differs from the baseline's: give it in the baseline alone, "
-            "where it holds for all."
+            "where it holds for all. If an event changes it, name the baseline as base."
         )
+
+
+def _changes(name: str, scenario: Scenario) -> list[tuple[str, str]]:
+    """Return when events set a parameter, and to what, in years and clear of rounding."""
+    year = units.years_per(scenario.model.time_unit)
+    return [
+        (f"{event.at * year:.9g}", f"{in_years(scenario, name, event.set[name]):.9g}")
+        for event in scenario.schedule
+        if name in event.set
+    ]

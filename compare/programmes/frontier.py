@@ -6,17 +6,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from chagas import round_off
 from deterministic.numerics import Array
 
 _RESAMPLES = 1000
 
 
-def standing(names: list[str], gains: Array, costs: Array) -> pd.DataFrame:
+def standing(
+    names: list[str], gains: Array, costs: Array, sizes: tuple[float, float] = (0, 0)
+) -> pd.DataFrame:
     """Rank programmes (columns) by the means of their paired runs (rows).
 
     `dominated_share` is of resamples of the runs, and tells whether there were enough of them.
+    `sizes` are the totals that the gains and the costs are gaps between, and round as.
     """
-    gain, cost = gains.mean(axis=0), costs.mean(axis=0)
+    gain_size, cost_size = max(sizes[0], abs(gains).max()), max(sizes[1], abs(costs).max())
+
+    def means(rows: NDArray[np.int64] | slice) -> tuple[Array, Array]:
+        return _mean(gains[rows], gain_size), _mean(costs[rows], cost_size)
+
+    gain, cost = means(slice(None))
     best = frontier(gain, cost)
     steps = np.full(len(names), np.nan)
     for before, after in itertools.pairwise(best):
@@ -25,10 +34,7 @@ def standing(names: list[str], gains: Array, costs: Array) -> pd.DataFrame:
         )
     dominated = _dominated(gain, cost)
     rng, runs = np.random.default_rng(0), len(gains)
-    resampled = [
-        _dominated(gains[rows].mean(axis=0), costs[rows].mean(axis=0))
-        for rows in (rng.integers(runs, size=runs) for _ in range(_RESAMPLES))
-    ]
+    resampled = [_dominated(*means(rng.integers(runs, size=runs))) for _ in range(_RESAMPLES)]
     return pd.DataFrame(
         {
             "incremental_cost_per_daly": steps,
@@ -44,12 +50,16 @@ def standing(names: list[str], gains: Array, costs: Array) -> pd.DataFrame:
     )
 
 
+def _mean(runs: Array, size: float) -> Array:
+    return round_off.merged(round_off.cleared(runs.mean(axis=0), size), size)
+
+
 def frontier(gain: Array, cost: Array) -> list[int]:
     """Start at the cheapest, and go on each time to whichever gains more at the lowest price."""
     best = [int(np.lexsort((-gain, cost))[0])]
     while (better := np.flatnonzero(gain > gain[best[-1]])).size:
         prices = (cost[better] - cost[best[-1]]) / (gain[better] - gain[best[-1]])
-        best.append(int(better[np.lexsort((gain[better], prices))[0]]))
+        best.append(int(better[np.lexsort((gain[better], round_off.merged(prices)))[0]]))
     return best
 
 

@@ -2,14 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-import numpy as np
 import pandas as pd
 
-from chagas import Scenario, units
-from compare import statistics
+from chagas import Scenario
 
-_MOST_ERROR = 0.01  # of a mean, from the records' spacing
-_FEWEST_RECORDS = 5  # with fewer, that error cannot be told
 _SETTLED = 0.95
 
 
@@ -35,6 +31,13 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
     for name, arm in arms.items() if "extra_cost" in table else ():
         if arm.valuation.removal is None and any(event.remove for event in arm.schedule):
             yield f"In {name}, the events that remove cost nothing: price them with removal."
+    for arm in arms.values():
+        for parameters in arm.distinct_phases():
+            yield from arm.valuation.doubts(parameters)
+    if "cost_per_daly" in table:
+        programmes = table[1:]
+        if blank := ", ".join(programmes["scenario"][programmes["cost_per_daly"].isna()]):
+            yield f"The cost per DALY is blank where none is averted on average: {blank}."
     for row in table.to_dict("records") if "dominated_share" in table else ():
         share = row["dominated_share"]
         if (share if row["dominated"] else 1 - share) < _SETTLED:
@@ -44,33 +47,16 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
             )
 
 
-def of_records(
-    arms: Mapping[str, Scenario],
-    runs: Mapping[str, pd.DataFrame],
-    coarse: Mapping[str, pd.DataFrame],
-) -> Iterator[str]:
-    """`coarse` has the outcomes from every other record, whose error is four times as large."""
-    if runs["baseline"].columns.empty:
-        return
-    widest = max(arms.values(), key=lambda each: each.every / each.duration)
-    doubted = {
-        column: None
-        for name, fine in runs.items()
-        for column in fine
-        if len(widest.times) < _FEWEST_RECORDS or _matters(fine[column], coarse[name][column])
-    }
-    step = units.describe(min(widest.every, widest.duration), widest.model.time_unit)
-    method = f"from records {step} apart, joined by straight lines"
-    if doubted:
-        yield (
-            f"Warning: {', '.join(doubted)} may be over {_MOST_ERROR:.0%} off, being summed "
-            f"{method}. Use a shorter every."
-        )
-    else:
-        yield f"Sums over time are {method}, which is an approximation."
-
-
-def _matters(fine: pd.Series, coarse: pd.Series) -> bool:
-    mean = statistics.mean(fine)
-    error = abs(coarse.mean() - mean.value) / 3
-    return bool(error > np.fmax(_MOST_ERROR * abs(mean.value), (mean.high - mean.value) / 2))
+def of_draws(arms: Mapping[str, Scenario], given: Mapping[str, Scenario]) -> Iterator[str]:
+    """`given` are the programmes as they were written."""
+    uncertain = arms["baseline"].uncertain.names
+    for name, scenario in given.items():
+        drawn = arms[name].uncertain.names
+        if fixed := [each for each in uncertain if each not in drawn]:
+            yield f"Uncertain in the baseline, but fixed otherwise in {name}: {', '.join(fixed)}."
+        taken = [each for each in drawn if each not in scenario.uncertain.names]
+        if listed := [each for each in taken if each in scenario.listed]:
+            yield (
+                f"{name} takes the baseline's draws of {', '.join(listed)}, since its file only "
+                f'declares or repeats the default. To hold one there, add fixed = ["{listed[0]}"].'
+            )

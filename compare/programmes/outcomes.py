@@ -1,15 +1,16 @@
 """Each run's years lived infected, deaths, disability-adjusted life years and cost."""
 
-import functools
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
-from chagas import InputError, Scenario, units
+from abm.engine import discounted_length
+from chagas import InputError, Scenario, round_off, units
+from compare.programmes.accounting import force_of, periods_of
 from deterministic.numerics import Array
 
 
@@ -31,126 +32,83 @@ def infection_totals(scenario: Scenario) -> list[str]:
     return [name for name in scenario.model.totals if name.endswith("_infections")]
 
 
-def outcomes_of(scenario: Scenario, ensemble: xr.Dataset) -> pd.DataFrame:
-    """Return, by replicate, those outcomes that the scenario can give.
+def outcomes_of(arm: Scenario, accounts: xr.Dataset) -> pd.DataFrame:
+    """Return, by replicate, those outcomes that the arm can give, from its `accounts_of`.
 
-    DALYs and cost are discounted to the start. Between records, each variable is a straight line.
+    DALYs and cost are discounted to the start.
     """
-    model, valuation = scenario.model, scenario.valuation
-    ledger, columns = _Ledger(scenario, ensemble), dict[str, Array]()
-    force, amounts = math.log1p(valuation.discount or 0), ledger.amounts
+    model, valuation, replicates = arm.model, arm.valuation, accounts["replicate"].values
+    draws = _draws(arm, replicates.tolist())
+    amounts, year = _amounts(arm, draws), units.years_per(model.time_unit)
+
+    def by_period(kind: str, name: str) -> Array:
+        if name in accounts.attrs.get("left_out", "").splitlines():
+            raise InputError(f'Steady bugs leave {name} uncounted: set steady to "off".')
+        return accounts["sums"].sel(sum=kind, variable=name).values
 
     def summed(terms: list[Array]) -> Array:
-        return sum((each.sum(axis=1) for each in terms), np.zeros(ensemble.sizes["replicate"]))
+        return sum((each.sum(axis=1) for each in terms), np.zeros(len(replicates)))
 
-    def deaths(name: str, force: float) -> Array:
-        if name not in valuation.mortality:
-            return ledger.gained(name, force)
-        a_year = amounts["mortality", name] / units.years_per(model.time_unit)
-        return a_year * ledger.lived(name, force)
+    def deaths(name: str, ending: str = "") -> Array:
+        if name in valuation.mortality:
+            return amounts["mortality", name] * by_period(f"lived{ending}", name)
+        return by_period(f"gained{ending}", name)
 
-    def spent(name: str) -> Array:
-        amount = ledger.gained if name in model.totals else ledger.lived
-        return amounts["costs", name] * amount(name, force)
+    def valued(key: str, name: str) -> Array:
+        if name in model.totals:
+            return amounts[key, name] * by_period("gained_discounted", name)
+        return amounts[key, name] * by_period("lived_discounted", name) * year
 
+    def lost(name: str) -> Array:
+        years = discounted_length(amounts["years_lost", name], force_of(arm) / year)
+        return deaths(name, "_discounted") * years
+
+    columns = dict[str, Array]()
     if cases := model.case_compartments + model.departed_cases:
-        columns["case_years"] = summed([ledger.lived(name, 0) for name in cases])
+        columns["case_years"] = summed([by_period("lived", name) for name in cases]) * year
     if valuation.years_lost:
-        columns["deaths"] = summed([deaths(name, 0) for name in valuation.years_lost])
-    burden = [amounts["weights", name] * ledger.lived(name, force) for name in valuation.weights]
-    for name in valuation.years_lost:
-        lost = amounts["years_lost", name]
-        burden.append(deaths(name, force) * lost * special.exprel(-force * lost))
-    if burden:
+        columns["deaths"] = summed(list(map(deaths, valuation.years_lost)))
+    disability = [valued("weights", name) for name in valuation.weights]
+    if burden := [*disability, *map(lost, valuation.years_lost)]:
         columns["dalys"] = summed(burden)
-    if valuation.costs or valuation.removal is not None:
-        columns["cost"] = summed(list(map(spent, valuation.costs))) + ledger.removals(force)
-    return pd.DataFrame(columns, index=ensemble["replicate"].values)
+    costs = [valued("costs", name) for name in valuation.costs]
+    if valuation.removal is not None:
+        houses = np.array([[len(each.houses)] for each in draws])
+        costs.append(amounts["removal", ""] * houses * _share_reached(arm))
+    if costs:  # savings may cancel them
+        columns["cost"] = round_off.cleared(summed(costs), summed(list(map(np.abs, costs))))
+    return pd.DataFrame(columns, index=replicates)
 
 
-class _Ledger:
-    """Its arrays are by replicate, and by the interval between two records."""
+def _draws(arm: Scenario, replicates: list[int]) -> list[Scenario]:
+    """Return the scenario of each run, or just one if they are all valued alike."""
+    if not arm.uncertain:
+        return [arm]
+    return [arm.with_values(arm.uncertain.draw(arm.seed or 0, each)) for each in replicates]
 
-    def __init__(self, scenario: Scenario, ensemble: xr.Dataset) -> None:
-        self._scenario, self._ensemble = scenario, ensemble
-        self._times = ensemble["time"].values
-        self._year = units.years_per(scenario.model.time_unit)
 
-    def gained(self, name: str, force: float) -> Array:
-        """Return the rise in a variable, discounted at a `force` a year."""
-        values, [level, _] = self._values(name), self._discounts(force)
-        gains: Array = np.diff(values, axis=1) * level
-        network, counters = self._scenario.network, self._scenario.model.counters
-        if name in counters:  # what measures count is discounted from their very times
-            gains[:, 0] += values[:, 0]
-            for event in self._scenario.schedule:
-                each = network.brought_by(event.measure)[network.n_states + counters.index(name)]
-                if each and (interval := int(np.searchsorted(self._times, event.at)) - 1) >= 0:
-                    gap = math.exp(-force * event.at * self._year) - level[interval]
-                    gains[:, interval] += each * event.houses * self._houses * gap
-        return gains
+def _amounts(arm: Scenario, draws: list[Scenario]) -> dict[tuple[str, str], Array]:
+    """Return each entry of the valuation, by draw and period."""
+    if not (entries := list(arm.valuation.entries())):
+        return {}
+    opens_a_period = [True, *(bool(event.set) for event in arm.schedule)]
+    numbers = np.array(
+        [
+            [
+                list(arm.valuation.at(values).values())
+                for values in itertools.compress(each.phases(), opens_a_period)
+            ]
+            for each in draws
+        ]
+    )
+    return {(key, name): numbers[..., place] for place, (key, name, _) in enumerate(entries)}
 
-    def lived(self, name: str, force: float) -> Array:
-        """Return the years lived in a variable, likewise."""
-        values, (level, rising) = self._values(name), self._discounts(force)
-        mean: Array = values[:, :-1] * level + np.diff(values, axis=1) * rising
-        return mean * np.diff(self._times) * self._year
 
-    @functools.cached_property
-    def amounts(self) -> dict[tuple[str, str], Array]:
-        """Each entry of the valuation, as its mean through each interval."""
-        edges = [0, *(each.at for each in self._scenario.schedule), self._scenario.duration]
-
-        def means(by_phase: Array) -> Array:
-            so_far = np.append(0, np.cumsum(by_phase * np.diff(edges)))
-            within: Array = np.diff(np.interp(self._times, edges, so_far))
-            return within / np.diff(self._times)
-
-        return {key: np.apply_along_axis(means, 1, each) for key, each in self._by_phase.items()}
-
-    def removals(self, force: float) -> Array:
-        """Return each run's cost of the houses that timed events reach."""
-        costs = np.zeros(self._ensemble.sizes["replicate"])
-        if (prices := self._by_phase.get(("removal", ""))) is None:
-            return costs
-        for phase, event in enumerate(self._scenario.schedule, start=1):
-            if event.remove:
-                discount = math.exp(-force * event.at * self._year)
-                costs += prices[:, phase] * event.houses * self._houses * discount
-        return costs
-
-    def _values(self, name: str) -> Array:
-        if name not in self._ensemble:
-            raise InputError(f'Steady bugs leave {name} uncounted: set steady to "off".')
-        return self._ensemble[name].values.astype(float)
-
-    def _discounts(self, force: float) -> tuple[Array, Array]:
-        """Return each interval's mean discount, alone and times a line that rises from 0 to 1."""
-        decay = -force * self._times * self._year
-        at_first, across = np.exp(decay[:-1]), np.diff(decay)
-        return at_first * special.exprel(across), at_first * special.hyp1f1(2, 3, across) / 2
-
-    @functools.cached_property
-    def _houses(self) -> Array:
-        return np.array([len(each.houses) for each in self._draws], dtype=float)
-
-    @functools.cached_property
-    def _by_phase(self) -> dict[tuple[str, str], Array]:
-        if not (entries := list(self._scenario.valuation.entries())):
-            return {}
-        at = self._scenario.valuation.at
-        numbers = np.array(
-            [[list(at(phase).values()) for phase in each.phases()] for each in self._draws]
-        )
-        return {(key, name): numbers[..., place] for place, (key, name, _) in enumerate(entries)}
-
-    @functools.cached_property
-    def _draws(self) -> list[Scenario]:
-        """The scenario of each run, or just one if they are all valued alike."""
-        scenario = self._scenario
-        if not scenario.uncertain:
-            return [scenario]
-        columns = {
-            name: self._ensemble[f"{name}_drawn"].values for name in scenario.uncertain.names
-        }
-        return [scenario.with_values(row) for row in pd.DataFrame(columns).to_dict("records")]
+def _share_reached(arm: Scenario) -> Array:
+    """Return by period the shares of houses that events' removals reach, discounted and summed."""
+    periods = periods_of(arm)
+    shares = np.zeros(max(periods, default=0) + 1)
+    for event, period in zip(arm.schedule, periods, strict=True):
+        if event.remove:
+            shares[period] += event.houses * math.exp(-force_of(arm) * event.at)
+    return shares

@@ -45,6 +45,7 @@ def averted_page(
         cost_effectiveness.add_plane(page, appraisal)
     if len(appraisal.elimination):
         _add_elimination(page, appraisal)
+    _add_differences(page, appraisal.differences)
     cost_effectiveness.add_prices(page, appraisal)
     files = [f"{name}.toml" for name in scenarios]
     as_written = ["--no-posterior"] if baseline.model.posterior else []  # its draws are in the file
@@ -132,6 +133,16 @@ def _add_outcomes(page: Page, appraisal: Appraisal) -> None:
         f"{'the uncertain parameters, and ' if is_uncertain else ''}the chance that parts two runs "
         "once their scenarios differ."
     )
+
+
+def _add_differences(page: Page, differences: pd.DataFrame) -> None:
+    if len(differences):
+        page.heading("What differs from the baseline")
+        remarks = differences["lost"].map({True: "lost from the baseline", False: ""})
+        page.table(
+            ["Scenario", "Setting", "In the baseline", "In the scenario", "Warning"],
+            differences.assign(lost=remarks).itertuples(index=False),
+        )
 
 
 def _add_elimination(page: Page, appraisal: Appraisal) -> None:

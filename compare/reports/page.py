@@ -63,7 +63,7 @@ class Page:
             source = (
                 f"set for this run (default {defaults[name]:.6g})" if changed else parameter.source
             )
-            shown = _uncertainty(scenario, name) or f"{value:.6g}"
+            shown = scenario.uncertain.described(name) or f"{value:.6g}"
             source = "uncertain" if name in scenario.uncertain.names else source
             rows.append((name, shown, parameter.unit or "", parameter.meaning, source))
         self.table(["Name", "Value", "Unit", "Meaning", "Source"], rows)
@@ -87,14 +87,6 @@ class Page:
                 template.render(page=self, images=images, version=chagas.__version__), "utf-8"
             )
         return folder / "report.html"
-
-
-def _uncertainty(scenario: Scenario, name: str) -> str:
-    if each := scenario.uncertain.ranges.get(name):
-        return f"{each.low:.4g} to {each.high:.4g}{', on a log scale' * each.log}"
-    if draws := scenario.uncertain.draws.get(name):
-        return f"{len(draws):,} draws, from {min(draws):.4g} to {max(draws):.4g}"
-    return ""
 
 
 def subtitle(scenario: Scenario, runs: str = "") -> str:

@@ -134,11 +134,12 @@ def averted(
         study.folder.write_table("paired_runs.csv", appraisal.runs)
         if len(appraisal.elimination):
             study.folder.write_table("elimination.csv", appraisal.elimination)
+        differences = appraisal.differences.to_dict("records")
         changes = [each.change for each in OUTCOMES.values()]
         brief = [*table.loc[:, :"leap"], *changes, "cost_per_daly"]
         study.finish(
             averted_page(study.scenario, scenarios, appraisal),
-            {"results": table.to_dict("records")},
+            {"results": table.to_dict("records"), "differences": differences},
             table.filter(brief),
         )
 

@@ -16,12 +16,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-import abm
 import chagas
 from chagas.models.villages import YEAR
-from chagas.scenarios import read_valuation
 from compare import statistics
-from compare.programmes import arms_of, of_no_rule, outcomes_of
+from compare.programmes import accounts_of, arms_of, of_no_rule, outcomes_of
 from compare.statistics import Estimate
 from deterministic.numerics import Array
 
@@ -60,7 +58,7 @@ def ends_of_the_assumed() -> tuple[_Ends, _Ends]:
         for name, each in model.parameters.items()
         if each.assumed and not name.startswith(_LEFT_OUT)
     } | _ENDS
-    prices = {_WORTH, *of_no_rule(village, read_valuation(model.valuation, model))}
+    prices = {_WORTH, *of_no_rule(village, village.whole_valuation)}
     return (
         {name: each for name, each in ends.items() if name not in prices},
         {name: each for name, each in ends.items() if name in prices},
@@ -71,13 +69,15 @@ def net_benefits(number: int, values: dict[str, float], prices: _Ends) -> pd.Dat
     """Return each programme's, in USD and up to a shared term, under each valuation (rows)."""
     calibrated = chagas.scenario("chaco", uncertain="posterior").uncertain.draw(1, number)
     parameters = values | calibrated | {"layout_seed": number}
-    village = chagas.scenario("chaco", size=_PEOPLE, seed=number, parameters=parameters)
+    village = chagas.scenario(
+        "chaco", size=_PEOPLE, seed=number, replicates=1, parameters=parameters
+    )
     programmes = {
         name: chagas.scenario(village, events=[{"at": "1y"} | event])
         for name, event in PROGRAMMES.items()
     }
     arms = arms_of(village, programmes)
-    runs = {name: abm.simulate(arms[name], replicates=1, workers=1) for name in programmes}
+    runs = {name: accounts_of(arms[name], {"workers": 1}) for name in programmes}
 
     def valued(changes: dict[str, float]) -> Iterator[float]:
         worth = changes.pop(_WORTH, _USUAL_WORTH)

@@ -13,7 +13,7 @@ import compare
 import deterministic
 from chagas import InputError
 from chagas.scenarios import essence, from_document
-from compare.programmes import appraise
+from compare.programmes import accounts_of, appraise, arms_of
 from deterministic.equilibria import start_state
 from tests.support import ENGINES, ROOT, assert_mean
 
@@ -239,7 +239,10 @@ def test_a_campaign_between_two_records_is_paid_for():
     ]
     campaign = chagas.scenario(baseline, events=events)
     cost = compare.averted(baseline, {"it": campaign}, posterior=False, workers=1)["cost"][1]
-    assert cost == pytest.approx(3 * float(abm.simulate(campaign, workers=1)["women"].mean()))
+    # Four tests a year at 3 USD, for a quarter of a year, of women who are counted each day.
+    daily = arms_of(chagas.scenario(campaign, every="1d"), {})["baseline"]
+    women = accounts_of(daily, {"workers": 1})["values"].sel(variable="women", time=slice(37, 127))
+    assert cost == pytest.approx(3 * float(women.mean()), rel=1e-3)
 
 
 def test_deaths_that_are_valued_twice_get_a_notice():

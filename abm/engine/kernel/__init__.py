@@ -2,6 +2,7 @@
 
 from abm.engine.kernel.caches import compiled_code
 from abm.engine.kernel.entry import advance, inspect, make_handle, shift
+from abm.engine.kernel.ledger import Ledger
 from abm.engine.kernel.machine import (
     AGENT_DECIDES,
     BAD_CHANCE,
@@ -62,6 +63,7 @@ __all__ = [
     "Flags",
     "Floats",
     "Indices",
+    "Ledger",
     "Machine",
     "Tables",
     "advance",

@@ -11,6 +11,7 @@ from abm.engine.kernel.caches import cached_njit
 from abm.engine.kernel.exact import run_exactly
 from abm.engine.kernel.inlining import inlined
 from abm.engine.kernel.leap import leap
+from abm.engine.kernel.ledger import post, turn_to
 from abm.engine.kernel.machine import (
     LEAPS_LEFT,
     LEG_END,
@@ -95,6 +96,8 @@ def advance(handle: Handle, end: float, pause: float) -> int:
 def shift(handle: Handle, house: int, column: int, number: float) -> None:
     """Change the count of a state or a counter in a house."""
     t, m = handle.tables, handle.machine
+    if len(m.ledger.ends):
+        post(m.ledger, column, number, m.clock[NOW], turn_to(m.ledger, m.clock[NOW]))
     for entry in range(t.sum_start[column], t.sum_start[column + 1]):
         m.counts[house, t.sum_column[entry]] += number
         if len(m.counts) > 1:

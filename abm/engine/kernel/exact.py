@@ -23,6 +23,7 @@ from abm.engine.kernel.machine import (
     apply,
     chances_at,
     ending,
+    post_transition,
     prefetch,
     rates_between,
     refresh,
@@ -111,6 +112,7 @@ def _events(t: Tables, m: Machine, rng: np.random.Generator, stop: float, houses
                 m.counts[house, column] += change
                 if houses:
                     m.totals[column] += change
+            post_transition(t, m, transition, 1.0, now)
             refresh(t, m, house, now, t.wakes_all[transition])
             if t.needs_no_check[channel] and work < SLICE:
                 continue
@@ -203,16 +205,16 @@ def _fire(
     transition = signed(t.first_transition[channel]) + outcome
     if t.together[channel]:
         for member in range(members):
-            apply(t, m, house, transition + member * outcomes, m.scratch[member])
+            apply(t, m, house, transition + member * outcomes, m.scratch[member], now)
         refresh(t, m, house, now, True)
         return REACHED
     if members > 1:
         transition += _pick(m.scratch, members, rng) * outcomes
-    apply(t, m, house, transition, 1.0)
+    apply(t, m, house, transition, 1.0, now)
     destination = house
     if t.moves[channel]:
         destination = _destination(t, rng, house)
-        apply(t, m, destination, transition, -1.0)  # a move's change is that of leaving
+        apply(t, m, destination, transition, -1.0, now)  # a move's change is that of leaving
         refresh(t, m, destination, now, t.wakes_all[transition])
     refresh(t, m, house, now, t.wakes_all[transition])
     _log(t, m, now, house, transition, destination)

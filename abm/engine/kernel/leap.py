@@ -50,7 +50,7 @@ def leap(
     for stage in range(2 if flows else 0):
         if not _set_rates(t, m, flows, now, stage):
             return BAD_CHANCE
-        every = _draw(t, m, rng, flows)
+        every = _draw(t, m, rng, flows, now)
         refresh_all(t, m, now, every or changed_sides)
         if not m.tree[1] < np.inf:
             return BAD_RATE
@@ -99,7 +99,7 @@ def _set_rates(t: Tables, m: Machine, flows: int, now: float, stage: int) -> boo
 
 
 @inlined
-def _draw(t: Tables, m: Machine, rng: np.random.Generator, flows: int) -> bool:
+def _draw(t: Tables, m: Machine, rng: np.random.Generator, flows: int, now: float) -> bool:
     """Draw and apply one stage. Return whether the slow channels need refreshing."""
     wakes_all = False
     for flow in range(flows):
@@ -112,9 +112,9 @@ def _draw(t: Tables, m: Machine, rng: np.random.Generator, flows: int) -> bool:
             for entry in range(t.change_start[transition], t.change_start[transition + 1]):
                 if t.change[entry] < 0:  # nothing goes below zero
                     events = min(events, m.counts[house, t.change_column[entry]])
-            apply(t, m, house, transition, events)
+            apply(t, m, house, transition, events, now)
             if t.moves[channel]:
-                apply(t, m, signed(t.neighbours[house, k]), transition, -events)
+                apply(t, m, signed(t.neighbours[house, k]), transition, -events, now)
     return wakes_all
 
 

@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from abm.engine.kernel.inlining import inlined
+from abm.engine.kernel.ledger import Ledger, post, post_house, turn_to
 from abm.engine.kernel.partition import BulkChoice, BulkRules
 
 Floats = NDArray[np.float64]
@@ -86,6 +87,7 @@ class Machine(NamedTuple):
     bulk_choice: BulkChoice  # for the house now being looked at
     bulk: Indices  # [flow, (house, channel, outcome)] for the leap under way
     bulk_rate: Floats  # [flow, (half span, first rate, rate to draw from)]
+    ledger: Ledger
 
 
 signed: Any = np.int64  # Numba would take a mix of signed and unsigned indices for a float
@@ -158,6 +160,7 @@ def chances_at(t: Tables, m: Machine, house: int, channel: int, now: float) -> b
 @inlined
 def refresh(t: Tables, m: Machine, house: int, now: float, every: bool) -> None:
     """Bring a house's rates, and the sums above it, up to date."""
+    post_house(m.ledger, m.counts, house, now)
     node = len(m.tree) // 2 + house if len(m.counts) > 1 else 1
     total = rates_between(t, m, house, m.rates[house], now, max(now, m.clock[WINDOW_END]), every)
     m.tree[node] = total
@@ -171,17 +174,28 @@ def refresh(t: Tables, m: Machine, house: int, now: float, every: bool) -> None:
 def refresh_all(t: Tables, m: Machine, now: float, every: bool) -> None:
     leaves, end = len(m.tree) // 2, max(now, m.clock[WINDOW_END])
     for house in range(len(m.counts)):
+        post_house(m.ledger, m.counts, house, now)
         m.tree[leaves + house] = rates_between(t, m, house, m.rates[house], now, end, every)
     for node in range(leaves - 1, 0, -1):
         m.tree[node] = m.tree[2 * node] + m.tree[2 * node + 1]
 
 
 @inlined
-def apply(t: Tables, m: Machine, house: int, transition: int, times: float) -> None:
+def apply(t: Tables, m: Machine, house: int, transition: int, times: float, now: float) -> None:
+    post_transition(t, m, transition, times, now)
     for entry in range(t.change_start[transition], t.change_start[transition + 1]):
         m.counts[house, t.change_column[entry]] += times * t.change[entry]
         if len(m.counts) > 1:
             m.totals[t.change_column[entry]] += times * t.change[entry]
+
+
+@inlined
+def post_transition(t: Tables, m: Machine, transition: int, times: float, now: float) -> None:
+    """Enter it in the ledger, if one is kept."""
+    if len(m.ledger.ends):
+        discounted = turn_to(m.ledger, now)
+        for entry in range(t.change_start[transition], t.change_start[transition + 1]):
+            post(m.ledger, t.change_column[entry], times * t.change[entry], now, discounted)
 
 
 @inlined

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
+from compare import statistics
 from compare.programmes.frontier import standing
 
 
@@ -41,3 +42,16 @@ def test_resampling_tells_a_close_call_from_a_clear_one():
     gains = np.column_stack([0 * noise, noise + 1e-6, noise - 1])
     table = standing(["none", "close", "clear"], gains, np.tile([0.0, 1, 1], (400, 1)))
     assert table["dominated_share"].tolist() == pytest.approx([0, 0.48, 1], abs=4 * 0.016)
+
+
+def test_round_off_neither_dominates_nor_is_dominated():
+    twins = {"none": (0, 0), "a": (0.3, 0.1 + 0.2), "b": (0.1 + 0.2, 0.3)}
+    assert not standing_of(twins)["dominated"].any()
+    in_line = {str(k): (0.1 * k, 0.7 * k) for k in range(12)}
+    assert not standing_of(in_line)["dominated"].any()
+
+
+def test_gains_that_cancel_are_none():
+    gains = np.array([[0, 0.1], [0, 0.2], [0, -0.3]])
+    assert standing(["none", "a"], gains, np.array([[0.0, 1]] * 3))["dominated"][1]
+    assert np.isnan(statistics.ratio([1, 1, 1], gains[:, 1]).value)

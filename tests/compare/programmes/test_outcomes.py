@@ -4,14 +4,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
-from scipy import integrate, stats
+from scipy import stats
 
 import chagas
 import compare
 from chagas import InputError, becomes, dies, size
 from compare.programmes import appraise
-from compare.programmes.outcomes import outcomes_of
 from compare.reports import averted_page
 from tests.support import ENGINES, assert_mean, assert_share, own
 
@@ -76,39 +74,6 @@ def test_a_cohort_has_the_dalys_and_costs_worked_by_hand(engine, year, valuation
     assert not any("Warning" in note or "price" in note for note in appraisal.table.attrs["notes"])
 
 
-@pytest.mark.parametrize("discount", [0, 1e-12, 0.05])
-def test_straight_lines_are_valued_exactly(discount):
-    times, force = np.array([0, 1, 4, 10.0]), math.log1p(discount)
-    paths = {"C": [9, 3, 8, 2], "D": [1, 2, 2, 7], "treatments": [0, 5, 6, 6]}
-    ensemble = xr.Dataset(
-        {name: (("replicate", "time"), [path]) for name, path in paths.items()},
-        {"replicate": [7], "time": times},
-    )
-    events = [{"at": 4, "every": 5, "remove": {"S": 0.5}, "houses": 0.8}]
-    valuation = VALUATION | {"discount": discount, "removal": "price / 10"}
-    found = outcomes_of(cohort(duration=10, events=events, valuation=valuation), ensemble).loc[7]
-
-    def present_value(rate):
-        return integrate.quad(lambda t: rate(t) * math.exp(-force * t), 0, 10, points=times)[0]
-
-    def flow(name):
-        slopes = np.diff(paths[name]) / np.diff(times)
-        return present_value(lambda t: slopes[np.searchsorted(times, t) - 1])
-
-    lived = present_value(lambda t: np.interp(t, times, paths["C"]))
-    lost = integrate.quad(lambda t: math.exp(-force * t), 0, 25)[0]
-    visits = 0.8 * 30 * ((1 + discount) ** -4 + (1 + discount) ** -9)
-    assert found.to_dict() == pytest.approx(
-        {
-            "case_years": 6 + 16.5 + 30,
-            "deaths": 6,
-            "dalys": 0.2 * lived + lost * flow("D"),
-            "cost": 20 * lived + 300 * flow("treatments") + visits,
-        },
-        rel=1e-10,
-    )
-
-
 def test_each_run_is_priced_by_its_own_draw_and_by_the_values_in_force():
     valuation = {"discount": 0, "costs": {"C": "price * cure * 1e9"}}
     baseline = cohort(
@@ -133,13 +98,6 @@ def test_spraying_is_paid_for_by_the_house_and_is_never_free_in_silence():
         *("scenario", "infections", "averted", "low", "high"),
         *(*village.model.counters, "leap", "case_years"),
     ]
-
-
-@pytest.mark.parametrize("every", ["5y", "30y"])
-def test_records_that_are_too_far_apart_get_a_warning(every):
-    table = compare.averted(cohort(every=every), {"treated": cohort(0.5, every=every)}, workers=1)
-    assert table["case_years"][1] > 1.1 * by_hand(0.5)["case_years"]
-    assert any(note.startswith("Warning") and "case_years" in note for note in table.attrs["notes"])
 
 
 def test_a_python_model_declares_its_values_and_gives_the_chance_of_elimination():

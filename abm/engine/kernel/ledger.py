@@ -1,0 +1,60 @@
+"""Note when each count changes, from which its exact sums over time follow.
+
+A count that ends at x, after changes d at times t, has the integral x T - sum(d t). The same holds
+with discounting, where each time is replaced by the discounted length of time up to it. Changes are
+summed on *pages*, each for a stretch of the run. To keep a ledger draws no random number.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.engine.kernel.inlining import inlined
+
+_Floats = NDArray[np.float64]
+
+CHANGE, BY_TIME, BY_DISCOUNTED_TIME = range(3)  # the sums of `Ledger.entries`
+
+
+class Ledger(NamedTuple):
+    """It has no pages if none is kept. After the kernel's columns come the counts of houses."""
+
+    force: float  # of discounting, per unit of time
+    ends: _Floats  # by page; the last is inf
+    page: NDArray[np.int64]  # the one that is open
+    entries: _Floats  # [page, column, sum]
+    sought: NDArray[np.uint32]  # the states that each count of houses looks for, as ragged lists
+    sought_start: NDArray[np.uint32]
+    missed: _Floats  # by count of houses: the chance that a search misses one individual
+    found: _Floats  # [house, count of houses]: the chance that it finds any
+
+
+@inlined
+def turn_to(ledger: Ledger, now: float) -> float:
+    """Open the page for this time, and return the discounted length of time up to it."""
+    while now > ledger.ends[ledger.page[0]]:
+        ledger.page[0] += 1
+    return -math.expm1(-ledger.force * now) / ledger.force if ledger.force > 0 else now
+
+
+@inlined
+def post(ledger: Ledger, column: int, change: float, now: float, discounted: float) -> None:
+    page = ledger.page[0]
+    ledger.entries[page, column, CHANGE] += change
+    ledger.entries[page, column, BY_TIME] += change * now
+    ledger.entries[page, column, BY_DISCOUNTED_TIME] += change * discounted
+
+
+@inlined
+def post_house(ledger: Ledger, counts: _Floats, house: int, now: float) -> None:
+    """Post what a house now adds to each count of houses. `counts` has a row for each house."""
+    for count in range(len(ledger.missed)):
+        present = 0.0
+        for entry in range(ledger.sought_start[count], ledger.sought_start[count + 1]):
+            present += counts[house, ledger.sought[entry]]
+        found = 1 - ledger.missed[count] ** present
+        if found != ledger.found[house, count]:
+            change, ledger.found[house, count] = found - ledger.found[house, count], found
+            post(ledger, counts.shape[1] + count, change, now, turn_to(ledger, now))

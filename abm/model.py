@@ -21,6 +21,7 @@ from abm.engine import SimulationPlan, generator, kernel
 from abm.houses import House, Houses, number_of
 from abm.population import Infection, Population
 from abm.reporters import Reporters, checked_reporters
+from abm.steps import StepInHalves
 from chagas.errors import InputError, unknown
 from chagas.language import State
 from chagas.scenarios import drawn, seeded
@@ -33,6 +34,8 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
     or Mesa's older `seed`, takes the place of the scenario's seed. `now` is the time in the
     model's unit; Mesa's own `time` only counts steps.
     """
+
+    running: bool
 
     def __init__(
         self,
@@ -70,7 +73,8 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         self._classes, self._agents_so_far = (bug, human, dog), 0
         self.population = Population(self.plan, self.rng, self._make_agent)
         self.population.begin(with_a_case=with_a_case)
-        self.population.run_until(0.0)
+        self._halves = StepInHalves(self, self._run_to_the_record)
+        self._run_until(0.0)
         self._reporters = checked_reporters(declared, reporters)
         columns = {
             name: functools.partial(_latest, name)
@@ -81,22 +85,36 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         self._collect()
 
     def step(self) -> None:
-        if not self.running:
-            return
-        self.running: bool = self.population.run_until(self._next_record) == kernel.REACHED
+        if self._halves.is_beginning:
+            self._halves.hold_back_events()
+        elif self.running:
+            self._run_to_the_record()
+
+    def advance_to(self, time: float) -> int:
+        """Run until `time`, or until the run ends early, and return which it was.
+
+        It takes the steps on the way, so agents and Mesa's events act as under `step()`. Between
+        two recorded times, it stops within a step, which the next call of either goes on with.
+        """
+        while self.running and self._next_record <= time:
+            self.step()
+        if self.running and self.now < time:
+            self._halves.begin()
+        if self._status == kernel.REACHED:  # or else no event of Mesa's may revive the run
+            self._run_until(time)
+        return self._status
+
+    def _run_to_the_record(self) -> None:
+        self._run_until(self._next_record)
         if self.running:
             self._step_agents()
             self._collect()
             self.running = self.now < self.plan.scenario.duration
 
-    def advance_to(self, time: float) -> int:
-        """Run until `time`, or until the run ends early, and return which it was.
-
-        It takes the steps on the way only if some agent acts on them.
-        """
-        while self.running and self._stepping_classes() and self._next_record <= time:
-            self.step()
-        return self.population.run_until(time)
+    def _run_until(self, time: float) -> None:
+        was_running = self.running
+        self._status: int = self.population.run_until(time)
+        self.running = was_running and self._status == kernel.REACHED
 
     # The present state.
 

@@ -33,7 +33,7 @@ _LIBRARIES = {"mesa", "networkx", "numba", "numpy", "pandas", "scipy", "sympy", 
 _WAYS_OUT = re.compile(
     r"open(_\w+)?|read_\w+|load(txt|mat|_npz)?|genfromtxt|fromfile|memmap|mmread|Excel\w+|"
     r"HDFStore|\w*(Zip|Gzip|Tar)File|FileIO|\w*ConfigParser|scenario|listdir|scandir|glob|"
-    r"connect|urlopen|input|stdin|argv|environb?|getenv|[pP]open|run|check_output|"
+    r"connect|urlopen|input|stdin|argv|environb?|getenv|expandvars|[pP]open|run|check_output|"
     r"eval|exec|globals|__import__|import_module|modules|run_path|_getframe|currentframe"
 )
 _METHODS_OUT = {"open", "read_text", "read_bytes", "iterdir", "glob", "exists", "__globals__"}
@@ -50,15 +50,18 @@ class Opaque(Exception):
     """The classes depend on something that cannot be compared. The message names it."""
 
 
-def digest_of(classes: Iterable[object]) -> str:
+def digest_of(classes: Iterable[object]) -> tuple[str, list[Any]]:
+    """Return the digest, and the functions and classes of the user's own that it covers."""
     try:
-        return _Reader({}).digest((sys.implementation.cache_tag, *classes))
+        reader = _Reader({}, [])
+        return reader.digest((sys.implementation.cache_tag, *classes)), reader.own_code
     except RecursionError:
         raise Opaque("objects that are nested too deeply") from None
 
 
 class _Reader:
-    def __init__(self, seen: dict[int, tuple[int, object]]) -> None:
+    def __init__(self, seen: dict[int, tuple[int, object]], own_code: list[Any]) -> None:
+        self.own_code = own_code
         self._hash = hashlib.sha256()
         self._seen = seen  # holds each object, so that its id is not given to another
 
@@ -92,19 +95,25 @@ class _Reader:
         if kind in (dict, types.MappingProxyType):
             return list(value.items())
         if kind in (set, frozenset):
-            return sorted(_Reader(dict(self._seen)).digest(each) for each in value)
+            return sorted(_Reader(dict(self._seen), self.own_code).digest(each) for each in value)
         if kind is np.ndarray:
             content = value.tolist() if value.dtype.hasobject else value.tobytes()
             return repr(value.dtype), value.shape, content
         if kind is types.CodeType:
             return _code_parts(value)
         if kind is types.FunctionType:
+            self._note_if_own(value, value.__globals__.get("__name__"))
             return _function_parts(value)
         if isinstance(value, types.ModuleType):
             return _module_parts(value)
         if isinstance(value, type):
+            self._note_if_own(value, value.__module__)
             return _class_parts(value)
         return _object_parts(value)
+
+    def _note_if_own(self, code: Any, module: object) -> None:
+        if not _library(module):
+            self.own_code.append(code)
 
 
 def _code_parts(code: types.CodeType) -> Iterable[Any]:
@@ -125,7 +134,7 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
     if library:  # a wrapper that a decorator made
         yield library
         return
-    steps = list(_instructions(function.__code__))
+    steps = list(instructions(function.__code__))
     outside = list(_globals(function, steps))
     imported = list(_imports(function, steps))
     attributes = {s.argval for s in steps if s.opname.endswith(("_ATTR", "_METHOD", "_FROM"))}
@@ -139,12 +148,12 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
     yield outside, imported, list(_library_attributes(near, sorted(attributes)))
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+def instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
     """Yield those of a function, and of its lambdas, comprehensions and inner functions."""
     yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _instructions(constant)
+            yield from instructions(constant)
 
 
 def _globals(

@@ -84,6 +84,7 @@ DOUBTS = {
     "np.load": "def f(self): return np.load('rates.npy')",
     "read_csv": "read = staticmethod(pd.read_csv)",
     "environment": "def f(self): return os.environ['RATE']",
+    "expandvars": "def f(self): return os.path.expandvars('$RATE')",
     "globals": "def f(self): return globals()['RATE']",
     "lock": "lock = threading.Lock()",
 }
@@ -179,7 +180,7 @@ def test_an_edited_class_gives_its_own_numbers(load, tmp_path, computed):
     xr.testing.assert_equal(run(2, checkpoints=tmp_path), run(2))
     computed.clear()
     assert (run(1, checkpoints=tmp_path)["I"] == 9).all()
-    assert computed == []
+    assert computed == [1]  # which checks the saved ones
 
 
 @pytest.mark.slow

@@ -3,9 +3,10 @@
 import contextlib
 import io
 import json
+import math
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +18,14 @@ FORMAT = 2  # its batches are laid out as in format 1, but that was before stead
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, move: Callable[[Path, Path], object] = Path.replace) -> Iterator[Path]:
     """Give a file to write, which takes the place of `path` only once it is whole."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         yield partial
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        move(partial, path)
     except OSError as error:
         if error.errno is not None and error.filename is None:  # as after a write over a quota
             error.filename = str(path)
@@ -59,7 +60,7 @@ class Checkpoints:
         A batch is redone if it is damaged, or failed for a cause that may have passed.
         """
         gaps, reached = [], 0
-        for done in self._saved(total):
+        for done in self.saved(total):
             if not self._is_final(done):
                 self._path(done).unlink()
                 continue
@@ -70,18 +71,21 @@ class Checkpoints:
     def batches(self, total: int) -> Iterator[Batch]:
         """Yield the results of the first `total` replicates, in order, each once."""
         reached = 0
-        for done in self._saved(total):
-            with np.load(self._path(done)) as file:
-                batch = dict(file)
-            yield {
-                name: values[_wanted(batch, name, reached, total)] for name, values in batch.items()
-            }
+        for done in self.saved(total):
+            yield self.load(done, range(reached, total))
             reached = max(reached, done.stop)
+
+    def load(self, saved: range, wanted: range) -> Batch:
+        """Return the wanted replicates of one saved batch."""
+        with np.load(self._path(saved)) as file:
+            batch = dict(file)
+        return {name: values[_wanted(batch, name, wanted)] for name, values in batch.items()}
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _saved(self, total: int) -> list[range]:
+    def saved(self, total: float = math.inf) -> list[range]:
+        """Return the batches on disk that hold any of the first `total` replicates."""
         ranges = (range(*map(int, path.stem.split("-"))) for path in self.folder.glob("[0-9]*.npz"))
         return sorted((each for each in ranges if each.start < total), key=lambda each: each.start)
 
@@ -121,7 +125,7 @@ def numpy_versions(folder: Path) -> Iterator[str]:
             yield from set(file["numpy"].tolist())
 
 
-def _wanted(batch: Batch, name: str, first: int, total: int) -> np.ndarray:
+def _wanted(batch: Batch, name: str, among: range) -> np.ndarray:
     numbers = batch["failed" if name in ("failed", "cause", "is_input") else "replicate"]
-    wanted: np.ndarray = (first <= numbers) & (numbers < total)
+    wanted: np.ndarray = (among.start <= numbers) & (numbers < among.stop)
     return wanted

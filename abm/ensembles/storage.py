@@ -1,8 +1,10 @@
 """Ensembles as xarray datasets, in memory or streamed to a NetCDF file."""
 
 import errno
+import hashlib
 import os
 import shutil
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from numpy.typing import NDArray
 import chagas
 from abm.engine import SimulationPlan
 from abm.ensembles.checkpoints import replacing
+from abm.ensembles.ensemble_files import MARK, put_in_place, tied_dataset
 from abm.ensembles.hdf5_streams import unfailing
 from abm.ensembles.jobs import Batch, BatchRunner
 from abm.ensembles.parameter_sets import method_notes
@@ -36,13 +39,13 @@ def in_memory(runner: BatchRunner, batches: Iterable[Batch], attrs: dict[str, An
 
 def write(
     path: Path, runner: BatchRunner, batches: Iterable[Batch], total: int, attrs: dict[str, Any]
-) -> None:
-    """Write batch by batch, so that memory does not grow with the number of replicates."""
+) -> xr.Dataset:
+    """Write batch by batch, so that memory does not grow with the replicates, and open the file."""
     needed = 8 * total * (runner.values + 1) + _HEADROOM
     if shutil.disk_usage(path.parent).free < needed:
         raise OSError(errno.ENOSPC, f"No room for the {needed / 1e6:,.1f} MB of {path}")
     with (
-        replacing(path) as partial,
+        replacing(path, put_in_place) as partial,
         unfailing(partial) as stream,
         h5netcdf.File(stream, "w") as file,
     ):
@@ -52,26 +55,39 @@ def write(
         for name, values in _coordinates(runner.plan).items():
             file.dimensions[name] = len(values)
             file.create_variable(name, (name,), data=values)
-        first = 0
+        first, digests = 0, defaultdict[str, Any](hashlib.sha256)
         for batch in batches:
             stream.check()
             rows = slice(first, first := first + len(batch.get("replicate", ())))
             if rows.start == rows.stop:
                 continue
             file.variables["replicate"][rows] = batch["replicate"]
+            digests["replicate"].update(batch["replicate"].tobytes())
             for name, dimensions, values in _variables(runner, batch):
                 stored = name.replace("/", _SLASH)
                 if stored not in file.variables:
                     file.create_variable(stored, dimensions, values.dtype)
                 file.variables[stored][rows] = values
+                digests[name].update(values.tobytes())
+        content = attrs, {name: digest.hexdigest() for name, digest in digests.items()}
+        mark = hashlib.sha256(repr(content).encode()).hexdigest()
+        file.variables["replicate"].attrs[MARK] = mark
+    return _checked(tied_dataset(path, mark), path)  # another run may have replaced it already
 
 
 def open_ensemble(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Open an `ensemble.nc`. Values are read from disk as they are used."""
+    """Open an `ensemble.nc`. Values are read from disk as they are used.
+
+    If a later run replaces the file, the Dataset gives its own values or raises an `InputError`.
+    """
     try:
-        ensemble = xr.open_dataset(path, engine="h5netcdf", cache=False)
+        ensemble = tied_dataset(Path(path).expanduser())
     except (OSError, ValueError) as error:
         raise chagas.InputError(f"{path} is not an ensemble ({error}): check the path.") from None
+    return _checked(ensemble, path)
+
+
+def _checked(ensemble: xr.Dataset, path: str | os.PathLike[str]) -> xr.Dataset:
     if (version := ensemble.attrs.get("format")) != FORMAT:
         ensemble.close()
         raise chagas.InputError(

@@ -1,13 +1,16 @@
 """Numbered pieces of work, done in batches and kept, so that none is done twice."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from abm.ensembles.checkpoints import Checkpoints
+from abm.ensembles.files_read import CHANGED, Files, merged, take_files
 from abm.ensembles.jobs import Batch, Runner
 from abm.ensembles.locks import locked
+from abm.ensembles.origins import Origin
+from abm.ensembles.rechecks import Recheck
 from abm.ensembles.running import Running
 from abm.ensembles.workers import in_batches, run_batches
 
@@ -40,16 +43,29 @@ class SavedWork:
             )
             folder = None
         folder = scratch if scratch and not folder else folder
-        self._store = None if folder is None else Checkpoints(Path(folder), runner.fingerprint)
+        self._first = None if folder is None else Checkpoints(Path(folder), runner.fingerprint)
+        self._store = self._first  # or one beside it, if its replicates are set aside
+        self._origin: Origin | None = None
+        self._files: Files = {}
         self._kept: dict[int, Batch] = {}
+        self.notes: list[str] = []  # what a result must say of where its replicates came from
 
     def run(self) -> None:
         """Compute what is not yet done."""
-        if self._store is None:
+        if self._first is None:
             self._compute([range(self._total)])
         else:
-            with locked(self._store.folder):  # a second run waits, then finds it done
-                self._compute(self._store.gaps(self._total))
+            with locked(self._first.folder):  # a second run waits, then finds it done
+                recheck = Recheck(self._runner, self._total, self._task_for, self._running)
+                self._store, self._origin, gaps = recheck.go_on_from(self._first)
+                self._tell(self._origin.notes)
+                self._compute(gaps)
+        self._tell(
+            f"Warning: {path} changed while the agent classes or reporters were reading it, so the "
+            "replicates may not all be of one model. If it is an input, repeat the run."
+            for path, digest in self._files.items()
+            if digest == CHANGED
+        )
 
     def batches(self) -> Iterator[Batch]:
         if self._store is None:
@@ -60,6 +76,14 @@ class SavedWork:
         if self._store is not None:
             self._store.discard()
 
+    def _tell(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            logging.getLogger("abm").warning(note)  # not every study passes its runs' notes on
+            self.notes.append(note)
+
+    def _task_for(self, numbers: range) -> Any:
+        return self._task(numbers) if self._task else numbers
+
     def _compute(self, gaps: list[range]) -> None:
         total, report = self._total, self._running.get("progress") or (lambda *_: None)
         done = total - sum(map(len, gaps))
@@ -69,11 +93,14 @@ class SavedWork:
         finished = run_batches(
             self._runner,
             in_batches(self._runner, gaps, total),
-            self._task or (lambda numbers: numbers),
+            self._task_for,
             workers=self._running.get("workers"),
             client=self._running.get("client"),
         )
         for numbers, batch in finished:
+            self._files = merged(self._files, take_files(batch))
+            if self._origin is not None:  # first, so that no batch is ever without its record
+                self._origin.add_files(self._files)
             if self._store is None:
                 self._kept[numbers.start] = batch
             else:

@@ -1,12 +1,15 @@
 """Spread batches of replicates over local cores or a Dask cluster."""
 
 import math
+import secrets
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abm.ensembles.clusters import on_cluster
 from abm.ensembles.compiling import warm_up
+from abm.ensembles.files_read import Files, digests, files_in, run_watched
 from abm.ensembles.jobs import Batch, Runner, Task, unpacked
 from chagas import scenarios
 from chagas.lazy import defer_imports
@@ -20,6 +23,24 @@ defer_imports(__name__)
 _BATCH_SECONDS = 1.0  # about the most work that an interruption loses on each worker
 _BATCH_VALUES = 500_000
 _PROCESS_START_SECONDS = 4.0
+
+
+class _IdleProcesses:
+    """They hold the modules that they imported, and perhaps what agent classes read from files."""
+
+    def __init__(self) -> None:
+        self.files: Files = {}
+        self._generation = ""
+
+    def label_for(self, runner: Runner) -> str:
+        """Return text that changes when the classes, or a file that they read, are edited."""
+        if digests(self.files) != self.files:
+            self.files, self._generation = {}, secrets.token_hex()
+        classes = runner.classes and (runner.classes.digest, Path.cwd())
+        return repr((classes, self._generation))
+
+
+_idle = _IdleProcesses()
 
 
 def in_batches(runner: Runner, gaps: Iterable[range], total: int) -> list[range]:
@@ -40,30 +61,40 @@ def run_batches(
     """Yield each batch with its results, in the order in which they finish."""
     if client is not None:
         return on_cluster(runner, batches, task, client)
-    if runner.like is not None:
-        warm_up(runner.like)
+    return _on_local_cores(runner, batches, task, _workers_for(runner, batches, workers))
+
+
+def run_one(runner: Runner, task: Any, total: int, *, workers: int | None, client: Any) -> Batch:
+    """Do one task where all `total` replicates would run, since agent classes may keep a state."""
+    if client is not None:
+        finished = on_cluster(runner, [range(1)], lambda _: task, client)
+    else:
+        whole = in_batches(runner, [range(total)], total)
+        workers = _workers_for(runner, whole, workers) if runner.classes else 1
+        finished = _on_local_cores(runner, [range(1)], lambda _: task, workers)
+    [(_, batch)] = finished
+    return batch
+
+
+def _workers_for(runner: Runner, batches: list[range], workers: int | None) -> int:
     if workers is None:
         workers = cores_for(
             math.inf if runner.in_threads else runner.seconds * sum(map(len, batches))
         )
-    workers = min(scenarios.whole(workers, "workers", 1, 4096), max(len(batches), 1))
-    return _on_local_cores(runner, batches, task, workers)
+    return min(scenarios.whole(workers, "workers", 1, 4096), max(len(batches), 1))
 
 
 def _on_local_cores(
     runner: Runner, batches: list[range], task: Task, workers: int
 ) -> Iterator[tuple[range, Batch]]:
+    if runner.like is not None:
+        warm_up(runner.like)
     if workers == 1:
         yield from (_run(runner, batch, task(batch)) for batch in batches)
         return
     threads = runner.in_threads
-    # Idle processes are used again if their initializer is the same. They hold the modules that
-    # they imported, so edited agent classes need new ones.
-    renewal = (
-        {}
-        if threads
-        else {"initializer": str, "initargs": (runner.classes and runner.classes.digest,)}
-    )
+    # Idle processes are used again if their initializer is the same.
+    renewal = {} if threads else {"initializer": str, "initargs": (_idle.label_for(runner),)}
     parallel = joblib.Parallel(
         workers,
         backend="threading" if threads else "loky",
@@ -78,8 +109,9 @@ def _on_local_cores(
     try:
         results = parallel(joblib.delayed(_run)(sent, batch, task(batch)) for batch in batches)
         try:
-            for result in results:  # noqa: UP028, as `yield from` would close it before the filter
-                yield result
+            for numbers, batch in results:
+                _idle.files |= files_in(batch)
+                yield numbers, batch
         finally:
             with warnings.catch_warnings(action="ignore"):  # that unfinished batches are dropped
                 results.close()
@@ -91,4 +123,4 @@ def _on_local_cores(
 
 
 def _run(runner: Runner | bytes, batch: range, task: Any) -> tuple[range, Batch]:
-    return batch, (unpacked(runner) if isinstance(runner, bytes) else runner).run(task)
+    return batch, run_watched(unpacked(runner) if isinstance(runner, bytes) else runner, task)

@@ -22,6 +22,7 @@ from abm.houses import House, Houses, number_of
 from abm.population import Infection, Population
 from abm.reporters import Reporters, checked_reporters
 from abm.steps import StepInHalves
+from chagas import round_off
 from chagas.errors import InputError, unknown
 from chagas.language import State
 from chagas.scenarios import drawn, seeded
@@ -96,7 +97,7 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         It takes the steps on the way, so agents and Mesa's events act as under `step()`. Between
         two recorded times, it stops within a step, which the next call of either goes on with.
         """
-        while self.running and self._next_record <= time:
+        while self.running and round_off.at_most(self._next_record, time):
             self.step()
         if self.running and self.now < time:
             self._halves.begin()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     )
     from abm.ensembles.jobs import Batch
     from abm.ensembles.locks import MARKER, locked
+    from abm.ensembles.origins import origin_notes
     from abm.ensembles.parameter_sets import ParameterSets, Trial
     from abm.ensembles.running import Running, has_own_agents
     from abm.ensembles.simulation import EnsembleRun, fates
@@ -42,6 +43,7 @@ __all__ = [
     "locked",
     "numpy_notes",
     "numpy_versions",
+    "origin_notes",
     "replacing",
     "steady_notes",
     "twin_of",

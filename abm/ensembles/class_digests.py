@@ -33,8 +33,9 @@ _LIBRARIES = {"mesa", "networkx", "numba", "numpy", "pandas", "scipy", "sympy", 
 _WAYS_OUT = re.compile(
     r"open(_\w+)?|read_\w+|load(txt|mat|_npz)?|genfromtxt|fromfile|memmap|mmread|Excel\w+|"
     r"HDFStore|\w*(Zip|Gzip|Tar)File|FileIO|\w*ConfigParser|scenario|listdir|scandir|glob|"
-    r"connect|urlopen|input|stdin|argv|environb?|getenv|expandvars|[pP]open|run|check_output|"
-    r"eval|exec|globals|__import__|import_module|modules|run_path|_getframe|currentframe"
+    r"getlines?|[cC]onnect(ion)?|urlopen|input|stdin|argv|environb?|getenv|expandvars|"
+    r"[pP]open|run|check_output|eval|exec|globals|__import__|import_module|modules|run_path|"
+    r"_getframe|currentframe"
 )
 _METHODS_OUT = {"open", "read_text", "read_bytes", "iterdir", "glob", "exists", "__globals__"}
 _BOOKKEEPING = {
@@ -138,6 +139,10 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
     outside = list(_globals(function, steps))
     imported = list(_imports(function, steps))
     attributes = {s.argval for s in steps if s.opname.endswith(("_ATTR", "_METHOD", "_FROM"))}
+    if any(value is getattr for _, value in outside):  # then any text may name an attribute
+        attributes |= {
+            s.argval for s in steps if s.opname == "LOAD_CONST" and type(s.argval) is str
+        }
     near = [
         *(value for _, value in outside),
         *imported,
@@ -221,6 +226,8 @@ def _object_parts(value: Any) -> Iterable[Any]:
     if isinstance(value, functools.cached_property):
         return kind, value.func
     if isinstance(value, types.MethodType):
+        if (name := getattr(value, "__name__", "")) in _METHODS_OUT:
+            raise Opaque(f"what it reads through {name}")
         return value.__func__, value.__self__
     if isinstance(value, weakref.ref):
         return [value()]

@@ -10,7 +10,6 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from abm.ensembles.files_read import run_watched
 from abm.ensembles.jobs import Batch, Runner, Task, unpacked
 from chagas.errors import InputError, quoted
 
@@ -54,7 +53,7 @@ def _run_on_worker(release: str, runner: bytes, task: Any) -> Batch | str:
         loaded = unpacked(runner)
     except (ImportError, AttributeError) as error:
         return f"cannot load the model or the agent classes ({error})"
-    return run_watched(loaded, task)
+    return loaded.run(task)
 
 
 def on_cluster(

@@ -16,6 +16,7 @@ import chagas
 from abm.engine import SUMS, Replicate, ReusedReplicate, SimulationPlan, generator, kernel
 from abm.ensembles.class_digests import Opaque, digest_of
 from abm.ensembles.corrections import corrections
+from abm.ensembles.step_use import StepUse, step_use
 from abm.reporters import Reporters
 from chagas.lazy import defer_imports
 from chagas.scenarios import essence
@@ -39,6 +40,7 @@ FATE_RECORDS = 20  # times, evenly spaced, at which a run that may end early is 
 class ClassDigest(NamedTuple):
     digest: str
     doubt: str | None  # what could not be compared; the digest is then like no other
+    steps: StepUse
 
 
 class Runner(Protocol):
@@ -72,6 +74,10 @@ class BatchRunner:
     tables: bool = False
     reporters: Reporters = field(default_factory=dict)
     dog: "type[agents.Dog] | None" = None
+    classes: ClassDigest | None = None  # worked out once, and carried on to each parameter set
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "classes", self.classes or self._class_digest())
 
     @property
     def values(self) -> int:
@@ -108,8 +114,7 @@ class BatchRunner:
         stops = records + 5 * len(self.plan.scenario.schedule)
         return 1e-4 + 6e-6 * stops + self.plan.workload.agent_seconds
 
-    @functools.cached_property
-    def classes(self) -> ClassDigest | None:
+    def _class_digest(self) -> ClassDigest | None:
         """What tells the user's agent classes and reporters from others, if there are any."""
         if not (self.human or self.bug or self.dog or self.reporters):
             return None
@@ -119,9 +124,10 @@ class BatchRunner:
             *filter(None, [self.dog]),
         )
         try:
-            return ClassDigest(digest_of([*classes, *self.reporters.items()]), doubt=None)
+            digest, own_code = digest_of([*classes, *self.reporters.items()])
         except Opaque as doubt:
-            return ClassDigest(secrets.token_hex(), str(doubt))
+            return ClassDigest(secrets.token_hex(), str(doubt), StepUse(True, True))
+        return ClassDigest(digest, None, step_use(own_code, classes))
 
     @property
     def fingerprint(self) -> str:
@@ -135,6 +141,8 @@ class BatchRunner:
         parts += ["steady bugs"] if self.plan.steady else []
         parts += [repr(self.plan.accounts)] if self.plan.accounts else []
         parts += [self.classes.digest] if self.classes else []
+        if self.fates and self.classes and self.classes.steps.were_missed:
+            parts += ["with Mesa's steps"]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
     def warm_up(self) -> None:
@@ -156,7 +164,7 @@ class BatchRunner:
         scenario = self.plan.scenario
         if scenario.engine == "agents":
             model = self._model(replicate)
-            return model.population, model.advance_to
+            return model.population, self._advancing(model)
         assert scenario.seed is not None
         if reused is not None:
             reused.become(scenario.seed, replicate)
@@ -171,7 +179,7 @@ class BatchRunner:
             return (_fate if self.fates else _trajectory)(*self.begun(replicate, reused))
         model = self._model(replicate)
         if self.fates:
-            result = _fate(model.population, model.advance_to)
+            result = _fate(model.population, self._advancing(model))
         else:
             result = _trajectory(model.population, lambda time: model.step() if time else None)
         if self.reporters:
@@ -185,6 +193,11 @@ class BatchRunner:
                     [table.to_json(orient="split", double_precision=15).encode()]
                 )
         return result
+
+    def _advancing(self, model: "mesa_model.ChagasModel") -> Callable[[float], int]:
+        """Steps cost time, so a run with few stops takes them only for classes that can tell."""
+        takes_steps = self.classes and (self.plan.accounts or self.classes.steps.are_needed)
+        return model.advance_to if takes_steps else model.population.run_until
 
     @property
     def _needs_a_case(self) -> bool:

@@ -3,7 +3,6 @@
 import contextlib
 import importlib.metadata
 import json
-from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +12,6 @@ import numpy as np
 
 from abm.ensembles.checkpoints import replacing
 from abm.ensembles.clusters import RELEASE
-from abm.ensembles.files_read import Files, merged
 
 _NAME = "origin.json"
 
@@ -40,7 +38,6 @@ class Origin:
         with contextlib.suppress(FileNotFoundError, ValueError):
             record = json.loads(self._path.read_text("utf-8"))
         self.platform: dict[str, str] = record.get("platform", {})  # where they were last checked
-        self.files: Files = record.get("files", {})
         # The batches, by their first numbers, that are kept though they do not repeat; and why.
         self.unrepeatable: list[int] = record.get("unrepeatable", [])
         self.notes: list[str] = record.get("notes", [])
@@ -50,12 +47,7 @@ class Origin:
         return self._path.stat().st_mtime if self._path.exists() else 0.0
 
     def clear(self) -> None:
-        self.files, self.unrepeatable, self.notes = {}, [], []
-
-    def add_files(self, files: Mapping[str, str]) -> None:
-        if (files := merged(self.files, files)) != self.files:
-            self.files = files
-            self.save()
+        self.unrepeatable, self.notes = [], []
 
     def save(self) -> None:
         record = {name: value for name, value in vars(self).items() if name != "_path"}

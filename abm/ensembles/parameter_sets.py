@@ -61,7 +61,10 @@ class Trial:
 
 
 class Measure(Protocol):
-    """What a study takes from each set. Its `repr` must tell it from any that gives otherwise."""
+    """What a study takes from each set. Its `repr` must tell it from any that gives otherwise.
+
+    One that calls `Trial.observe` has the attribute `observes`.
+    """
 
     @property
     def runs(self) -> int:
@@ -103,6 +106,8 @@ class SetRunner:
     @property
     def fingerprint(self) -> str:
         what = self.like.fingerprint if self.like else essence(self.scenario)
+        if self.classes and self.classes.steps.were_missed and hasattr(self.measure, "observes"):
+            what += " with Mesa's steps"
         return hashlib.sha256(
             repr((what, self.measure, self.label, self.first)).encode()
         ).hexdigest()[:16]
@@ -161,6 +166,7 @@ class ParameterSets:
         if foreseen and running.get("workers") is None:
             self._running["workers"] = cores_for(foreseen * self.runner.seconds)
         self.tried, self.causes, self._numpy = 0, Counter[str](), set[str]()
+        self._on_saved_work: dict[str, None] = {}
 
     def run(
         self,
@@ -177,6 +183,7 @@ class ParameterSets:
         running["progress"] = progress or running.get("progress")
         work = runner.work(values_of, total, running)
         work.run()
+        self._on_saved_work |= dict.fromkeys(work.notes)
         failures, filled = dict[int, str](), []
         for batch in work.batches():
             failures |= failures_in(batch)
@@ -201,7 +208,8 @@ class ParameterSets:
     def notes(self) -> list[str]:
         """What a study must say of how its sets were run, and of those that failed."""
         methods = method_notes(self.runner.like.plan) if self.runner.like else []
-        return [*failure_notes(self.causes, self.tried), *methods, *numpy_notes(self._numpy)]
+        origins = [*numpy_notes(self._numpy), *self._on_saved_work]
+        return [*failure_notes(self.causes, self.tried), *methods, *origins]
 
 
 def failure_notes(causes: Counter[str], tried: int) -> list[str]:

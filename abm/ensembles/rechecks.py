@@ -1,7 +1,7 @@
 """Before saved replicates are trusted, see that they are still what this run would give.
 
 Their folder's name covers the scenario, and all that the agent classes' code shows. For the rest,
-the files that the classes read are compared, and a few replicates are run again.
+a few replicates are run again.
 """
 
 import itertools
@@ -13,18 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.ensembles.checkpoints import Checkpoints
-from abm.ensembles.files_read import FileQuery, Files, merged, take_files
 from abm.ensembles.jobs import Batch, Runner, Task, failures_in
 from abm.ensembles.origins import Origin, this_platform
 from abm.ensembles.running import Running
 from abm.ensembles.workers import run_one
+from chagas import round_off
 
 # One replicate is run again, and more only while they are cheap in each of these ways.
 _MOST_REPEATS = 8
 _SAVED_FOR_A_REPEAT = 16
 _REPEAT_SECONDS = 0.5
 
-_ROUND_OFF = 1e-9
 _NOT_RESULTS = {"numpy", "cause"}
 
 
@@ -34,10 +33,9 @@ class Recheck:
     def __init__(self, runner: Runner, total: int, task: Task, running: Running) -> None:
         self._runner, self._total, self._task, self._running = runner, total, task, running
         self._repeated: dict[int, Batch] = {}
-        self._files: Files = {}  # those that the repeats read
 
-    def go_on_from(self, first: Checkpoints) -> tuple[Checkpoints, Origin, list[range]]:
-        """Return `first` or a folder beside it, its origin, and the replicates that it lacks."""
+    def go_on_from(self, first: Checkpoints) -> tuple[Checkpoints, list[str], list[range]]:
+        """Return `first` or a folder beside it, its notes, and the replicates that it lacks."""
         told, spare = False, None
         for store, origin in self._candidates(first):
             gaps = store.gaps(self._total)
@@ -59,9 +57,9 @@ class Recheck:
             store = spare or _beside(first)
             origin, gaps = Origin(store.folder), [range(self._total)]
             origin.clear()
-        origin.platform, origin.files = this_platform(), merged(origin.files, self._files)
+        origin.platform = this_platform()
         origin.save()
-        return store, origin, gaps
+        return store, origin.notes, gaps
 
     def _candidates(self, first: Checkpoints) -> list[tuple[Checkpoints, Origin]]:
         home, name = first.folder.parent, first.folder.name
@@ -73,10 +71,9 @@ class Recheck:
     def _objection(self, store: Checkpoints, origin: Origin) -> str | None:
         """Say why the replicates cannot be used. If they can, but do not repeat, note that."""
         here = this_platform()
-        if not self._runner.classes and origin.platform == here:
+        changes = [name for name, was in origin.platform.items() if here.get(name) != was]
+        if not self._runner.classes and set(changes) <= {"NumPy"}:  # which has a note of its own
             return None
-        if path := self._changed_file(origin.files):
-            return f"the agent classes or reporters read {path}, which has changed"
         for batch, number in self._samples(store, origin):
             saved, again = store.load(batch, range(number, number + 1)), self._repeat(number)
             if not _agree(saved, again):
@@ -84,7 +81,6 @@ class Recheck:
         else:
             return None
 
-        changes = [name for name, was in origin.platform.items() if here.get(name) != was]
         if _numpy(saved) and _numpy(again) and _numpy(saved) != _numpy(again):
             changes = list(dict.fromkeys(["NumPy", *changes]))
         if not self._runner.classes:  # corrections.py knows of all that were wrong
@@ -105,10 +101,6 @@ class Recheck:
         origin.notes = list(dict.fromkeys([*origin.notes, note]))
         return None
 
-    def _changed_file(self, files: Files) -> str | None:
-        now = take_files(self._ask(FileQuery(list(files)))) if files else {}
-        return next((path for path, digest in files.items() if now[path] != digest), None)
-
     def _samples(self, store: Checkpoints, origin: Origin) -> Iterator[tuple[range, int]]:
         """Yield batches that are spread over those saved, and a replicate of each."""
         skipped = set(origin.unrepeatable)
@@ -128,12 +120,8 @@ class Recheck:
         return self._repeated[number]
 
     def _run(self, number: int) -> Batch:
-        batch = self._ask(self._task(range(number, number + 1)))
-        self._files = merged(self._files, take_files(batch))
-        return batch
-
-    def _ask(self, task: Any) -> Batch:
         workers, client = self._running.get("workers"), self._running.get("client")
+        task = self._task(range(number, number + 1))
         return run_one(self._runner, task, self._total, workers=workers, client=client)
 
 
@@ -152,7 +140,7 @@ def _agree(saved: Batch, again: Batch) -> bool:
 
 def _equal(first: NDArray[Any], second: NDArray[Any]) -> bool:
     if first.shape == second.shape and first.dtype.kind == second.dtype.kind == "f":
-        return np.allclose(first, second, rtol=_ROUND_OFF, atol=0, equal_nan=True)
+        return np.allclose(first, second, rtol=round_off.TOLERANCE, atol=0, equal_nan=True)
     return np.array_equal(first, second)
 
 
@@ -161,7 +149,7 @@ def _numpy(batch: Batch) -> list[str]:
 
 
 def _valid_elsewhere(changes: list[str]) -> str:
-    what = " and ".join(changes) or "software or processor"
+    what = " and ".join(changes)
     return (
         f"Some or all replicates were saved before a change of {what}, and one that was run again "
         "gave other numbers. They are valid and were kept, but a fresh run of the seed will differ."

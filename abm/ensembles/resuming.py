@@ -1,15 +1,13 @@
 """Numbered pieces of work, done in batches and kept, so that none is done twice."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from abm.ensembles.checkpoints import Checkpoints
-from abm.ensembles.files_read import CHANGED, Files, merged, take_files
 from abm.ensembles.jobs import Batch, Runner
 from abm.ensembles.locks import locked
-from abm.ensembles.origins import Origin
 from abm.ensembles.rechecks import Recheck
 from abm.ensembles.running import Running
 from abm.ensembles.workers import in_batches, run_batches
@@ -45,8 +43,6 @@ class SavedWork:
         folder = scratch if scratch and not folder else folder
         self._first = None if folder is None else Checkpoints(Path(folder), runner.fingerprint)
         self._store = self._first  # or one beside it, if its replicates are set aside
-        self._origin: Origin | None = None
-        self._files: Files = {}
         self._kept: dict[int, Batch] = {}
         self.notes: list[str] = []  # what a result must say of where its replicates came from
 
@@ -57,15 +53,10 @@ class SavedWork:
         else:
             with locked(self._first.folder):  # a second run waits, then finds it done
                 recheck = Recheck(self._runner, self._total, self._task_for, self._running)
-                self._store, self._origin, gaps = recheck.go_on_from(self._first)
-                self._tell(self._origin.notes)
+                self._store, self.notes, gaps = recheck.go_on_from(self._first)
+                for note in self.notes:  # not every study passes its runs' notes on
+                    logging.getLogger("abm").warning(note)
                 self._compute(gaps)
-        self._tell(
-            f"Warning: {path} changed while the agent classes or reporters were reading it, so the "
-            "replicates may not all be of one model. If it is an input, repeat the run."
-            for path, digest in self._files.items()
-            if digest == CHANGED
-        )
 
     def batches(self) -> Iterator[Batch]:
         if self._store is None:
@@ -75,11 +66,6 @@ class SavedWork:
     def discard(self) -> None:
         if self._store is not None:
             self._store.discard()
-
-    def _tell(self, notes: Iterable[str]) -> None:
-        for note in notes:
-            logging.getLogger("abm").warning(note)  # not every study passes its runs' notes on
-            self.notes.append(note)
 
     def _task_for(self, numbers: range) -> Any:
         return self._task(numbers) if self._task else numbers
@@ -98,9 +84,6 @@ class SavedWork:
             client=self._running.get("client"),
         )
         for numbers, batch in finished:
-            self._files = merged(self._files, take_files(batch))
-            if self._origin is not None:  # first, so that no batch is ever without its record
-                self._origin.add_files(self._files)
             if self._store is None:
                 self._kept[numbers.start] = batch
             else:

@@ -136,8 +136,7 @@ class EnsembleRun:
         def build(kept: int, attributes: dict[str, Any]) -> xr.Dataset:
             if file is None:
                 return storage.in_memory(self.runner, self._work.batches(), attributes)
-            storage.write(Path(file), self.runner, self._work.batches(), kept, attributes)
-            return storage.open_ensemble(file)
+            return storage.write(Path(file), self.runner, self._work.batches(), kept, attributes)
 
         return self._result(build)
 
@@ -198,7 +197,7 @@ class EnsembleRun:
             failures |= failures_in(batch)
             by_input &= bool(np.all(batch.get("is_input", True)))
             leaps = np.vstack([leaps, *batch.get("leap", ())]).max(axis=0)
-        notes = numpy_notes(versions)
+        notes = [*numpy_notes(versions), *self._work.notes]
         if self.runner.human:
             notes += agents.idle_decisions(self.scenario, self.runner.human)
         if self.runner.plan.steady and self.runner.classes:

@@ -1,15 +1,12 @@
 """Spread batches of replicates over local cores or a Dask cluster."""
 
 import math
-import secrets
 import warnings
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abm.ensembles.clusters import on_cluster
 from abm.ensembles.compiling import warm_up
-from abm.ensembles.files_read import Files, digests, files_in, run_watched
 from abm.ensembles.jobs import Batch, Runner, Task, unpacked
 from chagas import scenarios
 from chagas.lazy import defer_imports
@@ -23,24 +20,6 @@ defer_imports(__name__)
 _BATCH_SECONDS = 1.0  # about the most work that an interruption loses on each worker
 _BATCH_VALUES = 500_000
 _PROCESS_START_SECONDS = 4.0
-
-
-class _IdleProcesses:
-    """They hold the modules that they imported, and perhaps what agent classes read from files."""
-
-    def __init__(self) -> None:
-        self.files: Files = {}
-        self._generation = ""
-
-    def label_for(self, runner: Runner) -> str:
-        """Return text that changes when the classes, or a file that they read, are edited."""
-        if digests(self.files) != self.files:
-            self.files, self._generation = {}, secrets.token_hex()
-        classes = runner.classes and (runner.classes.digest, Path.cwd())
-        return repr((classes, self._generation))
-
-
-_idle = _IdleProcesses()
 
 
 def in_batches(runner: Runner, gaps: Iterable[range], total: int) -> list[range]:
@@ -93,8 +72,13 @@ def _on_local_cores(
         yield from (_run(runner, batch, task(batch)) for batch in batches)
         return
     threads = runner.in_threads
-    # Idle processes are used again if their initializer is the same.
-    renewal = {} if threads else {"initializer": str, "initargs": (_idle.label_for(runner),)}
+    # Idle processes are used again if their initializer is the same. They hold the modules that
+    # they imported, so edited agent classes need new ones.
+    renewal = (
+        {}
+        if threads
+        else {"initializer": str, "initargs": (runner.classes and runner.classes.digest,)}
+    )
     parallel = joblib.Parallel(
         workers,
         backend="threading" if threads else "loky",
@@ -109,9 +93,8 @@ def _on_local_cores(
     try:
         results = parallel(joblib.delayed(_run)(sent, batch, task(batch)) for batch in batches)
         try:
-            for numbers, batch in results:
-                _idle.files |= files_in(batch)
-                yield numbers, batch
+            for result in results:  # noqa: UP028, as `yield from` would close it before the filter
+                yield result
         finally:
             with warnings.catch_warnings(action="ignore"):  # that unfinished batches are dropped
                 results.close()
@@ -123,4 +106,4 @@ def _on_local_cores(
 
 
 def _run(runner: Runner | bytes, batch: range, task: Any) -> tuple[range, Batch]:
-    return batch, run_watched(unpacked(runner) if isinstance(runner, bytes) else runner, task)
+    return batch, (unpacked(runner) if isinstance(runner, bytes) else runner).run(task)

@@ -68,6 +68,7 @@ class Sensitivity:
 class _Outputs:
     names: tuple[str, ...]
     runs: int
+    observes = True
 
     @property
     def theory_seconds(self) -> float:

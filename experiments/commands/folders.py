@@ -15,7 +15,7 @@ import pandas as pd
 
 import chagas
 from abm import ensembles
-from abm.ensembles import numpy_notes, numpy_versions, replacing
+from abm.ensembles import numpy_notes, numpy_versions, origin_notes, replacing
 from chagas import InputError, Scenario, models
 from chagas.scenarios import essence
 from experiments.options import Output
@@ -84,7 +84,7 @@ class Folder:
             f"figures/{name}.{kind}" for name in page.figures for kind in ("png", "pdf")
         }
         # Not every study passes on the notes of its runs.
-        notes = numpy_notes(numpy_versions(self.checkpoints))
+        notes = numpy_notes(numpy_versions(self.checkpoints)) + origin_notes(self.checkpoints)
         page.notes = [*page.notes, *(note for note in notes if note not in page.notes)]
         page.save(self.path)
         return self.file("report.html")

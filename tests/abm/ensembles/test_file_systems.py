@@ -128,7 +128,7 @@ def test_another_numpy_is_noted(tmp_path, scenario, monkeypatch, computed):
     computed.clear()
     notes = abm.simulate(scenario, replicates=10, checkpoints=tmp_path).attrs["notes"]
     assert f"NumPy 2.0.99, and this is NumPy {np.__version__}" in notes
-    assert computed == [7, 8, 9]  # the first checks the saved ones
+    assert computed == [8, 9]
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_stored_results_of_format_1_open_whole(tmp_path, computed):
             chagas.scenario(stored / "scenario.toml"), checkpoints=stored / "checkpoints"
         )
         xr.testing.assert_equal(again, ensemble)
-    assert computed == [2]  # which checks the saved ones
+    assert computed == []
 
 
 @pytest.mark.slow

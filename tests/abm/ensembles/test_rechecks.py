@@ -1,7 +1,6 @@
 """Saved replicates are set aside when the classes would now give others, and only then."""
 
 import importlib
-import linecache
 import os
 import shutil
 import sqlite3
@@ -92,19 +91,18 @@ def test_a_changed_value_is_seen_however_it_is_read(way, put):
 
 
 @pytest.mark.parametrize("way", HIDDEN_READS)
-def test_a_file_that_one_replicate_alone_reads_is_compared(way, put, caplog):
+def test_a_file_that_one_replicate_alone_reads_is_never_stale(way, put, caplog):
     before, read = HIDDEN_READS[way]
     first_draws = run(reporter("", "model.rng.random()"), checkpoints=None)["v"][:, 0]
     rare = reporter(before, f"({read}) if model.rng.random() == {float(first_draws[1])} else 0")
     assert run(rare)["v"][:, 0].values.tolist() == [0, 1, 0, 0]
     put(2)
     assert run(rare)["v"][:, 0].values.tolist() == [0, 2, 0, 0]
-    assert "set aside, since the agent classes or reporters read v." in caplog.text
+    assert "cannot be resumed" in caplog.text
 
 
-@pytest.mark.parametrize("way", ["bound method", "size of a file"])
-def test_what_is_set_aside_serves_again_once_the_change_is_undone(way, put, computed, caplog):
-    function = reporter(*WAYS[way])
+def test_what_is_set_aside_serves_again_once_the_change_is_undone(put, computed, caplog):
+    function = reporter(*NEVER_OPENED)
     run(function)
     computed.clear()
     assert (run(function, 6)["v"] == 1).all()
@@ -130,30 +128,6 @@ def test_a_run_that_fails_for_a_missing_file_loses_nothing(put, computed, caplog
     computed.clear()
     run(function)
     assert computed == [3]
-
-
-def test_a_file_that_changes_during_the_run_is_named_and_not_resumed(put):
-    function = reporter(*HIDDEN_READS["bound method"])
-    mixed = run(function, progress=lambda done, _: done == 2 and put(2))
-    assert "v.txt changed while" in mixed.attrs["notes"]
-    assert (run(function)["v"] == 2).all()
-
-
-def test_a_file_that_is_only_written_is_no_cause_for_doubt(computed):
-    function = reporter("log = Path('log.txt').write_text", "log(str(model.rng.random()))")
-    run(function)
-    assert "Warning" not in run(function).attrs["notes"]
-    assert computed == [0, 1, 2, 3, 3]
-
-
-def test_a_cached_read_counts_for_later_scenarios_too(put, caplog):
-    function = reporter("", "linecache.getline('v.txt', 1) == ''")
-    linecache.clearcache()
-    run(function, checkpoints=None)
-    run(function)
-    put(2)
-    run(function)
-    assert "read v.txt, which has changed" in caplog.text
 
 
 def test_more_replicates_are_run_again_where_that_is_cheap(computed):
@@ -203,15 +177,12 @@ def test_the_report_of_any_command_says_so(command, upgrade):
     assert sum("change of Numba" in note for note in command(*arguments).json["notes"]) == 1
 
 
-def test_an_upgrade_keeps_the_classes_work_unless_their_file_changed(upgrade, put):
-    function = reporter(*HIDDEN_READS["bound method"])
+def test_an_upgrade_keeps_the_classes_work_with_a_warning(upgrade):
+    function = reporter(*NEVER_OPENED)
     first = run(function)
     upgrade("Numba")
     xr.testing.assert_equal(kept := run(function), first)
     assert "may have gone unseen. The version of Numba has changed" in kept.attrs["notes"]
-    put(2)
-    fresh = run(function)
-    assert (fresh["v"] == 2).all() and "Numba" not in fresh.attrs["notes"]
 
 
 class Frozen(abm.Human):
@@ -242,11 +213,10 @@ def test_batches_are_compared_whatever_arrays_they_hold():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("way", ["bound method", "size of a file"])
-def test_a_cluster_checks_on_its_workers(way, put, computed, caplog):
+def test_a_cluster_checks_on_its_workers(put, computed, caplog):
     from distributed import Client, LocalCluster
 
-    function = reporter(*WAYS[way])
+    function = reporter(*NEVER_OPENED)
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with (
         LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster,
@@ -257,14 +227,6 @@ def test_a_cluster_checks_on_its_workers(way, put, computed, caplog):
             assert (run(function, client=client)["v"] == value).all()
             assert caplog.text.count("are set aside") == times_set_aside
     assert computed == []
-
-
-@pytest.mark.slow
-def test_idle_processes_do_not_hold_what_a_file_used_to_say(put):
-    function = reporter("", "int(linecache.getline('v.txt', 1))")
-    for value in (1, 2):
-        put(value)
-        assert (run(function, workers=2, checkpoints=None)["v"] == value).all()
 
 
 @pytest.mark.slow

@@ -170,7 +170,7 @@ def test_a_stored_folder_goes_on_as_it_began(command, stored, computed, number, 
     for source in (["bednets", *OPTIONS], [folder / "scenario.toml"]):
         done = command("extinction", *source, "--replicates", 6, "--out", folder, "--json")
         assert done.json["results"][0]["steady"] == steady
-    assert computed == [3, 4, 5]  # the first checks the saved ones
+    assert computed == [4, 5]
     pd.testing.assert_frame_equal(pd.read_csv(folder / "times.csv")[:4], before)
     assert (chagas.scenario(folder / "scenario.toml").steady == "off") == (number == 1)
 
@@ -193,7 +193,7 @@ def test_checkpoints_of_format_1_go_on_with_leaping(stored, computed):
     assert chagas.scenario(folder / "scenario.toml").steady == "off"
     scenario = chagas.scenario(folder / "scenario.toml", steady="auto", replicates=5)
     study = compare.extinction(scenario, checkpoints=checkpoints)
-    assert (computed, study.scenario.steady) == ([3, 4], "off")
+    assert (computed, study.scenario.steady) == ([4], "off")
     assert any("saved in format 1" in note for note in study.notes)
 
     # Neither another study's checkpoints, nor its own with steady = "off", sway a new one.

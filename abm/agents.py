@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, cast
@@ -14,6 +16,7 @@ from abm.population import state_for
 from chagas import Scenario, units
 from chagas.errors import InputError, quoted, unknown
 from chagas.language import NET, NO_NET, Rule, State
+from deterministic.analysis import ageing_notes
 
 if TYPE_CHECKING:
     from abm.model import ChagasModel
@@ -148,7 +151,12 @@ class Human(Individual):
 
     @property
     def age(self) -> float:
-        """The age in years. For those there at the start, it is drawn within their age group."""
+        """The age in years. At the start it is drawn within the age group, to fit the traits.
+
+        With random ageing, which is the default, it can come to contradict the trait `age`: a
+        mother may be 5. Reading it then logs a warning. With `ageing = "real"`, the two agree.
+        """
+        _warn_of_random_ageing(self.model.plan.scenario)
         return (self.model.now - self.born) * units.years_per(self.model.time_unit)
 
     @derived
@@ -189,6 +197,17 @@ class Triatomine(Individual):
 
 class Dog(Individual):
     """A dog. One that dies is replaced by a healthy pup, which has no mother in the model."""
+
+
+@functools.lru_cache(maxsize=16)
+def _warn_of_random_ageing(scenario: Scenario) -> None:
+    for note in ageing_notes(scenario):
+        _warn_once(note)
+
+
+@functools.cache
+def _warn_once(note: str) -> None:
+    logging.getLogger("abm").warning(note)
 
 
 def _yes_or_no(decision: Callable[..., object], *arguments: float) -> bool:

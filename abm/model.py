@@ -170,7 +170,10 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         return table.astype({"time": float, "person": int, "source": "Int64"})
 
     def individuals(self) -> pd.DataFrame:
-        """Return the living agents, with their houses, traits and histories."""
+        """Return the living agents, with their houses, traits and histories.
+
+        With random ageing, `born` can contradict the trait `age`. With `ageing = "real"` it cannot.
+        """
         houses = self.plan.scenario.houses.id
         traits = list(dict.fromkeys(trait for state in self.states for trait in state.traits))
         history = ["born", "mother", "infected_at", "infected_by"]

@@ -24,6 +24,7 @@ from abm.engine.roles import ChannelRoles
 from abm.engine.steady import SteadyBugs
 from abm.ensembles import draws
 from abm.population.outcomes import Outcomes
+from abm.population.pasts import Pasts
 from compare import statistics
 from compare.agreement import equivalence, gap_notes, verdicts
 from compare.persistence import extinction_notes, thresholds
@@ -85,6 +86,11 @@ def frozen_rates(monkeypatch):
 def removing_more(right, run, event):
     more = {name: 1.2 * chance for name, chance in event.remove.items()}
     right(run, dataclasses.replace(event, remove=more))
+
+
+def thinning_all_houses(right, run, event):
+    each = {name: event.houses * chance for name, chance in event.remove.items()}
+    right(run, dataclasses.replace(event, remove=each, houses=1.0))
 
 
 def favouring_the_first(factor):
@@ -348,6 +354,24 @@ WRONG_MODELS = {
         wrapping(emulation.Emulator, "_worth", lambda *_: math.inf),
         ["a_sample_is_worth_*"],
     ),
+    "an event thins all houses alike": (
+        wrapping(Replicate, "_intervene", thinning_all_houses),
+        [
+            "the_case_of_half_coverage*",
+            "runs_of_people_and_bugs_follow_*",
+            "runs_in_households_follow_*",
+        ],
+    ),
+    "runs end before imports do": (
+        lambda monkeypatch: monkeypatch.setattr(SimulationPlan, "imports_end", 0.0),
+        ["extinction_waits_for_imports_to_stop*"],
+    ),
+    "recovery 30% slower": (scaled("gamma", 0.7), ["the_case_of_imports_that_stop*"]),
+    "ages are even whatever the traits": (
+        wrapping(Pasts, "through_age_group", lambda _, __, state, draw: draw),
+        ["ages_fit_a_trait_*"],
+    ),
+    "the clock is 30% slow": (fast_clock(0.7), ["a_rate_that_is_negative_only_on_pooled*"]),
     "runs not paired": (
         wrapping(accounting, "EnsembleRun", with_another_seed),
         ["infections_averted*"],

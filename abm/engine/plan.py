@@ -19,8 +19,8 @@ from abm.engine.workload import ExpectedWorkload, foresee
 from chagas import language, units
 from chagas.errors import InputError, quoted
 from chagas.scenarios import Scenario
-from deterministic import dynamics
-from deterministic.analysis import start_notes
+from deterministic import dynamics, invasion
+from deterministic.analysis import ageing_notes, start_notes
 from deterministic.equilibria import Places, first_places, focus_of, later_places, start_state
 
 
@@ -129,7 +129,13 @@ class SimulationPlan:
                     f"The leap was shortened from {units.describe(scenario.leap, unit)}, which "
                     f"{cause}."
                 )
-        return notes + start_notes(scenario)
+            if self.workload.is_partial:
+                notes.append(
+                    "The error of leaping could not be foreseen, since the ODE does not reach the "
+                    'end: check the results with leap = "off".'
+                )
+        ages = ageing_notes(scenario) if scenario.engine == "agents" else []
+        return notes + start_notes(scenario) + ages
 
     @property
     def left_out(self) -> list[str]:
@@ -144,6 +150,11 @@ class SimulationPlan:
             counts[:, self.steady.held] = 0
         is_fixed = len(self.scenario.houses) == 1 and (counts % 1 == 0).all()
         return counts.astype(np.int64) if is_fixed else None
+
+    @functools.cached_property
+    def imports_end(self) -> float:
+        """The time until which a flow can bring infection back, so that no run is extinct."""
+        return invasion.imports_end(self.scenario)
 
     @functools.cached_property
     def later_places(self) -> Places:

@@ -16,7 +16,7 @@ from abm.engine.plan import SimulationPlan
 from chagas import language, limits, round_off
 from chagas.errors import InputError, quoted
 from chagas.scenarios import Event
-from deterministic.numerics import bad_rate
+from deterministic.numerics import bad_rate, in_a_house
 
 _LOG_LENGTH = 20_000
 _WORK_BETWEEN_CHECKS = 256
@@ -114,9 +114,16 @@ class Replicate:
         return self._advance(time)
 
     def _advance(self, end: float) -> int:
-        clock, tally = self.machine.clock, self.machine.tally
+        clock = self.machine.clock
         if self._ends_early and self.events_done >= self.plan.events_until_last_import:
-            clock[kernel.FEWEST], clock[kernel.MOST] = 0.5, self.plan.most_cases
+            if self.now < self.plan.imports_end <= end:
+                self._advance_by_kernel(self.plan.imports_end)
+            if self.now >= self.plan.imports_end:
+                clock[kernel.FEWEST], clock[kernel.MOST] = 0.5, self.plan.most_cases
+        return self._advance_by_kernel(end)
+
+    def _advance_by_kernel(self, end: float) -> int:
+        tally = self.machine.tally
         if self.plan.accounts and end > self.now:  # what happens from here on is after this time
             self.machine.ledger.page[0] = self.plan.accounts.page_after(self.now)
         while True:
@@ -201,15 +208,18 @@ class Replicate:
                 f"The rule {quoted(rule.name)} has the chances {scratch[: len(rule.outcomes)]} at "
                 f"time {self.now:.6g}. They must not be negative and must add up to 1: mend them."
             )
-        worst, value = 0, 0.0
+        worst, value, where = 0, 0.0, ""
+        network, counts = self.plan.network, self.machine.counts
         for house in range(len(self.machine.counts)):
             valid = kernel.inspect(self.handle, house, -1)
             # A rate that is valid now may have no bound just after, which the stored rates show.
             rates = (self.machine.rates[house] if valid else scratch)[: len(channels)]
             if (wrong := np.flatnonzero(~np.isfinite(rates) | (rates < -1e-12))).size:
                 worst, value = wrong[0], rates[wrong[0]]
+                if len(counts) > 1:
+                    where = in_a_house(network, counts[house, : network.n_columns])
                 break
-        return bad_rate(channels[worst].rule, value, self.now)
+        return bad_rate(channels[worst].rule, value, self.now, where)
 
 
 class ReusedReplicate(Replicate):

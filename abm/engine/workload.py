@@ -39,6 +39,7 @@ class ExpectedWorkload:
     leaps: float
     leap_error: float = 0.0  # about the most that a mean is shifted, as a share of its peak
     shortened_for_error: bool = False
+    is_partial: bool = False  # the ODE failed before the end, so the rest was not foreseen
 
     def check(self, scenario: Scenario) -> None:
         """Refuse at once what would take days or fill the memory."""
@@ -90,7 +91,9 @@ def foresee(
         scenario, roles, along_the_bends(scenario, path, most_cases), stable
     )
     best = best if step == best.step else sampled.workload(step)
-    return replace(best, leap_error=error, shortened_for_error=step < stable)
+    return replace(
+        best, leap_error=error, shortened_for_error=step < stable, is_partial=bool(path.failure)
+    )
 
 
 def _accurate_step(
@@ -111,7 +114,8 @@ class _SampledPath:
         self.scenario, self.roles, self.samples = scenario, roles, samples
         channels, houses = roles.channels, len(scenario.houses)
         self._transitions = [len(channel.transitions) for channel in channels.all]  # of each
-        fluxes = samples.fluxes(samples.states)
+        # A rate that is sound in every house may be negative on their pooled counts.
+        fluxes = np.nan_to_num(samples.fluxes(samples.states), posinf=0).clip(0)
         self.states = samples.states[:, : scenario.network.n_states]
         self.fluxes = fluxes * np.repeat(roles.runs, self._transitions)
         self._counts = self.states @ channels.of_states / houses

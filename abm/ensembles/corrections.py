@@ -3,24 +3,109 @@
 Each case adds a word to the digest of the scenarios that it touches, and leaves the others' alone.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
+import sympy
 
 from abm.engine import SimulationPlan
-from chagas import Scenario, models
+from chagas import Scenario, language, models
+from chagas.lazy import defer_imports
 from deterministic import numerics
-from deterministic.equilibria import implied_empty, named_counts, population, usual_state
+from deterministic.dynamics import importing
+from deterministic.equilibria import (
+    as_a_start,
+    endemic,
+    implied_empty,
+    named_counts,
+    population,
+    usual_state,
+)
+from deterministic.invasion import reaches_some
 from deterministic.numerics import MeanField
 
+if TYPE_CHECKING:
+    import abm.population as agents
+defer_imports(__name__)
 
-def corrections(plan: SimulationPlan, *, fates: bool) -> list[str]:
-    found = []
+
+def corrections(plan: SimulationPlan, *, fates: bool, ages_read: bool = False) -> list[str]:
+    """`ages_read` is for runs whose tables, classes or reporters can see an agent's age."""
+    scenario, found = plan.scenario, []
     if plan.workload.shortened_for_error:
         found.append(f"leaps of {plan.step}")
     if plan.network.running_total.any() and (fates or plan.scenario.engine == "agents"):
         found.append("running totals are not people")
     if not models.is_built_in(plan.network.model) and _start_was_in_doubt(plan.scenario):
         found.append("the start keeps its totals")
+    found += _of_the_start(scenario)
+    if scenario.engine == "agents" and _pasts_did_not_fit(plan, ages_read):
+        found.append("ages fit the traits")
+    if fates and _may_import(plan):
+        found.append("imports put off extinction")
+    is_all_or_none = len(scenario.houses) == 1 and any(map(reaches_some, scenario.schedule))
+    if fates and scenario.uncertain and is_all_or_none:  # each draw's theory is saved with its run
+        found.append("an event reaches a whole house")
     return found
+
+
+def corrections_of_sets(scenario: Scenario) -> list[str]:
+    """The same for parameter sets, whose theory and whose refusals are saved too."""
+    found = _of_the_start(scenario)
+    if len(scenario.houses) > 1 and _a_rate_falls_with_a_count(scenario):
+        found.append("rates are checked by house")
+    return found
+
+
+def _of_the_start(scenario: Scenario) -> list[str]:
+    network = scenario.network
+    totals = ~(network.active | network.human | network.infected)
+    if models.is_built_in(scenario.model) or not (totals.any() and network.infected.any()):
+        return []
+    is_endemic = scenario.start == "endemic"
+    for name in () if is_endemic else named_counts(scenario):
+        totals[list(scenario.model.compartments[name].indices)] = False
+    rest = (endemic if is_endemic else usual_state)(scenario) if totals.any() else None
+    if rest is None:
+        return []
+    gathered = (rest.state - as_a_start(scenario, rest.state))[np.flatnonzero(totals)]
+    return ["running totals start at 0"] if (abs(gathered) > 1e-9).any() else []
+
+
+def _pasts_did_not_fit(plan: SimulationPlan, ages_read: bool) -> bool:
+    scenario, model = plan.scenario, plan.scenario.model
+    if any(
+        rule.fixed and rule.who and "age" in rule.who.shared_traits and not agents.is_ageing(rule)
+        for rule in plan.network.rules
+    ):
+        return True  # its clock was set by the age
+    given_a_past = np.sum([plan.start, *plan.arrivals], axis=0)[: len(model.states)] > 0
+    for each in plan.network.transitions:
+        given_a_past[[child for child, _ in each.births if each.source is None]] = True
+    states = [state for state in model.states if given_a_past[state.index]]
+    every = [agents.pasts_of(scenario, values) for values in scenario.distinct_phases()]
+    return any(
+        pasts.moves_clocks(state) or (ages_read and pasts.moves_age(state))
+        for pasts in every
+        for state in states
+    )
+
+
+def _may_import(plan: SimulationPlan) -> bool:
+    """A draw may have imports, though the scenario's own values have none."""
+    scenario = plan.scenario
+    is_drawn = bool(scenario.uncertain) and not models.is_built_in(scenario.model)
+    return plan.imports_end > 0 or (is_drawn and importing(scenario.network).size > 0)
+
+
+def _a_rate_falls_with_a_count(scenario: Scenario) -> bool:
+    """Say whether a user's rate holds a difference with a count of its own house in it."""
+    sums = (p for r in scenario.network.rules for f in r.formulas for p in f.atoms(sympy.Add))
+    return not models.is_built_in(scenario.model) and any(
+        any(term.could_extract_minus_sign() for term in each.args)
+        and not all(map(language.is_everywhere, language.counts_in(each)))
+        for each in sums
+    )
 
 
 def _start_was_in_doubt(scenario: Scenario) -> bool:

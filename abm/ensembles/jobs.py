@@ -137,7 +137,8 @@ class BatchRunner:
             essence(scenario),
             repr((scenario.seed, self.fates, self.tables, float(self.plan.most_cases))),
         ]
-        parts += corrections(self.plan, fates=self.fates)
+        ages_read = self.tables or self.classes is not None
+        parts += corrections(self.plan, fates=self.fates, ages_read=ages_read)
         parts += ["steady bugs"] if self.plan.steady else []
         parts += [repr(self.plan.accounts)] if self.plan.accounts else []
         parts += [self.classes.digest] if self.classes else []

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from abm.engine import SimulationPlan
 from abm.ensembles.checkpoints import numpy_notes
+from abm.ensembles.corrections import corrections_of_sets
 from abm.ensembles.jobs import Batch, BatchRunner, ClassDigest, failures_in, gathered
 from abm.ensembles.resuming import SavedWork
 from abm.ensembles.running import Running, runner_for
@@ -108,6 +109,7 @@ class SetRunner:
         what = self.like.fingerprint if self.like else essence(self.scenario)
         if self.classes and self.classes.steps.were_missed and hasattr(self.measure, "observes"):
             what += " with Mesa's steps"
+        what += "".join(corrections_of_sets(self.scenario))
         return hashlib.sha256(
             repr((what, self.measure, self.label, self.first)).encode()
         ).hexdigest()[:16]

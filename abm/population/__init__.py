@@ -2,6 +2,7 @@
 
 from abm.population.history import Infection
 from abm.population.newcomers import state_for
+from abm.population.pasts import is_ageing, pasts_of
 from abm.population.population import Population
 
-__all__ = ["Infection", "Population", "state_for"]
+__all__ = ["Infection", "Population", "is_ageing", "pasts_of", "state_for"]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from abm.engine import Replicate
 from abm.population.member import Member
+from abm.population.pasts import is_ageing, pasts_of
 from abm.population.timers import Timers
 from chagas import language
 from chagas.language import Rule
@@ -38,8 +39,9 @@ class Clocks:
         for name, rule in rules.items():
             if name not in running and (rate := self._rate(rule, agent.house)) > 0:
                 elapsed = through_age_group or 0.0
-                if elapsed and rule.who and "age" not in rule.who.shared_traits:
-                    elapsed = self._run.rng.random()
+                if elapsed and not is_ageing(rule):
+                    pasts = pasts_of(self._run.plan.scenario, self._run.parameters)
+                    elapsed = pasts.elapsed(agent.state, rule, elapsed, self._run.rng.random())
                 running[name] = key = object()
                 ring = functools.partial(self._ring, agent, name, key)
                 self._timers.set(agent, (1 - elapsed) / rate, ring)

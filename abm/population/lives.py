@@ -7,6 +7,7 @@ from abm.population.census import Census
 from abm.population.clocks import Clocks
 from abm.population.history import History
 from abm.population.member import Member
+from abm.population.pasts import pasts_of
 from chagas.language import State
 
 MakeAgent = Callable[[State, int], Member]
@@ -80,5 +81,7 @@ class Lives:
     def _give_a_past(self, agent: Member) -> None:
         through_age_group = 0.0
         if agent.state.human:
-            self._history.note_age(agent, through_age_group := self._run.rng.random())
+            pasts = pasts_of(self._run.plan.scenario, self._run.parameters)
+            through_age_group = pasts.through_age_group(agent.state, self._run.rng.random())
+            self._history.note_age(agent, through_age_group)
         self._clocks.update(agent, through_age_group)

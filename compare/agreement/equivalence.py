@@ -63,6 +63,8 @@ class Comparison:
         """The verdict as it is shown: with households, that of each theory."""
         if self.household_verdict is None:
             return self.verdict
+        if not self.variables:
+            return f"{self.household_verdict} (household ODE)"
         return f"{self.verdict} (pooled ODE), {self.household_verdict} (household ODE)"
 
     def of(self, variable: str) -> pd.DataFrame:
@@ -127,6 +129,7 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERA
         theory_notes += households.notes
     if not checks:
         overall = "inconclusive"
+    if not checks and not (households and households.verdict):
         headline = (
             f"The runs are finished, but there is no ODE to check them by. {theory_notes.pop(0)}"
         )
@@ -147,7 +150,7 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERA
         r0 = None if invasion.why_no_r0(scenario) else invasion.r0(scenario)
         if scenario.start == "endemic":
             notes += analysis.endemic_notes(scenario)
-    notes += analysis.assumptions(scenario)
+    notes += analysis.ageing_notes(scenario) + analysis.assumptions(scenario)
     table = pd.concat(summary.tables.values(), ignore_index=True)
     by_house = mean_by_house(model, ensemble)
     return Comparison(

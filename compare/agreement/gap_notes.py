@@ -5,6 +5,8 @@ import pandas as pd
 from chagas import Scenario
 from deterministic.numerics import Array
 
+ENDED = 0.5  # infected individuals: with fewer, an ODE's infection has ended
+
 
 def leaping(error: float, tolerance: float) -> list[str]:
     """Say if the error foreseen for leaping, as a share of a peak, could sway the verdict."""
@@ -27,10 +29,9 @@ def causes(
     cases: pd.DataFrame = sum(tables[name][["mean", "survivors_mean", "ode"]] for name in names)
     mean, survivors, ode = cases.iloc[-1]
     if surviving[-1] < surviving.max():
-        note = (
-            f"Infection had died out in {1 - surviving[-1]:.1%} of runs by the end, which the ODE "
-            "cannot do."
-        )
+        left_in_ode = sum(tables[name]["ode"].iloc[-1] for name in model.infected_compartments)
+        beside = "as in the ODE" if left_in_ode < ENDED else "which the ODE cannot do"
+        note = f"Infection had died out in {1 - surviving[-1]:.1%} of runs by the end, {beside}."
         if surviving[-1]:
             note += (
                 f" The survivors then had a mean of {survivors:.4g} infected, against {mean:.4g} "

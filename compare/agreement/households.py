@@ -84,8 +84,9 @@ def check_households(
 def _which_to_trust(
     pooled: Mapping[str, VariableCheck], household: Mapping[str, VariableCheck]
 ) -> list[str]:
-    of_pooled = verdicts.overall(pooled)[0] if pooled else "inconclusive"
-    match of_pooled, verdicts.overall(household)[0]:
+    if not pooled:
+        return ["There is no pooled ODE here."]
+    match verdicts.overall(pooled)[0], verdicts.overall(household)[0]:
         case "differs", "agrees":
             return ["Trust the household ODE here, and not the pooled one.", _WHY_POOLING_FAILS]
         case "differs", "inconclusive":

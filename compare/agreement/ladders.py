@@ -83,7 +83,9 @@ def _household_theory(rung: Scenario | None) -> dict[str, float]:
         with contextlib.suppress(TheoryError):
             share = _prevalence_at_end(rung, households.solve(rung))
             one_case = chagas.scenario(rung, start=_ONE_CASE)
-            if not rung.schedule and households.has_branching(one_case):
+            if rung.schedule:
+                chance = households.extinct_at_end(one_case)
+            elif households.has_branching(one_case):
                 chance = float(households.extinct_from_start(one_case, [rung.duration])[0])
     return {"household_prevalence": share, "household_extinction": chance}
 

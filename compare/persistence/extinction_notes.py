@@ -29,6 +29,8 @@ def _disagreeing(points: list[Point], theory: str = "theory") -> list[Point]:
 
 
 def _at(points: list[Point]) -> str:
+    if any(point.r0_in_turn or point.r_star_in_turn for point in points):
+        return f" at {'; '.join(point.name for point in points)}"
     r0, r_star = (", ".join(f"{getattr(p, name):.4g}" for p in points) for name in ("r0", "r_star"))
     beside = "" if math.isnan(points[0].r_star) else f" (R* = {r_star})"
     return "" if math.isnan(points[0].r0) else f" at R0 = {r0}{beside}"
@@ -47,6 +49,8 @@ def _against_both(points: list[Point]) -> str:
         )
     else:
         text = "The runs agree with the houses' branching process within sampling error."
+    if all(math.isnan(point.theory) for point in points):
+        return text
     if _disagreeing(points):
         cause = ", since a case soon uses up its own household" if pooled_gap > gap else ""
         return f"{text} Pooled branching theory is off by up to {pooled_gap:.2g}{cause}."
@@ -85,8 +89,9 @@ def limits_of_theory(points: list[Point]) -> list[str]:
             "duration is long enough for the start to be forgotten.",
         ]
     if all(math.isnan(point.theory) for point in points):
-        return ["Branching theory is left out: it does not apply here, or could not be computed."]
-    if invasion.is_linear(scenario.network):
+        theory = "Pooled branching theory" if scenario.has_households else "Branching theory"
+        return [f"{theory} is left out: it does not apply here, or could not be computed."]
+    if invasion.is_linear(scenario.network) and not invasion.event_limits(scenario):
         return ["The infected act independently in this model, so branching theory is exact."]
     notes = []
     if len(scenario.houses) > 1:
@@ -119,6 +124,11 @@ def endings(points: list[Point]) -> list[str]:
         notes.append(
             f"The start has {first:.3g} infected on average, so some runs begin with none, and "
             "count as extinct unless an import follows. To begin with a case, use --start NAME=1."
+        )
+    if imports := max(invasion.imports_end(point.scenario) for point in points):
+        notes.append(
+            f"Imports can come until {units.describe(imports, scenario.model.time_unit)}. A run "
+            "that has lost the infection by then counts as extinct from that time."
         )
     if ongoing := sum(int((point.runs["outcome"] == "ongoing").sum()) for point in points):
         notes.append(

@@ -43,6 +43,7 @@ class ExtinctionStudy:
 
         With households, `r_star`, `household_theory` and `household_theory_ever` follow. With
         uncertain parameters, `chance` is the share of the variance in the outcome that is chance's.
+        `r0` is that of the start. If timed events change it, `r0_after_events` comes last.
         """
         rows = [
             (p.r0, p.value, len(p.times), p.extinct, *p.probability, p.theory, p.theory_ever)
@@ -53,6 +54,13 @@ class ExtinctionStudy:
         table = self._with_households(table, "r_star", "household_theory", "household_theory_ever")
         if self.scenario.uncertain:
             table[["chance", "chance_low", "chance_high"]] = [p.chance for p in self.points]
+        for name in ("r0", "r_star"):
+            in_turn = [getattr(p, f"{name}_in_turn") for p in self.points]
+            if any(in_turn):
+                last = (
+                    v[-1] if v else first for v, first in zip(in_turn, table[name], strict=True)
+                )
+                table[f"{name}_after_events"] = list(last)
         return table
 
     @property

@@ -15,6 +15,8 @@ def pooled(
     theory, limit = (math.nan, math.nan), math.inf
     with analysis.noting_failure(notes):
         theory = _theory(scenario)
+        if not math.isnan(theory[0]):
+            notes += invasion.event_limits(scenario)
         if may_establish:
             limit = established_at(scenario)
     return theory, limit
@@ -25,7 +27,8 @@ def in_households(scenario: Scenario, notes: list[str]) -> tuple[float, float]:
     within = ever = math.nan
     if scenario.has_households and scenario.start != "endemic":
         if scenario.schedule:
-            notes.append("The houses' branching process is left out: it knows no timed events.")
+            with analysis.noting_failure(notes):
+                within = households.extinct_at_end(scenario)
         elif households.has_branching(scenario):
             with analysis.noting_failure(notes):
                 times = [scenario.duration, math.inf]
@@ -44,10 +47,10 @@ def endemic_prevalence(scenario: Scenario, notes: list[str]) -> float:
 
 def _theory(scenario: Scenario) -> tuple[float, float]:
     """Return the chance of extinction within the duration, and ever."""
-    if invasion.has_inflow(scenario):
+    if math.isinf(invasion.imports_end(scenario)):
         raise InputError(
-            "A flow keeps bringing infection in, so it never dies out for good: give imports as "
-            "timed events instead."
+            "A flow keeps bringing infection in until the end, so it never dies out for good: stop "
+            "the imports by an event that sets their rate to 0, or give them as timed events."
         )
     if scenario.start == "endemic":
         return math.nan, math.nan

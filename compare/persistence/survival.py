@@ -10,6 +10,7 @@ import xarray as xr
 from chagas import Scenario
 from compare import statistics
 from compare.statistics import Estimate
+from deterministic.analysis import in_force
 from deterministic.numerics import Array
 
 
@@ -31,9 +32,30 @@ class Point:
 
     @property
     def name(self) -> str:
-        """Its thresholds, as in "R0 = 1.4 (R* = 1)". It is empty if there are none."""
-        beside = "" if math.isnan(self.r_star) else f" (R* = {self.r_star:.4g})"
-        return "" if math.isnan(self.r0) else f"R0 = {self.r0:.4g}{beside}"
+        """Its thresholds, as in "R0 = 1.4 (R* = 1)". It is empty if there are none.
+
+        They are those in force, as in "R0 = 2, then 0.75", if timed events change them.
+        """
+        r0, r_star = self.r0_in_turn or [self.r0], self.r_star_in_turn or [self.r_star]
+        beside = "" if np.isnan(r_star).all() else f" (R* = {in_force.in_words(r_star)})"
+        return "" if np.isnan(r0).all() else f"R0 = {in_force.in_words(r0)}{beside}"
+
+    @functools.cached_property
+    def r0_in_turn(self) -> list[float]:
+        """The values that timed events give R0. It is empty if they leave it as `r0`."""
+        return self._in_turn("r0")
+
+    @functools.cached_property
+    def r_star_in_turn(self) -> list[float]:
+        return self._in_turn("r_star") if self.scenario.has_households else []
+
+    def _in_turn(self, threshold: str) -> list[float]:
+        if not in_force.changes_thresholds(self.scenario):
+            return []
+        values = in_force.in_turn(self.scenario, threshold)
+        digits = 1e-5 if threshold == "r0" else 1e-2  # to which an aim is met
+        same = np.allclose(values, getattr(self, threshold), rtol=digits, equal_nan=True)
+        return [] if same and len(values) == 1 else values
 
     @functools.cached_property
     def times(self) -> Array:

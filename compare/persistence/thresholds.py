@@ -3,7 +3,7 @@
 import contextlib
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,11 @@ import deterministic
 from abm.ensembles import Running, choose_steady, fates
 from chagas import InputError, Scenario
 from chagas.lazy import defer_imports
-from chagas.scenarios import held_fixed, own_seed, seeded
+from chagas.scenarios import Event, held_fixed, own_seed, seeded
 from compare import statistics
 from compare.statistics import Estimate
 from deterministic import analysis, households
+from deterministic.analysis import in_force
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.numerics import Array, single_threaded
 
@@ -32,7 +33,8 @@ _SETTLED = 3  # the record, a fifth of the way in, from which growth is measured
 class ThresholdCheck:
     """`crossing` is where the runs neither grow nor decline, and `theory` where R0 is 1.
 
-    With households, `household_theory` is where R* is 1.
+    With households, `household_theory` is where R* is 1. Both are of the parameters in force while
+    growth is measured, and are NaN if timed events fall in that time.
     """
 
     scenario: Scenario
@@ -43,6 +45,7 @@ class ThresholdCheck:
     notes: list[str]
     steady: bool = False  # whether uninfected bugs were held at their mean
     household_theory: float = math.nan
+    events: Literal["none", "before", "during"] = "none"  # where they fall, beside the measurement
 
     @property
     def contains_theory(self) -> bool:
@@ -55,6 +58,11 @@ class ThresholdCheck:
     @property
     def headline(self) -> str:
         found = f"The runs cross from decline to growth at {self.vary} = {self.crossing:.5g}."
+        if self.events == "during":
+            return (
+                f"{found} Timed events fall while growth is measured, so that need not be where "
+                "R0 is 1."
+            )
         if not self.scenario.has_households:
             return f"{found} {self._beside('ODE', 'R0', self.theory)}"
         household = self._beside("household theory", "R*", self.household_theory)
@@ -64,7 +72,8 @@ class ThresholdCheck:
         if math.isnan(value):
             return f"The {theory} has no {threshold} = 1 to set beside it."
         place = "inside" if self.crossing.low <= value <= self.crossing.high else "outside"
-        return f"The {theory}'s {threshold} = 1, at {value:.5g}, lies {place} that 95% interval."
+        the = "After the timed events, the" if self.events == "before" else "The"
+        return f"{the} {theory}'s {threshold} = 1, at {value:.5g}, lies {place} that 95% interval."
 
     def __str__(self) -> str:
         return "\n".join([self.headline, *self.notes])
@@ -95,6 +104,11 @@ def threshold(
     if not low < high or scenario.replicates < 20:
         raise InputError("A threshold check needs two different ends and at least 20 replicates.")
     refuse_unlisted_carriers(scenario)
+    if any(vary in event.set and _is_early(scenario, event) for event in scenario.schedule):
+        raise InputError(
+            f"An event sets {vary} before growth is measured, so varying it changes only the "
+            "start: take it out of the event, or vary another parameter."
+        )
     for end in between:
         chagas.scenario(scenario, parameters={vary: end})  # refuses a bad name or range at once
     rows, notes = list[tuple[float, float, float, float]](), dict[str, None]()
@@ -143,18 +157,14 @@ def threshold(
     if crossing.low == low or crossing.high == high:
         remarks.append("The interval reaches an end of the range: widen that, or add replicates.")
     at_crossing = chagas.scenario(scenario, parameters={vary: crossing.value})
-    theory, household_theory = math.nan, math.nan
-    with contextlib.suppress(InputError):
-        theory = deterministic.value_for_r0(at_crossing, vary, 1)
     if scenario.has_households:
         remarks[0] += (
             " In households it is more, since infection gathers in the houses that suit it."
         )
-        try:
-            household_theory = households.value_for_r_star(at_crossing, vary, 1)
-        except InputError as error:
-            remarks.append(str(error))
-        remarks += households.threshold_limits(at_crossing)
+    events = _where_events_fall(scenario)
+    theory, household_theory = math.nan, math.nan
+    if events != "during":
+        theory, household_theory = _in_theory(in_force.at_the_end(at_crossing), vary, remarks)
     remarks = list(
         dict.fromkeys([*remarks, *notes, *steady.notes, *analysis.assumptions(scenario)])
     )
@@ -167,7 +177,34 @@ def threshold(
         remarks,
         steady.holds,
         household_theory,
+        events,
     )
+
+
+def _is_early(scenario: Scenario, event: Event) -> bool:
+    """Say whether an event falls before growth is measured."""
+    return event.at <= scenario.duration / 5
+
+
+def _where_events_fall(scenario: Scenario) -> Literal["none", "before", "during"]:
+    acting = [e for e in scenario.schedule if e.at < scenario.duration or e.remove or e.add]
+    if not all(_is_early(scenario, event) for event in acting):
+        return "during"
+    return "before" if in_force.changes_thresholds(scenario) else "none"
+
+
+def _in_theory(scenario: Scenario, vary: str, remarks: list[str]) -> tuple[float, float]:
+    """Return the values at which R0 and R* are 1."""
+    theory, household_theory = math.nan, math.nan
+    with contextlib.suppress(InputError):
+        theory = deterministic.value_for_r0(scenario, vary, 1)
+    if scenario.has_households:
+        try:
+            household_theory = households.value_for_r_star(scenario, vary, 1)
+        except InputError as error:
+            remarks.append(str(error))
+        remarks += households.threshold_limits(scenario)
+    return theory, household_theory
 
 
 @single_threaded

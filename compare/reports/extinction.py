@@ -27,6 +27,11 @@ def extinction_page(study: ExtinctionStudy) -> Page:
         return (point.r0, point.r_star)[: len(thresholds)]
 
     page.heading("The chance of extinction")
+    if any(point.r0_in_turn or point.r_star_in_turn for point in points):
+        page.text(
+            f"The tables and axes give {' and '.join(thresholds)} at the start. With the timed "
+            f"events, the values in force are: {'; '.join(point.name for point in points)}."
+        )
     if len(points) > 1:
         page.figure(
             "extinction",
@@ -154,7 +159,7 @@ def _extinct_in_theory(point: Point, times: Array) -> list[float]:
     if scenario.uncertain:  # each run has its own
         return []
     if scenario.has_households:
-        known = not math.isnan(point.household_theory)
+        known = not math.isnan(point.household_theory_ever)
         return list(households.extinct_from_start(scenario, times)) if known else []
     if math.isnan(point.theory_ever):
         return []

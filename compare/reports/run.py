@@ -12,7 +12,7 @@ from compare.reports.curves import HOUSEHOLD_ODE, Curve, curves
 from compare.reports.drawing import BLUE, GREY, VERMILION, YEARS
 from compare.reports.page import Page, cell, subtitle
 from compare.statistics import Estimate
-from deterministic import invasion
+from deterministic import analysis, invasion
 
 _MOST_PANELS = 24
 
@@ -41,7 +41,7 @@ def run_page(comparison: Comparison) -> Page:
         ensemble_figure(comparison, names),
         "The mean of the runs and the range of the middle 95% of them, beside theory.",
     )
-    if comparison.variables:  # none is checked where the ODE failed
+    if comparison.variables or comparison.household_verdict:  # none, where the ODEs failed
         if scenario.is_line:
             if comparison.by_house and not scenario.uncertain:
                 fronts.add_front(page, comparison)
@@ -115,14 +115,16 @@ def _add_gap(page: Page, comparison: Comparison, names: list[str], theory: Curve
 def _add_r0(page: Page, comparison: Comparison) -> None:
     scenario, model = comparison.scenario, comparison.scenario.model
     page.heading("R0 and R*" if comparison.households else "R0")
+    through_events = analysis.r0_through_events(scenario)
     if comparison.r0 is None:
         page.text(f"R0 has no plain meaning here: {invasion.why_no_r0(scenario)}.")
     else:
         growth = (invasion.growth_rate(scenario) or 0.0) / units.years_per(model.time_unit)
+        when = " at the start" if through_events else ""
         page.text(
-            f"R0 is {cell(comparison.r0)}: that many people are infected by one newly infected "
-            f"person. A rare infection {'grows' if growth > 0 else 'declines'} at a rate of "
-            f"{abs(growth):.3g} per year."
+            f"R0 is {cell(comparison.r0)}{when}: that many people are infected by one newly "
+            f"infected person. A rare infection {'grows' if growth > 0 else 'declines'} at a rate "
+            f"of {abs(growth):.3g} per year."
         )
     if comparison.households and (r_star := comparison.households.r_star) is not None:
         page.text(
@@ -130,6 +132,8 @@ def _add_r0(page: Page, comparison: Comparison) -> None:
             "that many other houses are infected from one infected house. Infection can invade if "
             "R* is above 1."
         )
+    for text in through_events:
+        page.text(text)
 
 
 def ensemble_figure(comparison: Comparison, names: list[str]) -> Figure:

@@ -13,13 +13,17 @@ from matplotlib.patches import Patch
 from chagas import Scenario, units
 from chagas.scenarios import Range
 from compare.reports import drawing
-from compare.reports.drawing import BLACK, BLUE, GREY, ORANGE, SKY, VERMILION
+from compare.reports.drawing import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from compare.reports.page import Page, subtitle
 from compare.statistics import Estimate
 from compare.uncertainty import Sweep, followed
 from deterministic.numerics import Array
 
 _THRESHOLDS = {"r0": ("R0 = 1", BLACK), "r_star": ("R* = 1", ORANGE)}
+_AFTER_EVENTS = {
+    "r0_after_events": ("R0 = 1 after the events", GREEN),
+    "r_star_after_events": ("R* = 1 after the events", PURPLE),
+}
 _VERDICTS = {"agrees": SKY, "inconclusive": "#DDDDDD", "differs": VERMILION}
 _MOST_ROWS = 120
 
@@ -46,7 +50,10 @@ def sweep_page(sweep: Sweep) -> Page:
             "contours are interpolated between the points.",
         )
     page.heading(f"{_what(scenario)} at each point")
-    columns = {"r0": "R0", "r_star": "R*", "ode": "ODE", "verdict": "Verdict"}
+    first = _at_the_start(sweep)
+    columns = {"r0": f"R0{first}", "r_star": f"R*{first}"}
+    columns |= {"r0_after_events": "R0 after the events", "r_star_after_events": "R* after them"}
+    columns |= {"ode": "ODE", "verdict": "Verdict"}
     columns |= {"household_ode": "Household ODE", "household_verdict": "Its verdict"}
     columns = {column: name for column, name in columns.items() if column in points}
     page.table(
@@ -69,6 +76,19 @@ def sweep_page(sweep: Sweep) -> Page:
         scenario, shlex.join(["chagas", "sweep", "scenario.toml", *flags, "--out", "again"])
     )
     return page
+
+
+def _at_the_start(sweep: Sweep) -> str:
+    """The words that set the start's theory apart, where timed events change it."""
+    return " at the start" if "r0_after_events" in sweep.points else ""
+
+
+def _thresholds(sweep: Sweep) -> dict[str, tuple[str, str]]:
+    """Return the label and colour of each, by column."""
+    first = _at_the_start(sweep)
+    return {
+        c: (words + first, colour) for c, (words, colour) in _THRESHOLDS.items()
+    } | _AFTER_EVENTS
 
 
 def _what(scenario: Scenario) -> str:
@@ -138,10 +158,10 @@ def _bifurcation(sweep: Sweep) -> Figure:
     for each in panels:
         drawing.scale_for(each, _range(values))
         for column, crossings in sweep.thresholds.items():
-            words, colour = _THRESHOLDS[column]
+            words, colour = _thresholds(sweep)[column]
             for crossing in crossings:
                 each.axvline(crossing, color=colour, linestyle=":", lw=1.2, label=words)
-    drawing.shared_legend(figure, columns=4)
+    drawing.shared_legend(figure, columns=3 if _at_the_start(sweep) else 4)
     return figure
 
 
@@ -154,6 +174,7 @@ def _draw_branches(axes: Axes, sweep: Sweep) -> None:
     for (_, stable, _), branch in level.groupby([found["endemic"], found["stable"], rank]):
         curve = branch.set_axis(found[name][branch.index]).reindex(everywhere)
         words = "Stable equilibrium" if stable else "Unstable equilibrium"
+        words += _at_the_start(sweep)
         marker = "." if len(branch) == 1 else ""
         axes.plot(curve, "-" if stable else "--", marker=marker, color=GREY, lw=1.4, label=words)
 
@@ -199,7 +220,7 @@ def _maps(sweep: Sweep) -> Figure:
     keys: list[Line2D | Patch] = [
         Patch(color=c, label=f"Verdict: {v}") for v, c in _VERDICTS.items()
     ]
-    for column, (words, colour) in _THRESHOLDS.items():
+    for column, (words, colour) in _thresholds(sweep).items():
         if column in points and points[column].min() < 1 < points[column].max():
             logs = np.log(laid_out(points[column]).clip(1e-6, 1e6))
             for axes in panels:
@@ -214,7 +235,11 @@ def _maps(sweep: Sweep) -> Figure:
         drawing.scale_for(axes, _range(xs), _range(ys))
         drawing.label(axes, across, up, title)
     figure.legend(
-        handles=keys, loc="outside upper center", ncols=len(keys), frameon=False, fontsize=9
+        handles=keys,
+        loc="outside upper center",
+        ncols=min(len(keys), 4 if _at_the_start(sweep) else 5),
+        frameon=False,
+        fontsize=9,
     )
     return figure
 

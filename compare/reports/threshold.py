@@ -30,8 +30,9 @@ def threshold_page(check: ThresholdCheck) -> Page:
         label="Crossing (95%)",
     )
     pooled = "Pooled R0 = 1" if scenario.has_households else "ODE's R0 = 1"
-    axes.axvline(check.theory, color=BLACK, linestyle="--", lw=1, label=pooled)
-    if scenario.has_households:
+    if not np.isnan(check.theory):
+        axes.axvline(check.theory, color=BLACK, linestyle="--", lw=1, label=pooled)
+    if not np.isnan(check.household_theory):
         axes.axvline(check.household_theory, color=ORANGE, linestyle="--", label="Household R* = 1")
     axes.axhline(0, color=GREY, lw=0.6)
     drawing.label(axes, check.vary, "Growth of the mean number of cases (per year)")

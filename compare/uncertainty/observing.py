@@ -12,6 +12,7 @@ from abm.ensembles import Batch, Trial
 from chagas import InputError, Scenario
 from chagas.lazy import defer_imports
 from chagas.scenarios import HOUSES, PEOPLE, Target, age_spans
+from deterministic.analysis import ageing_notes
 from deterministic.numerics import Array
 
 if TYPE_CHECKING:
@@ -74,6 +75,8 @@ def _within(scenario: Scenario, ages: tuple[float, float]) -> Array:
 
 
 def age_notes(scenario: Scenario) -> Iterator[str]:
+    if any(target.ages for target in scenario.targets):
+        yield from ageing_notes(scenario)
     edges = {0.0, math.inf, *(age for span in age_spans(scenario.model).values() for age in span)}
     if any(target.ages and not edges.issuperset(target.ages) for target in scenario.targets):
         firsts = ", ".join(f"{first:g}" for first, _ in sorted(age_spans(scenario.model).values()))

@@ -2,14 +2,33 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from typing import Literal
 
 import pandas as pd
 
 from chagas import Scenario
+from compare.agreement import ENDED
 from compare.uncertainty.sweep_points import Record
+
+AFTER = "_after_events"  # ends the name of a threshold that is in force at the end
+
+Extinction = Literal["runs alone", "runs and ODE"] | None
 
 _SYMBOLS = {"r0": "R0", "r_star": "R*"}
 _UNSETTLED = 0.1  # of the highest level in the sweep
+
+
+def extinction_beside_the_ode(scenario: Scenario, record: Record) -> Extinction:
+    """At a point where most runs have lost the infection, say what the pooled ODE has done."""
+    rows = [record["variables"].get(name, {}) for name in scenario.model.infected_compartments]
+    if record.get("extinct", [0])[0] < 0.5 or not all("ode" in row for row in rows):
+        return None
+    if sum(row["ode"] for row in rows) < ENDED:
+        return "runs and ODE"
+    too_few = (
+        r["verdict"] == "differs" and r["mean"] < r["ode"] for r in (record["followed"], *rows)
+    )
+    return "runs alone" if any(too_few) else None
 
 
 def headline(
@@ -17,24 +36,23 @@ def headline(
     points: pd.DataFrame,
     branches: pd.DataFrame,
     thresholds: Mapping[str, list[float]],
+    extinctions: list[Extinction],
 ) -> str:
-    sentences = list(_thresholds(names[0], points, thresholds))
+    sentences, changes = list(_thresholds(names[0], points, thresholds, "")), f"r0{AFTER}" in points
+    if changes:
+        after = _thresholds(names[0], points, thresholds, AFTER)
+        sentences = [
+            *(f"After the timed events, {each}" for each in after),
+            *(f"Before the events, {each}" for each in sentences),
+        ]
     if len(branches):
         stable = branches[branches["stable"]].groupby(names[0]).size()
         if len(both := stable.index[stable > 1]):
             sentences.append(
                 f"From {names[0]} = {both.min():.4g} to {both.max():.4g} there is more than one "
-                "stable state, so the start decides."
+                f"stable state{' before the events' if changes else ''}, so the start decides."
             )
-    lost = points[(points["r0"] > 1) & (points["extinct"] >= 0.5)]
-    if len(lost):
-        worst = lost.iloc[lost["r0"].argmax()]
-        where = ", ".join(f"{name} = {worst[name]:.4g}" for name in names)
-        beside = f" and R* is {worst['r_star']:.3g}" if "r_star" in worst else ""
-        sentences.append(
-            f"The runs die out before the ODE's threshold: {worst['extinct']:.0%} have at {where}, "
-            f"where R0 is {worst['r0']:.3g}{beside}."
-        )
+    sentences += _dying_out(names, points, pd.Series(extinctions, points.index, object))
     theories = {"verdict": "the ODE"}
     if "household_verdict" in points:
         theories = {"household_verdict": "the household ODE", "verdict": "the pooled ODE"}
@@ -48,10 +66,31 @@ def headline(
     return " ".join(sentences) or "The runs are finished, but there is no ODE to check them by."
 
 
+def _dying_out(names: list[str], points: pd.DataFrame, extinctions: pd.Series) -> Iterator[str]:
+    """Tell of the runs that die out where an R0 above 1 would suggest otherwise."""
+    suffix = AFTER if f"r0{AFTER}" in points else ""
+    r0, r_star = f"r0{suffix}", f"r_star{suffix}"
+
+    def at_the_highest(some: pd.DataFrame, column: str) -> tuple[str, str]:
+        point = some.iloc[some[column].argmax()]
+        where = ", ".join(f"{name} = {point[name]:.4g}" for name in names)
+        beside = f" and R* is {point[r_star]:.3g}" if r_star in point else ""
+        when = " after the events" if suffix else ""
+        return f"{point['extinct']:.0%}", f"{where}, where R0 is {point[r0]:.3g}{beside}{when}"
+
+    if len(lost := points[(extinctions == "runs alone") & (points[r0] > 1)]):
+        share, where = at_the_highest(lost, r0)
+        yield f"The runs die out before the ODE's threshold: {share} have at {where}."
+    above = (points["r0"] > 1) | (points[r0] > 1)
+    if len(ended := points[(extinctions == "runs and ODE") & above & points[r0].notna()]):
+        share, where = at_the_highest(ended, r0)
+        yield f"At {where}, infection has ended in {share} of the runs, and in the ODE too."
+
+
 def _thresholds(
-    name: str, points: pd.DataFrame, thresholds: Mapping[str, list[float]]
+    name: str, points: pd.DataFrame, thresholds: Mapping[str, list[float]], suffix: str
 ) -> Iterator[str]:
-    for column, symbol in _SYMBOLS.items():
+    for column, symbol in ((f"{key}{suffix}", each) for key, each in _SYMBOLS.items()):
         if values := thresholds.get(column):
             yield f"{symbol} is 1 at {name} = {' and '.join(f'{value:.4g}' for value in values)}."
         elif column in points and points[column].notna().any():
@@ -69,7 +108,8 @@ def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> l
         "the ODE, or half an individual."
     ]
     gaps = (points["ode"] - points["equilibrium"]).abs()
-    if far := int((gaps > _UNSETTLED * points[["ode", "equilibrium"]].max().max()).sum()):
+    far = int((gaps > _UNSETTLED * points[["ode", "equilibrium"]].max().max()).sum())
+    if far and f"r0{AFTER}" not in points:  # or else the ODE is bound for other equilibria
         notes.append(
             f"At {far} of the points the ODE ends far from the most infected of its stable states: "
             "duration is too short for it to settle, or it settles elsewhere."

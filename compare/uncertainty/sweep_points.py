@@ -17,6 +17,7 @@ from chagas.scenarios import own_seed
 from compare import statistics
 from compare.agreement import verdict_at_the_end
 from deterministic import analysis, equilibria, households, invasion
+from deterministic.analysis import in_force
 from deterministic.numerics import Array, Equilibrium
 
 Record = dict[str, Any]
@@ -51,6 +52,20 @@ class SweepPoint:
             record["equilibria"] = _equilibria(case)
         if self.runs:
             record |= _beside_the_runs(case, _ensemble(trial), notes)
+        return {"record": np.array([json.dumps(record).encode()])}
+
+
+@dataclass(frozen=True)
+class AfterEvents:
+    """The thresholds that are in force at the end of a point's runs, as a record."""
+
+    theory_seconds: float
+    runs = 0
+
+    def __call__(self, trial: Trial) -> Batch:
+        last = in_force.at_the_end(trial.scenario)
+        names = ["r0", "r_star"][: 1 + last.has_households]
+        record = {name: in_force.threshold_of(last, name) for name in names}
         return {"record": np.array([json.dumps(record).encode()])}
 
 

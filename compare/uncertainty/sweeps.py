@@ -17,8 +17,10 @@ from chagas import InputError, Scenario, limits
 from chagas.errors import unknown
 from chagas.scenarios import held_fixed, seeded, whole
 from compare.uncertainty import sweep_notes
-from compare.uncertainty.sweep_points import Record, SweepPoint, followed
+from compare.uncertainty.sweep_notes import AFTER
+from compare.uncertainty.sweep_points import AfterEvents, Record, SweepPoint, followed
 from deterministic import analysis, households
+from deterministic.analysis import in_force
 
 _COLUMNS = ["mean", "low", "high", "ode", "equilibrium", "extinct", "verdict", "q025", "q975"]
 _OF_HOUSEHOLDS = ["r_star", "household_ode", "household_verdict"]
@@ -33,7 +35,8 @@ class Sweep:
     `table` has a row for each point and variable. `points` has one for each point, of the infected
     people, with the verdicts over all variables. With one parameter, `equilibria` has the infected
     people in each that was found, on a finer grid; and `thresholds` has the values at which `r0`,
-    and `r_star`, pass 1.
+    and `r_star`, pass 1. Those are of the start. If timed events change them, the tables and
+    `thresholds` also have `r0_after_events`, and `r_star_after_events`.
     """
 
     scenario: Scenario
@@ -78,6 +81,8 @@ def sweep(
     table = table.reindex(columns=[*table.columns[: len(grid)], "r0", "variable", *columns])
     points = _points(scenario, records, columns)
 
+    if later := _after_events(scenario, grid, records, running):
+        table, points = _with_thresholds(table, later), _with_thresholds(points, later)
     notes = sweep_notes.limits(scenario, points, records) + sets.notes
     branches, thresholds = pd.DataFrame(), dict[str, list[float]]()
     if len(grid) == 1:
@@ -86,12 +91,15 @@ def sweep(
         thresholds["r0"] = _where_one(scenario, finer, "r0")
         if by_houses:
             thresholds["r_star"] = _where_one(scenario, records, "r_star")
+        for name in ("r0", "r_star")[: 1 + by_houses] if later else ():
+            thresholds[f"{name}{AFTER}"] = _where_one(scenario, later, name, after_events=True)
         if any(thresholds.values()) and not _is_smooth(scenario, *grid):
             notes.append("The threshold is interpolated between the points.")
 
     notes += analysis.r0_notes(scenario) + households.approximations(scenario)
     notes += analysis.assumptions(scenario, varied=grid)
-    headline = sweep_notes.headline(list(grid), points, branches, thresholds)
+    ends = [sweep_notes.extinction_beside_the_ode(scenario, record) for record in records]
+    headline = sweep_notes.headline(list(grid), points, branches, thresholds, ends)
     notes = list(dict.fromkeys(notes))
     return Sweep(scenario, grid, table, points, branches, thresholds, headline, notes)
 
@@ -132,6 +140,30 @@ def _measured(sets: ParameterSets, grid: Mapping[str, Sequence[float]]) -> list[
         json.loads(text) | {"at": places[number]}
         for number, text in zip(found.get("replicate", ()), found.get("record", ()), strict=True)
     ]
+
+
+def _after_events(
+    scenario: Scenario, grid: dict[str, list[float]], records: list[Record], running: Running
+) -> list[Record]:
+    """Return the thresholds in force at the end, or none if they are those of the start."""
+    if not in_force.changes_thresholds(scenario):
+        return []
+    seconds = SweepPoint.of(scenario, simulates=True).theory_seconds
+    sets = ParameterSets(scenario, AfterEvents(seconds), running | {"progress": None})
+    later, first = _measured(sets, grid), {repr(each["at"]): _about(each) for each in records}
+    pairs = [
+        (each[name], first[repr(each["at"])][name])
+        for each in later
+        for name in each.keys() - {"at"}
+        if repr(each["at"]) in first
+    ]
+    return [] if all(np.isclose(*pair, atol=1e-9, equal_nan=True) for pair in pairs) else later
+
+
+def _with_thresholds(table: pd.DataFrame, later: list[Record]) -> pd.DataFrame:
+    places = pd.DataFrame([each["at"] for each in later])
+    after = pd.DataFrame(later).drop(columns="at").add_suffix(AFTER)
+    return table.merge(places.join(after), how="left", on=list(places))
 
 
 def _table(rows: list[Record], places: list[Record]) -> pd.DataFrame:
@@ -200,7 +232,9 @@ def _branches(scenario: Scenario, records: list[Record]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*records[0]["at"], "r0", "endemic", "stable", "equilibrium"])
 
 
-def _where_one(scenario: Scenario, records: list[Record], threshold: str) -> list[float]:
+def _where_one(
+    scenario: Scenario, records: list[Record], threshold: str, *, after_events: bool = False
+) -> list[float]:
     """Return the values at which `r0` or `r_star` passes 1."""
     [name] = records[0]["at"]
     solve = deterministic.value_for_r0 if threshold == "r0" else deterministic.value_for_r_star
@@ -213,7 +247,8 @@ def _where_one(scenario: Scenario, records: list[Record], threshold: str) -> lis
         found.append(guess := x0 + (x1 - x0) * (1 - y0) / (y1 - y0))
         if _is_smooth(scenario, name):
             with contextlib.suppress(InputError):
-                root = solve(scenario.with_values({name: guess}), name, 1)
+                near = scenario.with_values({name: guess})
+                root = solve(in_force.at_the_end(near) if after_events else near, name, 1)
                 found[-1] = root if x0 <= root <= x1 else guess
     return found
 

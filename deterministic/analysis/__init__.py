@@ -1,25 +1,31 @@
 """All that theory says of a scenario, with the notices that go with it."""
 
+from deterministic.analysis import in_force
 from deterministic.analysis.game import cost_without_net, net_game
 from deterministic.analysis.notices import (
+    ageing_notes,
     assumptions,
     endemic_notes,
     noting_failure,
     ode_notes,
     r0_notes,
+    r0_through_events,
     start_notes,
 )
 from deterministic.analysis.record import Analysis, sensitivity
 
 __all__ = [
     "Analysis",
+    "ageing_notes",
     "assumptions",
     "cost_without_net",
     "endemic_notes",
+    "in_force",
     "net_game",
     "noting_failure",
     "ode_notes",
     "r0_notes",
+    "r0_through_events",
     "sensitivity",
     "start_notes",
 ]

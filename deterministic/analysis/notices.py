@@ -12,6 +12,7 @@ from chagas.errors import TheoryError
 from chagas.language import parameter_symbol
 from chagas.scenarios import Scenario
 from deterministic import dynamics, equilibria, households, invasion
+from deterministic.analysis import in_force
 from deterministic.dynamics import deepest_trough
 from deterministic.equilibria import population, start_state
 
@@ -31,15 +32,14 @@ def noting_failure(notes: list[str]) -> Iterator[None]:
 
 def r0_notes(scenario: Scenario) -> list[str]:
     if reason := invasion.why_no_r0(scenario):
-        return [f"R0 has no plain meaning here: {reason}."]
+        return [f"R0 has no plain meaning here: {reason}.", *r0_through_events(scenario)]
     notes = []
     if invasion.r0(scenario) == math.inf:
         notes.append(
             "R0 is infinite: infection lasts without new human cases, as in an animal reservoir "
             "or where cases never end. Use the growth rate."
         )
-    if any(event.set for event in scenario.schedule):
-        notes.append("R0 is for the parameters at the start, before any timed event.")
+    notes += r0_through_events(scenario)
     if scenario.has_households:
         notes.append("R0 and the ODE are mean-field approximations: they pool all houses into one.")
         notes += households.threshold_notes(scenario)
@@ -50,6 +50,20 @@ def r0_notes(scenario: Scenario) -> list[str]:
     if not invasion.is_linear(scenario.network):
         notes += _about_the_background(scenario)
     return notes
+
+
+def r0_through_events(scenario: Scenario) -> list[str]:
+    """Name the R0 that is in force, if timed events make it other than that of the start."""
+    if not in_force.changes_thresholds(scenario):
+        return []
+    first, values = in_force.threshold_of(scenario, "r0"), in_force.in_turn(scenario, "r0")
+    if np.allclose(values, first, rtol=1e-5, atol=1e-9, equal_nan=True):
+        return []
+    theory = "R0, R* and the equilibria" if scenario.has_households else "R0 and the equilibria"
+    return [
+        f"{theory} are for the start, before any timed event. At the scenario's own values, the "
+        f"events make the R0 in force {in_force.in_words(values)}."
+    ]
 
 
 def _about_the_background(scenario: Scenario) -> Iterator[str]:
@@ -149,6 +163,27 @@ def start_notes(scenario: Scenario) -> list[str]:
     if abs(people - scenario.size) <= 0.5:
         return []
     return [f"The start holds {people:,.0f} people, though size is {scenario.size:,}."]
+
+
+def ageing_notes(scenario: Scenario) -> list[str]:
+    """For any output that gives ages: say if people pass between age groups at random."""
+    network, states = scenario.network, scenario.model.states
+    if not any(
+        states[each.source].traits.get("age") != states[each.target].traits.get("age")
+        for each in network.transitions
+        if each.source is not None and each.target is not None
+        if network.human[each.source] and not network.rules[each.rule].fixed
+    ):
+        return []
+    mend = (
+        'For true ages, set ageing = "real", on the agents engine.'
+        if "ageing" in scenario.options
+        else 'True ages need fixed waits on agents, as with ageing = "real" in village.'
+    )
+    return [
+        "People pass between age groups at random, so a group holds people of other ages than its "
+        f"label says, and an agent's age or time of birth can contradict its group. {mend}"
+    ]
 
 
 def _idle_parameters(scenario: Scenario) -> Iterator[str]:

@@ -10,9 +10,9 @@ from typing import Any
 from chagas import models
 from chagas.scenarios import Scenario, held_fixed
 from deterministic import equilibria, households, invasion
-from deterministic.analysis import game, notices
+from deterministic.analysis import game, in_force, notices
 from deterministic.equilibria import start_state
-from deterministic.numerics import MeanField, single_threaded
+from deterministic.numerics import single_threaded
 
 Outputs = Callable[[Scenario], dict[str, float | None]]
 
@@ -23,7 +23,8 @@ _RELATIVE_STEP = 1e-5
 class Analysis:
     """The theory at the scenario's first parameter values. What has no meaning is None.
 
-    `extra` holds what only some models have: the net game, or the speed of the wave.
+    `extra` holds what only some models have: the net game, or the speed of the wave. Where
+    timed events change R0, it also has `r0_after_events`, which is in force at the end.
     `endemic_states` has the `counts` of each endemic equilibrium found, and if it is `stable`.
     With households, `household` has `r_star`, `growth_rate` and `extinction_probability`.
     """
@@ -55,10 +56,13 @@ class Analysis:
 def analyse(scenario: Scenario) -> Analysis:
     """Derive R0, the equilibria, extinction chances and sensitivities from the rules."""
     scenario, model = held_fixed(scenario), scenario.model
-    MeanField(scenario).check(0, start_state(scenario))
+    equilibria.check_first_rates(scenario, start_state(scenario))
     outputs = functools.cache(_outputs)
     extra = dict(outputs(scenario))
     r0 = extra.pop("r0")
+    if notices.r0_through_events(scenario):
+        last = in_force.in_turn(scenario, "r0")[-1]
+        extra["r0_after_events"] = None if math.isnan(last) else last
     paper_r0 = None
     if r0 is not None and models.is_built_in(model):
         paper_r0 = model.paper_r0(r0, scenario.parameters) if model.paper_r0 else r0
@@ -81,7 +85,7 @@ def analyse(scenario: Scenario) -> Analysis:
         extinction_probability=None if r0 is None else invasion.extinction_probability(scenario),
         sensitivity=sensitivity(scenario, outputs),
         extra=extra,
-        notes=[*notes, *notices.assumptions(scenario)],
+        notes=[*notes, *notices.ageing_notes(scenario), *notices.assumptions(scenario)],
         endemic_states=[{"counts": each.counts, "stable": each.stable} for each in states],
         household=household,
     )

@@ -14,7 +14,13 @@ from chagas.errors import InputError, TheoryError, quoted
 from chagas.lazy import defer_imports
 from chagas.scenarios import Event, Scenario
 from deterministic import numerics
-from deterministic.equilibria import shares_within, spread_over_line, start_state
+from deterministic.dynamics.imports import importing, without_imports
+from deterministic.equilibria import (
+    check_first_rates,
+    shares_within,
+    spread_over_line,
+    start_state,
+)
 from deterministic.numerics import (
     Array,
     Equations,
@@ -133,11 +139,12 @@ def path_of(scenario: Scenario) -> Path:
 
 @single_threaded
 def integrate(scenario: Scenario, state: Array, *, imports: bool = True) -> Path:
-    """Follow a state, pooled or by house. Without `imports`, events add nobody infected."""
+    """Follow a state, pooled or by house. Without `imports`, nobody infected arrives."""
     phases, time, first = [], 0.0, Split.of(state.ravel(order="F"))
     for parameters, event in zip(scenario.phases(), [*scenario.schedule, None], strict=True):
         end = event.at if event else scenario.duration
-        phases.append(phase := _phase(scenario, parameters, first, state.shape, time, end, event))
+        phase = _phase(scenario, parameters, first, state.shape, time, end, event, imports=imports)
+        phases.append(phase)
         if phase.solution.failure:
             return Path(phases, failure=_failure(scenario, phase))
         if phase.steps[-1] < end:
@@ -151,6 +158,13 @@ def integrate(scenario: Scenario, state: Array, *, imports: bool = True) -> Path
             )
         time = end
     return Path(phases)
+
+
+def healthy_phase(
+    scenario: Scenario, parameters: Mapping[str, float], first: Split, start: float, end: float
+) -> Phase:
+    """Follow a pooled state without infection, and without imports, from one time to another."""
+    return _phase(scenario, parameters, first, first.counts.shape, start, end, None, imports=False)
 
 
 def survival(scenario: Scenario, event: Event) -> Array:
@@ -178,13 +192,17 @@ def _phase(
     start: float,
     end: float,
     event: Event | None,
+    *,
+    imports: bool,
 ) -> Phase:
     field = MeanField(scenario, parameters, by_house=len(shape) == 2)
 
     equations = _by_house(field, shape) if len(shape) == 2 else _pooled(field)
+    if not imports and importing(scenario.network).size:
+        equations = without_imports(field)
     check, edges = equations.check, np.array([start, end])
     if start == 0:  # the runs meet this very state, so here a bad rate is bad input
-        check(start, first.whole)
+        check_first_rates(scenario, first.whole.reshape(shape, order="F"), parameters)
     try:
         check(start, first.whole)
         edges = numerics.window_edges(
@@ -227,7 +245,8 @@ def _passing_the_limit(phase: Phase) -> float:
 
 def _failure(scenario: Scenario, phase: Phase) -> str:
     network, time = scenario.network, phase.steps[-1]
-    opening = f"The ODE cannot be followed past time {time:.6g}."
+    pooled = "pooled " if len(scenario.houses) > 1 and len(phase.shape) == 1 else ""
+    opening = f"The {pooled}ODE cannot be followed past time {time:.6g}."
     if phase.solution.failure != numerics.STALLED:
         return f"{opening} {phase.solution.failure}"
     # Look just ahead for a rate that is no number, and else for the one that changed most.

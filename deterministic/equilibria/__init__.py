@@ -3,8 +3,14 @@
 from deterministic.equilibria.places import Places, first_places, later_places, room_for
 from deterministic.equilibria.reach import Reach, refuse_unlisted_carriers, unlisted_carriers
 from deterministic.equilibria.searches import disease_free, endemic, endemic_states
-from deterministic.equilibria.start import focus_of, spread_over_line, start_state
+from deterministic.equilibria.start import (
+    check_first_rates,
+    focus_of,
+    spread_over_line,
+    start_state,
+)
 from deterministic.equilibria.starting_counts import (
+    as_a_start,
     filling_the_houses,
     implied_empty,
     named_counts,
@@ -16,6 +22,8 @@ from deterministic.equilibria.starting_counts import (
 __all__ = [
     "Places",
     "Reach",
+    "as_a_start",
+    "check_first_rates",
     "disease_free",
     "endemic",
     "endemic_states",

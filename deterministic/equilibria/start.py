@@ -1,14 +1,16 @@
 """The state from which a scenario's ODE and its replicates set out."""
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 
 from chagas.errors import InputError
 from chagas.scenarios import Scenario
+from deterministic.equilibria.places import first_places
 from deterministic.equilibria.searches import endemic
-from deterministic.equilibria.starting_counts import filling_the_houses, population
-from deterministic.numerics import Array
+from deterministic.equilibria.starting_counts import as_a_start, population
+from deterministic.numerics import Array, MeanField
 
 
 @functools.lru_cache(maxsize=64)
@@ -21,7 +23,7 @@ def start_state(scenario: Scenario) -> Array:
                 "The searches found no endemic equilibrium to start from, as is usual when R0 is "
                 "at most 1: give counts, such as --start NAME=COUNT, or change the parameters."
             )
-        return filling_the_houses(scenario, equilibrium.state.copy())
+        return as_a_start(scenario, equilibrium.state)
 
     network, state = scenario.network, population(scenario)
     people = state[: network.n_states][network.human].sum()
@@ -33,6 +35,36 @@ def start_state(scenario: Scenario) -> Array:
         )
     whole = state.round()
     return np.where(abs(state - whole) < 1e-9 * np.maximum(whole, 1), whole, state).clip(0)
+
+
+def check_first_rates(
+    scenario: Scenario, state: Array, parameters: Mapping[str, float] | None = None
+) -> None:
+    """Refuse a rate that is bad in the state, pooled or by house, that the runs start from."""
+    try:
+        MeanField(scenario, parameters, by_house=state.ndim == 2).check(0, state)
+    except InputError:
+        if state.ndim == 2 or len(scenario.houses) == 1:
+            raise
+        # No run meets the pooled counts, so try those of houses.
+        MeanField(scenario, parameters, by_house=True).check(0, _dealt_once(scenario, state))
+
+
+def _dealt_once(scenario: Scenario, state: Array) -> Array:
+    """Return one way in which a pooled state can fall, in whole counts, into houses (columns)."""
+    rng, counts = np.random.default_rng(0), np.zeros((len(state), len(scenario.houses)))
+    for group, weights in first_places(scenario):
+        states = np.flatnonzero(group)
+        numbers = np.diff(state[states].cumsum().round(), prepend=0).astype(int)
+        edges = (weights.cumsum() * (numbers.sum() / weights.sum())).round()
+        places = np.diff(edges, prepend=0).astype(int)
+        for index, number in zip(states, numbers, strict=True):
+            if places.sum() < 10**9:  # the most that NumPy's sampler takes
+                dealt = rng.multivariate_hypergeometric(places, number)
+            else:
+                dealt = (places * (number / places.sum())).astype(int)
+            counts[index], places = dealt, places - dealt
+    return counts
 
 
 def focus_of(scenario: Scenario, state: Array) -> Array:

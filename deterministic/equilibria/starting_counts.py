@@ -24,7 +24,7 @@ def population(scenario: Scenario) -> Array:
     given = _states_of(scenario, named)
     rest_matters = network.infected.any() and not (given | network.infected).all()
     if rest_matters and (healthy := usual_state(scenario)) is not None:
-        state = filling_the_houses(scenario, healthy.state.copy())
+        state = as_a_start(scenario, healthy.state)
     if scenario.houses.counted_bugs is not None:
         state[np.flatnonzero(~network.human & ~network.infected)[0]] = house_weights(scenario).sum()
     can_replace = state[: network.n_states][network.human].any()
@@ -178,6 +178,17 @@ def house_weights(scenario: Scenario) -> Array:
     bugs = healthy.state[: network.n_states][~network.human].sum() if healthy else 0.0
     full = houses.bugs * bugs / houses.habitat.sum()
     return np.where(np.isnan(houses.counted_bugs), full, houses.counted_bugs)
+
+
+def as_a_start(scenario: Scenario, equilibrium: Array) -> Array:
+    """Return an equilibrium without what its running totals gathered on the way there.
+
+    They are 0, unless they are given a count. So is all else that only collects, but for people.
+    """
+    network, state = scenario.network, filling_the_houses(scenario, equilibrium.copy())
+    totals = np.flatnonzero(~(network.active | network.human | network.infected))
+    state[totals] = usual_guess(scenario)[totals]
+    return state
 
 
 def filling_the_houses(scenario: Scenario, state: Array) -> Array:

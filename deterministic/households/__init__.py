@@ -17,11 +17,13 @@ if TYPE_CHECKING:
         value_for_r_star,
         why_no_r_star,
     )
+    from deterministic.households.through_events import extinct_at_end
 defer_imports(__name__)
 
 __all__ = [
     "approximations",
     "cases_per_house",
+    "extinct_at_end",
     "extinct_from_start",
     "extinction_probability",
     "growth_rate",

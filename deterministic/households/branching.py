@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from chagas.scenarios import Scenario
-from deterministic.households.distribution import places_of
+from deterministic.households.distribution import Distribution, places_of
 from deterministic.households.house_rules import STAY
 from deterministic.households.master import Flags, MasterEquation, Rates
 from deterministic.households.outbreaks import (
@@ -24,7 +24,7 @@ from deterministic.households.outbreaks import (
     rare_rates,
 )
 from deterministic.households.resting import disease_free_houses
-from deterministic.numerics import Array, Indices
+from deterministic.numerics import Array, Indices, binomial
 
 _NOBODY = -1
 _AT_ONCE = 1e9  # times the fastest other rate
@@ -34,10 +34,13 @@ class HouseLines:
     """The equations for u, the chance that the line of one of each type is alive.
 
     In each event a parent is replaced by two types, either of which may be itself or nobody.
+    `others` adds compositions that outbreaks reach only through timed events, with their contents.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        first = first_outbreaks(scenario)
+    def __init__(self, scenario: Scenario, others: Distribution | None = None) -> None:
+        first, later = first_outbreaks(scenario), outbreaks(scenario).infected
+        if others is not None:
+            first, later = (Distribution.joined([each, others]) for each in (first, later))
         self._scenario, self._healthy = scenario, disease_free_houses(scenario).over(first.keys)
         self._equation = equation = MasterEquation(scenario, first.keys)
         self._rules = rules = equation.rules
@@ -61,8 +64,9 @@ class HouseLines:
         self.types = next(numbers)
 
         self._events = list[Array]()
-        later = outbreaks(scenario).infected.over(first.keys)
-        rates = [rare_rates(equation, self._healthy + mass) for mass in (later, first.mass)]
+        masses = later.over(first.keys), first.mass
+        rates = [rare_rates(equation, self._healthy + mass) for mass in masses]
+        self._contents = [(houses, rates[0].means), (self._first_houses, rates[1].means)]
         self._contact_rates = self._add_passages(_AT_ONCE * rates[0].jumps.max())
         self._add_house_events(houses, rates[0])
         self._add_house_events(self._first_houses, rates[1])
@@ -101,6 +105,36 @@ class HouseLines:
             )
             rows.append(mass[1:] / mass.sum())
         return np.array(rows)
+
+    def after_removal(self, surviving: Array, alive: Array) -> Array:
+        """Return u for a house from which cases are about to be removed, given u after that.
+
+        `surviving` is each case's chance, by column. Only whole counts may be touched.
+        """
+        keys, known, result = self._equation.keys, np.append(alive, 0), alive.copy()
+        groups = [
+            g for g, states in enumerate(self._rules.groups) if surviving[[*states]].min() < 1
+        ]
+        counts = keys[1:][groups]
+        for houses, means in self._contents:
+            members = (list(self._rules.groups[group]) for group in groups)
+            left = np.array([surviving[states] @ means[states] for states in members])
+            chances, mean = (left / counts.clip(1)).clip(0, 1), np.zeros(len(houses))
+            for numbers in itertools.product(*(range(most + 1) for most in counts.max(axis=1))):
+                chance = binomial(np.array(numbers)[:, None], counts, chances).prod(axis=0)
+                thinned = keys[:, (origins := np.flatnonzero(chance))]
+                thinned[1:][groups] = np.array(numbers)[:, None]
+                places = places_of(thinned, keys)
+                # Without a case, the house's line is that of the strays left behind.
+                strays = (
+                    known[self._type[self._strays][:, places]] * means[self._strays][:, origins]
+                )
+                lives = np.where(
+                    houses[places] == _NOBODY, -np.expm1(-strays.sum(axis=0)), known[houses[places]]
+                )
+                mean[origins] += chance[origins] * lives
+            result[houses[houses != _NOBODY]] = mean[houses != _NOBODY]
+        return result
 
     def _add(
         self, parent: Indices | int, rate: Array, first: Indices | int, second: Indices | int

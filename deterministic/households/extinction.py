@@ -38,18 +38,23 @@ def extinction_probability(scenario: Scenario, within: float | None = None) -> d
 def extinct_from_start(scenario: Scenario, times: ArrayLike) -> Array:
     """Return the chance that all infection from the start is gone by each time, or ever (inf).
 
-    The first cases are taken to be so few that no two share a house.
+    The first cases are taken to be so few that no two share a house. Timed events are left aside.
     """
-    model, start = scenario.model, start_state(scenario)
-    counts = [start[list(model.compartments[n].indices)].sum() for n in model.infected_compartments]
-    whole, fraction = np.divmod(np.round(counts, 9), 1)  # a fraction is rounded at random
     one = np.array(
         [
             _ever(scenario) if math.isinf(time) else _by(scenario, scenario.duration)(time)
             for time in np.asarray(times, dtype=float).tolist()
         ]
     )
-    chances: Array = (one**whole * (1 - fraction + fraction * one)).prod(axis=1)
+    return all_end(scenario, one)
+
+
+def all_end(scenario: Scenario, one: Array) -> Array:
+    """Return the chance for all of the start, from that for one of each compartment (last axis)."""
+    model, start = scenario.model, start_state(scenario)
+    counts = [start[list(model.compartments[n].indices)].sum() for n in model.infected_compartments]
+    whole, fraction = np.divmod(np.round(counts, 9), 1)  # a fraction is rounded at random
+    chances: Array = (one**whole * (1 - fraction + fraction * one)).prod(axis=-1)
     return chances
 
 
@@ -75,11 +80,22 @@ def _ever(scenario: Scenario) -> Array:
 @functools.lru_cache(maxsize=32)
 @single_threaded
 def _by(scenario: Scenario, horizon: float) -> Callable[[float], Array]:
-    lines, tolerance = _lines(scenario), 1e-10 if house_rules(scenario.network).is_exact else 1e-4
+    lines = _lines(scenario)
+    times, alive = traced_back(scenario, lines, np.ones(lines.types), horizon)
+    extinct = (1 - lines.first_cases @ alive).clip(0, 1)
+    # Exact at the horizon; between the solver's steps it serves for drawing.
+    return lambda time: np.array([np.interp(time, times, row) for row in extinct])
+
+
+def traced_back(
+    scenario: Scenario, lines: HouseLines, last: Array, span: float
+) -> tuple[Array, Array]:
+    """Return times before the end of a span, and the chances that lines live on from those."""
+    tolerance = 1e-10 if house_rules(scenario.network).is_exact else 1e-4
     solution = solve_ivp(
         lambda _, alive: lines.drift(alive),
-        (0, max(horizon, 1e-300)),
-        np.ones(lines.types),
+        (0, max(span, 1e-300)),
+        last,
         method="BDF",
         jac=lambda _, alive: lines.jacobian(alive),
         rtol=tolerance,
@@ -87,6 +103,4 @@ def _by(scenario: Scenario, horizon: float) -> Callable[[float], Array]:
     )
     if not solution.success:
         raise TheoryError(f"The houses' branching equations cannot be solved: {solution.message}")
-    times, extinct = solution.t, (1 - lines.first_cases @ solution.y).clip(0, 1)
-    # Exact at the horizon; between the solver's steps it serves for drawing.
-    return lambda time: np.array([np.interp(time, times, row) for row in extinct])
+    return solution.t, solution.y

@@ -22,9 +22,12 @@ from deterministic.households import loops
 from deterministic.households.classes import classes_of
 from deterministic.households.distribution import Distribution, places_of
 from deterministic.households.house_rules import STAY, HouseRules, house_rules
+from deterministic.households.rate_checks import check_rates
 from deterministic.numerics import Array, Indices
 
 Flags = NDArray[np.bool_]
+
+REACHED = 1e-7  # a share of houses: fewer are too few for a bad rate in them to be met, or matter
 
 _MOST_EQUATIONS = 3_000_000
 _MOST_COMPOSITIONS = 50_000
@@ -66,10 +69,10 @@ class MasterEquation:
         houses, classes = scenario.houses, classes_of(scenario)
         self._houses = len(houses)
         self._arrival_chance = classes.mean(houses.arrival_chance)[keys[0]]
-        constants = scenario.symbols(parameters) | {
+        constants: dict[Expr, Any] = scenario.symbols(parameters) | {
             symbol: classes.mean(each)[keys[0]] for symbol, each in houses.symbols.items()
         }
-        self._constants = list(constants.values())
+        self._constants = constants
         self._formulas = _formulas(rules, tuple(constants))
         self._leaving = np.array(rules.leaving, dtype=np.intp).reshape(-1, 2).T
         self._mover = np.searchsorted(rules.movers, self._leaving[1])
@@ -110,13 +113,20 @@ class MasterEquation:
         weights = np.zeros((len(rules.formulas) + len(rules.movers), self.size))
         uneven = np.ones(len(rules.colonies)) if patchiness is None else patchiness[:, self.keys[0]]
         with np.errstate(all="ignore"):
-            values = self._formulas([time, *counts, *uneven, *self._constants])
+            values = self._formulas([time, *counts, *uneven, *self._constants.values()])
         for term, value in enumerate(values):
             weights[term] = value
         # A rate may be 0 / 0 where there is nobody for it to act on, or negative at fractions.
+        # Any other that is bad is for `check` to refuse.
         weights[~((weights > 0) & (weights < np.inf))] = 0
         weights[np.flatnonzero(rules.is_move)] *= self._arrival_chance
         return weights
+
+    def check(self, time: float | None, mass: Array, among: Flags) -> None:
+        """Raise `TheoryError` naming a rule whose rate is bad in one of the marked compositions."""
+        constants = {k: v[among] if np.ndim(v) else v for k, v in self._constants.items()}
+        houses, totals = self.means(mass, 1e-300)[:-1, among], self._houses * mass[:-1].sum(axis=1)
+        check_rates(self.rules.network, time, houses, totals, constants)
 
     def balance(
         self, rates: Rates, mass: Array, arriving: Array | None = None

@@ -18,7 +18,7 @@ from deterministic.households.classes import classes_of
 from deterministic.households.colonies import LARGEST, SUBSTEPS, Colony, patchiness
 from deterministic.households.distribution import Distribution
 from deterministic.households.house_rules import house_rules
-from deterministic.households.master import MasterEquation
+from deterministic.households.master import REACHED, MasterEquation
 from deterministic.households.scope import approximations, why_no_theory
 from deterministic.numerics import Array, explicit_steps, single_threaded
 
@@ -145,6 +145,8 @@ class _Solver:
         pooled = state.houses.mass.sum(axis=1)[:-1]
         edges = np.append(numerics.window_edges(scenario, pooled, start, end, parameters), end)
         here = self._enter(start, state)
+        if start < end:
+            self._check(here)
         length = min(end - start, 2 / (here.fastest or 1e-300))
         # Many digits are far cheaper at a high order, unless stiffness keeps its steps short.
         is_stiff = here.fastest * scenario.duration > _STIFF
@@ -173,6 +175,7 @@ class _Solver:
                 due = times[len(self.records) : np.searchsorted(times, until)]
                 self.records += [_totals_between(here, there, time) for time in due]
                 here, state = there, later
+                self._check(here)
             else:  # the step is taken again, with more room
                 length = taken
             if lost.max() * scenario.duration > 3:
@@ -180,6 +183,9 @@ class _Solver:
                 state = state._replace(houses=self._equation.widened(state.houses, needed))
                 here = self._enter(here.time, state)
         return state
+
+    def _check(self, point: _Point) -> None:
+        self._equation.check(point.time, point.mass, point.mass[-1] > REACHED)
 
     def _enter(self, time: float, state: _State) -> _Point:
         self._equation = MasterEquation(self._scenario, state.houses.keys, self._parameters)

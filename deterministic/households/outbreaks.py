@@ -15,7 +15,7 @@ from chagas.scenarios import Scenario
 from deterministic.equilibria import shares_within, start_state
 from deterministic.households import placing
 from deterministic.households.distribution import Distribution
-from deterministic.households.master import Flags, MasterEquation, Rates
+from deterministic.households.master import REACHED, Flags, MasterEquation, Rates
 from deterministic.households.resting import Sweeps, disease_free_houses, time_spent
 from deterministic.numerics import Array, single_threaded
 
@@ -73,6 +73,9 @@ class _Generations(Sweeps):
             (rates.jumps * equation.cut_off)[:, infected] * spent[:, 1] / seeds.sum()
         )
         return self.renewed(equation, mass, gain, loss) * self._unknown, leaks
+
+    def check(self, equation: MasterEquation, mass: Array) -> None:
+        equation.check(None, self.healthy + mass, equation.infected & (mass[-1] > REACHED * RARE))
 
     def _enter(self, equation: MasterEquation) -> None:
         if equation is not self._equation:

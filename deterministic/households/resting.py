@@ -20,7 +20,7 @@ from deterministic.households import placing
 from deterministic.households.classes import classes_of
 from deterministic.households.distribution import Distribution
 from deterministic.households.house_rules import house_rules
-from deterministic.households.master import MasterEquation
+from deterministic.households.master import REACHED, MasterEquation
 from deterministic.numerics import Anderson, Array, MeanField, single_threaded
 
 _MOST_SWEEPS = 600
@@ -43,6 +43,9 @@ class Sweeps(abc.ABC):
     @abc.abstractmethod
     def sweep(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
         """Return a better mass, and the share of houses that each jump cuts off."""
+
+    def check(self, equation: MasterEquation, mass: Array) -> None:
+        equation.check(None, mass, mass[-1] > REACHED)
 
     def settled(self, houses: Distribution) -> Distribution:
         equation, values = MasterEquation(self.scenario, houses.keys), list[float]()
@@ -67,6 +70,7 @@ class Sweeps(abc.ABC):
             is_at_rest = abs(residual).sum(axis=1).max() < self.tolerance
             is_endless = values[-_SWEEPS_IF_ENDLESS:] == [math.inf] * _SWEEPS_IF_ENDLESS
             if (is_at_rest and not is_leaking) or is_endless or self._only_creeps(values):
+                self.check(equation, result)
                 return houses.holding(result)
             mass = mixer.next_guess(result, residual) if residual.any() else result
         raise TheoryError(f"The search for {self.sought} does not settle.")

@@ -1,14 +1,14 @@
 """What a rare infection does: R0, its chance of dying out, and the speed of its front."""
 
+from deterministic.invasion.backgrounds import disease_free_path, reaches_some
 from deterministic.invasion.branching import (
-    extinct_at_end,
     extinct_by,
     extinct_ever,
     extinction_probability,
     from_start,
-    has_inflow,
     is_steady,
 )
+from deterministic.invasion.imports import has_inflow, imports_end
 from deterministic.invasion.threshold import (
     growth_rate,
     infected_jacobian,
@@ -17,9 +17,12 @@ from deterministic.invasion.threshold import (
     r0,
     why_no_r0,
 )
+from deterministic.invasion.through_events import event_limits, extinct_at_end
 from deterministic.invasion.waves import front_position, front_speed, wave_speed
 
 __all__ = [
+    "disease_free_path",
+    "event_limits",
     "extinct_at_end",
     "extinct_by",
     "extinct_ever",
@@ -29,11 +32,13 @@ __all__ = [
     "front_speed",
     "growth_rate",
     "has_inflow",
+    "imports_end",
     "infected_jacobian",
     "is_linear",
     "is_steady",
     "is_unstable_by_itself",
     "r0",
+    "reaches_some",
     "wave_speed",
     "why_no_r0",
 ]

@@ -2,11 +2,12 @@
 
 from deterministic.numerics import explicit_steps
 from deterministic.numerics.anderson import Anderson
+from deterministic.numerics.bad_rates import bad_rate, in_a_house
 from deterministic.numerics.blas import single_threaded
 from deterministic.numerics.chances import binomial, poisson
 from deterministic.numerics.lsoda import Lsoda
 from deterministic.numerics.matrices import eigenvalues
-from deterministic.numerics.meanfield import Array, MeanField, bad_rate
+from deterministic.numerics.meanfield import Array, MeanField
 from deterministic.numerics.pulses import telling_times, window_edges
 from deterministic.numerics.settling import (
     Equilibrium,
@@ -24,7 +25,7 @@ from deterministic.numerics.stepping import (
     follow,
     follow_banded,
 )
-from deterministic.numerics.terms import stopping_rate
+from deterministic.numerics.terms import stopping_rate, when_healthy
 from deterministic.numerics.totals import (
     Indices,
     are_equal,
@@ -53,6 +54,7 @@ __all__ = [
     "explicit_steps",
     "follow",
     "follow_banded",
+    "in_a_house",
     "is_stable",
     "kept_near",
     "kept_throughout",
@@ -65,5 +67,6 @@ __all__ = [
     "stopping_rate",
     "telling_times",
     "unchanged_by",
+    "when_healthy",
     "window_edges",
 ]

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from chagas.errors import InputError, quoted
-from chagas.language import Rule
 from chagas.scenarios import Scenario
+from deterministic.numerics.bad_rates import bad_rate, in_a_house
 from deterministic.numerics.terms import terms_of
 from deterministic.numerics.unrolled import DECLINING, Function, unrolled
 
@@ -42,6 +41,7 @@ class MeanField:
         self._constants = list(itertools.compress(symbols.values(), self._terms.uses))
         self.net_change = self._terms.net_change
         self._mixing = _mixing(scenario) if by_house else None
+        self._pooling = ", on the counts of all houses together" if len(scenario.houses) > 1 else ""
         self._code = unrolled(self._terms)
         self._on_floats = DECLINING if by_house else self._code.at(self._constants)
 
@@ -124,7 +124,10 @@ class MeanField:
         for position in np.argwhere(wrong):
             rule = self.network.rules[self.network.transitions[position[0]].rule]
             when = np.broadcast_to(time, flux.shape)[tuple(position)]
-            raise bad_rate(rule, flux[tuple(position)], when)
+            where = self._pooling
+            if self._mixing is not None:
+                where = in_a_house(self.network, state[:, position[1]])
+            raise bad_rate(rule, flux[tuple(position)], when, where)
 
     def _counts(self, state: Array) -> Array:
         counts = self._terms.selector @ state
@@ -158,13 +161,6 @@ class MeanField:
             empty = (state[self._terms.source].T <= 0) & self._terms.has_source
             values[(~np.isfinite(values).T & empty).T] = 0
         return values
-
-
-def bad_rate(rule: Rule, value: float, time: float) -> InputError:
-    return InputError(
-        f"The rule {quoted(rule.name)} has the rate {value:.4g} at time {time:.6g}. A rate must "
-        "be finite and not negative: check its formula and its parameters."
-    )
 
 
 def _mixing(scenario: Scenario) -> sparse.csr_array:

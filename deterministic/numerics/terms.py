@@ -38,7 +38,7 @@ class Terms:
         rules, transitions = network.rules, network.transitions
         self.network = network
         self.formulas = [
-            _when_healthy(network, rule, formula) if healthy else formula
+            when_healthy(network, rule, formula) if healthy else formula
             for rule in rules
             for formula in (stopping_rate(rule) * each.chance for each in rule.outcomes)
         ]
@@ -95,7 +95,8 @@ class Terms:
 terms_of = functools.lru_cache(maxsize=64)(Terms)
 
 
-def _when_healthy(network: Network, rule: Rule, formula: Expr) -> Expr:
+def when_healthy(network: Network, rule: Rule, formula: Expr) -> Expr:
+    """Return what a formula of a rule comes to while nobody is infected."""
     if rule.per_capita and rule.who and network.infected[list(rule.who.indices)].all():
         return sympy.Integer(0)
     nobody = {

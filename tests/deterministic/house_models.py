@@ -5,7 +5,7 @@ from scipy import linalg, optimize, stats
 from scipy.integrate import solve_ivp
 
 import chagas
-from chagas import Effect, bears, becomes, dies, habitat, ratio
+from chagas import Effect, bears, becomes, dies, habitat, ratio, size
 
 TIGHT = {"method": "LSODA", "rtol": 1e-12, "atol": 1e-14}
 
@@ -90,3 +90,18 @@ def with_bugs(parameters=None, **settings):
     usual = {"size": 600, "duration": 6, "every": 0.5, "seed": 1}
     values = {"infested": 1, "moves": "anywhere"} | (parameters or {})
     return chagas.scenario(bug_model(), parameters=values, **usual | settings)
+
+
+def care(slope, first=1, **settings):
+    """Recovery slows as a house of 4 fills with cases."""
+    model = chagas.Model("care", time_unit="year")
+    well, ill, immune = model.stages("person", dict.fromkeys("SIR", ""), human=True)
+    model.infected = ill
+    chagas.add_houses(model, house_size=4, equal=True)
+    share = ratio(ill.everywhere, (well | ill | immune).everywhere)
+    model.rule("at home", well, 0.6 * ill, becomes(ill))
+    outcomes = {"infected": (share, becomes(ill)), "not": (1 - share, becomes(well))}
+    model.rule("outside", well, 0.5, outcomes)
+    model.rule("recovery", ill, first - slope * ill, becomes(immune))
+    model.healthy, model.start = {"S": size}, {"S": size - 10, "I": 10}
+    return chagas.scenario(model, size=4000, duration="5y", every="1y", seed=1, **settings)

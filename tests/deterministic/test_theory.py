@@ -7,10 +7,10 @@ from scipy.integrate import quad
 import chagas
 import deterministic
 from chagas import InputError, models
-from deterministic import equilibria
+from deterministic import equilibria, invasion
 from deterministic.analysis import game
 from deterministic.equilibria.start import start_state
-from deterministic.invasion import branching, threshold
+from deterministic.invasion import threshold
 from experiments.papers import boukaabar, steindorf
 from tests.support import arrivals, birth_death, own, sis
 
@@ -182,7 +182,7 @@ def test_branching_for_a_host_and_a_vector(r0):
 def test_branching_through_seasons_follows_kendalls_formula():
     scenario = own([(None, "X", "(1 + sin(t)) * X"), ("X", None, "X")], {"X": 1}, infected=["X"])
     integral = quad(lambda s: math.exp(math.cos(s) - 1), 0, 10)[0]
-    assert branching.extinct_at_end(scenario) == pytest.approx(integral / (1 + integral), rel=1e-6)
+    assert invasion.extinct_at_end(scenario) == pytest.approx(integral / (1 + integral), rel=1e-6)
     assert deterministic.r0(scenario) is None
     assert "no plain meaning" in deterministic.analyse(scenario).notes[0]
 
@@ -191,7 +191,7 @@ def test_branching_through_events():
     scenario = birth_death(
         0, 0.1, events=[{"at": 3, "remove": {"X": 0.5}}, {"at": 6, "add": {"X": 2}}]
     )
-    assert branching.extinct_at_end(scenario) == pytest.approx(
+    assert invasion.extinct_at_end(scenario) == pytest.approx(
         (1 - math.exp(-1) / 2) * (1 - math.exp(-0.4)) ** 2, rel=1e-6
     )
 
@@ -264,7 +264,7 @@ def test_a_rate_out_of_proportion_leaves_no_r0(rate):
     flows = [("S", "I", "0.02 * S * I"), ("I", "S", "I"), ("I", "S", rate)]
     scenario = own(flows, {"S": 99, "I": 1}, infected=["I"])
     assert deterministic.r0(scenario) is None
-    assert math.isnan(branching.extinct_at_end(scenario))
+    assert math.isnan(invasion.extinct_at_end(scenario))
 
 
 def test_r0_is_for_the_population_that_the_start_names():
@@ -289,4 +289,4 @@ def test_no_epidemic_starts_from_rounding():
 def test_settings_that_cannot_act_are_named():
     events = [{"at": "1y", "set": {"subsidy": 1}}, {"at": "99y", "add": {"Ih": 1}}]
     notes = deterministic.analyse(chagas.scenario("bednet-choice", events=events)).notes
-    assert "subsidy has no effect" in notes[1] and "Event 2 falls after the end" in notes[2]
+    assert "subsidy has no effect" in notes[0] and "Event 2 falls after the end" in notes[1]

@@ -6,9 +6,9 @@ from scipy.integrate import quad, solve_ivp
 
 import chagas
 import deterministic
+from deterministic import invasion
 from deterministic.analysis import notices
 from deterministic.dynamics.fadeout import deepest_trough
-from deterministic.invasion import branching
 from tests.support import ROOT, birth_death, own
 
 CASES = ROOT / "tests" / "cases"
@@ -81,7 +81,7 @@ def test_branching_follows_a_trough_of_its_own():
     """Going back from the end, a line's chance falls to 1e-13 and then recovers."""
     scenario = birth_death(3.9, 1, duration=20, events=[{"at": 10, "set": {"b": 0, "d": 3}}])
     integral = (1 - math.exp(-29)) / 2.9 + math.exp(-29) * (math.exp(30) - 1)  # Kendall's formula
-    assert branching.extinct_at_end(scenario) == pytest.approx(integral / (1 + integral), rel=1e-5)
+    assert invasion.extinct_at_end(scenario) == pytest.approx(integral / (1 + integral), rel=1e-5)
 
 
 PULSES = {
@@ -105,7 +105,7 @@ def test_no_pulse_is_stepped_over(shape, baseline):
     pulse = np.trapezoid([eval(code, vars(math) | {"t": t}) for t in times], times)
     left = math.exp(-50 * pulse - 3650 * baseline)
     assert float(deterministic.solve(scenario)["I"][-1]) == pytest.approx(left, rel=1e-4)
-    assert branching.extinct_at_end(scenario) == pytest.approx(1 - left, rel=1e-4)
+    assert invasion.extinct_at_end(scenario) == pytest.approx(1 - left, rel=1e-4)
 
 
 def test_a_small_pulse_on_a_large_rate_is_seen():
@@ -119,14 +119,14 @@ def test_branching_sees_a_pulse_in_the_population_that_the_lines_meet():
     flows.append(("I", None, "P * I"))
     scenario = own(flows, {"P": 0, "I": 1}, infected=["I"], humans=["I"], duration=99)
     hazard = quad(lambda t: 100 * math.exp(-((t / 0.01) ** 2)), -1, 1, points=[0])[0]
-    assert branching.extinct_at_end(scenario) == pytest.approx(1 - math.exp(-hazard), rel=1e-5)
+    assert invasion.extinct_at_end(scenario) == pytest.approx(1 - math.exp(-hazard), rel=1e-5)
 
 
 def test_a_pulse_leaves_no_equilibrium_and_a_pulse_of_imports_no_extinction():
     flows = [("S", "I", "S * exp(-((t - 3.21) / 0.001)^2)"), ("I", "S", "I")]
     scenario = own(flows, {"S": 99, "I": 0}, infected=["I"])
     assert deterministic.analyse(scenario).disease_free is None
-    assert branching.has_inflow(scenario)
+    assert invasion.has_inflow(scenario)
 
 
 def test_the_case_of_a_short_pulse(command):

@@ -3,14 +3,16 @@
 Each case adds a word to the digest of the scenarios that it touches, and leaves the others' alone.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
 
 from abm.engine import SimulationPlan
-from chagas import Scenario, language, models
+from chagas import Scenario, language, models, round_off
 from chagas.lazy import defer_imports
+from chagas.scenarios import occurrences
 from deterministic import numerics
 from deterministic.dynamics import importing
 from deterministic.equilibria import (
@@ -29,9 +31,14 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 
-def corrections(plan: SimulationPlan, *, fates: bool, ages_read: bool = False) -> list[str]:
-    """`ages_read` is for runs whose tables, classes or reporters can see an agent's age."""
-    scenario, found = plan.scenario, []
+def corrections(
+    plan: SimulationPlan, *, fate_times: Sequence[float] = (), ages_read: bool = False
+) -> list[str]:
+    """`fate_times` are for runs that may end early, and are counted then.
+
+    `ages_read` is for runs whose tables, classes or reporters can see an agent's age.
+    """
+    scenario, found, fates = plan.scenario, [], bool(fate_times)
     if plan.workload.shortened_for_error:
         found.append(f"leaps of {plan.step}")
     if plan.network.running_total.any() and (fates or plan.scenario.engine == "agents"):
@@ -46,6 +53,8 @@ def corrections(plan: SimulationPlan, *, fates: bool, ages_read: bool = False) -
     is_all_or_none = len(scenario.houses) == 1 and any(map(reaches_some, scenario.schedule))
     if fates and scenario.uncertain and is_all_or_none:  # each draw's theory is saved with its run
         found.append("an event reaches a whole house")
+    if _events_were_out_of_place(scenario, fate_times):
+        found.append("one timeline")
     return found
 
 
@@ -55,6 +64,19 @@ def corrections_of_sets(scenario: Scenario) -> list[str]:
     if len(scenario.houses) > 1 and _a_rate_falls_with_a_count(scenario):
         found.append("rates are checked by house")
     return found
+
+
+def _events_were_out_of_place(scenario: Scenario, counted_at: Sequence[float]) -> bool:
+    """Say whether rounding reordered events, dropped one, or put one just after a count."""
+    times = [each.at for each in occurrences(scenario.events, scenario.duration, scenario.every)]
+    by_rounding, by_moment = (
+        np.argsort(t, kind="stable") for t in (times, round_off.merged(times))
+    )
+    return (
+        not np.array_equal(by_rounding, by_moment)
+        or round_off.any_just_below([scenario.duration], [event.at for event in scenario.events])
+        or round_off.any_just_below(counted_at, times)
+    )
 
 
 def _of_the_start(scenario: Scenario) -> list[str]:

@@ -137,8 +137,9 @@ class BatchRunner:
             essence(scenario),
             repr((scenario.seed, self.fates, self.tables, float(self.plan.most_cases))),
         ]
+        times = _fate_times(scenario.duration) if self.fates else ()
         ages_read = self.tables or self.classes is not None
-        parts += corrections(self.plan, fates=self.fates, ages_read=ages_read)
+        parts += corrections(self.plan, fate_times=times, ages_read=ages_read)
         parts += ["steady bugs"] if self.plan.steady else []
         parts += [repr(self.plan.accounts)] if self.plan.accounts else []
         parts += [self.classes.digest] if self.classes else []

@@ -11,7 +11,7 @@ import pandas as pd
 import chagas
 import deterministic
 from abm.ensembles import Running, choose_steady, fates
-from chagas import InputError, Scenario
+from chagas import InputError, Scenario, round_off
 from chagas.lazy import defer_imports
 from chagas.scenarios import Event, held_fixed, own_seed, seeded
 from compare import statistics
@@ -183,11 +183,15 @@ def threshold(
 
 def _is_early(scenario: Scenario, event: Event) -> bool:
     """Say whether an event falls before growth is measured."""
-    return event.at <= scenario.duration / 5
+    return round_off.at_most(event.at, scenario.duration / 5)
 
 
 def _where_events_fall(scenario: Scenario) -> Literal["none", "before", "during"]:
-    acting = [e for e in scenario.schedule if e.at < scenario.duration or e.remove or e.add]
+    def acts(event: Event) -> bool:
+        changes_rates = event.measure or any(map(scenario.model.heeds, event.set))
+        return bool(event.remove or event.add or (changes_rates and event.at < scenario.duration))
+
+    acting = filter(acts, scenario.schedule)
     if not all(_is_early(scenario, event) for event in acting):
         return "during"
     return "before" if in_force.changes_thresholds(scenario) else "none"

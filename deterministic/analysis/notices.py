@@ -148,7 +148,8 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
 
 def doubts(scenario: Scenario) -> list[str]:
     """Name what was asked for but cannot act, or may have been meant otherwise."""
-    late = [n for n, event in enumerate(scenario.events, start=1) if event.at > scenario.duration]
+    numbered = enumerate(scenario.events, start=1)
+    late = [number for number, event in numbered if not event.repeats(scenario.duration)]
     return [
         *_idle_parameters(scenario),
         *(f"Event {number} falls after the end, and never happens." for number in late),

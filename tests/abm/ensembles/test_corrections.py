@@ -64,8 +64,25 @@ LATER_CORRECTIONS = [
 ]
 
 
-@pytest.mark.parametrize(("make", "options", "saved_as", "was_right"), LATER_CORRECTIONS)
-def test_so_are_those_with_totals_imports_and_ages(make, options, saved_as, was_right):
+def imported(at, duration):
+    return sis(duration=duration, events=[{"at": at, "add": {"I": 1}}])
+
+
+TIMELINES = [
+    (lambda: case("stop-order"), {}, "2c74144cc401b88b", False),
+    (lambda: case("monthly-rounds", uncertain={}), {}, "251fff9efe438e79", True),
+    (lambda: imported(3 * 0.1, duration=0.3), {}, "6408ddc6aa443164", False),
+    (lambda: imported(2.1, duration=14), {"fates": True}, "371b2bb28395abe5", False),
+    (lambda: imported(2.1, duration=14), {}, "8e08f1c59a457e86", True),
+    (lambda: case("yearly-price"), {}, "0c8a547240e1cab0", True),
+    (lambda: case("drawn-price"), {}, "5e31164de38daa0e", True),
+]
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "saved_as", "was_right"), LATER_CORRECTIONS + TIMELINES
+)
+def test_so_are_those_with_totals_imports_ages_and_ties_in_time(make, options, saved_as, was_right):
     assert (BatchRunner(SimulationPlan(make()), **options).fingerprint == saved_as) == was_right
 
 

@@ -37,6 +37,7 @@ class Sheet:
     hidden: bool = False
     hidden_rows: Collection[int] = ()
     hidden_columns: Collection[int] = ()
+    comments: dict[int, str] = field(default_factory=dict)  # by row, where they are taken out
 
 
 def as_text(cell: Cell) -> str:

@@ -1,5 +1,6 @@
 """Read the positions of surveyed houses, in metres or degrees."""
 
+import contextlib
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -7,10 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from chagas.errors import quoted
+from chagas.errors import InputError, quoted
 from chagas.files import numerals
 from chagas.files.cells import as_text
 from chagas.files.tables import Table
+
+Position = tuple[float, float]
 
 _DEGREES = ("longitude", "latitude")
 _PAIRS = (("x", "y"), ("easting", "northing"), _DEGREES)
@@ -39,6 +42,28 @@ def unset(table: Table, pair: tuple[str, str]) -> list[bool]:
     in_degrees = pair == _DEGREES and (others <= 180).all()
     is_far = others.size > 0 and others.min() > (_FAR_DEGREES if in_degrees else _FAR_METRES)
     return [is_far and each == 0 for each in distance.tolist()]
+
+
+def roughly(table: Table, pair: tuple[str, str]) -> list[Position | None]:
+    """Return positions in metres, true only between close rows. None is a gap or a slip."""
+    marks = [table.decimal_mark(field) for field in pair]
+    found: list[Position | None] = [None] * len(table.rows)
+    for row, (*cells, is_unset) in enumerate(
+        zip(*map(table.cells, pair), unset(table, pair), strict=True)
+    ):
+        with contextlib.suppress(InputError):
+            x, y = (
+                numerals.read(as_text(cell), mark if isinstance(cell, str) else ".", whole=False)
+                for cell, mark in zip(cells, marks, strict=True)
+            )
+            if not is_unset and math.isfinite(x + y):
+                found[row] = x, y
+    placed = [each for each in found if each]
+    if not placed or pair != _DEGREES:
+        return found
+    up = _EARTH_RADIUS * math.radians(1)
+    across = up * math.cos(math.radians(placed[0][1]))
+    return [each and (across * each[0], up * each[1]) for each in found]
 
 
 def in_metres(table: Table, pair: tuple[str, str]) -> tuple[tuple[float, ...], tuple[float, ...]]:

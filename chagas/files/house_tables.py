@@ -11,13 +11,14 @@ import numpy as np
 
 from chagas import limits
 from chagas.errors import InputError, quoted, unknown
-from chagas.files import house_positions
-from chagas.files.cells import Cell, Row, answers, as_text, is_missing, plain
+from chagas.files import house_positions, inspections, visit_order
+from chagas.files.cells import Row, as_text, plain
+from chagas.files.inspections import is_gap
 from chagas.files.row_filters import Where, keep_where
 from chagas.files.sheet_names import SheetName
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table, row_list
-from chagas.files.visits import keep_one_visit
+from chagas.files.visits import CHOICES, MEND, SAME_HOUSE, keep_one_visit, repeated_houses
 from chagas.language import READING_NOTE, HouseTable
 from chagas.lazy import defer_imports
 
@@ -34,20 +35,12 @@ _ALIASES = {
     "longitude": ["long", "lon", "lng", "longitud"],
     "latitude": ["lat", "latitud"],
     "residents": ["num_humans", "residentes", "totalhabit", "hab_tot", "habitantes"],
-    "bugs": ["triatomines", "triatominos", "vinchucas", "chinches", "barbeiros"],
-    "infested": ["infestation", "infestada", "infestado", "infestacion", "infestacao"],
+    **inspections.ALIASES,
 }
 _ANIMALS = {
     "dogs": ["num_dogs", "perros", "canes", "caes", "cachorros"],
     "chickens": ["num_chickens", "gallinas", "pollos", "galinhas"],
 }
-_INFESTED = {"infested", "bug", "bugs", "triatomineos", *_ALIASES["bugs"], *_ALIASES["infested"]}
-_FOUND = _INFESTED | {"present", "presente", "found", "detected"}
-_NOT_FOUND = {"absent", "ausente", "ninguno", "ninguna", "nenhum", "nenhuma"}
-_NOT_INSPECTED = {"cerrada", "negada", "renuente", "fechada", "recusa", "closed", "refused"}
-_NOT_INSPECTED |= {"not_inspected", "no_inspeccionada", "nao_inspecionada", "uninspected"}
-_NOT_INSPECTED |= {"non_inspected", "no_inspeccionado", "nao_inspecionado", "sin_inspeccionar"}
-_NOT_INSPECTED |= {"not_visited", "no_visitada", "nao_visitada", "not_evaluated", "no_evaluada"}
 _ROWS_NAMED_BY_ID = 10
 
 
@@ -63,32 +56,28 @@ def read_houses(
     """Read houses with an id, a position, residents and, optionally, bugs and those `animals`."""
     if incomplete not in ("refuse", "skip"):
         raise unknown("value of incomplete,", incomplete, ["refuse", "skip"])
-    if visits not in (None, "first", "last"):
-        raise unknown("value of visits,", visits, ["first", "last"])
+    if visits not in (None, *CHOICES):
+        raise unknown("value of visits,", visits, CHOICES)
     aliases = _ALIASES | {name: _ANIMALS[name] for name in animals}
+    aliases |= {f: names for f, names in visit_order.ALIASES.items() if visits or f in columns}
     table = read_table(path, aliases, columns, sheet=sheet)
     keep_where(table, {} if where is None else where)
     if not table.has("id"):
         table.lacks("id", "id", _likely_id(table))
     if not table.has("residents"):
         table.lacks("residents", "residents")
-    pair, hints = house_positions.pair_of_fields(table), _likely_bugs(table)
-    if visits and pair and table.has("id", "residents"):
-        needed = zip(*map(table.cells, (*pair, "residents")), strict=True)
-        found = table.cells(next(filter(table.has, ("bugs", "infested", "residents"))))
-        merit = [
-            (not any(map(_is_gap, row)), not _is_gap(bugs))
-            for row, bugs in zip(needed, found, strict=True)
-        ]
-        keep_one_visit(
-            table, visits, list(zip(*map(table.cells, ("id", *pair)), strict=True)), merit
-        )
-    _leave_out_incomplete(table, pair, skip=incomplete == "skip")
+    pair, hints = house_positions.pair_of_fields(table), inspections.likely_bugs(table)
+    if visits and pair and table.has("id"):
+        _keep_one_visit(table, pair, visits)
+    _leave_out_incomplete(table, pair, skip=incomplete == "skip", may_repeat=not visits)
 
     x, y = house_positions.in_metres(table, pair) if pair else ((), ())
     residents = table.numbers("residents", whole=True) if table.has("residents") else []
     ids, repeated = _ids(table, x, y) if table.has("id") and pair else ((), 0)
-    bugs, presence_only = _bugs(table)
+    bugs, presence_only = inspections.bugs_found(table)
+    inspections.note_closed_but_free(table, bugs)
+    if repeated and pair:
+        _note_houses_kept_apart(table, pair, visits)
     kept = {name: _animals(table, name) for name in animals if table.has(name)}
     table.check(*hints)
 
@@ -167,18 +156,44 @@ def _assumptions(repeated: int, bugs: tuple[float, ...], presence_only: bool) ->
     return notes
 
 
-def _is_gap(cell: Cell) -> bool:
-    return is_missing(cell) or plain(cell) in _NOT_INSPECTED
+def _keep_one_visit(table: Table, pair: tuple[str, str], which: str) -> None:
+    complete = [not any(marks) for marks in zip(*_lacking(table, pair).values(), strict=True)]
+    merit = list(zip(complete, inspections.inspected(table), strict=True))
+    keep_one_visit(table, which, _repeated(table, pair), merit)
 
 
-def _leave_out_incomplete(table: Table, pair: tuple[str, str] | None, *, skip: bool) -> None:
-    """Take out the rows without a position or residents. Unless skipped, they are a fault."""
+def _repeated(table: Table, pair: tuple[str, str]) -> list[list[int]]:
+    return repeated_houses(table, house_positions.roughly(table, pair))
+
+
+def _note_houses_kept_apart(table: Table, pair: tuple[str, str], visits: str | None) -> None:
+    if visits:
+        table.notes.append(
+            f"rows of one id that lie over {SAME_HOUSE} m apart were not taken for repeat visits."
+        )
+    elif near := sorted(table.rows[row][0] for rows in _repeated(table, pair) for row in rows):
+        table.notes.append(
+            f"rows of one id lie within {SAME_HOUSE} m of each other ({row_list(near, 10)}). If "
+            f"they are visits to one house, {MEND}."
+        )
+
+
+def _lacking(table: Table, pair: tuple[str, str] | None) -> dict[str, list[bool]]:
+    """Mark the rows without residents, and those without a position."""
     lacking: dict[str, list[bool]] = {}
     if table.has("residents"):
-        lacking["residents"] = list(map(_is_gap, table.cells("residents")))
+        lacking["residents"] = list(map(is_gap, table.cells("residents")))
     if pair:
         cells = zip(*map(table.cells, pair), house_positions.unset(table, pair), strict=True)
-        lacking["a position"] = [_is_gap(x) or _is_gap(y) or unset for x, y, unset in cells]
+        lacking["a position"] = [is_gap(x) or is_gap(y) or unset for x, y, unset in cells]
+    return lacking
+
+
+def _leave_out_incomplete(
+    table: Table, pair: tuple[str, str] | None, *, skip: bool, may_repeat: bool
+) -> None:
+    """Take out the rows without a position or residents. Unless skipped, they are a fault."""
+    lacking = _lacking(table, pair)
     if not any(map(any, lacking.values())):
         return
     total = len(table.rows)
@@ -187,7 +202,10 @@ def _leave_out_incomplete(table: Table, pair: tuple[str, str] | None, *, skip: b
         for what, marks in lacking.items()
         if any(marks)
     }
-    left_out = len(table.keep(not any(marks) for marks in zip(*lacking.values(), strict=True)))
+    complete = [not any(marks) for marks in zip(*lacking.values(), strict=True)]
+    houses = _repeated(table, pair) if may_repeat and pair and table.has("id") else []
+    has_revisits = any(len({complete[row] for row in rows}) > 1 for rows in houses)
+    left_out = len(table.keep(complete))
     if skip and table.rows:
         causes = ", and ".join(f"{len(rows):,} without {what}" for what, rows in by_cause.items())
         table.notes.append(
@@ -197,6 +215,8 @@ def _leave_out_incomplete(table: Table, pair: tuple[str, str] | None, *, skip: b
         return
     causes = "; ".join(f"{_listed(table, rows)}, missing {what}" for what, rows in by_cause.items())
     mend = ', or leave them out with incomplete = "skip"' if table.rows else ", or check columns"
+    if has_revisits:
+        mend += f". Where a house has a complete row too, {MEND} to read that one"
     table.refuse(f"{left_out:,} of {total:,} rows are incomplete: {causes}. Fill them in{mend}.")
     if not table.rows:
         table.stop()
@@ -216,21 +236,10 @@ def _likely_id(table: Table) -> str:
     return next((h for h in distinct if words & {*plain(h).split("_")}), "HEADING")
 
 
-def _likely_bugs(table: Table) -> list[str]:
-    """Point to a column that says "infested" under a heading that is not known."""
-    if table.has("bugs") or table.has("infested"):
-        return []
-    return [
-        f"{quoted(heading)} seems to say which houses have bugs. To read it, name it as in "
-        f'columns = {{ infested = "{heading}" }}.'
-        for heading, cells in table.unclaimed().items()
-        if _INFESTED & set(map(plain, cells))
-    ][:1]
-
-
 def _ids(table: Table, x: tuple[float, ...], y: tuple[float, ...]) -> tuple[tuple[str, ...], int]:
     """Return the ids as text, with repeats numbered, and how many were repeats."""
     ids: list[str] = []
+    repeats: dict[int, int] = {}
     times_seen = Counter[str]()
     first_row: dict[tuple[str, float, float], int] = {}
     for index, name in enumerate(map(as_text, table.cells("id"))):
@@ -238,39 +247,19 @@ def _ids(table: Table, x: tuple[float, ...], y: tuple[float, ...]) -> tuple[tupl
         if not name:
             table.fault(index, "id", "is missing: give the house an id.")
         elif earlier != index:
-            row = table.rows[earlier][0]
-            table.fault(index, "id", f"repeats row {row} at the same position: keep one.")
+            repeats[index] = table.rows[earlier][0]
         times_seen[name] += 1
         ids.append(name if times_seen[name] == 1 else f"{name} ({times_seen[name]})")
+    first = next(iter(repeats.values()), None)
+    for index in repeats:  # under one message, since a survey may have hundreds
+        problem = f"repeats row {first} at the same position: to read one visit to a house, {MEND}."
+        table.fault(index, "id", problem)
     return tuple(ids), len(ids) - len(times_seen)
 
 
 def _animals(table: Table, field: str) -> tuple[float, ...]:
     decimal = table.decimal_mark(field)
     return tuple(
-        math.nan if _is_gap(cell) else table.number(index, field, decimal, whole=True)
+        math.nan if is_gap(cell) else table.number(index, field, decimal, whole=True)
         for index, cell in enumerate(table.cells(field))
     )
-
-
-def _bugs(table: Table) -> tuple[tuple[float, ...], bool]:
-    """Return the bugs found, NaN where nobody looked, and whether they only show presence."""
-    field = next(filter(table.has, ("bugs", "infested")), None)
-    if field is None:
-        return (math.nan,) * len(table.rows), False
-    cells, decimal, bugs = table.cells(field), table.decimal_mark(field), list[float]()
-    said = answers(cells, _FOUND, _NOT_FOUND)
-    for index, cell in enumerate(cells):
-        if cell in said:
-            bugs.append(float(said[cell]))
-        elif _is_gap(cell):
-            bugs.append(math.nan)
-        elif plain(cell)[0].isdigit():
-            bugs.append(table.number(index, field, decimal, whole=True))
-        else:
-            mend = "give a count, yes or no, or 'NA' for a house that was not inspected."
-            bugs.append(table.fault(index, field, f"is not known: {mend}"))
-    if 0 not in bugs:  # then "none" may be how this table says so
-        for index in (i for i, cell in enumerate(cells) if plain(cell) == "none"):
-            table.fault(index, field, "could mean no bugs, or not inspected: write 0 or NA.")
-    return tuple(bugs), any(said.values()) or {count for count in bugs if count > 0} == {1}

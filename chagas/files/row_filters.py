@@ -10,6 +10,7 @@ from numbers import Real
 
 from chagas.errors import InputError, quoted, unknown
 from chagas.files.cells import UNSAVED, Cell, as_text, is_missing, plain
+from chagas.files.number_columns import NumberColumn
 from chagas.files.tables import Table, row_list
 
 Where = Mapping[str, str | float | Sequence[str | float]]
@@ -24,13 +25,15 @@ def keep_where(table: Table, where: Where) -> None:
         return
     positions = {heading: table.column(heading) for heading in conditions}
     columns = {h: table.cells_at(i) for h, i in positions.items() if i is not None}
-    matches = {h: _matches(table, h, conditions[h], cells) for h, cells in columns.items()}
+    matches = {
+        h: _matches(table, h, conditions[h], i) for h, i in positions.items() if i is not None
+    }
     if len(matches) < len(conditions) or not all(map(any, matches.values())):
         table.stop()  # the other faults may lie in rows that are not wanted
 
     kept = list(map(all, zip(*matches.values(), strict=True)))
     chosen = " and ".join(
-        f"{quoted(heading)} is {' or '.join(map(quoted, values))}"
+        f"{quoted(heading)} is {' or '.join(quoted(as_text(value)) for value in values)}"
         for heading, values in conditions.items()
     )
     if not any(kept):
@@ -44,7 +47,7 @@ def keep_where(table: Table, where: Where) -> None:
     table.keep(kept)
 
 
-def _conditions(where: Mapping[str, object], start: str = "") -> Iterator[tuple[str, list[str]]]:
+def _conditions(where: Mapping[str, object], start: str = "") -> Iterator[tuple[str, list[Cell]]]:
     for key, given in where.items():
         if isinstance(given, Mapping) and given:  # TOML reads house.code as a table in a table
             yield from _conditions(given, f"{start}{key}.")
@@ -55,16 +58,18 @@ def _conditions(where: Mapping[str, object], start: str = "") -> Iterator[tuple[
                 f"where.{start}{key} = {quoted(given)} is not allowed: give text, a number, or a "
                 "list of them."
             )
-        yield f"{start}{key}", [as_text(v) if isinstance(v, float) else str(v) for v in values]
+        yield f"{start}{key}", [float(v) if isinstance(v, float) else str(v) for v in values]
 
 
-def _matches(table: Table, heading: str, values: list[str], cells: list[Cell]) -> list[bool]:
+def _matches(table: Table, heading: str, values: list[Cell], position: int) -> list[bool]:
+    cells = table.cells_at(position)
     keys = {cell: _key(cell) for cell in dict.fromkeys(cells)}
     known = [as_text(cell) for cell in keys if cell != ""]
+    column, wanted = NumberColumn(table, position), set[str]()
     for value in values:
-        if _key(value) not in keys.values() and UNSAVED not in keys:
-            table.refuse(str(unknown(f"value of {heading},", value, known)))
-    wanted = set(map(_key, values))
+        wanted |= (spellings := set(map(_key, column.spellings_of(value, values))))
+        if spellings.isdisjoint(keys.values()) and UNSAVED not in keys:
+            table.refuse(str(unknown(f"value of {heading},", as_text(value), known)))
     matches = [keys[cell] in wanted for cell in cells]
     cuts_a_block = any(ok and cell == "" for ok, cell in zip(matches, cells[1:], strict=False))
     if cuts_a_block and "" not in wanted and _labels_only_first_rows(cells):
@@ -88,7 +93,7 @@ def _labels_only_first_rows(cells: list[Cell]) -> bool:
 
 
 def _name_doubtful_rows(
-    table: Table, heading: str, values: list[str], lost: dict[int, Cell]
+    table: Table, heading: str, values: list[Cell], lost: dict[int, Cell]
 ) -> None:
     """Name the rows that were left out, though they may belong."""
     blank = [
@@ -102,7 +107,7 @@ def _name_doubtful_rows(
             f"({row_list(blank, 10)})."
         )
     times = Counter(map(as_text, lost.values()))
-    if alike := [text for text in times if any(_is_like(text, value) for value in values)]:
+    if alike := [text for text in times if any(_is_like(text, as_text(value)) for value in values)]:
         spellings = ", ".join(map(quoted, alike[:5])) + ", …" * (len(alike) > 5)
         table.notes.append(
             f"rows with a like value under {quoted(heading)} were left out: "

@@ -3,9 +3,10 @@
 import csv
 import io
 import itertools
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chagas import limits
@@ -18,6 +19,7 @@ from chagas.files.tables import Table
 Aliases = Mapping[str, Sequence[str]]
 
 _HEADER_WITHIN = 50  # rows
+_COMMENT = re.compile(r"#(?!\d+$|N/[AD]$|[¡¿]?[A-ZÚ/0]+[!?]$)")  # not #1, #N/A or #DIV/0!
 
 
 @dataclass
@@ -43,11 +45,13 @@ def read_table(
     sheet: SheetName | None = None,
     minor: Collection[str] = (),
     one_column: bool = False,
+    comments: bool = False,
 ) -> Table:
     """Find the header, by the headings in `aliases` or those that the user gave in `columns`.
 
     Of two sheets with as many known headings, the one that owes fewer to `minor` fields is read.
-    With `one_column`, a file without any separator is a table too.
+    With `one_column`, a file without any separator is a table too. With `comments`, rows that
+    start with # are taken out, and kept in the sheet's `comments`.
     """
     for field in columns:
         if field not in aliases:
@@ -57,6 +61,7 @@ def read_table(
     known = major | {name for field in minor for name in (field, *aliases[field])}
 
     content = text_files.read_bytes(path, limits.FILE_BYTES)
+    notes: list[str] = []
     if is_workbook := content.startswith(WORKBOOK_START):
         from chagas.files import workbooks  # slow to import, and seldom needed
 
@@ -66,7 +71,9 @@ def read_table(
     elif sheet is not None:
         raise InputError(f"{path} is not an xlsx workbook, so it has no sheets: leave sheet out.")
     else:
-        sheets = _delimited(content, path, one_column)
+        sheets, notes = _delimited(content, path, one_column)
+    if comments:
+        sheets = [_without_comments(each, known) for each in sheets]
     candidates = [found for each in sheets if (found := _candidate(each, known, major))]
     if not candidates:
         what = path if sheet is None else f"The sheet {quoted(sheets[0].name)} of {path}"
@@ -76,13 +83,30 @@ def read_table(
     elif is_workbook:
         best, notes = _chosen_sheet(candidates, path)
     else:
-        best, notes = max(candidates, key=lambda c: (c.score, len(c.head[c.first][1]))), []
+        best = max(candidates, key=lambda c: (c.score, len(c.head[c.first][1])))
 
     header, rows = _header_and_body(best, known, path)
     usual_decimal = "." if best.sheet.name == "," else None
     table = Table(path, best.sheet, header, rows, usual_decimal, notes)
     table.find_fields(aliases, columns)
     return table
+
+
+def _without_comments(sheet: Sheet, known: set[str]) -> Sheet:
+    comments: dict[int, str] = {}
+
+    def rows() -> Iterator[Row]:
+        for number, cells in sheet.rows:
+            if not _COMMENT.match(first := as_text(cells[0])):
+                yield number, cells
+            elif known.isdisjoint(map(plain, cells)) or any(
+                " " in as_text(c).lstrip("# ") for c in cells
+            ):
+                comments[number] = first
+            else:  # a header, as NumPy writes it
+                yield number, [first.lstrip("# "), *cells[1:]]
+
+    return replace(sheet, rows=rows(), comments=comments)
 
 
 def _candidate(sheet: Sheet, known: set[str], major: set[str]) -> _Candidate | None:
@@ -101,7 +125,8 @@ def _chosen_sheet(candidates: list[_Candidate], path: Path) -> tuple[_Candidate,
     if len(rivals) > 1:
         raise InputError(
             f"{path} has the table on sheets {quoted(rivals, 200)}: choose one, as in "
-            f'sheet = "{rivals[0]}", or with --sheet for chagas fit.'
+            f'sheet = "{rivals[0]}", or with --sheet for chagas fit. Beside a workbook of '
+            f'houses, that of draws takes sheet = {{ uncertain = "{rivals[0]}" }}.'
         )
 
     def name(sheet: Sheet) -> str:
@@ -180,10 +205,10 @@ def _body(rows: Iterator[Row], header: list[str], sheet: Sheet, path: Path) -> l
     return body
 
 
-def _delimited(content: bytes, path: Path, one_column: bool) -> list[Sheet]:
+def _delimited(content: bytes, path: Path, one_column: bool) -> tuple[list[Sheet], list[str]]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel file: save it as plain xlsx or CSV.")
-    text = text_files.decode(content, path)
+    text, notes = text_files.decode_with_notes(content, path)
 
     def rows(delimiter: str) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -191,7 +216,7 @@ def _delimited(content: bytes, path: Path, one_column: bool) -> list[Sheet]:
             for number, cells in enumerate(reader, start=1):
                 if delimiter in "".join(cells) and any(cell.count("\n") > 2 for cell in cells):
                     raise csv.Error("a quotation mark is not closed")
-                if row := cleaned(cells):
+                if (row := cleaned(cells)) and not cells[0].startswith("```"):  # a Markdown fence
                     yield number, row
         except csv.Error as error:
             raise InputError(
@@ -199,8 +224,9 @@ def _delimited(content: bytes, path: Path, one_column: bool) -> list[Sheet]:
             ) from None
 
     marks = [mark for mark in ",;\t|" if mark in text[:100_000]]
-    if one_column and not any(mark in text.lstrip().partition("\n")[0] for mark in marks):
+    top = re.search(r"(?m)^ *[^#\s].*", text)
+    if one_column and not (top and any(mark in top[0] for mark in marks)):
         marks.insert(0, ";" if "," in marks else ",")  # its commas may be decimal marks
     if text.strip() and not marks:
         raise InputError(f"{path} has no commas, semicolons or tabs: save it as CSV, in UTF-8.")
-    return [Sheet(mark, rows(mark)) for mark in marks]
+    return [Sheet(mark, rows(mark)) for mark in marks], notes

@@ -93,6 +93,10 @@ class Table:
         """Return a field's cells, to see what kind of table this is."""
         return [cells[self.fields[field]] for _, cells in self.rows]
 
+    def all_cells(self, field: str) -> list[Cell]:
+        """Return a field's cells with those of the rows left out, to see how it is written."""
+        return [cells[self.fields[field]] for _, cells in self._all_rows]
+
     def cells(self, field: str) -> list[Cell]:
         """Return the cells of a field that the result rests on."""
         self._used.add(field)
@@ -152,10 +156,13 @@ class Table:
         return float(value)
 
     def decimal_mark(self, field: str) -> str | None:
+        return self.decimal_mark_at(self.fields[field])
+
+    def decimal_mark_at(self, position: int) -> str | None:
         """Tell the decimal mark from this column, the other numeric ones, or the rows left out."""
-        numeric = [i for other, i in self.fields.items() if other not in ("id", "survey")]
+        numeric = [i for other, i in self.fields.items() if other not in ("id", "survey", "date")]
         for rows, positions in itertools.product(
-            (self.rows, self._all_rows), ([self.fields[field]], numeric)
+            (self.rows, self._all_rows), ([position], numeric)
         ):
             texts = {cell for _, row in rows for i in positions if isinstance(cell := row[i], str)}
             if marks := set(map(numerals.decimal_mark, texts)) - {None}:
@@ -201,7 +208,8 @@ class Table:
             listed = (f"({n}) {_capital(each)}" for n, each in enumerate(causes, start=1))
             message = f"{self.path} has {len(causes)} things to mend. "
             message += " ".join(itertools.islice(listed, _CAUSES_SHOWN))
-        raise InputError(" ".join([message, *map(_capital, (*hints, *self._sheet_notes))]))
+        hints = (*hints, *self._units_under_header(), *self._sheet_notes)
+        raise InputError(" ".join([message, *map(_capital, hints)]))
 
     def all_notes(self, counts: Iterable[str] = ()) -> list[str]:
         """Return the notes, and name what a glance at the file would not show of the reading."""
@@ -228,6 +236,14 @@ class Table:
                     f"{row_list(copies, 10)}."
                 )
         return notes
+
+    def _units_under_header(self) -> list[str]:
+        """Such a row is not passed over, since its units may not be those that are read."""
+        (number, cells), *below = self._all_rows[:2]
+        is_wordy = not any(character.isdigit() for cell in cells for character in as_text(cell))
+        if not (is_wordy and below and any(as_text(c)[-1:].isdigit() for c in below[0][1])):
+            return []
+        return [f"row {number} seems to hold units or more headings: if so, delete it."]
 
     def _differing(self, positions: list[int]) -> list[int]:
         """Leave out the columns that only repeat the first."""

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from chagas.errors import InputError
+from chagas.files import code_pages
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,19 +27,24 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Decode UTF-8, UTF-16 or Windows-1252, and make all line ends alike."""
+    return decode_with_notes(content, path)[0]
+
+
+def decode_with_notes(content: bytes, path: Path) -> tuple[str, list[str]]:
+    """Decode Unicode or an older code page, and make all line ends alike. Notes name a guess."""
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
     if not encodings and content[:200].count(0) > len(content[:200]) // 10:  # UTF-16 without a mark
         encodings = [
             "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
         ]
-    # With accents in UTF-8, a file is not Windows-1252, even if a stray byte is.
-    usual = ["utf-8"] if re.search(rb"\xc3[\xa0-\xbf]", content) else ["utf-8", "cp1252"]
-    for encoding in encodings or usual:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{path} is not text in a known encoding: save it as UTF-8.")
+    text: str | None = None
+    notes: list[str] = []
+    try:
+        text = content.decode(encodings[0] if encodings else "utf-8")
+    except UnicodeDecodeError:
+        # With accents in UTF-8, a file is in no code page, even if a stray byte is.
+        if not (encodings or b"\0" in content or re.search(rb"\xc3[\xa0-\xbf]", content)):
+            text, notes = code_pages.decode(content)
+    if text is None or "\0" in text:
+        raise InputError(f"{path} is not text in a known encoding: save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), notes

@@ -1,15 +1,17 @@
 """Output folders: held by one run at a time, resumed by it, and never lost to another."""
 
+import codecs
 import contextlib
 import hashlib
 import json
 import secrets
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 
@@ -66,12 +68,9 @@ class Folder:
         return self.path / name
 
     def write_table(self, name: str, parts: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
-        with (
-            replacing(self.file(name)) as partial,
-            partial.open("w", encoding="utf-8", newline="") as file,
-        ):
-            for number, part in enumerate([parts] if isinstance(parts, pd.DataFrame) else parts):
-                file.write(as_csv(part, header=number == 0))
+        tables = [parts] if isinstance(parts, pd.DataFrame) else parts
+        texts = (as_csv(part, header=number == 0) for number, part in enumerate(tables))
+        write_csv(self.file(name), texts)
 
     def write_scenario(
         self, scenario: Scenario, name: str = "scenario.toml", top: str = ""
@@ -100,6 +99,31 @@ def as_csv(table: pd.DataFrame, *, header: bool = True) -> str:
     texts = table.select_dtypes(exclude="number").columns
     table = table.assign(**{name: table[name].map(inert) for name in texts}).rename(columns=inert)
     return str(table.to_csv(index=False, header=header, lineterminator="\n"))
+
+
+def write_csv(path: Path, texts: Iterable[str]) -> None:
+    """Write UTF-8, with a byte-order mark only if it is not all ASCII.
+
+    Excel garbles accents without the mark, but some programs take it for part of the first heading.
+    """
+    with replacing(path) as partial, partial.open("w+b") as file:
+        is_marked = False
+        for text in texts:
+            if not (is_marked or text.isascii()):
+                _put_in_front(file, codecs.BOM_UTF8)
+                is_marked = True
+            file.write(text.encode())
+
+
+def _put_in_front(file: BinaryIO, mark: bytes) -> None:
+    """What is written goes by way of the disk, since a table may not fit in memory."""
+    with tempfile.TemporaryFile(dir=Path(file.name).parent) as written:
+        file.seek(0)
+        shutil.copyfileobj(file, written)
+        file.seek(0)
+        file.write(mark)
+        written.seek(0)
+        shutil.copyfileobj(written, file)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    import abm.ensembles as ensembles
     import compare.reports as reports
     import experiments.commands.folders as folders
 defer_imports(__name__)
@@ -50,16 +50,18 @@ def _write_solutions(
     texts = {}
     for name, solution in solutions.items():
         table = solution[[each for each in model.variables if each in solution]].to_dataframe()
-        texts[folder / name] = folders.as_csv(table.reset_index()).encode()
-    if not force and any(p.exists() and p.read_bytes() != text for p, text in texts.items()):
+        texts[folder / name] = folders.as_csv(table.reset_index())
+    if not force and any(
+        path.exists() and path.read_bytes().removeprefix(codecs.BOM_UTF8) != text.encode()
+        for path, text in texts.items()
+    ):
         raise chagas.InputError(
             f"{folder} holds another run: give another --out, or --force to replace it."
         )
     folders.make_folder(folder)
     (folder / "household_ode.csv").unlink(missing_ok=True)  # it may be of the run replaced
     for path, text in texts.items():
-        with ensembles.replacing(path) as partial:
-            partial.write_bytes(text)
+        folders.write_csv(path, [text])
 
 
 def _lines(scenario: chagas.Scenario, analysis: Analysis) -> Iterator[str]:

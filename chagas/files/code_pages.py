@@ -58,9 +58,12 @@ def _fit(before: str, character: str, after: str) -> int:
     """Say how likely a character is between its neighbours."""
     if character in _SIGNS:
         is_inside = before.isalpha() and after.isalpha()
-        if character in "’\u00a0":  # as likely as the í of a Mac and the á of DOS, their rivals
+        if character == "’":  # a Mac's í, unless as in Ana’s, don’t, d’água or O’Higgins
+            return _USUAL if after in "st" or before in "dDO" else _POSSIBLE
+        if character == "\u00a0":  # a hard space is as likely as the á of DOS
             return _USUAL if before.isalpha() else _POSSIBLE
-        if (character == "“" and before == " ") or (character == "”" and after == " "):
+        opens = character == "“" or (character in "¿¡" and after.isupper())
+        if (opens and before == " ") or (character == "”" and after == " "):
             return _USUAL
         if character in "–—" and is_inside:
             return 0
@@ -70,9 +73,8 @@ def _fit(before: str, character: str, after: str) -> int:
     letter = character.lower()
     if letter not in _USUAL_LETTERS + _OTHER_LETTERS:
         return _ODD if character.isalpha() else _UNLIKELY
-    breaks_case = (before.islower() and (character.isupper() or after.isupper())) or (
-        character.islower() and before.isupper() and after.isupper()
-    )
+    cased = before + character + after
+    breaks_case = before.isalpha() and not (cased.islower() or cased.isupper() or cased.istitle())
     if breaks_case or (letter in _BEFORE and after.lower() not in _BEFORE[letter]):
         return _ODD
     if not (before.isalpha() or after.isalpha()):

@@ -78,7 +78,7 @@ def possible_orders(cells: Iterable[Cell]) -> list[str]:
 
 def may_be_swapped(cells: Iterable[Cell]) -> bool:
     """A spreadsheet set to the other order misreads 3/4 as a date, but leaves 17/5 as text."""
-    stored, typed = [], []
+    stored, typed = list[datetime](), list[datetime]()
     for cell in set(cells):
         if found := readings(cell):
             is_typed = re.match(r"\d\d?[-/.]\d\d?[-/.]", as_text(cell))

@@ -20,6 +20,7 @@ _BOOKKEEPING |= {"n_steps", "step_size", "step_size_bar", "acceptance_rate", "ac
 _BOOKKEEPING |= draw_rows.WARM_UP
 _REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments", "label", "source"}
 _REMARKS |= {"nota", "notas", "obs", "observaciones", "observacoes", "comentario", "comentarios"}
+_REMARKS |= {"date", "fecha", "timestamp", "seed"}
 _WEIGHTS = {"weight", "weights", "log_weight", "log_weights", "peso"}
 _GROUPED = re.compile(r"""\(['"](\w+)['"], *['"]([^'"]+)['"].*\)""")  # ArviZ: ('posterior', 'p')
 _ELEMENT = re.compile(r"(.+?)(?:\[.+\]|(?:\.\d+)+\.?)")  # y[1,2] in R and JAGS, y.1.2 in Stan

@@ -53,7 +53,10 @@ def read_houses(
     visits: str | None = None,
     sheet: SheetName | None = None,
 ) -> HouseTable:
-    """Read houses with an id, a position, residents and, optionally, bugs and those `animals`."""
+    """Read houses with an id, a position, residents and, optionally, bugs and those `animals`.
+
+    Of a house with several rows, `visits` keeps the first or the last.
+    """
     if incomplete not in ("refuse", "skip"):
         raise unknown("value of incomplete,", incomplete, ["refuse", "skip"])
     if visits not in (None, *CHOICES):

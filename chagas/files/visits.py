@@ -56,7 +56,10 @@ def _by_place(rows: list[int], positions: Sequence[Position | None]) -> list[lis
 def keep_one_visit(
     table: Table, which: str, houses: list[list[int]], merit: Sequence[tuple[bool, bool]]
 ) -> None:
-    """Keep each house's first or last row, among those that are most complete and inspected."""
+    """Keep each house's first or last row, among those that are most complete and inspected.
+
+    `merit` says of each row whether it is complete, and whether the house was inspected.
+    """
     if not houses:
         table.notes.append("no house has repeat visits, so visits changes nothing.")
         return
@@ -73,6 +76,11 @@ def keep_one_visit(
         f"kept, with complete, inspected rows before others. That leaves out "
         f"{row_list(numbers, 10)}."
     )
+    if lost := [table.rows[row][0] for row in sorted(left_out) if merit[row] == (False, True)]:
+        table.notes.append(
+            "inspections that lack residents or a position gave way to other visits "
+            f"({row_list(lost, 10)}). To have them count, fill those in."
+        )
     if order.fields:
         _note_ties(table, [rows for rows in contested if _is_tied(table, rows, order, which)])
     if contested and "date" not in order.fields and (heading := visit_order.unread_dates(table)):

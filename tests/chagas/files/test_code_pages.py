@@ -52,8 +52,8 @@ def test_the_signs_of_windows_stay_signs(read, text):
 
 
 def test_line_ends_tell_a_mac_where_spelling_cannot(read):
-    assert read("María", "mac_roman", end="\r")[0] == "María"
-    assert "'Mar’a' and not 'María'" in read("María", "mac_roman")[1]
+    assert read("país", "mac_roman", end="\r")[0] == "país"
+    assert "'pa’s' and not 'país'" in read("país", "mac_roman")[1]
 
 
 @pytest.mark.parametrize("page", PAGES)

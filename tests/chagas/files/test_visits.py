@@ -76,6 +76,7 @@ def test_complete_then_inspected_rows_come_before_others(houses, visits):
     table = houses([*rows, "b,90,0,,3,", "b,90,0,2,,", "b,90,0,,4,"], visits)
     assert table.residents == (4, 2)
     np.testing.assert_equal(table.bugs, (2, math.nan))
+    assert "gave way to other visits (rows 2, 6-7, 9)" in said(table)
 
 
 def test_a_house_with_no_complete_row_is_one_incomplete_house(houses):

@@ -1,15 +1,8 @@
 """A model with all that is needed to run it, read from settings and written back as TOML."""
 
 from chagas.scenarios.amounts import dimension_of
-from chagas.scenarios.loading import (
-    drawn,
-    from_document,
-    held_fixed,
-    own_seed,
-    seeded,
-    with_posterior,
-    with_set,
-)
+from chagas.scenarios.derived import drawn, held_fixed, own_seed, seeded, with_posterior, with_set
+from chagas.scenarios.loading import from_document
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
 from chagas.scenarios.timeline import Event, occurrences

@@ -25,6 +25,7 @@ def after(
     if "uncertain" in settings:
         draws = settings["uncertain"]
         doubts["draws"] = draws.notice if isinstance(draws, files.Draws) else ""
+        doubts["values and draws"] = _whose_value(settings, result)
     if isinstance(targets := settings.get("targets"), ReadTargets):
         doubts["surveys"] = " ".join(dict.fromkeys(targets.notes))
     for key in ("events", "draws") if adding else ():  # the base's are still there
@@ -39,6 +40,20 @@ def after(
             "an event adds: change add too, if that should grow with the population."
         )
     return {setting: doubt for setting, doubt in doubts.items() if doubt}
+
+
+def _whose_value(settings: Mapping[str, Any], result: Scenario) -> str:
+    """Say which holds, where a parameter has both a value and draws from elsewhere."""
+    draws, model = settings["uncertain"], result.model
+    if draws is model.posterior and (held := [name for name in draws if name in result.written]):
+        return f"Held at your values, and not drawn from the posterior: {', '.join(held)}."
+    is_from_a_file = isinstance(draws, files.Draws) and model.definition is None
+    if is_from_a_file and (both := [n for n in draws if n in settings.get("parameters", ())]):
+        return (
+            f"The table of draws holds {', '.join(both)}, so the value under [parameters] is only "
+            "the centre. To hold one at a value, use --set, or delete its column."
+        )
+    return ""
 
 
 def _length_for_a_rate(model: Model, name: str, value: object) -> str:

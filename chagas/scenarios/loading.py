@@ -3,12 +3,9 @@
 import contextlib
 import dataclasses
 import os
-import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from chagas import files, models
 from chagas.errors import InputError, quoted, unknown
@@ -18,7 +15,6 @@ from chagas.lazy import defer_imports
 from chagas.scenarios import documents, evidence, settings, values
 from chagas.scenarios.documents import READING
 from chagas.scenarios.scenario import Scenario
-from chagas.scenarios.uncertain import Uncertain
 
 if TYPE_CHECKING:
     import chagas.scenarios.flow_model as flows
@@ -91,61 +87,6 @@ def scenario(
     return settings.changed(source, _with_files(given, Path(), source.model))
 
 
-def seeded(unseeded: Scenario) -> Scenario:
-    """Return the scenario with a seed: its own, or else a fresh one."""
-    return unseeded if unseeded.seed is not None else scenario(unseeded, seed=secrets.randbits(31))
-
-
-def own_seed(study: Scenario, part: int) -> int:
-    """Return a seed for one part of a study, independent of the other parts'."""
-    return int(np.random.SeedSequence([study.seed or 0, part]).generate_state(1)[0])
-
-
-def with_set(study: Scenario, parameter_set: Mapping[str, float]) -> Scenario:
-    """Return the scenario, checked, at one set of values. They may include its `size`."""
-    parameters: dict[str, Any] = dict(parameter_set)
-    size = None if "size" in study.model.parameters else parameters.pop("size", None)
-    return scenario(study, parameters=parameters, size=size)
-
-
-def drawn(study: Scenario, replicate: int) -> Scenario:
-    """Return a seeded scenario with the values that one replicate draws for what is uncertain."""
-    if not study.uncertain:
-        return study
-    assert study.seed is not None
-    return with_set(study, study.uncertain.draw(study.seed, replicate))
-
-
-def with_posterior(study: Scenario) -> Scenario:
-    """Make uncertain each calibrated parameter that has no value or range of the user's.
-
-    A table of draws that holds any of them is another calibration, and stands alone.
-    """
-    own, posterior = study.uncertain, study.model.posterior
-    if not posterior or not own.draws.keys().isdisjoint(posterior):
-        return study
-    draws = Uncertain(draws={name: tuple(column) for name, column in posterior.items()})
-    drawn = draws.without([*study.written, *own.names])
-    doubts = dict(study.doubts)
-    if held := [name for name in posterior if name in study.written]:
-        doubts["posterior"] = (
-            f"Held at your values, and not drawn from the posterior: {', '.join(held)}."
-        )
-    return dataclasses.replace(study, uncertain=drawn | own.beside(drawn), doubts=doubts)
-
-
-def held_fixed(study: Scenario) -> Scenario:
-    """Return the scenario without uncertainty, for work that does not carry it, with a notice."""
-    if not study.uncertain:
-        return study
-    notice = (
-        f"The uncertainty in {', '.join(study.uncertain.names)} plays no part here: the values "
-        "under [parameters] are used."
-    )
-    doubts = {**study.doubts, "uncertain": notice}
-    return dataclasses.replace(study, uncertain=Uncertain(), doubts=doubts)
-
-
 def _first(model: Model, given: Mapping[str, Any]) -> Scenario:
     defaults = dict(model.defaults)
     if "houses" in given:
@@ -191,13 +132,16 @@ def from_document(
         model = models.built_in(definition)
     elif model is None:
         raise InputError('there is no model: add model = "bednets", a [model] table, or a base.')
+    wants_posterior = given.get("uncertain") == "posterior" and model.posterior
+    later = {"uncertain": given.pop("uncertain")} if wants_posterior else {}
     read = _first(model, _with_files(given, folder, model))
     if version == 2 and "fitted_to" not in given and _was_written_by_calibrate(read):
         fitted = [target.digest for target in read.targets if target.fit]
         read = settings.changed(read, {"fitted_to": fitted})
     # A file declares its own model's parameters, and one that chagas wrote lists them all.
     is_listing = version is not None and 2 * len(read.overrides) > len(model.parameters)
-    return _with_listed(read, _at_defaults(read) if model.definition or is_listing else (), fixed)
+    read = _with_listed(read, _at_defaults(read) if model.definition or is_listing else (), fixed)
+    return scenario(read, **later) if later else read  # it must know which values are written
 
 
 def _base(
@@ -220,10 +164,9 @@ def _taken_for_its_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _at_defaults(read: Scenario) -> list[str]:
-    plain = dataclasses.replace(read, overrides={})
-    defaults = plain.options | {
-        name: each.default for name, each in read.model.parameters.items()
-    }  # one that follows others is an expression, and so is never equal
+    """A default that follows other parameters is an expression, and so is never among them."""
+    defaults = {name: each.default for name, each in read.model.parameters.items()}
+    defaults |= {name: option.choices[0] for name, option in read.model.options.items()}
     return [name for name, value in read.overrides.items() if value == defaults[name]]
 
 

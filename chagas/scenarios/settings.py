@@ -65,7 +65,10 @@ def changed(scenario: Scenario, settings: Mapping[str, Any], *, adding: bool = F
                 changes["overrides"] = {**scenario.overrides, **_parameters(value, model)}
                 changes["listed"] = scenario.listed.difference(value)
             case "uncertain":
-                changes[key] = evidence.uncertain(value, model)
+                # The user names no parameter in asking for the model's posterior.
+                written = {*scenario.written, *settings.get("parameters", ())}
+                held = written if value is model.posterior else ()
+                changes[key] = evidence.uncertain(value, model).without(held)
             case "targets":
                 changes[key] = evidence.targets(value, model)
             case "valuation":

@@ -57,6 +57,25 @@ def test_a_calibrated_value_that_is_written_is_not_drawn(tmp_path):
         assert each.uncertain.draws.keys() == everything - {"Ks"} and "Ks" in str(each.doubts)
 
 
+@pytest.mark.parametrize("is_listing", [False, True])
+def test_nor_is_it_where_a_file_asks_for_the_posterior(tmp_path, is_listing):
+    written = chagas.scenario("chaco", parameters={"Ks": 9})
+    text = chagas.to_toml(written) if is_listing else 'model = "chaco"\n[parameters]\nKs = 9'
+    (tmp_path / "s.toml").write_text(f'uncertain = "posterior"\n{text}', "utf-8")
+    for each in (
+        chagas.scenario(tmp_path / "s.toml"),
+        chagas.scenario(written, uncertain="posterior"),
+    ):
+        assert each.uncertain.draws.keys() == each.model.posterior.keys() - {"Ks"}
+        assert "not drawn from the posterior: Ks" in str(each.doubts)
+
+
+def test_a_value_beside_its_own_column_of_draws_gets_a_notice(tmp_path):
+    (tmp_path / "draws.csv").write_text("p\n0.1\n0.2\n0.3\n")
+    both = chagas.scenario("bednets", parameters={"p": 0}, uncertain=tmp_path / "draws.csv")
+    assert both.uncertain.names == ["p"] and "only the centre" in str(both.doubts)
+
+
 def test_draws_of_prices_stand_beside_the_posterior(tmp_path):
     both = with_posterior(chagas.scenario("chaco", uncertain={"net_cost": [3, 5, 9]}))
     assert set(map(len, both.uncertain.factors)) == {1, len(both.model.posterior)}

@@ -25,7 +25,10 @@ def read_document(path: Path) -> dict[str, Any]:
         r"""(?m)^[ \t]*(base|houses|survey|uncertain)[ \t]*=[ \t]*["'].*""", forward_slashes, text
     )
     try:
-        return tomllib.loads(text)
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:  # text that was pasted from a page has such spaces
+            return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
         cause = "nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
         raise InputError(

@@ -1,6 +1,7 @@
 """What a run's variables are worth, in money and in health."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -123,11 +124,12 @@ def _discount(value: object) -> float:
 
 
 def _currency(value: object) -> str:
-    if not (isinstance(value, str) and value.isprintable() and 0 < len(value) <= 30):
+    name = " ".join(value.split()) if isinstance(value, str) else ""
+    if not 0 < len(name) <= 30 or any(unicodedata.category(each) in ("Cc", "Cs") for each in name):
         raise InputError(
             f'valuation.currency = {quoted(value)} is no short name: give one such as "2020 USD".'
         )
-    return value
+    return name
 
 
 def _amount(value: object, key: str, variable: str, model: Model) -> Amount:

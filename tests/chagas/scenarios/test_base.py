@@ -66,6 +66,12 @@ def test_keys_go_over_the_bases_and_events_are_added(read):
     assert (alone.uncertain, alone.written) == (it.uncertain, it.written)
 
 
+def test_a_file_that_was_pasted_with_no_break_spaces_is_read(read):
+    pasted = 'base = "usual.toml"\n[valuation]\ncurrency = "2020 USD"'.replace(" ", "\xa0")
+    assert read(pasted).valuation.currency == "2020 USD"
+    assert read(pasted.replace("\xa0=\xa0", "=")).valuation.currency == "2020 USD"
+
+
 def test_a_base_may_have_a_base_and_a_model_of_its_own(read, tmp_path):
     shutil.copy(ROOT / "tests/cases/drawn-price.toml", tmp_path)
     read('base = "drawn-price.toml"\nparameters = { supply = 3 }', "middle.toml")

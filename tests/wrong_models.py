@@ -17,7 +17,7 @@ import pytest
 from scipy import stats
 
 import abm
-from abm.engine import codegen, placement, workload
+from abm.engine import Accounts, codegen, placement, workload
 from abm.engine.plan import SimulationPlan
 from abm.engine.replicate import Replicate
 from abm.engine.roles import ChannelRoles
@@ -25,11 +25,13 @@ from abm.engine.steady import SteadyBugs
 from abm.ensembles import draws
 from abm.population.outcomes import Outcomes
 from abm.population.pasts import Pasts
+from chagas import round_off
+from chagas.scenarios import Uncertain
 from compare import statistics
 from compare.agreement import equivalence, gap_notes, verdicts
 from compare.persistence import extinction_notes, thresholds
 from compare.programmes import accounting
-from compare.uncertainty import emulation, importance, indices, observing, splines
+from compare.uncertainty import calibration, emulation, importance, indices, observing, splines
 from experiments.studies import chaco_ranking
 
 
@@ -372,6 +374,26 @@ WRONG_MODELS = {
         ["ages_fit_a_trait_*"],
     ),
     "the clock is 30% slow": (fast_clock(0.7), ["a_rate_that_is_negative_only_on_pooled*"]),
+    "sums over time are 5% high": (
+        wrapping(Accounts, "read", lambda right, *a: (right(*a)[0], 1.05 * right(*a)[1])),
+        ["the_mean_sums_of_random_*", "leaps_are_summed_*"],
+    ),
+    "a search misses half as often": (
+        wrapping(Accounts, "missed", lambda right, *a: right(*a) / 2),
+        ["a_count_of_houses_is_summed_*"],
+    ),
+    "two tables are drawn row by row": (
+        wrapping(Uncertain, "beside", lambda _, own, other: own),
+        ["the_draws_of_two_files_*", "tables_of_draws_are_independent*own0*"],
+    ),
+    "old data are fitted again": (
+        wrapping(calibration._Simulator, "__init__", lambda right, *a: right(*a[:-1], frozenset())),
+        ["new_data_are_added_*"],
+    ),
+    "rounding parts a moment": (
+        wrapping(round_off, "at_most", lambda _, value, limit: value <= limit),
+        ["a_target_comes_after_*"],
+    ),
     "runs not paired": (
         wrapping(accounting, "EnsembleRun", with_another_seed),
         ["infections_averted*"],

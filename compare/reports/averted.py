@@ -29,7 +29,13 @@ def averted_page(
         if note not in shared
     ]
     gains = _gains(table)
-    headline = " ".join([*_most_averted(table, gains), *cost_effectiveness.headline(appraisal)])
+    sentences = [*_most_averted(table, gains), *cost_effectiveness.headline(appraisal)]
+    lost = appraisal.differences.query("lost")["scenario"] if len(appraisal.differences) else []
+    if names := ", ".join(dict.fromkeys(lost)):
+        sentences.append(
+            f"But some of the baseline's settings are missing from {names}: see the warning."
+        )
+    headline = " ".join(sentences)
     page = Page(
         "What each programme averts",
         subtitle(baseline),

@@ -83,7 +83,7 @@ def in_words(values: list[float]) -> str:
     if len(values) > _MOST_NAMED:
         return f"{np.nanmin(values):.4g} to {np.nanmax(values):.4g}, and {words[-1]} at the end"
     if len(values) > 1 and math.isnan(values[0]):
-        words[0] = "undefined at first"
+        return f"{in_words(values[1:])} after the first events"
     return ", then ".join(words)
 
 

@@ -65,6 +65,20 @@ def test_a_stored_scenario_of_format_2_opens_whole():
         Target(10950, ages=(15, math.inf), positive=26, tested=80),
         Target(10950, ("Er", "Ir"), value=40, sd=5, fit=False),
     )
+    assert not scenario.uncertain.fitted_to
+
+
+def test_one_that_calibrate_wrote_in_format_2_is_known_to_hold_its_targets():
+    scenario = chagas.scenario(ROOT / "tests/stored/format-2/calibrated/scenario.toml")
+    assert scenario.uncertain.fitted_to == {scenario.targets[0].digest}
+
+
+def test_a_stored_scenario_of_format_3_opens_whole():
+    scenario = chagas.scenario(ROOT / "tests/stored/format-3/scenario.toml")
+    assert scenario.uncertain.factors == [("foi",), ("weight",)]
+    assert scenario.uncertain.fitted_to == {scenario.targets[0].digest}
+    assert scenario.written == {"cure"}
+    assert scenario.valuation.at(scenario.parameters)["costs", "I"] == pytest.approx(365)
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,10 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import chagas
 import compare
@@ -32,7 +34,6 @@ def test_the_files_that_a_calibration_writes(calibrated):
     sources = {
         "written": written,
         "based": 'base = "first/scenario.toml"',
-        "format 2": re.sub("fitted_to.*", "", written).replace("format = 3", "format = 2"),
         "table": 'uncertain = "first/posterior.csv"\n'
         + re.sub(r"\[uncertain\]\n.*", "", CASE.read_text()),
     }
@@ -45,15 +46,15 @@ def test_the_files_that_a_calibration_writes(calibrated):
 
 
 def test_new_data_are_added_to_a_posterior_once():
-    prior, second = chagas.scenario(CASE), SURVEY | {"positive": 12}
+    prior, second = chagas.scenario(CASE), SURVEY | {"positive": 14}
     first = compare.calibrate(prior, workers=1)
     updated = chagas.scenario(prior, uncertain=first.posterior, targets=[SURVEY, second])
-    result = compare.calibrate(updated, workers=1)
-    # With a flat prior on foi, the share infected is Beta(positive + 1, negative).
-    shares = 1 - (-10 * result.posterior["foi"]).apply("exp")
-    mean, sd = 23 / 61, (23 * 38 / 61**2 / 62) ** 0.5
-    worth = 1 / (1 / first.effective_size + 1 / result.effective_size + 2 / 300)
-    assert shares.mean() == pytest.approx(mean, abs=Z * sd / worth**0.5)
+    result = compare.calibrate(updated, samples=600, workers=1)
+    # The first posterior's draws, weighted by the second survey alone.
+    before, after = (1 - np.exp(-10 * each.posterior["foi"]) for each in (first, result))
+    mean = np.average(before, weights=stats.binom.pmf(14, 30, before))
+    error = after.std() * (1 / result.effective_size + 1 / len(after)) ** 0.5
+    assert after.mean() == pytest.approx(mean, abs=Z * error)
     assert any("taken to be independent" in note for note in result.notes)
     assert result.scenario.uncertain.fitted_to == {target.digest for target in updated.targets}
 

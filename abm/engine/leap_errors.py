@@ -5,7 +5,7 @@ the dynamics act on it as on any disturbance: e' = J e + the error made in a uni
 population forgets it, and a growing epidemic multiplies it.
 """
 
-from collections.abc import Iterator
+import itertools
 
 import numpy as np
 
@@ -34,13 +34,7 @@ class LeapErrors:
         `in_bulk` marks, for each node, the transitions that leap.
         """
         nodes, made = self._nodes, self._made(step, in_bulk)
-        errors = np.zeros_like(nodes.states)
-        for node, carry in enumerate(self._carriers(made) if made.any() else ()):
-            error, earlier = errors[max(node - 1, 0)], nodes.phases[max(node - 1, 0)]
-            if earlier is not nodes.phases[node] and earlier.ends_with:
-                error = error * dynamics.survival(self._scenario, earlier.ends_with)
-            with np.errstate(all="ignore"):
-                errors[node] = carry(error) if nodes.spans[node] else error
+        errors = self._carried(made) if made.any() else np.zeros_like(nodes.states)
         # The verdict sees only the recorded times, which may miss a peak.
         readout, times = self._scenario.network.readout, nodes.times
         whole = np.array([readout @ errors.T, readout @ nodes.states.T])
@@ -48,15 +42,22 @@ class LeapErrors:
         recorded = np.apply_along_axis(lambda y: np.interp(records, times, y), 2, whole)
         return max(_share_of_peak(*whole), _share_of_peak(*recorded))
 
-    def _carriers(self, made: Array) -> Iterator[carrying.Carrier]:
-        """Yield what carries an error through the span of each node."""
-        nodes, first = self._nodes, 0
+    def _carried(self, made: Array) -> Array:
+        """Return the errors at each node, given the rates at which they are made."""
+        nodes, errors = self._nodes, np.zeros_like(made)
         before = np.arange(-1, len(made) - 1).clip(0)
         present = np.maximum(nodes.states[before], nodes.states) > _GONE
-        made = np.where(present, (made[before] + made) / 2, 0)
-        for slopes in nodes.jacobians(self._middles, self._halfway):
-            rows = slice(first, first := first + len(slopes))
-            yield from carrying.carriers(slopes, made[rows], nodes.spans[rows], present[rows])
+        made = (made[before] + made) / 2
+        jacobians = itertools.chain.from_iterable(nodes.jacobians(self._middles, self._halfway))
+        with np.errstate(all="ignore"):
+            for node, jacobian in enumerate(jacobians):
+                error, earlier = errors[before[node]], nodes.phases[before[node]]
+                if earlier is not nodes.phases[node] and earlier.ends_with:
+                    error = error * dynamics.survival(self._scenario, earlier.ends_with)
+                if span := nodes.spans[node]:
+                    error = carrying.carried(error, jacobian, made[node], span, present[node])
+                errors[node] = error
+        return errors
 
     def _made(self, step: float, in_bulk: Flags) -> Array:
         """The errors made in a unit of time, by comparing one step with two of half the length."""

@@ -11,7 +11,7 @@ from deterministic import dynamics
 from deterministic.numerics import Array
 
 _EVEN_SAMPLES = 40
-_STEPS_TO_A_NODE = 8
+_STEPS_TO_A_NODE = 3
 _MOST_ENTRIES = 100_000
 
 _Part = tuple[dynamics.Phase, Array, Array]  # times in a phase, and the span that each stands for

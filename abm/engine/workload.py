@@ -180,8 +180,14 @@ def _changed_states(channels: Channels) -> Array:
 
 def _path(scenario: Scenario, most_cases: float) -> dynamics.Path:
     """Return the pooled ODE's path. If its solver fails, the part before that has to serve."""
-    if scenario.is_line:
-        return dynamics.integrate(scenario, start_state(scenario))
-    if math.isinf(most_cases) and (explosion := dynamics.explosion(scenario)):
+    path = _rough_path(scenario)
+    is_followed_whole = math.isinf(most_cases) and not scenario.is_line
+    if is_followed_whole and (explosion := dynamics.explosion(scenario, path)):
         raise InputError(explosion)
-    return dynamics.path_of(scenario)
+    return path
+
+
+@functools.lru_cache(maxsize=8)
+def _rough_path(scenario: Scenario) -> dynamics.Path:
+    """A forecast needs few digits, and those take a third of the steps."""
+    return dynamics.integrate(scenario, start_state(scenario), rtol=1e-6)

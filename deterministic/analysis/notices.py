@@ -92,9 +92,8 @@ def _about_the_background(scenario: Scenario) -> Iterator[str]:
 
 def ode_notes(scenario: Scenario) -> list[str]:
     """Say where the ODE ends early, or does what no population could."""
-    notes = [
-        note for note in (dynamics.explosion(scenario), dynamics.path_of(scenario).failure) if note
-    ]
+    path = dynamics.path_of(scenario)
+    notes = [note for note in (dynamics.explosion(scenario, path), path.failure) if note]
     if trough := deepest_trough(scenario):
         notes.append(
             f"In the ODE, infection falls to about 1e{round(trough.log10)} individuals after "

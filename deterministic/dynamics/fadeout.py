@@ -14,6 +14,7 @@ from deterministic.equilibria import Reach
 from deterministic.numerics import Array, Indices
 
 _FADED = math.log(0.01)  # of an individual: about the chance that any is left
+_TRIALS = 400
 
 
 class Trough(NamedTuple):
@@ -37,8 +38,21 @@ def deepest_trough(scenario: Scenario) -> Trough | None:
             low = whole[gap] + int(levels[whole[gap] : whole[gap + 1]].argmin())
             regrowth = moments[low : whole[gap + 1] + 1]
             if -np.inf < levels[low] < _FADED and not _is_imported(scenario, cycle, regrowth):
-                troughs.append(Trough(levels[low] / math.log(10), moments[low][1]))
-    return min(troughs, default=None)
+                troughs.append((levels[low], low, cycle))
+    if not troughs:
+        return None
+    _, low, cycle = min(troughs, key=lambda each: each[0])
+    return _bottom(*moments[low], cycle)
+
+
+def _bottom(phase: ode.Phase, near: float, cycle: Indices) -> Trough:
+    """Look between the steps on either side of the lowest, which in a trough are long."""
+    step = int(phase.steps.searchsorted(near))
+    before, after = phase.steps[max(step - 1, 0) : step + 2][[0, -1]]
+    times = np.append(np.linspace(before, after, _TRIALS), near)
+    logs = np.array([phase.solution.split_at(time).whole_logs[cycle] for time in times])
+    levels = special.logsumexp(logs, axis=1)
+    return Trough(levels.min() / math.log(10), times[levels.argmin()])
 
 
 def _cycles(scenario: Scenario) -> list[Indices]:

@@ -7,6 +7,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg import expm
 
 from chagas.lazy import defer_imports
 from chagas.scenarios import Scenario
@@ -68,13 +69,11 @@ def _propagated(covariance: Array, phase: ode.Phase, start: float, end: float) -
     state = phase.at(middle).ravel()
     jacobian = phase.field.jacobian(middle, state)
     noise = phase.field.net_change(phase.field.flux(middle, state)[:, None] * changes.T)
-    halvings = max(
-        0, math.ceil(math.log2(abs(jacobian).sum(axis=0).max() * (end - start) * 50 + 1e-9))
-    )
+    # The noise is added at the middle of a step so short that little decays. Then it is doubled.
+    decay = abs(jacobian).sum(axis=0).max() * (end - start)
+    halvings = max(0, math.ceil(math.log2(50 * decay + 1e-9)))
     step = (end - start) / 2**halvings
-    small = jacobian * step
-    square = small @ small
-    half = np.eye(len(small)) + small / 2 + square / 8 + square @ small / 48
+    half = expm(jacobian * (step / 2))
     carried, added = half @ half, step * half @ noise @ half.T
     for _ in range(halvings):
         added = carried @ added @ carried.T + added

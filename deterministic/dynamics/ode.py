@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     import xarray as xr
 defer_imports(__name__)
 
+_RTOL, _RTOL_ON_A_LINE = 1e-10, 1e-7
+
 
 @dataclass(frozen=True)
 class Phase:
@@ -103,16 +105,16 @@ def _time_axis(times: bytes) -> xr.Coordinates:
 
 def whole_path(scenario: Scenario) -> Path:
     """Return the path of a scenario, or refuse one that does not reach the end."""
-    if message := explosion(scenario):
+    path = path_of(scenario)
+    if message := explosion(scenario, path):
         raise InputError(message)
-    if (path := path_of(scenario)).failure:
+    if path.failure:
         raise TheoryError(path.failure)
     return path
 
 
-def explosion(scenario: Scenario) -> str | None:
+def explosion(scenario: Scenario, path: Path) -> str | None:
     """Say how the population passes every bound within the duration, if it does."""
-    path = path_of(scenario)
     if path.explodes_at is None:
         return None
     last = path.phases[-1]
@@ -138,12 +140,16 @@ def path_of(scenario: Scenario) -> Path:
 
 
 @single_threaded
-def integrate(scenario: Scenario, state: Array, *, imports: bool = True) -> Path:
+def integrate(
+    scenario: Scenario, state: Array, *, imports: bool = True, rtol: float = _RTOL
+) -> Path:
     """Follow a state, pooled or by house. Without `imports`, nobody infected arrives."""
     phases, time, first = [], 0.0, Split.of(state.ravel(order="F"))
     for parameters, event in zip(scenario.phases(), [*scenario.schedule, None], strict=True):
         end = event.at if event else scenario.duration
-        phase = _phase(scenario, parameters, first, state.shape, time, end, event, imports=imports)
+        phase = _phase(
+            scenario, parameters, first, state.shape, time, end, event, imports=imports, rtol=rtol
+        )
         phases.append(phase)
         if phase.solution.failure:
             return Path(phases, failure=_failure(scenario, phase))
@@ -194,10 +200,11 @@ def _phase(
     event: Event | None,
     *,
     imports: bool,
+    rtol: float = _RTOL,
 ) -> Phase:
     field = MeanField(scenario, parameters, by_house=len(shape) == 2)
 
-    equations = _by_house(field, shape) if len(shape) == 2 else _pooled(field)
+    equations = _by_house(field, shape) if len(shape) == 2 else Equations.of(field)
     if not imports and importing(scenario.network).size:
         equations = without_imports(field)
     check, edges = equations.check, np.array([start, end])
@@ -210,19 +217,13 @@ def _phase(
         )
     except InputError as error:
         return Phase(field, Solution(start, first, str(error)), shape, edges, event)
-    if len(shape) == 2:
-        solution = numerics.follow_banded(
-            equations, first.counts, start, end, band=shape[0], edges=edges
-        )
+    if len(shape) == 2:  # ahead of a front the counts are tiny, yet they set its speed
+        rtol, atol = _RTOL_ON_A_LINE, np.full(first.counts.shape, 1e-30)
     else:
         atol = np.full(shape, 1e-12 * max(1.0, 1e-3 * scenario.size))
         atol[np.flatnonzero(scenario.network.infected)] = 1e-12
-        solution = numerics.follow(equations, first, start, end, atol=atol, edges=edges)
+    solution = numerics.follow(equations, first, start, end, rtol=rtol, atol=atol, edges=edges)
     return Phase(field, solution, shape, edges, event)
-
-
-def _pooled(field: MeanField) -> Equations:
-    return Equations(field.derivative, field.jacobian, field.check, field.derivative_on_floats)
 
 
 def _by_house(field: MeanField, shape: tuple[int, ...]) -> Equations:
@@ -232,9 +233,10 @@ def _by_house(field: MeanField, shape: tuple[int, ...]) -> Equations:
         return field.derivative(time, flat.reshape(shape, order="F")).ravel(order="F")
 
     def check(time: float | Array, flat: Array) -> None:
-        field.check(time, flat.reshape(shape, order="F"))
+        for each, state in zip(np.atleast_1d(time), np.atleast_2d(flat.T), strict=True):
+            field.check(each, state.reshape(shape, order="F"))
 
-    return Equations(derivative, field.jacobian, check)
+    return Equations(derivative, field.jacobian, check, band=shape[0])
 
 
 def _passing_the_limit(phase: Phase) -> float:

@@ -7,7 +7,6 @@ has that many times the mean for company (Lloyd's index).
 """
 
 import functools
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -22,11 +21,10 @@ from deterministic.households.classes import classes_of
 from deterministic.households.distribution import Distribution
 from deterministic.households.house_rules import rules_keeping
 from deterministic.households.master import MasterEquation
-from deterministic.numerics import Array, binomial, poisson
+from deterministic.numerics import Array, binomial, implicit, poisson
 
 LARGEST = 2000  # a colony that may be larger is taken as Poisson
 SUBSTEPS = 4
-_GAMMA = 1 - math.sqrt(0.5)  # of the L-stable two-stage implicit Runge–Kutta method
 _LEAST_SUPPLIED = 0.01  # keeps the rate of their arrivals bounded
 _RARE = 1e-9  # the chance of the largest size that has been reached
 
@@ -149,11 +147,8 @@ def _resupplied(sizes: Array, supplied: float) -> Array:
 
 def _substeps(flows: sparse.csc_array, share: Array, length: float) -> list[Array]:
     generator = flows - sparse.diags_array(flows.sum(axis=0))
-    system = sparse.eye_array(len(share)) - _GAMMA * length / SUBSTEPS * generator
-    solve, path = splu(sparse.csc_array(system), "NATURAL").solve, [share]
-    for _ in range(SUBSTEPS):
-        path.append(solve(path[-1] + (solve(path[-1]) - path[-1]) * (1 - _GAMMA) / _GAMMA))
-    return path[1:]
+    system = sparse.eye_array(len(share)) - implicit.WEIGHT * length / SUBSTEPS * generator
+    return implicit.steps(splu(sparse.csc_array(system), "NATURAL").solve, share, SUBSTEPS)
 
 
 def patchiness(sizes: Array) -> Array:

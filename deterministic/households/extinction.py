@@ -16,6 +16,7 @@ from deterministic.equilibria import refuse_unlisted_carriers, start_state
 from deterministic.households.branching import HouseLines
 from deterministic.households.house_rules import house_rules
 from deterministic.households.threshold import has_branching, r_star, why_no_r_star
+from deterministic.invasion import lasting_for_ever, none_lasts
 from deterministic.numerics import Array, single_threaded
 
 _lines = functools.lru_cache(maxsize=2)(HouseLines)
@@ -53,9 +54,7 @@ def all_end(scenario: Scenario, one: Array) -> Array:
     """Return the chance for all of the start, from that for one of each compartment (last axis)."""
     model, start = scenario.model, start_state(scenario)
     counts = [start[list(model.compartments[n].indices)].sum() for n in model.infected_compartments]
-    whole, fraction = np.divmod(np.round(counts, 9), 1)  # a fraction is rounded at random
-    chances: Array = (one**whole * (1 - fraction + fraction * one)).prod(axis=-1)
-    return chances
+    return none_lasts(one, counts)
 
 
 @functools.lru_cache(maxsize=32)
@@ -64,15 +63,10 @@ def _ever(scenario: Scenario) -> Array:
     if (r_star(scenario) or 0) <= 1:
         return np.ones(len(scenario.model.infected_compartments))
     lines = _lines(scenario)
-    alive, regular = np.ones(lines.types), 1e-14 * sparse.eye_array(lines.types)
-    per_event = sparse.diags_array(1 / (-lines.jacobian(alive).diagonal()).clip(1e-300))
-    # From above, Newton's method falls to the greatest root.
-    for _ in range(60):
-        system = sparse.csc_array(per_event @ lines.jacobian(alive) - regular)
-        step = splu(system).solve(per_event @ lines.drift(alive))
-        alive = (alive - step).clip(0, 1)
-        if abs(step).max() < 1e-10:
-            break
+    regular = 1e-14 * sparse.eye_array(lines.types)
+    alive = lasting_for_ever(
+        lines, lambda matrix, drift: splu(sparse.csc_array(matrix - regular)).solve(drift), 1e-10
+    )
     extinct: Array = 1 - lines.first_cases @ alive
     return extinct
 

@@ -2,12 +2,13 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.integrate import solve_ivp
 
 from chagas.errors import TheoryError
 from chagas.scenarios import Event, Scenario
@@ -20,11 +21,12 @@ from deterministic.households.distribution import Distribution
 from deterministic.households.house_rules import house_rules
 from deterministic.households.master import REACHED, MasterEquation
 from deterministic.households.scope import approximations, why_no_theory
-from deterministic.numerics import Array, explicit_steps, single_threaded
+from deterministic.numerics import Array, chebyshev, single_threaded
 
 _FLOOR = 1e-14  # a share of houses too small to have mean contents
 _FEW = 0.1  # of a state's individuals in all houses: fewer need not be known to the tolerance
 _STIFF = 20_000  # of the shortest time scale, in a run
+_EVALUATIONS = 50  # of the high order's method, between two looks at what is cut off
 _MOST_WORK = 1e10  # evaluations times equations: a few minutes
 
 
@@ -57,6 +59,9 @@ class _Point(NamedTuple):
     slope: Array
     fastest: float  # a bound on the rates of decay
     leaks: Array  # by jump: the share of houses cut off in a unit of time
+
+
+_PointAt = Callable[[float, Array], _Point]  # from a time and a mass
 
 
 def solve(scenario: Scenario) -> xr.Dataset:
@@ -151,24 +156,20 @@ class _Solver:
         # Many digits are far cheaper at a high order, unless stiffness keeps its steps short.
         is_stiff = here.fastest * scenario.duration > _STIFF
         self._is_of_high_order = self._equation.rules.is_exact and not is_stiff
-        exponent = -1 / 5 if self._is_of_high_order else -1 / 3
         while here.time < end:
             limit = edges[np.searchsorted(edges, here.time, "right") + 1]
             if self._is_of_high_order:  # a cubic between its steps would lose digits
                 limit = min(limit, times[np.searchsorted(times, here.time, "right")])
-            reach = min(length, explicit_steps.longest_chebyshev(here.fastest))
+            reach = min(length, chebyshev.longest_step(here.fastest))
             until = min(here.time + reach, limit)
-            there, later, error = self._step(here, state, until)
+            there, later, growth = self._step(here, state, until)
             taken = until - here.time
-            length = taken * min(max(0.8 * error**exponent, 0.1), 4)
-            if until == limit and error <= 1:  # it was cut short, and says little of the next
+            length = taken * min(max(growth, 0.1), 4)
+            if until == limit and there:  # it was cut short, and says little of the next
                 length = max(length, reach)
-            if self._work > _MOST_WORK or here.time + length == here.time:
-                raise TheoryError(
-                    f"The household ODE cannot be followed past time {here.time:.6g}: its rates "
-                    "are too fast for so long a duration, or have no bound."
-                )
-            if error > 1:
+            if here.time + length == here.time:
+                raise _too_fast(here.time)
+            if not there:
                 continue
             lost = self._lost(there)
             if lost.max() * taken <= 3:
@@ -200,6 +201,8 @@ class _Solver:
         loss *= mass
         gain -= loss
         self._work += mass.size + 20_000
+        if self._work > _MOST_WORK:
+            raise _too_fast(time)
         return _Point(time, mass, gain, fastest, rates.jumps * mass[-1] * equation.cut_off)
 
     def _patchiness(self, colonies: Sequence[Array | None]) -> Array:
@@ -208,8 +211,10 @@ class _Solver:
             row[:] = 1 if sizes is None else patchiness(sizes)
         return indices
 
-    def _step(self, here: _Point, state: _State, until: float) -> tuple[_Point, _State, float]:
-        """Return the end of a step, and its error as a multiple of the tolerance."""
+    def _step(
+        self, here: _Point, state: _State, until: float
+    ) -> tuple[_Point | None, _State, float]:
+        """Return the end of a step, unless it errs too much, and a factor for the next length."""
         length, nodes = until - here.time, [state.colonies, *([] for _ in range(SUBSTEPS))]
         for colony, sizes in zip(self.colonies, state.colonies, strict=True):
             path = None
@@ -219,24 +224,51 @@ class _Solver:
                 node.append(None if path is None else path[place])
         indices = np.array([self._patchiness(node) for node in nodes])
 
-        def derivative(time: float, mass: Array) -> Array:
+        def point_at(time: float, mass: Array) -> _Point:
             nearness = 1 - abs((time - here.time) / length * SUBSTEPS - np.arange(SUBSTEPS + 1))
-            return self._point(time, mass, np.tensordot(nearness.clip(0), indices, 1)).slope
+            return self._point(time, mass, np.tensordot(nearness.clip(0), indices, 1))
 
         with np.errstate(all="ignore"):
-            first = (derivative, here.time, here.mass, here.slope, length)
-            mass, error_given = (
-                explicit_steps.dormand_prince(*first)
-                if self._is_of_high_order
-                else explicit_steps.chebyshev(*first, here.fastest)
-            )
-            there = self._point(until, mass, indices[-1])
-            errors = abs(error_given(there.slope))
-            totals = (here.mass.sum(axis=1) + there.mass.sum(axis=1)) / 2
-            shares = errors.sum(axis=1) / (totals + self._few(totals))
+            take = self._of_high_order if self._is_of_high_order else self._of_second_order
+            there, growth = take(point_at, here, until)
+        later = _State(state.houses.holding(there.mass), nodes[-1]) if there else state
+        return there, later, growth
+
+    def _of_second_order(
+        self, point_at: _PointAt, here: _Point, until: float
+    ) -> tuple[_Point | None, float]:
+        mass, error_given = chebyshev.step(
+            lambda time, mass: point_at(time, mass).slope,
+            here.time,
+            here.mass,
+            here.slope,
+            until - here.time,
+            here.fastest,
+        )
+        there = point_at(until, mass)
+        totals = (here.mass.sum(axis=1) + there.mass.sum(axis=1)) / 2
+        shares = abs(error_given(there.slope)).sum(axis=1) / (totals + self._few(totals))
         error = float(shares.max()) / self._accuracy.tolerance
-        later = _State(state.houses.holding(there.mass), nodes[-1])
-        return there, later, max(error, 1e-9) if math.isfinite(error) else math.inf
+        growth = 0.8 * max(error, 1e-9) ** (-1 / 3) if math.isfinite(error) else 0.0
+        return there if error <= 1 else None, growth
+
+    def _of_high_order(
+        self, point_at: _PointAt, here: _Point, until: float
+    ) -> tuple[_Point | None, float]:
+        """Let SciPy take a few steps of Dormand and Prince's method."""
+        shape, totals = here.mass.shape, here.mass.sum(axis=1)
+        tolerance = self._accuracy.tolerance
+        solution = solve_ivp(
+            lambda time, mass: point_at(time, mass.reshape(shape)).slope.ravel(),
+            (here.time, until),
+            here.mass.ravel(),
+            t_eval=[until],
+            rtol=tolerance,
+            atol=np.repeat(tolerance * (totals + self._few(totals)) / shape[1], shape[1]),
+        )
+        if not solution.success:
+            raise _too_fast(here.time)
+        return point_at(until, solution.y.reshape(shape)), _EVALUATIONS / solution.nfev
 
     def _few(self, totals: Array) -> Array:
         """Return a total too small to need the tolerance: less while infection is rare."""
@@ -251,6 +283,13 @@ class _Solver:
         infected = max(point.mass[-1, equation.infected].sum(), _FEW / len(self._scenario.houses))
         lost: Array = point.leaks / np.where(equation.ends_infected, infected, 1)
         return lost / self._accuracy.cut_off
+
+
+def _too_fast(time: float) -> TheoryError:
+    return TheoryError(
+        f"The household ODE cannot be followed past time {time:.6g}: its rates are too fast for "
+        "so long a duration, or have no bound."
+    )
 
 
 def _totals_between(here: _Point, there: _Point, time: float) -> Array:

@@ -9,6 +9,7 @@ from deterministic.invasion.branching import (
     is_steady,
 )
 from deterministic.invasion.imports import has_inflow, imports_end
+from deterministic.invasion.lines import lasting_for_ever, none_lasts
 from deterministic.invasion.threshold import (
     growth_rate,
     infected_jacobian,
@@ -37,6 +38,8 @@ __all__ = [
     "is_linear",
     "is_steady",
     "is_unstable_by_itself",
+    "lasting_for_ever",
+    "none_lasts",
     "r0",
     "reaches_some",
     "wave_speed",

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import solve_ivp
 
 from chagas.errors import InputError, TheoryError
 from chagas.scenarios import Scenario
@@ -10,23 +9,15 @@ from deterministic import numerics
 from deterministic.equilibria import refuse_unlisted_carriers, shares_within, start_state
 from deterministic.invasion import threshold
 from deterministic.invasion.backgrounds import healed_start
-from deterministic.invasion.lines import Lines
-from deterministic.numerics import Array, MeanField, single_threaded
+from deterministic.invasion.lines import Lines, lasting_for_ever, none_lasts
+from deterministic.numerics import Array, Equations, MeanField, single_threaded
 
 
 @single_threaded
 def extinct_ever(scenario: Scenario) -> Array:
     """Return, for each infected state, the chance that one individual's line ever ends."""
     lines = Lines(scenario.network, threshold.invasion_triggers(scenario))
-    alive = np.ones(lines.types)
-    pace = np.bincount(lines.parent, lines.rate, lines.types)
-    pace = np.where(pace > 0, pace, 1.0)
-    # From above, Newton's method falls to the greatest root, halving the gap even at R0 = 1.
-    for _ in range(200):
-        step = np.linalg.lstsq(lines.jacobian(alive) / pace[:, None], lines.drift(alive) / pace)[0]
-        alive = (alive - step).clip(0, 1)
-        if abs(step).max() < 1e-15:
-            break
+    alive = lasting_for_ever(lines, lambda *system: np.linalg.lstsq(*system)[0], 1e-15)
     extinct: Array = 1 - np.where(alive < 1e-11, 0, alive)
     return extinct
 
@@ -36,19 +27,11 @@ def extinct_by(scenario: Scenario, times: ArrayLike) -> Array:
     """Return the chance that one individual's line has ended, by infected state and time."""
     lines = Lines(scenario.network, threshold.invasion_triggers(scenario))
     times = np.atleast_1d(np.asarray(times, dtype=float))
-    solution = solve_ivp(
-        lambda _, alive: lines.drift(alive),
-        (0, max(times.max(), 1e-300)),
-        np.ones(lines.types),
-        method=numerics.Lsoda,
-        jac=lambda _, alive: lines.jacobian(alive),
-        dense_output=True,
-        rtol=1e-11,
-        atol=1e-14,
-    )
-    if not solution.success:
-        raise TheoryError(f"The branching equations cannot be solved: {solution.message}")
-    extinct: Array = 1 - solution.sol(times).clip(0, 1)
+    equations = Equations(lambda _, u: lines.drift(u), lambda _, u: lines.jacobian(u))
+    alive = numerics.follow(equations, np.ones(lines.types), 0, times.max(), rtol=1e-11, atol=1e-14)
+    if alive.failure:
+        raise TheoryError(f"The branching equations cannot be solved. {alive.failure}")
+    extinct: Array = 1 - alive.at_each(times).T.clip(0, 1)
     return extinct
 
 
@@ -82,14 +65,13 @@ def is_steady(scenario: Scenario) -> bool:
 
 def all_end(scenario: Scenario, state: Array, extinct: Array) -> float:
     """Return the chance that the lines of all the infected in a state end."""
-    chance = 1.0
+    ones, totals = [], []
     for name in scenario.model.infected_compartments:
         counts = state[list(scenario.model.compartments[name].indices)]
         if total := counts.sum():
-            one = _mean_over(scenario, name, extinct, counts / total)
-            whole, fraction = divmod(round(total, 9), 1)  # a fraction is rounded at random
-            chance *= one**whole * (1 - fraction + fraction * one)
-    return chance
+            ones.append(_mean_over(scenario, name, extinct, counts / total))
+            totals.append(total)
+    return float(none_lasts(ones, totals))
 
 
 def _mean_over(scenario: Scenario, compartment: str, extinct: Array, shares: Array) -> float:

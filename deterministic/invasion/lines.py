@@ -1,6 +1,11 @@
 """The backward equations of the branching process that a rare infection follows."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 from chagas.language import Network
 from deterministic.numerics import Array
@@ -36,6 +41,31 @@ class Lines:
             slopes = self.offspring * np.exp(exponents) - np.eye(self.types)[self.parent]
             np.add.at(jacobian[own, own], self.parent, self.rate[:, None] * slopes)
         return jacobian
+
+
+def lasting_for_ever(lines: Any, solve: Callable[[Any, Array], Array], tolerance: float) -> Array:
+    """Return u in the long run, for the lines of individuals or of houses.
+
+    `solve` solves a linear system that may be singular.
+    """
+    alive = np.ones(lines.types)
+    pace = -lines.jacobian(alive).diagonal()
+    per_event = sparse.diags_array(1 / np.where(pace > 0, pace, 1.0))
+    # From above, Newton's method falls to the greatest root, halving the gap even at R0 = 1.
+    for _ in range(200):
+        step = solve(per_event @ lines.jacobian(alive), per_event @ lines.drift(alive))
+        alive = (alive - step).clip(0, 1)
+        if abs(step).max() < tolerance:
+            break
+    return alive
+
+
+def none_lasts(extinct: ArrayLike, counts: ArrayLike) -> Array:
+    """Return the chance that the lines of so many of each sort (last axis) all end."""
+    one = np.asarray(extinct)
+    whole, fraction = np.divmod(np.round(counts, 9), 1)  # the runs round a fraction at random
+    chance: Array = (one**whole * (1 - fraction + fraction * one)).prod(axis=-1)
+    return chance
 
 
 def log_extinct(alive: Array) -> Array:

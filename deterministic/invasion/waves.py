@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
+from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
 from deterministic.equilibria import endemic
 from deterministic.invasion import threshold
@@ -33,7 +34,10 @@ def wave_speed(scenario: Scenario) -> float | None:
 
     scale = math.log(growth / diffusion.max()) / 2
     bounds = (scale - 8, scale + 12)
-    return float(minimize_scalar(speed, bounds=bounds, options={"xatol": 1e-9}).fun)
+    search = minimize_scalar(speed, bounds=bounds, options={"xatol": 1e-9})
+    if not search.success:
+        raise TheoryError(f"The search for the least speed of a wave failed: {search.message}")
+    return float(search.fun)
 
 
 def front_position(scenario: Scenario, infected_people: ArrayLike) -> Array:

@@ -1,11 +1,9 @@
 """The ODE's right-hand side, and the solvers for its paths and its roots."""
 
-from deterministic.numerics import explicit_steps
+from deterministic.numerics import chebyshev, implicit
 from deterministic.numerics.anderson import Anderson
 from deterministic.numerics.bad_rates import bad_rate, in_a_house
-from deterministic.numerics.blas import single_threaded
 from deterministic.numerics.chances import binomial, poisson
-from deterministic.numerics.lsoda import Lsoda
 from deterministic.numerics.matrices import eigenvalues
 from deterministic.numerics.meanfield import Array, MeanField
 from deterministic.numerics.pulses import telling_times, window_edges
@@ -17,15 +15,9 @@ from deterministic.numerics.settling import (
     newton,
     settle,
 )
-from deterministic.numerics.stepping import (
-    STALLED,
-    Equations,
-    Solution,
-    Split,
-    follow,
-    follow_banded,
-)
+from deterministic.numerics.stepping import STALLED, Equations, Solution, Split, follow
 from deterministic.numerics.terms import stopping_rate, when_healthy
+from deterministic.numerics.threads import single_threaded
 from deterministic.numerics.totals import (
     Indices,
     are_equal,
@@ -42,18 +34,17 @@ __all__ = [
     "Equations",
     "Equilibrium",
     "Indices",
-    "Lsoda",
     "MeanField",
     "Solution",
     "Split",
     "are_equal",
     "bad_rate",
     "binomial",
+    "chebyshev",
     "checked",
     "eigenvalues",
-    "explicit_steps",
     "follow",
-    "follow_banded",
+    "implicit",
     "in_a_house",
     "is_stable",
     "kept_near",

@@ -11,8 +11,8 @@ from chagas import limits
 from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
 from deterministic.numerics import matrices, pulses, stepping, totals
-from deterministic.numerics.blas import single_threaded
 from deterministic.numerics.meanfield import Array, MeanField
+from deterministic.numerics.threads import single_threaded
 from deterministic.numerics.totals import Indices
 
 _ITERATIONS = 500

@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from deterministic.numerics.meanfield import Array
+from deterministic.numerics.meanfield import Array, MeanField
 from deterministic.numerics.unrolled import DECLINING, Function
 
 Flags = NDArray[np.bool_]
 
-_LEAST = 1e-280
+LEAST = 1e-280
 _ABOVE_TOLERANCE = 1e6  # a count is tiny below this many times the absolute tolerance
 _RECOVERED = 10  # and is taken back at this many times that
-_CURVATURE = 1e-3  # the share by which slopes may differ from those at zero
+_CURVATURE = 1e-3  # the share by which the Jacobian may differ from that at zero
 _CATCHING_UP = 14.0  # the logarithm of the fastest relative growth, in units of the fastest rate
 
 
@@ -32,17 +32,24 @@ class Equations:
     # It may raise InputError. It is also given many times at once, with a column for each.
     check: Callable[[float | Array, Array], None] = lambda time, counts: None
     on_floats: Function = DECLINING.derivative  # a quicker `derivative`, which may decline
+    # How far from its diagonal the Jacobian reaches, on a line of patches. The solver then takes it
+    # by differences, and no troughs are sought.
+    band: int | None = None
 
-    def solvers_slopes(self, time: float, counts: Array) -> Array:
+    @classmethod
+    def of(cls, field: MeanField) -> "Equations":
+        return cls(field.derivative, field.jacobian, field.check, field.derivative_on_floats)
+
+    def solvers_jacobian(self, time: float, counts: Array) -> Array:
         """Leave out what rests at zero, or rounding in a solver would seed an epidemic."""
-        slopes = self.finite_slopes(time, counts)
+        jacobian = self.finite_jacobian(time, counts)
         if counts.all():
-            return slopes
-        return np.where((counts == 0) & (self.derivative(time, counts) == 0), 0.0, slopes)
+            return jacobian
+        return np.where((counts == 0) & (self.derivative(time, counts) == 0), 0.0, jacobian)
 
-    def finite_slopes(self, time: float, counts: Array) -> Array:
-        slopes = self.jacobian(time, counts)
-        return np.where(np.isfinite(slopes), slopes, 0.0)
+    def finite_jacobian(self, time: float, counts: Array) -> Array:
+        jacobian = self.jacobian(time, counts)
+        return np.where(np.isfinite(jacobian), jacobian, 0.0)
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ class Split:
         return cls(state, np.full(state.shape, -np.inf))
 
     @property
-    def sunken(self) -> NDArray[np.intp]:
+    def in_logs(self) -> NDArray[np.intp]:
         return np.flatnonzero(self.logs > -np.inf)
 
     @property
@@ -81,27 +88,26 @@ class Troughs:
     """The equations of a `Split`, and the moves between its two parts."""
 
     def __init__(self, equations: Equations, atol: Array) -> None:
-        self._equations, self._atol, self._tiny = equations, atol, _ABOVE_TOLERANCE * atol
+        self._equations, self._atol, self._noise = equations, atol, 1e-9 * atol
+        self._tiny = np.full(len(atol), -np.inf) if equations.band else _ABOVE_TOLERANCE * atol
 
     def growth(self, time: float, state: Split) -> Array:
-        """Return the share of each logarithm's growth (rows) that is owed to each sunken count."""
-        sunken = state.sunken
-        slopes = self._equations.finite_slopes(time, state.counts)[np.ix_(sunken, sunken)]
-        logs, own = state.logs[sunken], slopes.diagonal()
+        """Return the share of each logarithm's growth (rows) that is owed to each count in logs."""
+        in_logs = state.in_logs
+        jacobian = self._equations.finite_jacobian(time, state.counts)[np.ix_(in_logs, in_logs)]
+        logs, own = state.logs[in_logs], jacobian.diagonal()
         with np.errstate(divide="ignore"):
-            fed = np.log(slopes.clip(0)) + logs - logs[:, None]
+            fed = np.log(jacobian.clip(0)) + logs - logs[:, None]
             # A count far below those that feed it would otherwise catch up in no time at all.
-            growth: Array = np.exp(np.minimum(fed, np.log(abs(slopes).max()) + _CATCHING_UP))
+            growth: Array = np.exp(np.minimum(fed, np.log(abs(jacobian).max()) + _CATCHING_UP))
         np.fill_diagonal(growth, own)
         return growth
 
     def with_the_fed(self, before: Split, time: float, counts: Array) -> Split | None:
-        """Give a logarithm to the tiny counts that sunken ones feed at `time`, if any lacks one."""
-        if not before.sunken.size:
-            return None
-        slopes, logs = self._equations.finite_slopes(time, counts), before.logs
+        """Give a logarithm to any tiny count that lacks one, yet is fed from logs at `time`."""
+        jacobian, logs = self._equations.finite_jacobian(time, counts), before.logs
         with np.errstate(divide="ignore"):
-            shares = np.log(slopes.clip(0) / (abs(slopes).max() or 1)) - _CATCHING_UP
+            shares = np.log(jacobian.clip(0) / (abs(jacobian).max() or 1)) - _CATCHING_UP
         while True:
             seeds = (shares + logs).max(axis=1)
             fed = (seeds > -np.inf) & (logs == -np.inf) & (counts < self._tiny)
@@ -110,7 +116,7 @@ class Troughs:
             logs = np.where(fed, seeds, logs)
 
     def recovery(self, path: Callable[[float], Split], start: float, end: float) -> float | None:
-        """Return when a sunken count first recovers within a step, which may be a very long one."""
+        """Return when a count in logs first recovers within a step, which may be very long."""
 
         def excess(time: float) -> float:
             return float((path(time).logs - np.log(_RECOVERED * self._tiny)).max())
@@ -120,51 +126,59 @@ class Troughs:
                 return before if excess(before) >= 0 else float(brentq(excess, before, after))
         return None
 
-    def risen(self, state: Split) -> Split:
-        """Take back all the sunken counts that the tolerance can hold."""
-        return _raised(state, state.logs > np.log(self._atol))
+    def recovered(self, state: Split) -> Split:
+        """Take back all the counts in logs that the tolerance can hold."""
+        return _taken_back(state, state.logs > np.log(self._atol))
 
     def rearranged(self, time: float, state: Split, *, exact: bool = False) -> Split | None:
-        """Sink the counts that can be, and raise any whose equations are no longer linear.
+        """Take logarithms of the counts that allow it, and take back any no longer linear.
 
-        Counts below the tolerance are noise, and no reason to sink any, unless they are `exact`.
+        Counts below the tolerance are noise, and no reason to take any, unless `exact`.
         """
-        if state.sunken.size:
-            curved = self._curved(time, state.counts, state.whole) & (
+        if state.in_logs.size:
+            nonlinear = self._is_nonlinear(time, state.counts, state.whole) & (
                 state.logs > np.log(self._atol)
             )
-            if curved.any():
-                return _raised(state, curved)
-        if (overdrawn := self._unfed(time, state.counts, state.counts < 0, -np.inf)).any():
+            if nonlinear.any():
+                return _taken_back(state, nonlinear)
+        if (
+            overdrawn := self._unfed(time, state.counts, state.counts < -self._noise, -np.inf)
+        ).any():
             return Split(np.where(overdrawn, 0.0, state.counts), state.logs)  # it has run out
-        sinking, least = state.counts < self._tiny, 0 if exact else self._atol
-        while (sinking := self._unfed(time, state.counts, sinking, least)).any():
-            rest = np.where(sinking, 0.0, state.counts)
-            curved = sinking & self._curved(time, rest, state.whole) & (state.counts > least)
-            if not curved.any():
-                return Split(rest, np.where(sinking, state.whole_logs, state.logs))
-            sinking &= ~curved
+        entering, least = state.counts < self._tiny, 0 if exact else self._atol
+        while (entering := self._unfed(time, state.counts, entering, least)).any():
+            rest = np.where(entering, 0.0, state.counts)
+            nonlinear = entering & (state.counts > least)
+            nonlinear &= self._is_nonlinear(time, rest, state.whole)
+            if not nonlinear.any():
+                return Split(rest, np.where(entering, state.whole_logs, state.logs))
+            entering &= ~nonlinear
         return None
 
-    def tolerances(self, time: float, counts: Array) -> Array:
-        """Return absolute tolerances that shrink with the tiny counts that cannot be sunk.
+    def nonlinear(self, time: float, counts: Array) -> Flags:
+        """Mark the counts that are tiny and unfed, but whose equations are not linear.
 
         Such counts may still matter, as the share infected does among vanishing bugs.
         """
-        stuck = self._unfed(time, counts, counts < self._tiny, _LEAST)
-        if stuck.any():
-            stuck &= self._curved(time, np.where(stuck, 0.0, counts), counts) & (counts > _LEAST)
-        return np.where(stuck, counts / _ABOVE_TOLERANCE, self._atol)
+        unfed = self._unfed(time, counts, counts < self._tiny, LEAST)
+        if not unfed.any():
+            return unfed
+        rest = np.where(unfed, 0.0, counts)
+        return unfed & (counts > LEAST) & self._is_nonlinear(time, rest, counts)
 
-    def first_in_need(self, times: Array, states: Array) -> int | None:
-        """Return the first of some states (rows) that is to be rearranged or held more tightly."""
-        for row in np.flatnonzero(((states != 0) & (states < self._tiny)).any(axis=1)):
-            time, counts = times[row], states[row]
-            if self._unfed(time, counts, counts < self._tiny, _LEAST).any() or counts.min() < 0:
-                tighter = (self.tolerances(time, counts) != self._atol).any()
-                if tighter or self.rearranged(time, Split.of(counts)) is not None:
-                    return int(row)
-        return None
+    def any_tiny(self, states: Array) -> Flags:
+        """Mark the states (rows) in which a count is tiny, but not 0."""
+        return np.asarray(((states != 0) & (states < self._tiny)).any(axis=1))
+
+    def changed(self, time: float, state: Split, nonlinear: Flags) -> Split | None:
+        """Return the state to go on from, if other counts are due to be in logs or `nonlinear`."""
+        counts = state.counts
+        is_plain = not (state.in_logs.size or nonlinear.any() or (counts < -self._noise).any())
+        if is_plain and not self._unfed(time, counts, counts < self._tiny, LEAST).any():
+            return None
+        if rearranged := self.rearranged(time, state):
+            return rearranged
+        return state if (self.nonlinear(time, counts) != nonlinear).any() else None
 
     def run_out(self, state: Split) -> Split | None:
         """Empty the counts under the tolerance. One that ends in finite time stalls a solver."""
@@ -175,17 +189,17 @@ class Troughs:
         """Mark the largest group that would stay empty if emptied, if any of it exceeds `least`."""
         while (among & (counts > least)).any():
             inflow = self._equations.derivative(time, np.where(among, 0.0, counts))
-            if not (fed := among & (abs(inflow) > 1e-9 * self._atol)).any():
+            if not (fed := among & (abs(inflow) > self._noise)).any():
                 return among
             among = among & ~fed
         return np.zeros_like(among)
 
-    def _curved(self, time: float, without: Array, whole: Array) -> Flags:
-        slopes = self._equations.finite_slopes(time, without)
-        gap = abs(self._equations.jacobian(time, whole) - slopes).sum(axis=0)
-        curved: Flags = ~(gap <= _CURVATURE * abs(slopes).sum(axis=0))
-        return curved
+    def _is_nonlinear(self, time: float, without: Array, whole: Array) -> Flags:
+        jacobian = self._equations.finite_jacobian(time, without)
+        gap = abs(self._equations.jacobian(time, whole) - jacobian).sum(axis=0)
+        nonlinear: Flags = ~(gap <= _CURVATURE * abs(jacobian).sum(axis=0))
+        return nonlinear
 
 
-def _raised(state: Split, which: Flags) -> Split:
+def _taken_back(state: Split, which: Flags) -> Split:
     return Split(np.where(which, state.whole, state.counts), np.where(which, -np.inf, state.logs))

@@ -2,18 +2,16 @@
 
 import functools
 import math
-import warnings
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import ODEintWarning, odeint
 from scipy.optimize import minimize, minimize_scalar
 
 import chagas
 from chagas import InputError, Scenario
 from chagas.models import GROUPS, INFECTED_BUGS
 from deterministic.equilibria import start_state
-from deterministic.numerics import Array, MeanField
+from deterministic.numerics import Array, Equations, MeanField, follow
 from deterministic.serology import survey_loss
 from deterministic.serology.survey_loss import Loss
 
@@ -55,17 +53,11 @@ class _Pair:
         if nudged is not None:  # by a thousandth of prevalence
             state[[nudged, 6 + nudged]] += np.array([-1e-3, 1e-3]) * self.people[nudged]
         times = np.linspace(0, scenario.duration, 401)
-        try:  # odeint tells of a failure only by a warning, and returns whatever was in memory
-            with warnings.catch_warnings(action="error", category=ODEintWarning):
-                path = odeint(
-                    field.derivative, state, times, tfirst=True, rtol=1e-8, atol=1e-6, mxstep=50_000
-                )
-            failure = None if np.isfinite(path).all() else "the solution is not a number"
-        except ODEintWarning as warning:
-            failure = str(warning).partition(" Run with")[0]
-        if failure:
+        solution = follow(Equations.of(field), state, 0, scenario.duration, rtol=1e-8, atol=1e-6)
+        if solution.steps[-1] < scenario.duration:
             task = f"solving the ODE at beta = {beta:.3g} and k = {math.exp(log_k):.3g}"
-            raise survey_loss.solver_failure(task, failure)
+            raise survey_loss.solver_failure(task, solution.failure or "The population explodes.")
+        path = solution.at_each(times)
         force = beta * np.trapezoid(path[:, _INFECTED_BUGS], times) / self.bugs / scenario.duration
         infected = path[-1, _INFECTED]
         return np.maximum(path[-1, _SUSCEPTIBLE] + infected, 1e-9), infected, float(force)

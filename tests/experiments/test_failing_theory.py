@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import odeint
 
 import abm
 import chagas
 import deterministic
 from chagas import InputError
 from deterministic.dynamics import noise
-from deterministic.numerics import pulses, stepping
+from deterministic.numerics import lsoda, pulses
 from tests.support import own, sis
 
 
@@ -38,8 +39,7 @@ def test_a_run_is_saved_and_reported_though_its_ode_fails(command):
 
 
 def test_an_extinction_study_goes_on_without_its_theory(command, monkeypatch):
-    monkeypatch.setattr(stepping, "sprints", lambda *_: [])
-    monkeypatch.setattr(stepping.BDF, "step", lambda _: "Too small a step.")
+    monkeypatch.setattr(lsoda, "odeint", lambda *a, **k: odeint(*a, **k | {"mxstep": 1}))
     events = [{"at": 1, "set": {"beta": 0}}]
     result = command("extinction", saved(sis(events=events, replicates=20)), "--json")
     [row] = result.json["results"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from abm.engine.carrying import carriers
+from abm.engine.carrying import carried
 
 
 @pytest.mark.parametrize("states", [5, 40])
@@ -15,10 +15,10 @@ def test_an_error_is_carried_as_by_the_exponential(states, growth):
     made, first = rng.random((3, states)), rng.random(states)
     present = np.ones((3, states), dtype=bool)
     present[1, 2] = False
-    for row, carry in enumerate(carriers(slopes, made, spans, present)):
-        here = present[row]
+    for row, here in enumerate(present):
+        last = carried(first, slopes[row], made[row], spans[row], here)
         system = np.zeros((here.sum() + 1,) * 2)
         system[:-1] = np.column_stack([slopes[row][np.ix_(here, here)], made[row, here]])
         expected = (linalg.expm(system * spans[row]) @ np.append(first[here], 1))[:-1]
-        np.testing.assert_allclose(carry(first)[here], expected, rtol=0.02)
-        assert not carry(first)[~here].any()
+        np.testing.assert_allclose(last[here], expected, rtol=0.02)
+        assert not last[~here].any()

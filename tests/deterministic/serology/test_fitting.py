@@ -9,6 +9,7 @@ import chagas
 import deterministic
 from chagas import InputError
 from deterministic import equilibria
+from deterministic.numerics import lsoda
 from deterministic.serology import fitting, survey_loss, survey_pair
 from experiments.papers.gonzalez_parra import surveys
 from tests.support import Z, assert_share, public_data
@@ -136,7 +137,7 @@ def hobbled(solver, **limits):
 @pytest.mark.parametrize(
     ("module", "solver", "limits", "years", "task"),
     [
-        (survey_pair, "odeint", {"mxstep": 1}, (1961, 1971), "solving the ODE.*Excess work"),
+        (lsoda, "odeint", {"mxstep": 1}, (1961, 1971), "solving the ODE.*shrink to nothing"),
         (survey_pair, "minimize", {"options": {"maxfev": 4}}, (1961, 1971), "for beta and k"),
         (survey_pair, "minimize_scalar", {"options": {"maxiter": 2}}, (1961, 1971), "for beta f"),
         (fitting, "minimize_scalar", {"options": {"maxiter": 2}}, (1961,), "force of infection"),

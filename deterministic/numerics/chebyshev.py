@@ -1,14 +1,13 @@
-"""Single explicit steps, for equations that are too many for a Jacobian and that change in number.
+"""Runge–Kutta–Chebyshev steps, for stiff equations that are too many for a Jacobian.
 
-Each returns the state after a step from `first`, at which the derivative is `slope`, and a function
-that estimates the step's error from the derivative at its end.
+They are explicit, and of second order. With s stages one is stable for 0.65 s² times the shortest
+time scale. SciPy has no such method.
 """
 
 import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.integrate import RK45
 
 from deterministic.numerics.meanfield import Array
 
@@ -20,29 +19,17 @@ _DAMPING = 2 / 13
 _REACH = 0.65
 
 
-def dormand_prince(
-    derivative: _Derivative, time: float, first: Array, slope: Array, length: float
-) -> _Step:
-    """Take a step of fifth order. It is stable for three times the shortest time scale."""
-    slopes = np.stack([slope] * len(RK45.C))
-    for stage in range(1, len(slopes)):
-        state = first + length * np.tensordot(RK45.A[stage, :stage], slopes[:stage], 1)
-        slopes[stage] = derivative(time + RK45.C[stage] * length, state)
-    last = first + length * np.tensordot(RK45.B, slopes, 1)
-    return last, lambda end: length * (np.tensordot(RK45.E[:-1], slopes, 1) + RK45.E[-1] * end)
-
-
-def longest_chebyshev(fastest: float) -> float:
+def longest_step(fastest: float) -> float:
     """Return the longest stable step, where nothing decays at a rate above `fastest`."""
     return _REACH * (_MOST_STAGES**2 - 1) / fastest if fastest else math.inf
 
 
-def chebyshev(
+def step(
     derivative: _Derivative, time: float, first: Array, slope: Array, length: float, fastest: float
 ) -> _Step:
-    """Take a Runge–Kutta–Chebyshev step, of second order.
+    """Step from `first`, at which the derivative is `slope`, and no rate is above `fastest`.
 
-    With s stages it is stable for 0.65 s² times the shortest time scale, 1 / `fastest`.
+    Return the last state, and a function that estimates its error from the derivative there.
     """
     stages = max(2, math.ceil(math.sqrt(1 + length * fastest / _REACH)))
     w0 = 1 + _DAMPING / stages**2

@@ -10,7 +10,7 @@ from chagas import InputError, Scenario, language, units
 from chagas.language import Expr
 from deterministic import dynamics
 from deterministic.equilibria import start_state
-from deterministic.numerics import stopping_rate
+from deterministic.numerics import stopping_smoothly
 
 _FUNCTIONS = {
     "minimum": "lambda(a, b, piecewise(a, a <= b, b))",
@@ -98,9 +98,7 @@ class _Writer:
     def _add_reactions(self) -> None:
         for transition in (each for each in self.network.transitions if each.change):
             rule = self.network.rules[transition.rule]
-            flux = stopping_rate(rule) * rule.outcomes[transition.outcome].chance
-            if rule.per_capita:
-                flux *= language.count_symbol([transition.source or 0])
+            flux = stopping_smoothly(rule).flux(transition.outcome, transition.source)
             read = {count: language.counted_states(count) for count in language.counts_in(flux)}
             sums = {
                 c: f"({' + '.join(self.species[i] for i in states)})" for c, states in read.items()
@@ -124,12 +122,9 @@ class _Writer:
                     Stoichiometry=float(abs(number)),
                     Constant=True,
                 )
-            involved = {
-                i
-                for states in (*read.values(), [transition.source])
-                for i in states
-                if i is not None
-            }
+            involved = language.states_read(flux)
+            if transition.source is not None:
+                involved.add(transition.source)
             for column in sorted(involved - transition.change.keys()):
                 reaction.createModifier().setSpecies(self.species[column])
             reaction.createKineticLaw().setMath(self._math(formula))

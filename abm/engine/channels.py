@@ -1,7 +1,6 @@
 """Group a network's transitions into channels, and lay out the columns that their rates read."""
 
 import functools
-import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -26,6 +25,10 @@ class Channel:
     @property
     def timed(self) -> bool:
         return bool(self.rule.rate.has(language.t))
+
+    @property
+    def moves(self) -> bool:
+        return self.rule.outcomes[0].effect.moves
 
 
 class Channels:
@@ -72,11 +75,9 @@ class Channels:
         return {self.column[group] for group in _read(*formulas)}
 
     def _change(self, transition: Transition) -> dict[int, int]:
-        """The change in each column of the house. For a move, that is the house left behind."""
-        net = {transition.source: -1} if transition.moves else transition.change
         change = Counter[int]()
-        for state, number in net.items():
-            change.update(dict.fromkeys(self.sums[state or 0], number))
+        for state, number in transition.change_in_house.items():
+            change.update(dict.fromkeys(self.sums[state], number))
         return {column: number for column, number in change.items() if number}
 
 
@@ -96,7 +97,7 @@ def _channels(network: Network) -> Iterator[Channel]:
             groups = [(state,) for state in rule.who.indices]
         for members in groups:
             last = first + max(1, len(members)) * len(rule.outcomes)
-            read = [*members, *itertools.chain(*_read(rule.rate))]
+            read = [*members, *language.states_read(rule.rate)]
             yield Channel(rule, members, range(first, last), not network.bug[read].any())
             first = last
 

@@ -38,32 +38,21 @@ class ChannelRoles:
     ) -> None:
         self.channels, self.is_agent, self.decides = channels, is_agent, decides
         transitions = channels.network.transitions
-        self.logged = np.array([is_agent[_touched(each)].any() for each in transitions], dtype=bool)
-        asked = np.array([decides[_touched(each)].any() for each in transitions], dtype=bool)
+        self.logged = _flags(is_agent[_touched(each)].any() for each in transitions)
+        asked = _flags(decides[_touched(each)].any() for each in transitions)
         every = channels.all
-        on_agents = [self.logged[each.transitions].any() for each in every]
-        self.agent_decides = np.array(
-            [
-                asked[each.transitions].any() or (agents and each.rule.together)
-                for each, agents in zip(every, on_agents, strict=True)
-            ],
-            dtype=bool,
-        )
+        on_agents = _flags(self.logged[each.transitions].any() for each in every)
+        self.agent_decides = _flags(asked[each.transitions].any() for each in every)
+        self.agent_decides |= on_agents & _flags(each.rule.together for each in every)
         # A fixed wait is an agent's own timer, and a rule that changes no count needs no events.
-        self.runs = np.array(
-            [
-                not each.rule.fixed
-                and (agents or any(channels.changes[i] for i in each.transitions))
-                for each, agents in zip(every, on_agents, strict=True)
-            ],
-            dtype=bool,
-        )
+        changes = _flags(any(channels.changes[i] for i in each.transitions) for each in every)
+        self.runs = (on_agents | changes) & ~_flags(each.rule.fixed for each in every)
         self.leapable = [
             place
             for place, each in enumerate(every)
             if leaping and self.runs[place] and not on_agents[place] and _is_plain(each)
             # A leap shares its moves among a few neighbours.
-            if near_moves or not each.rule.outcomes[0].effect.moves
+            if near_moves or not each.moves
         ]
 
     @functools.cached_property
@@ -71,25 +60,13 @@ class ChannelRoles:
         """The fields of the kernel's `Tables` that follow from the model and the engine."""
         channels, every = self.channels, self.channels.all
         slow_reads = set[int]().union(*(self._reads(each) for each in every if each.slow))
-        timed, moves, together = (
-            np.array(flags, dtype=bool)
-            for flags in (
-                [each.timed for each in every],
-                [each.rule.outcomes[0].effect.moves for each in every],
-                [each.rule.together for each in every],
-            )
-        )
+        timed = _flags(each.timed for each in every)
+        moves = _flags(each.moves for each in every)
+        together = _flags(each.rule.together for each in every)
         firsts = [channels.changes[each.transitions[0]] for each in every]
-        single = np.array(
-            [
-                len(c.transitions) == 1 and len(f) <= SIMPLE_CHANGES
-                for c, f in zip(every, firsts, strict=True)
-            ],
-            dtype=bool,
-        )
-        padded = np.array([self._padded(change) for change in firsts]).reshape(
-            -1, SIMPLE_CHANGES, 2
-        )
+        single = _flags(len(each.transitions) == 1 for each in every)
+        single &= _flags(len(change) <= SIMPLE_CHANGES for change in firsts)
+        padded = np.array(list(map(self._padded, firsts))).reshape(-1, SIMPLE_CHANGES, 2)
 
         def notable(transition: int) -> bool:
             watched = {channels.infected_column, channels.cases_column}
@@ -102,16 +79,14 @@ class ChannelRoles:
             "simple": single & ~(timed | moves | together | self.agent_decides),
             "simple_column": padded[..., 0].astype(np.uint32),
             "simple_change": padded[..., 1].astype(float),
-            "needs_no_check": np.array(
-                [not any(map(notable, each.transitions)) for each in every], bool
-            ),
+            "needs_no_check": ~_flags(any(map(notable, each.transitions)) for each in every),
             "timed": timed,
             "agent_decides": self.agent_decides,
             "moves": moves,
             "together": together,
             "outcomes": _indices(len(each.rule.outcomes) for each in every),
             "first_transition": _indices(each.transitions[0] for each in every),
-            "wakes_all": np.array([bool(slow_reads & c.keys()) for c in channels.changes], bool),
+            "wakes_all": _flags(slow_reads & change.keys() for change in channels.changes),
             "logged": self.logged,
             "bulk_rules": self.bulk_rules,
             **_ragged("member_start", "members", [each.members for each in every]),
@@ -125,7 +100,7 @@ class ChannelRoles:
         needs = list(map(self._needs, leapable))
         return BulkRules(
             leapable=_indices(self.leapable),
-            moves=np.array([each.rule.outcomes[0].effect.moves for each in leapable], dtype=bool),
+            moves=_flags(each.moves for each in leapable),
             source=_indices(max(each.members, default=0) for each in leapable),
             watched=_indices(sorted(set[int]().union(*needs))),
             **_ragged("need_start", "need_column", needs, "need"),
@@ -146,9 +121,8 @@ class ChannelRoles:
         return [*change.items(), *padding, *[(0, 0)] * SIMPLE_CHANGES][:SIMPLE_CHANGES]
 
     def _reads(self, channel: Channel) -> set[int]:
-        return self.channels.columns_read(channel.rule.rate) | {
-            self.channels.column[channel.members]
-        }
+        channels = self.channels
+        return {*channels.columns_read(channel.rule.rate), channels.column[channel.members]}
 
     def _needs(self, channel: Channel) -> dict[int, float]:
         """What a flow reads must be steady through a step, and what it changes abundant too."""
@@ -205,6 +179,10 @@ def _touched(transition: Transition) -> list[int]:
 def _is_plain(channel: Channel) -> bool:
     timed = any(formula.has(language.t) for formula in channel.rule.formulas)
     return len(channel.members) <= 1 and not (timed or channel.rule.together)
+
+
+def _flags(values: Iterable[object]) -> Flags:
+    return np.fromiter(map(bool, values), dtype=bool)
 
 
 def _indices(values: Iterable[int]) -> Indices:

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 Expr: TypeAlias = Any  # SymPy ships no types
 
@@ -60,6 +61,21 @@ def counts_in(*expressions: Expr) -> list[Expr]:
     """Return the count symbols in the expressions, in a fixed order."""
     found = {symbol for each in expressions for symbol in each.free_symbols if is_count(symbol)}
     return sorted(found, key=lambda symbol: symbol.name)
+
+
+def states_read(*expressions: Expr) -> set[int]:
+    return {state for count in counts_in(*expressions) for state in counted_states(count)}
+
+
+def counts_as_matrix(
+    expressions: Iterable[Expr], columns: int
+) -> tuple[list[Expr], NDArray[np.float64], NDArray[np.bool_]]:
+    """Return the counts that are read, the matrix that sums them, and which are of all houses."""
+    counts = counts_in(*expressions)
+    selector = np.zeros((len(counts), columns))
+    for row, count in zip(selector, counts, strict=True):
+        row[list(counted_states(count))] = 1
+    return counts, selector, np.array(list(map(is_everywhere, counts)), dtype=bool)
 
 
 def varies(expression: Expr) -> bool:

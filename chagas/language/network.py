@@ -42,6 +42,11 @@ class Transition:
                 change[state] += number
         return {column: number for column, number in change.items() if number}
 
+    @property
+    def change_in_house(self) -> dict[int, int]:
+        """The same in the house where it happens. For a move, that is the house left behind."""
+        return {self.source or 0: -1} if self.moves else self.change
+
 
 class Network:
     """A model with its options chosen. Its columns are the states, and then the counters."""
@@ -117,8 +122,7 @@ class Network:
     @functools.cached_property
     def active(self) -> NDArray[np.bool_]:
         """The states on which some rate depends. The others, such as the dead, only collect."""
-        counts = expressions.counts_in(*(each for rule in self.rules for each in rule.formulas))
-        read = {state for count in counts for state in expressions.counted_states(count)}
+        read = expressions.states_read(*(each for rule in self.rules for each in rule.formulas))
         read |= {each.source for each in self.transitions if each.source is not None}
         return np.isin(np.arange(self.n_states), list(read))
 
@@ -169,9 +173,8 @@ class Network:
         self, rule: int, outcome: int, state: State | None, effect: Effect
     ) -> Transition:
         try:
-            stays = state is not None and not effect.dies
             target = None
-            if state is not None and stays:
+            if state is not None and not effect.dies:
                 target = self.state_with(state.kind, {**state.traits, **effect.traits})
             births = tuple((self.born_state(child, state), n) for child, n in effect.births)
         except InputError as error:

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from chagas.language.expressions import Expr
+from chagas.language.expressions import Expr, count_symbol
 from chagas.language.selections import Selection
 
 NET, NO_NET = "net", "no net"  # the outcomes of a choice of net habit
@@ -90,3 +90,11 @@ class Rule:
     def formulas(self) -> list[Expr]:
         """The rate, and then the chance of each outcome."""
         return [self.rate, *(outcome.chance for outcome in self.outcomes)]
+
+    def rate_of(self, outcome: int) -> Expr:
+        """Return the rate at which it ends in one of its outcomes."""
+        return self.rate * self.outcomes[outcome].chance
+
+    def flux(self, outcome: int, source: int | None) -> Expr:
+        """Return that rate for all of a house who are in one state, while there are any."""
+        return self.rate_of(outcome) * (count_symbol([source or 0]) if self.per_capita else 1)

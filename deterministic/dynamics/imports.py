@@ -16,7 +16,7 @@ def importing(network: Network) -> Indices:
     @functools.cache
     def needs_none(position: int, outcome: int) -> bool:
         rule = network.rules[position]
-        return bool(when_healthy(network, rule, rule.rate * rule.outcomes[outcome].chance) != 0)
+        return bool(when_healthy(network, rule, rule.rate_of(outcome)) != 0)
 
     found = [
         place

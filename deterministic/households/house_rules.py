@@ -82,11 +82,9 @@ class HouseRules:
         self.steps = _as_arrays([*own, *arrivals])
         self.jumps = list(self._jumps)
 
-        self.counts = language.counts_in(*self.formulas)
-        self.everywhere = np.array([language.is_everywhere(each) for each in self.counts], bool)
-        self.selector = np.zeros((len(self.counts), self.house + 1))
-        for row, count in zip(self.selector, self.counts, strict=True):
-            row[list(language.counted_states(count))] = 1
+        self.counts, self.selector, self.everywhere = language.counts_as_matrix(
+            self.formulas, self.house + 1
+        )
 
     @property
     def is_exact(self) -> bool:
@@ -136,7 +134,7 @@ class HouseRules:
         seen = {count: self._as_seen(count, actor) for count in _local_counts(rule)}
         key = (transition.rule, transition.outcome, *seen.values())
         if key not in self._terms:
-            formula = rule.rate * rule.outcomes[transition.outcome].chance
+            formula = rule.rate_of(transition.outcome)
             if rule.who is not None and not rule.per_capita:
                 formula /= rule.who.count
             formula = sympy.sympify(formula if rule.together else formula.xreplace(seen))
@@ -191,7 +189,7 @@ class HouseRules:
 
     def _joint_steps(self, transition: Transition, jump: int) -> list[_Step]:
         rule, source = self.network.rules[transition.rule], transition.source or 0
-        term = self._formula(rule.rate * rule.outcomes[transition.outcome].chance)
+        term = self._formula(rule.rate_of(transition.outcome))
         steps = [_Step(term, source, True, jump, False, ((transition.target or 0, 1),))]
         if rule.who is not None and source == rule.who.indices[0]:
             steps.append(_Step(term, self.house, False, jump, True, ()))

@@ -20,12 +20,10 @@ class _Formulas:
 
     def __init__(self, network: Network) -> None:
         self.rules = [rule for rule in network.rules for _ in rule.outcomes]
-        self.formulas = [r.rate * each.chance for r in network.rules for each in r.outcomes]
-        self.counts = language.counts_in(*self.formulas)
-        self.everywhere = np.array([language.is_everywhere(each) for each in self.counts], bool)
-        self.selector = np.zeros((len(self.counts), network.n_columns))
-        for row, count in zip(self.selector, self.counts, strict=True):
-            row[list(language.counted_states(count))] = 1
+        self.formulas = [r.rate_of(each) for r in network.rules for each in range(len(r.outcomes))]
+        self.counts, self.selector, self.everywhere = language.counts_as_matrix(
+            self.formulas, network.n_columns
+        )
 
 
 _formulas_of = functools.lru_cache(maxsize=8)(_Formulas)
@@ -74,6 +72,6 @@ def _actors(rule: Rule, formula: Expr, houses: Array) -> Array:
     if rule.who is None:
         return np.ones(houses.shape[1])
     mean: Array = houses[list(rule.who.indices)].sum(axis=0)
-    read = {s for count in language.counts_in(formula) for s in language.counted_states(count)}
+    read = language.states_read(formula)
     # Where they are rare, a rate that counts them would be taken as if there were none.
     return np.ceil(mean - 1e-9) if read.isdisjoint(rule.who.indices) else mean.round()

@@ -100,10 +100,7 @@ def is_linear(network: Network) -> bool:
     for transition in network.transitions:
         if infected.isdisjoint(transition.change):
             continue
-        rule = network.rules[transition.rule]
-        flux = rule.rate * rule.outcomes[transition.outcome].chance
-        if rule.per_capita:
-            flux *= language.count_symbol([transition.source or 0])
+        flux = network.rules[transition.rule].flux(transition.outcome, transition.source)
         for count in language.counts_in(flux):
             uninfected = not infected.issuperset(language.counted_states(count))
             if uninfected or language.counts_in(flux.diff(count)):

@@ -25,7 +25,7 @@ from deterministic.numerics.stepping import (
     follow,
     follow_banded,
 )
-from deterministic.numerics.terms import stopping_rate, when_healthy
+from deterministic.numerics.terms import stopping_smoothly, when_healthy
 from deterministic.numerics.totals import (
     Indices,
     are_equal,
@@ -64,7 +64,7 @@ __all__ = [
     "scaled_to",
     "settle",
     "single_threaded",
-    "stopping_rate",
+    "stopping_smoothly",
     "telling_times",
     "unchanged_by",
     "when_healthy",

@@ -1,5 +1,6 @@
 """The parts of a network's mean field that do not depend on the values of its parameters."""
 
+import dataclasses
 import functools
 import itertools
 
@@ -15,17 +16,17 @@ _NEARLY_EMPTY = 1e-4  # individuals: the width over which a flow stops as its so
 _MOST_DENSE = 5000  # entries
 
 
-def stopping_rate(rule: Rule) -> Expr:
-    """Return a rule's rate, made to fall to zero smoothly as the source of a flow empties."""
+def stopping_smoothly(rule: Rule) -> Rule:
+    """Return a rule whose rate, if it is a flow's, falls to zero smoothly as its source empties."""
     if rule.per_capita or rule.who is None:
-        return rule.rate
+        return rule
     when_empty = sympy.sympify(rule.rate.xreplace({rule.who.count: sympy.Integer(0)}))
     if when_empty == 0:  # it stops by itself
-        return rule.rate
+        return rule
     present = sympy.tanh(rule.who.count / _NEARLY_EMPTY)
     if when_empty.has(sympy.zoo, sympy.nan):
-        return rule.rate * present
-    return rule.rate - when_empty * (1 - present)
+        return dataclasses.replace(rule, rate=rule.rate * present)
+    return dataclasses.replace(rule, rate=rule.rate - when_empty * (1 - present))
 
 
 class Terms:
@@ -40,17 +41,15 @@ class Terms:
         self.formulas = [
             when_healthy(network, rule, formula) if healthy else formula
             for rule in rules
-            for formula in (stopping_rate(rule) * each.chance for each in rule.outcomes)
+            for formula in map(stopping_smoothly(rule).rate_of, range(len(rule.outcomes)))
         ]
         used = {symbol for formula in self.formulas for symbol in formula.free_symbols}
         self.uses = [constant in used for constant in constants]
         self.constants = list(itertools.compress(constants, self.uses))
-        self.counts = counts = language.counts_in(*self.formulas)
-        self.weights = language.numeric(self.formulas, [language.t, *counts, *self.constants])
-        self.everywhere = np.array([language.is_everywhere(each) for each in counts], dtype=bool)
-        self.selector = np.zeros((len(counts), network.n_columns))
-        for row, symbol in zip(self.selector, counts, strict=True):
-            row[list(language.counted_states(symbol))] = 1
+        self.counts, self.selector, self.everywhere = language.counts_as_matrix(
+            self.formulas, network.n_columns
+        )
+        self.weights = language.numeric(self.formulas, [language.t, *self.counts, *self.constants])
         first = np.cumsum([0, *(len(rule.outcomes) for rule in rules)])
         self.weight_of = np.array([first[each.rule] + each.outcome for each in transitions], int)
         self.source = np.array([each.source or 0 for each in transitions], dtype=int)

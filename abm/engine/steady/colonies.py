@@ -35,10 +35,9 @@ class Colonies:
         self.life_events = [each for each in network.transitions if self.changes(each)]
 
     def changes(self, transition: Transition) -> dict[int, int]:
-        """Return the change in each colony of the house. For a move, that is the house left."""
-        change = {transition.source: -1} if transition.moves else transition.change
+        """Return the change in each colony of the house."""
         totals = dict.fromkeys(self.held, 0)
-        for state, number in change.items():
+        for state, number in transition.change_in_house.items():
             if state in self.colony_of:
                 totals[self.colony_of[state]] += number
         return {state: number for state, number in totals.items() if number}
@@ -46,7 +45,7 @@ class Colonies:
     def flux(self, transition: Transition) -> Expr:
         """Return the rate of a transition in a house."""
         rule = self.network.rules[transition.rule]
-        rate = rule.rate * rule.outcomes[transition.outcome].chance
+        rate = rule.rate_of(transition.outcome)
         if transition.source is None:
             return rate
         return rate * actors(language.count_symbol([transition.source]), rule.per_capita)

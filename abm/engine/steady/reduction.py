@@ -167,6 +167,5 @@ def _can_be_split(rule: Rule) -> bool:
 
 def _only(rule: Rule, outcome: int) -> Rule:
     """Return a rule that has one of the outcomes, as often as before."""
-    chosen = rule.outcomes[outcome]
-    certain = dataclasses.replace(chosen, chance=sympy.Integer(1))
-    return dataclasses.replace(rule, rate=rule.rate * chosen.chance, outcomes=(certain,))
+    certain = dataclasses.replace(rule.outcomes[outcome], chance=sympy.Integer(1))
+    return dataclasses.replace(rule, rate=rule.rate_of(outcome), outcomes=(certain,))

@@ -131,11 +131,9 @@ class Soundness:
     def _dependence(self) -> Iterator[str]:
         """A colony's total must go its own way, whoever is infected and whoever lives there."""
         colonies, levels = self._colonies, self._levels
-        counts = language.counts_in(*colonies.life_symbols)
-        read = {state for each in counts for state in language.counted_states(each)}
-        if others := read - colonies.colony_of.keys():
+        if others := language.states_read(*colonies.life_symbols) - colonies.colony_of.keys():
             yield f"the number of bugs depends on {colonies.names(others)}"
-        if any(map(language.is_everywhere, counts)):
+        if any(map(language.is_everywhere, language.counts_in(*colonies.life_symbols))):
             yield "the number of bugs depends on all houses together"
         for state, level in levels.of.items():
             total = level.mean[:, None] + 1
@@ -189,8 +187,7 @@ class Soundness:
     def _interlocking(self, state: int) -> float:
         """A chain is exact for a lone colony of single steps. Else it may err by variance/mean²."""
         colonies, level = self._colonies, self._levels.of[state]
-        counts = language.counts_in(*colonies.life_rates[state])
-        read = {each for count in counts for each in language.counted_states(count)}
+        read = language.states_read(*colonies.life_rates[state])
         steps = {abs(colonies.changes(each).get(state, 1)) for each in colonies.life_events}
         if steps == {1} and read.isdisjoint(set(self._living) - {state}):
             return 0.0
@@ -213,10 +210,7 @@ class Soundness:
         counts[self._held] = self._levels.counts[self._held]
         for state, carriers in colonies.infected.items():
             counts[list(carriers)] = _RARE * counts[state] / max(len(carriers), 1)
-        reads_held = [
-            any(held & set(language.counted_states(each)) for each in language.counts_in(*formulas))
-            for formulas in (rule.formulas for rule in network.rules)
-        ]
+        reads_held = [held & language.states_read(*rule.formulas) for rule in network.rules]
         transitions = [
             each
             for each in network.transitions

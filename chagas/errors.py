@@ -1,7 +1,8 @@
 """The errors that users meet, and helpers for wording them."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 
@@ -25,10 +26,36 @@ class FailedReplicates(RuntimeError):
         self.failures, self.ensemble = failures, ensemble
 
 
+@contextlib.contextmanager
+def prefixed(place: str) -> Iterator[None]:
+    """Say where an `InputError` arose, in front of its message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place} {error}") from None
+
+
+def first_few(names: Collection[str], most: int = 4, mark: str = ",") -> str:
+    """List some names, and count the rest."""
+    more = [f"and {len(names) - most} more"] if len(names) > most else []
+    return f"{mark} ".join([*list(names)[:most], *more])
+
+
 def quoted(text: object, limit: int = 60) -> str:
     """Quote a user's text on one line, cut short if it is long."""
     shown = repr(text)
     return shown if len(shown) <= limit else shown[: limit - 1] + "…"
+
+
+def uncounted(variable: str) -> InputError:
+    return InputError(f'Steady bugs leave {variable} uncounted: set steady to "off".')
+
+
+def check_known(what: str, names: Iterable[object], known: Collection[str]) -> None:
+    """Refuse the first of some names that is not among `known`."""
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise unknown(what, name, known)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

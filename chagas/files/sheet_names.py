@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, quoted
 from chagas.files.cells import Sheet, plain
 
 SheetName = str | int
@@ -28,9 +28,7 @@ def sheets_by_file(
         if isinstance(name := settings.get(key), str | os.PathLike)
     }
     if isinstance(sheet, Mapping):
-        for key in sheet:
-            if key not in _FILE_KEYS:
-                raise unknown("key in sheet,", key, _FILE_KEYS)
+        check_known("key in sheet,", sheet, _FILE_KEYS)
         left = {key: name for key, name in sheet.items() if key not in paths}
         return {key: name for key, name in sheet.items() if key in paths}, left or None
     owner = next((key for key, path in paths.items() if _may_be_a_workbook(path)), None)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chagas import limits
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, quoted
 from chagas.files import text_files
 from chagas.files.cells import TOTALS, UNSAVED, Row, Sheet, as_text, cleaned, plain
 from chagas.files.sheet_names import WORKBOOK_START, SheetName, named_sheet
@@ -53,9 +53,7 @@ def read_table(
     With `one_column`, a file without any separator is a table too. With `comments`, rows that
     start with # are taken out, and kept in the sheet's `comments`.
     """
-    for field in columns:
-        if field not in aliases:
-            raise unknown("key in columns,", field, aliases)
+    check_known("key in columns,", columns, aliases)
     major = {name for field in aliases if field not in minor for name in (field, *aliases[field])}
     major |= {plain(str(heading)) for heading in columns.values()}
     known = major | {name for field in minor for name in (field, *aliases[field])}

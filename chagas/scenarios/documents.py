@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from chagas import files, limits, models
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, quoted
 from chagas.scenarios.settings import SETTINGS
 from chagas.scenarios.writing import FORMAT
 
@@ -48,9 +48,7 @@ def checked(document: Mapping[str, Any]) -> dict[str, Any]:
         )
     if version == 1:  # it had no steady bugs, and its seed must give the same numbers
         contents.setdefault("steady", "off")
-    for key in contents:
-        if key not in _KEYS:
-            raise unknown("key", key, _KEYS)
+    check_known("key", contents, _KEYS)
     _refuse_misplaced_settings(contents)
     return contents
 

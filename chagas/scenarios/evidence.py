@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from chagas import files, limits, units
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, quoted, unknown
 from chagas.language import Model
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
 from chagas.scenarios.uncertain import Range, Uncertain
@@ -148,9 +148,7 @@ def _observation(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _variables(value: object, model: Model) -> tuple[str, ...]:
     names = value if isinstance(value, list | tuple) else [value]
-    for name in names:
-        if name not in (known := [*model.variables, PEOPLE, HOUSES]):
-            raise unknown("variable", name, known)
+    check_known("variable", names, [*model.variables, PEOPLE, HOUSES])
     return tuple(dict.fromkeys(map(str, names)))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chagas import files, models
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, prefixed, quoted, unknown
 from chagas.files import Sheets, Where, inline_houses, read_houses
 from chagas.language import Model
 from chagas.lazy import defer_imports
@@ -55,28 +55,8 @@ def scenario(
     The settings are those of a scenario file. `model` is for a file whose model was declared
     in Python. Bad input raises `InputError`.
     """
-    given: dict[str, Any] = {
-        "parameters": parameters,
-        "size": size,
-        "duration": duration,
-        "every": every,
-        "replicates": replicates,
-        "seed": seed,
-        "engine": engine,
-        "leap": leap,
-        "steady": steady,
-        "start": start,
-        "events": events,
-        "houses": houses,
-        "columns": columns,
-        "where": where,
-        "incomplete": incomplete,
-        "visits": visits,
-        "sheet": sheet,
-        "uncertain": uncertain,
-        "targets": targets,
-        "valuation": valuation,
-    }
+    given = dict(locals())  # the arguments, since nothing else has a name yet
+    del given["source"], given["model"]
     given = {key: value for key, value in given.items() if value is not None}
     if isinstance(source, str) and source in models.NAMES:
         source = models.built_in(source)
@@ -101,14 +81,12 @@ def _read(
     if not path.exists() and not path.suffix and len(path.parts) <= 1:
         raise unknown("scenario", str(path), models.NAMES)
     document = documents.read_document(path)
-    try:
+    with prefixed(f"{path}:"):
         if path.resolve() in bases_of:
             raise InputError("it is its own base: name another, or take base out.")
         return from_document(
             {**document, **reading}, path.parent, model, (*bases_of, path.resolve())
         )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def from_document(

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from chagas import limits
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, prefixed, quoted, unknown
 from chagas.language import Expr, balanced, maximum, minimum
 
 # Each function has a form for plain numbers and one for symbols.
@@ -39,10 +39,8 @@ _NOT_FINITE = "a part of it is too large or is not a real number. Check its powe
 
 def parse_rate(text: str, names: Mapping[str, Expr]) -> Expr:
     """Turn the text of a rate into a SymPy expression in the symbols that `names` gives."""
-    try:
+    with prefixed(f"the rate {quoted(text)} is refused:"):
         return _Parser({"pi": sympy.Float(math.pi), **names}).parse(text)
-    except InputError as error:
-        raise InputError(f"the rate {quoted(text)} is refused: {error}") from None
 
 
 def names_in(text: str) -> set[str]:

@@ -87,6 +87,11 @@ class Scenario:
         """The parameters and options that the user has given a value, which no draw replaces."""
         return self.overrides.keys() - self.listed - set(self.uncertain.names)
 
+    def follows_others(self, name: str) -> bool:
+        """Say whether a parameter is left at a default that is a formula in other parameters."""
+        default = self.model.parameters[name].default
+        return name not in self.overrides and hasattr(default, "free_symbols")
+
     @functools.cached_property
     def whole_valuation(self) -> Valuation:
         """The model's own, with the scenario's over it."""
@@ -146,6 +151,11 @@ class Scenario:
         return [
             each.parameters for each in itertools.accumulate(self.schedule, after, initial=self)
         ]
+
+    def phase_spans(self) -> list[tuple[dict[str, float], float, float, Event | None]]:
+        """Return each phase's parameter values, its start, its end, and the event that ends it."""
+        times = [0.0, *(event.at for event in self.schedule), self.duration]
+        return list(zip(self.phases(), times[:-1], times[1:], [*self.schedule, None], strict=True))
 
     def distinct_phases(self) -> list[dict[str, float]]:
         """Return each set of parameter values that is ever in force, once."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from chagas import units
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, prefixed, quoted, unknown
 from chagas.language import Model
 from chagas.scenarios.amounts import Formula
 from chagas.scenarios.rate_text import names_in
@@ -145,10 +145,8 @@ def _amount(value: object, key: str, variable: str, model: Model) -> Amount:
     # A parameter that is named y or per is not meant in "200 per y".
     named = names_in(value) & model.parameters.keys() if isinstance(value, str) else set()
     if isinstance(value, str) and named and ("/" in value or not units.is_quantity(value)):
-        try:
+        with prefixed(f"In {place},"):
             _ = Formula(value, place, wanted, model).expression
-        except InputError as error:
-            raise InputError(f"In {place}, {error}") from None
         return value
     try:
         return units.quantity(value, name=place, unit=wanted.unit, power=wanted.power)

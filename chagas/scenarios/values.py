@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from chagas import units
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, prefixed, quoted
 from chagas.language import Model
 
 _Entry = TypeVar("_Entry")
@@ -42,9 +42,7 @@ def length_of_time(value: object, name: str, model: Model, *, zero: bool = False
 
 
 def known_keys(value: object, name: str, keys: Collection[str]) -> Mapping[str, Any]:
-    for key in table(value, name):
-        if key not in keys:
-            raise unknown(f"key in {name},", key, keys)
+    check_known(f"key in {name},", table(value, name), keys)
     return table(value, name)
 
 
@@ -57,8 +55,6 @@ def entries(
         raise InputError(f"{name} is not a list: head each one with [[{name}]].")
     found = []
     for number, given in enumerate(value, start=1):
-        try:
+        with prefixed(f"{kind.__name__} {number}:"):
             found.append(given if isinstance(given, kind) else read(given, model))
-        except InputError as error:
-            raise InputError(f"{kind.__name__} {number}: {error}") from None
     return tuple(found)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from chagas import InputError, Model
+from chagas.errors import first_few
 from compare import statistics
 from compare.agreement.summaries import Summary
 from compare.statistics import Estimate
@@ -20,7 +21,6 @@ TOLERANCE = 0.05  # of each variable's peak
 _LEAST_TOLERANCE = 0.5  # individuals
 _SPREAD_TOLERANCE = 0.1
 _RUNS_FOR_CORRELATION = 300
-_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -171,10 +171,9 @@ def in_words(model: Model, checks: Mapping[str, VariableCheck], verdict: Verdict
     names = [name for name, check in checks.items() if check.verdict == verdict]
     words = [
         f"{label[0].lower()}{label[1:]} ({name})" if (label := model.labels[name]) else name
-        for name in names[:_MOST_NAMED]
+        for name in names
     ]
-    more = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(words) + more
+    return first_few(words)
 
 
 def headline(

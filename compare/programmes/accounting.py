@@ -64,8 +64,7 @@ def _which_act(arm: Scenario) -> list[bool]:
     known = {
         name: value
         for name, value in arm.parameters.items()
-        if name not in uncertain
-        and (name in arm.overrides or not hasattr(model.parameters[name].default, "free_symbols"))
+        if name not in uncertain and not arm.follows_others(name)
     }
     acts = []
     for event in arm.schedule:

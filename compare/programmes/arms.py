@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import chagas
 from chagas import InputError, Scenario, units
+from chagas.errors import prefixed
 from chagas.scenarios import HEALTH, Valuation, dimension_of, read_valuation
 from compare.programmes.differences import in_years, is_alike
 
@@ -22,14 +23,11 @@ def arms_of(baseline: Scenario, scenarios: Mapping[str, Scenario]) -> dict[str, 
             raise InputError(
                 f"{name} has another duration or size than the baseline: make them equal."
             )
-        try:
-            arm = _with_valuation_of(
-                baseline, _with_uncertainty_of(baseline, _priced_as(baseline, scenario))
-            )
+        with prefixed(f"In {name}:"):
+            arm = _with_uncertainty_of(baseline, _priced_as(baseline, scenario))
+            arm = _with_valuation_of(baseline, arm)
             _check_deaths(arm)
             _check_same_terms(arms.get("baseline", arm), arm)
-        except InputError as error:
-            raise InputError(f"In {name}: {error}") from None
         arms[name] = arm
     return arms
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from chagas import Scenario, round_off, units
+from chagas.errors import first_few
 from chagas.scenarios import Event, dimension_of
 
 _MOST_NAMED = 8
@@ -49,8 +50,7 @@ def _listed(found: list[Difference]) -> str:
             return f"an event {each.programme or each.baseline}"
         return f"{each.setting} ({each.programme}, against the baseline's {each.baseline})"
 
-    more = f"; and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
-    return "; ".join(map(phrase, found[:_MOST_NAMED])) + more
+    return first_few(list(map(phrase, found)), _MOST_NAMED, ";")
 
 
 def _in_settings(baseline: Scenario, arm: Scenario) -> Iterator[Difference]:
@@ -114,10 +114,9 @@ def _in_parameters(baseline: Scenario, arm: Scenario) -> Iterator[Difference]:
     for name, choice in baseline.options.items():
         if (other := arm.options.get(name, choice)) != choice:
             yield Difference(name, choice, other, is_lost(name))
-    for name, parameter in baseline.model.parameters.items():
-        is_set = name in baseline.overrides or name in arm.overrides
-        is_drawn = name in baseline.uncertain.names or name in arm.uncertain.names
-        follows_others = hasattr(parameter.default, "free_symbols") and not (is_set or is_drawn)
+    for name in baseline.model.parameters:
+        is_given = name in (*arm.overrides, *baseline.uncertain.names, *arm.uncertain.names)
+        follows_others = baseline.follows_others(name) and not is_given
         if name in arm.parameters and not follows_others and not is_alike(name, baseline, arm):
             yield Difference(name, _value(baseline, name), _value(arm, name), is_lost(name))
 

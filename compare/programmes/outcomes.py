@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from abm.engine import discounted_length
-from chagas import InputError, Scenario, round_off, units
+from chagas import Scenario, round_off, units
+from chagas.errors import uncounted
 from compare.programmes.accounting import force_of, periods_of
 from deterministic.numerics import Array
 
@@ -43,7 +44,7 @@ def outcomes_of(arm: Scenario, accounts: xr.Dataset) -> pd.DataFrame:
 
     def by_period(kind: str, name: str) -> Array:
         if name in accounts.attrs.get("left_out", "").splitlines():
-            raise InputError(f'Steady bugs leave {name} uncounted: set steady to "off".')
+            raise uncounted(name)
         return accounts["sums"].sel(sum=kind, variable=name).values
 
     def summed(terms: list[Array]) -> Array:

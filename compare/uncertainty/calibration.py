@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 import chagas
 from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, round_off
+from chagas.errors import uncounted
 from chagas.scenarios import Target, seeded, whole, with_set
 from compare.uncertainty import calibration_notes, observing
 from compare.uncertainty.emulation import MOST_SAMPLES, Emulator, emulated_sample
@@ -220,7 +221,7 @@ class _Simulator:
         self.sets = ParameterSets(brief, observing.Observer(prior.targets), running, fewest)
         for target in prior.targets:
             if lost := set(self.sets.left_out).intersection(target.variable + target.of):
-                raise InputError(f'Steady bugs leave {min(lost)} uncounted: set steady to "off".')
+                raise uncounted(min(lost))
         # Earlier releases looked at such a target before its event, so their runs are not resumed.
         moments = {target.at for target in prior.targets}
         is_tied = round_off.any_just_below(moments, [event.at for event in brief.schedule])

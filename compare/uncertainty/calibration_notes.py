@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from chagas import Scenario
+from chagas.errors import first_few
 from chagas.scenarios import Target
 from compare import statistics
 from compare.uncertainty.importance import WeightedSample
@@ -15,14 +16,13 @@ from deterministic.numerics import Array
 NOT_FIXED = 0.8  # of the prior's width
 _TIED = 0.7  # a rank correlation
 _PILED_UP = 0.25  # of the posterior, in an outer twentieth of the prior
-_MOST_NAMED = 4
 _MOST_BIAS = 0.05  # of a predictive interval's width, or a fifth of its standard deviation
 
 
 def headline(parameters: pd.DataFrame, targets: pd.DataFrame, *, usable: bool, is_new: bool) -> str:
     fitted, sentences = targets[targets["fitted"]], []
     if len(beyond := fitted[~fitted["reachable"]]):
-        sentences.append(f"No run within the priors can meet {_listed(beyond['target'])}.")
+        sentences.append(f"No run within the priors can meet {first_few(beyond['target'])}.")
     if not usable:
         return " ".join([*sentences, "The sample is too degenerate to use."])
     met = f"{fitted['met'].sum()} of {len(fitted)}"
@@ -37,15 +37,10 @@ def headline(parameters: pd.DataFrame, targets: pd.DataFrame, *, usable: bool, i
             f"{row.parameter} to {row.median:.3g} ({row.low:.3g} to {row.high:.3g})"
             for row in parameters[is_fixed].itertuples()
         ]
-        sentences.append(f"The data narrow {_listed(values)}.")
+        sentences.append(f"The data narrow {first_few(values)}.")
     if not is_fixed.all():
-        sentences.append(f"They do not fix {_listed(parameters['parameter'][~is_fixed])}.")
+        sentences.append(f"They do not fix {first_few(parameters['parameter'][~is_fixed])}.")
     return " ".join(sentences)
-
-
-def _listed(names: "pd.Series[str] | list[str]") -> str:
-    more = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(list(names)[:_MOST_NAMED]) + more
 
 
 def of_prior(prior: Scenario, counted: Collection[str]) -> list[str]:
@@ -55,7 +50,7 @@ def of_prior(prior: Scenario, counted: Collection[str]) -> list[str]:
     notes = []
     if old:
         notes.append(
-            f"Not fitted again, since the draws hold them already: {_listed(old)}. To fit them "
+            f"Not fitted again, since the draws hold them already: {first_few(old)}. To fit them "
             "anew, start from the first priors, in prior.toml. If the draws do not hold them, "
             "write fitted_to = [] above the first table."
         )
@@ -117,7 +112,7 @@ def of_emulator(
     ]
     if off := [name for name, each in biases if max(each.low, -each.high) > _MOST_BIAS]:
         notes.append(
-            f"Warning: the emulator is biased for {_listed(off)}, by more than chance explains. "
+            f"Warning: the emulator is biased for {first_few(off)}, by more than chance explains. "
             "Ask for more --samples, or do not emulate."
         )
     return notes

@@ -14,7 +14,7 @@ import pandas as pd
 import deterministic
 from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, ParameterSets, Running, Trial
 from chagas import InputError, Scenario, round_off
-from chagas.errors import unknown
+from chagas.errors import uncounted, unknown
 from chagas.language import parameter_symbol
 from chagas.lazy import defer_imports
 from chagas.scenarios import Range, Uncertain, seeded, whole
@@ -167,7 +167,7 @@ def _check_outputs(scenario: Scenario, names: Sequence[str], left_out: Sequence[
         if name not in (known := [*THRESHOLDS, *scenario.model.variables]):
             raise unknown("output", name, known)
         if name in left_out:
-            raise InputError(f'Steady bugs leave {name} uncounted: set steady to "off".')
+            raise uncounted(name)
         if name not in scenario.model.variables:
             _threshold(scenario, name)  # refuses at once one that the model does not have
 
@@ -186,17 +186,13 @@ def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[str]]:
     if scenario.uncertain:
         return scenario, []
     model, defaults, ranges = scenario.model, scenario.default_parameters, dict[str, Range]()
-    read = {
-        symbol
-        for rule in scenario.network.rules
-        for f in rule.formulas
-        for symbol in f.free_symbols
-    }
+    formulas = [formula for rule in scenario.network.rules for formula in rule.formulas]
+    read = {symbol for formula in formulas for symbol in formula.free_symbols}
     published, assumed = [], []
     for name, parameter in model.parameters.items():
         value = scenario.parameters[name]
-        follows_others = name not in scenario.overrides and hasattr(parameter.default, "args")
-        if parameter.shapes_layout or follows_others or parameter_symbol(name) not in read:
+        is_read = parameter_symbol(name) in read
+        if parameter.shapes_layout or scenario.follows_others(name) or not is_read:
             continue
         if name in model.ranges and value == defaults[name]:
             ranges[name] = Range(*model.ranges[name])

@@ -7,7 +7,7 @@ from chagas.lazy import defer_imports
 if TYPE_CHECKING:
     from deterministic.households.extinction import extinct_from_start, extinction_probability
     from deterministic.households.ode import cases_per_house, path_notes, solve
-    from deterministic.households.scope import approximations, why_no_theory
+    from deterministic.households.scope import approximations
     from deterministic.households.threshold import (
         growth_rate,
         has_branching,
@@ -35,5 +35,4 @@ __all__ = [
     "threshold_notes",
     "value_for_r_star",
     "why_no_r_star",
-    "why_no_theory",
 ]

@@ -8,7 +8,7 @@ from deterministic.invasion.branching import (
     from_start,
     is_steady,
 )
-from deterministic.invasion.imports import has_inflow, imports_end
+from deterministic.invasion.imports import imports_end
 from deterministic.invasion.threshold import (
     growth_rate,
     infected_jacobian,
@@ -31,7 +31,6 @@ __all__ = [
     "front_position",
     "front_speed",
     "growth_rate",
-    "has_inflow",
     "imports_end",
     "infected_jacobian",
     "is_linear",

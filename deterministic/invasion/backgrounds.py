@@ -70,9 +70,9 @@ def backgrounds(scenario: Scenario) -> Backgrounds:
         courses = [[Course(p, [(1.0, p.ends_with, 0)] if p.ends_with else [])] for p in path.phases]
         return Backgrounds(courses, False, path.explodes_at is not None, path.failure)
     starts = [_Start(1.0, Split.of(healed_start(scenario)), [])]
-    courses, merged, time = list[list[Course]](), False, 0.0
-    for parameters, event in zip(scenario.phases(), [*scenario.schedule, None], strict=True):
-        end, later = event.at if event else scenario.duration, list[_Start]()
+    courses, merged = list[list[Course]](), False
+    for parameters, time, end, event in scenario.phase_spans():
+        later = list[_Start]()
         courses.append([])
         for place, start in enumerate(starts):
             for origin, chance, acting in start.origins:
@@ -87,7 +87,7 @@ def backgrounds(scenario: Scenario) -> Backgrounds:
                 state = phase.solution.last.changed(dynamics.survival(scenario, acting), added)
                 later.append(_Start(start.chance * chance, state, [(course, chance, acting)]))
         starts, widest = _fewer(later, np.flatnonzero(scenario.network.active))
-        merged, time = merged or widest > _ALIKE, end
+        merged = merged or widest > _ALIKE
     return Backgrounds(courses, merged)
 
 

@@ -28,10 +28,8 @@ def imports_end(scenario: Scenario) -> float:
         return 0.0
     held, mean_phases = start_state(scenario)[: network.n_states] > 0, disease_free_path(scenario)
     reach_under = functools.cache(lambda values: Reach(scenario, [dict(values)]))
-    last, start = 0.0, 0.0
-    stages = zip(scenario.phases(), [*scenario.schedule, None], strict=True)
-    for number, (parameters, event) in enumerate(stages):
-        end = event.at if event else scenario.duration
+    last = 0.0
+    for number, (parameters, start, end, event) in enumerate(scenario.phase_spans()):
         if end > start:
             held = reach_under(tuple(parameters.items())).filled_from(held)
             mean = next(iter(mean_phases.phases[number:]), None)
@@ -41,13 +39,8 @@ def imports_end(scenario: Scenario) -> float:
             last = _last_time(flows, times) or last
             if last == scenario.duration and not _is_stopped_at_the_end(scenario, held):
                 return math.inf
-        held, start = _held_after(scenario, event, held) if event else held, end
+        held = _held_after(scenario, event, held) if event else held
     return last
-
-
-def has_inflow(scenario: Scenario) -> bool:
-    """Say whether a rule ever brings infection into a population that has none."""
-    return imports_end(scenario) > 0
 
 
 def _flowing(

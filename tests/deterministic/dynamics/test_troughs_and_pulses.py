@@ -126,7 +126,7 @@ def test_a_pulse_leaves_no_equilibrium_and_a_pulse_of_imports_no_extinction():
     flows = [("S", "I", "S * exp(-((t - 3.21) / 0.001)^2)"), ("I", "S", "I")]
     scenario = own(flows, {"S": 99, "I": 0}, infected=["I"])
     assert deterministic.analyse(scenario).disease_free is None
-    assert invasion.has_inflow(scenario)
+    assert invasion.imports_end(scenario) > 0
 
 
 def test_the_case_of_a_short_pulse(command):

@@ -29,6 +29,11 @@ class Estimate(NamedTuple):
         return f"{self.value:{spec}}{bounds}"
 
 
+def with_interval(column: str) -> list[str]:
+    """Name the three columns in which a table holds an estimate."""
+    return [column, f"{column}_low", f"{column}_high"]
+
+
 def mean(sample: ArrayLike) -> Estimate:
     """Student's interval for a mean."""
     values = np.asarray(sample, dtype=float)

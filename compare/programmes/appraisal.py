@@ -21,7 +21,7 @@ from compare.programmes.outcomes import OUTCOMES, infection_totals, outcomes_of
 from compare.statistics import Estimate
 from deterministic.numerics import Array
 
-_CHANCE = ("chance", "chance_low", "chance_high")
+_CHANCE = statistics.with_interval("chance")
 
 
 @dataclass(frozen=True)
@@ -158,9 +158,9 @@ def _means(runs: pd.DataFrame) -> dict[str, float]:
     if {"dalys", "cost"} <= set(runs):
         estimates["cost_per_daly"] = statistics.ratio(runs["extra_cost"], runs["dalys_averted"])
     return {
-        name + suffix: value
+        column: value
         for name, estimate in estimates.items()
-        for suffix, value in zip(("", "_low", "_high"), estimate, strict=True)
+        for column, value in zip(statistics.with_interval(name), estimate, strict=True)
     }
 
 

@@ -1,7 +1,9 @@
 """Reports: one self-contained HTML page for a result, with its figures also saved as files."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from compare.agreement import Comparison
 from compare.persistence import ExtinctionStudy, ThresholdCheck
@@ -42,26 +44,23 @@ __all__ = [
 ]
 
 
+_PAGES: dict[type, Callable[[Any], Page]] = {
+    Comparison: run_page,
+    ExtinctionStudy: extinction_page,
+    ThresholdCheck: threshold_page,
+    Fit: fit_page,
+    Sweep: sweep_page,
+    Sensitivity: sensitivity_page,
+    Calibration: calibration_page,
+}
+
+
 def report(
     result: Comparison | ExtinctionStudy | ThresholdCheck | Fit | Sweep | Sensitivity | Calibration,
     folder: str | os.PathLike[str],
 ) -> Path:
     """Write `report.html` and its `figures` to a folder, and return the page's path."""
-    match result:
-        case Comparison():
-            page = run_page(result)
-        case ExtinctionStudy():
-            page = extinction_page(result)
-        case ThresholdCheck():
-            page = threshold_page(result)
-        case Fit():
-            page = fit_page(result)
-        case Sweep():
-            page = sweep_page(result)
-        case Sensitivity():
-            page = sensitivity_page(result)
-        case Calibration():
-            page = calibration_page(result)
-        case _:
-            raise TypeError(f"There is no report for a {type(result).__name__}.")
-    return page.save(Path(folder))
+    for kind, page_of in _PAGES.items():
+        if isinstance(result, kind):
+            return page_of(result).save(Path(folder))
+    raise TypeError(f"There is no report for a {type(result).__name__}.")

@@ -1,6 +1,5 @@
 """The report on what programmes avert."""
 
-import shlex
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,9 +9,8 @@ import chagas
 from chagas import Scenario
 from compare.programmes import GOAL, OUTCOMES, Appraisal
 from compare.reports import cost_effectiveness, drawing
-from compare.reports.cost_effectiveness import estimates
 from compare.reports.drawing import GREY, YEARS
-from compare.reports.page import Page, cell, study_notes, subtitle
+from compare.reports.page import Page, cell, estimates, study_notes, subtitle
 from compare.statistics import Estimate
 from deterministic import analysis
 
@@ -36,12 +34,8 @@ def averted_page(
             f"But some of the baseline's settings are missing from {names}: see the warning."
         )
     headline = " ".join(sentences)
-    page = Page(
-        "What each programme averts",
-        subtitle(baseline),
-        headline,
-        idle + study_notes(valued, table),
-    )
+    notes = idle + study_notes(valued, table)
+    page = Page("What each programme averts", subtitle(baseline), headline, notes)
     _add_gains(page, table, gains)
     if "infections" in gains:
         _add_infections(page, baseline, table, gains["infections"])
@@ -55,8 +49,7 @@ def averted_page(
     cost_effectiveness.add_prices(page, appraisal)
     files = [f"{name}.toml" for name in scenarios]
     as_written = ["--no-posterior"] if baseline.model.posterior else []  # its draws are in the file
-    command = ["chagas", "compare", "scenario.toml", *files, *as_written, "--out", "again"]
-    page.describe(baseline, shlex.join(command))
+    page.provenance(baseline, "compare", *files, *as_written)
     for file, scenario in zip(files, scenarios.values(), strict=True):
         page.code(chagas.to_toml(scenario), folded_under=file)
     return page
@@ -66,7 +59,7 @@ def _gains(table: pd.DataFrame) -> dict[str, list[Estimate]]:
     """Return what each programme averts, by the column of its total."""
     gains = {}
     if table["infections"].notna().all():
-        gains["infections"] = list(map(Estimate._make, table[["averted", "low", "high"]].values))
+        gains["infections"] = estimates(table, "averted", "low", "high")
     for key in ("case_years", "deaths", "dalys"):
         if OUTCOMES[key].change in table:
             gains[key] = estimates(table, OUTCOMES[key].change)

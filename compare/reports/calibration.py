@@ -1,14 +1,14 @@
 """The report on a calibration."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from compare.reports import drawing
 from compare.reports.drawing import BLACK, BLUE, GREY, VERMILION
-from compare.reports.page import Page, subtitle
-from compare.statistics import Estimate
+from compare.reports.page import Page, estimates
 from compare.uncertainty import Calibration
 
 _BINS = 20
@@ -17,20 +17,19 @@ _MOST_TARGETS = 40
 
 
 def calibration_page(result: Calibration) -> Page:
-    prior, targets = result.prior, result.targets
-    about = subtitle(prior, f"{result.runs:,} runs")
-    page = Page(f"Calibration: {prior.model.title}", about, result.headline, result.notes)
+    prior, parameters, targets = result.prior, result.parameters, result.targets
+    page = Page.about(prior, "Calibration", result.headline, result.notes, f"{result.runs:,} runs")
     if not (result.usable and targets["met"][targets["fitted"]].all()):
         page.verdict, page.verdict_in_full = "differs", "missed" if result.usable else "degenerate"
 
     page.heading("Priors and posteriors")
     page.figure("posteriors", _posteriors(result), "Each parameter, over the range of its prior.")
-    page.table(
-        ["Parameter", "Median, and the middle 95%", "Width, as a share of the prior's"],
-        (
-            (row.parameter, Estimate(row.median, row.low, row.high), round(row.width, 2))
-            for row in result.parameters.itertuples()
-        ),
+    page.columns(
+        {
+            "Parameter": parameters["parameter"],
+            "Median, and the middle 95%": estimates(parameters, "median", "low", "high"),
+            "Width, as a share of the prior's": [round(each, 2) for each in parameters["width"]],
+        }
     )
     if len(names := list(result.posterior)) > 1:
         correlations = result.posterior.corr("spearman").fillna(0)
@@ -50,21 +49,18 @@ def calibration_page(result: Calibration) -> Page:
         "What new runs from the posterior predict would be observed, sampling error included. "
         "Each row has its own scale, on which its 95% interval is as wide as the others'.",
     )
-    page.table(
-        ["Target", "Observed", "Predicted, and the middle 95%", "Fitted", "Met"],
-        (
-            (
-                row.target,
-                row.observed,
-                Estimate(row.median, row.low, row.high),
-                *("yes" if each else "no" for each in (row.fitted, row.met)),
-            )
-            for row in targets.itertuples()
-        ),
+    page.columns(
+        {
+            "Target": targets["target"],
+            "Observed": targets["observed"],
+            "Predicted, and the middle 95%": estimates(targets, "median", "low", "high"),
+            "Fitted": np.where(targets["fitted"], "yes", "no"),
+            "Met": np.where(targets["met"], "yes", "no"),
+        }
     )
-    sizes = f"--samples {len(result.posterior)} --runs {result.most_runs}"
-    sizes += " --emulate" * result.emulated
-    page.describe(prior, f"chagas calibrate prior.toml {sizes} --out again", "prior.toml")
+    sizes = ["--samples", str(len(result.posterior)), "--runs", str(result.most_runs)]
+    method = ["--emulate"] if result.emulated else []
+    page.provenance(prior, "calibrate", *sizes, *method, file="prior.toml")
     return page
 
 
@@ -101,41 +97,21 @@ def _targets(result: Calibration) -> Figure:
     table = result.targets[:_MOST_TARGETS]
     figure, [axes] = drawing.panels()
     figure.set_size_inches(8, 1.1 + 0.42 * len(table))
+    write = partial(axes.annotate, textcoords="offset points", fontsize=7)
     for place, row in enumerate(table.itertuples()):
-        half = (row.high - row.low) / 2 or 1e-9
-        low, median, high, seen = np.clip(
-            (np.array([row.low, row.median, row.high, row.observed]) - (row.low + row.high) / 2)
-            / half,
-            -2,
-            2,
-        )
+        middle, half = (row.low + row.high) / 2, (row.high - row.low) / 2 or 1e-9
+        values = np.array([row.low, row.median, row.high, row.observed])
+        low, median, high, seen = np.clip((values - middle) / half, -2, 2)
         axes.plot([low, high], [place] * 2, "-", color=BLUE, lw=6, alpha=0.3, label="Middle 95%")
         axes.plot(median, place, "|", color=BLUE, markersize=10, mew=2, label="Median")
-        for x, value, side, offset in ((low, row.low, "right", -6), (high, row.high, "left", 6)):
-            axes.annotate(
-                f"{value:.3g}",
-                (x, place),
-                (offset, 0),
-                textcoords="offset points",
-                ha=side,
-                va="center",
-                fontsize=7,
-                color=GREY,
-            )
+        write(f"{row.low:.3g}", (low, place), (-6, 0), ha="right", va="center", color=GREY)
+        write(f"{row.high:.3g}", (high, place), (6, 0), ha="left", va="center", color=GREY)
         colour, marker = BLACK if row.met else VERMILION, {-2: "<", 2: ">"}.get(seen, "o")
         words = "Observed" + ", not fitted" * (not row.fitted) + ", missed" * (not row.met)
         axes.plot(
             seen, place, marker, color=colour, mfc=colour if row.fitted else "white", label=words
         )
-        axes.annotate(
-            f"{row.observed:.3g}",
-            (seen, place),
-            (0, 6),
-            textcoords="offset points",
-            ha="center",
-            fontsize=7,
-            color=colour,
-        )
+        write(f"{row.observed:.3g}", (seen, place), (0, 6), ha="center", color=colour)
     axes.set_yticks(range(len(table)), map(drawing.literal, table["target"]))
     axes.set(xticks=[], xlim=(-2.2, 2.2), ylim=(len(table) - 0.5, -0.8))
     axes.spines["bottom"].set_visible(False)

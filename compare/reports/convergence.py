@@ -5,8 +5,8 @@ import pandas as pd
 
 from chagas import Scenario
 from compare.reports import drawing
-from compare.reports.drawing import BLACK
-from compare.reports.page import Page, cell, study_notes, subtitle
+from compare.reports.drawing import THEORY
+from compare.reports.page import Page, cell, study_notes
 from compare.statistics import Estimate
 
 
@@ -17,27 +17,13 @@ def convergence_page(scenario: Scenario, table: pd.DataFrame) -> Page:
         f"From {first['size']:,} to {last['size']:,} people, the mean gap to the ODE goes from "
         f"{first['gap']:.2g} to {last['gap']:.2g} infected per person."
     )
-    page = Page(
-        f"The gap by size: {scenario.model.title}",
-        subtitle(scenario),
-        headline,
-        study_notes(scenario, table),
-    )
+    page = Page.about(scenario, "The gap by size", headline, study_notes(scenario, table))
     figure, (gaps, spreads) = drawing.panels(2, height=3.2)
     drawing.with_intervals(gaps, table["size"], table[["gap", "low", "high"]], label="Runs")
     sizes = np.geomspace(first["size"], last["size"])
-    gaps.plot(
-        sizes, first["gap"] * first["size"] / sizes, "--", color=BLACK, lw=1, label="As 1/size"
-    )
+    gaps.plot(sizes, first["gap"] * first["size"] / sizes, **THEORY, label="As 1/size")
     spreads.plot(table["size"], table["sd"], "o", markersize=4, label="Runs")
-    spreads.plot(
-        sizes,
-        last["sd"] * np.sqrt(last["size"] / sizes),
-        "--",
-        color=BLACK,
-        lw=1,
-        label="As 1/√size",
-    )
+    spreads.plot(sizes, last["sd"] * np.sqrt(last["size"] / sizes), **THEORY, label="As 1/√size")
     for axes, name in (
         (gaps, "Mean − ODE, infected per person"),
         (spreads, "Standard deviation, per person"),
@@ -52,8 +38,5 @@ def convergence_page(scenario: Scenario, table: pd.DataFrame) -> Page:
         ["People", "Verdict", "Gap per person", "Spread per person"],
         ((r.size, r.verdict, Estimate(r.gap, r.low, r.high), r.sd) for r in table.itertuples()),
     )
-    page.describe(
-        scenario,
-        f"chagas converge scenario.toml --sizes {','.join(map(str, table['size']))} --out again",
-    )
+    page.provenance(scenario, "converge", "--sizes", ",".join(map(str, table["size"])))
     return page

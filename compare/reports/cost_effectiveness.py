@@ -8,14 +8,9 @@ from matplotlib.figure import Figure
 from compare.programmes import Appraisal
 from compare.reports import drawing
 from compare.reports.drawing import BLACK, COLOURS, GREY
-from compare.reports.page import Page, cell
-from compare.statistics import Estimate
+from compare.reports.page import Page, cell, estimates
 
 _MOST_DOTS = 300  # of each programme's runs
-
-
-def estimates(table: pd.DataFrame, column: str) -> list[Estimate]:
-    return list(map(Estimate._make, table[[column, f"{column}_low", f"{column}_high"]].values))
 
 
 def headline(appraisal: Appraisal) -> list[str]:
@@ -37,7 +32,7 @@ def headline(appraisal: Appraisal) -> list[str]:
 
 
 def add_plane(page: Page, appraisal: Appraisal) -> None:
-    table = appraisal.table
+    table, currency = appraisal.table, _currency(appraisal, " ({})")
     page.heading("Cost-effectiveness")
     page.figure(
         "cost_effectiveness",
@@ -46,20 +41,13 @@ def add_plane(page: Page, appraisal: Appraisal) -> None:
         "programmes that are best at some price of a DALY. Hollow ones are dominated: another, or "
         "a mix of two, averts as much for less.",
     )
-    page.table(
-        [
-            "Scenario",
-            f"Cost per DALY averted{_currency(appraisal, ' ({})')}",
-            "The same, against the next cheapest on the line",
-            "Dominated by",
-        ],
-        zip(
-            table["scenario"],
-            estimates(table, "cost_per_daly"),
-            table["incremental_cost_per_daly"],
-            table["dominated_by"],
-            strict=True,
-        ),
+    page.columns(
+        {
+            "Scenario": table["scenario"],
+            f"Cost per DALY averted{currency}": estimates(table, "cost_per_daly"),
+            "The same, against the next cheapest on the line": table["incremental_cost_per_daly"],
+            "Dominated by": table["dominated_by"],
+        }
     )
     page.text(
         "A negative cost per DALY is a saving. None is given for a programme that averts none, and "
@@ -109,7 +97,7 @@ def _plane(appraisal: Appraisal) -> Figure:
             axes,
             [gain.value],
             [cost],
-            xerr=[[max(gain.value - gain.low, 0)], [max(gain.high - gain.value, 0)]],
+            xerr=drawing.error_bars([gain])[1],
             color=colour,
             markersize=6,
             markerfacecolor="white" if is_dominated else colour,

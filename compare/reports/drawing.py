@@ -1,9 +1,11 @@
 """The look that all figures share."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
@@ -14,16 +16,11 @@ from chagas.scenarios import Range
 from deterministic.numerics import Array
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
-BLACK, GREY = "#000000", "#777777"
-COLOURS = [BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK]
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"]
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS
+GREY = "#777777"
+BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "lw": 0}
+THEORY: dict[str, Any] = {"color": BLACK, "linestyle": "--", "lw": 1}
 YEARS = "Time (years)"
 TITLE: dict[str, Any] = {"fontsize": 10, "loc": "left"}
 
@@ -60,25 +57,30 @@ def legend(axes: Axes, **options: Any) -> None:
     axes.legend(frameon=False, fontsize=8, title_fontsize=8, **options)
 
 
-def shared_legend(figure: Figure, columns: int | None = None) -> None:
-    """Put one legend for all panels above them."""
-    entries: dict[Any, Any] = {}
+def shared_legend(figure: Figure, columns: int | None = None, keys: Iterable[Artist] = ()) -> None:
+    """Put one legend for all panels above them. `keys` stand for what has no label of its own."""
+    entries = {key.get_label(): key for key in keys}
     for axes in figure.axes:
         entries |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
     figure.legend(
         entries.values(),
         entries,
         loc="outside upper center",
-        ncols=columns or len(entries),
+        ncols=min(columns or len(entries), len(entries)),
         frameon=False,
         fontsize=9,
     )
 
 
+def error_bars(estimates: ArrayLike) -> tuple[Array, Array]:
+    """Turn rows of (value, low, high) into the values, and their bars as Matplotlib takes them."""
+    value, low, high = np.asarray(estimates, dtype=float).T
+    return value, np.maximum([value - low, high - value], 0)
+
+
 def with_intervals(axes: Axes, x: ArrayLike, estimates: ArrayLike, **options: Any) -> None:
     """Plot rows of (value, low, high) as points with error bars."""
-    value, low, high = np.asarray(estimates, dtype=float).T
-    errors = np.maximum([value - low, high - value], 0)
+    value, errors = error_bars(estimates)
     usual: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 2, "color": BLUE}
     axes.errorbar(x, value, errors, **usual | options)
 

@@ -1,7 +1,6 @@
 """The report on an extinction study."""
 
 import math
-import shlex
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,7 +9,7 @@ from compare import statistics
 from compare.persistence import ExtinctionStudy, Point
 from compare.reports import drawing
 from compare.reports.drawing import BLACK, GREY, ORANGE, YEARS
-from compare.reports.page import Page, cell, subtitle
+from compare.reports.page import Page, cell
 from compare.statistics import Estimate
 from deterministic import households, invasion
 from deterministic.numerics import Array
@@ -18,13 +17,10 @@ from deterministic.numerics import Array
 
 def extinction_page(study: ExtinctionStudy) -> Page:
     scenario, points = study.scenario, sorted(study.points, key=lambda point: point.r0)
-    page = Page(
-        f"Extinction: {scenario.model.title}", subtitle(scenario), study.headline, study.notes
-    )
-    thresholds = ["R0", "R*"] if scenario.has_households else ["R0"]
-
-    def at(point: Point) -> tuple[float, ...]:
-        return (point.r0, point.r_star)[: len(thresholds)]
+    page = Page.about(scenario, "Extinction", study.headline, study.notes)
+    thresholds = {"R0": [point.r0 for point in points]}
+    if scenario.has_households:
+        thresholds["R*"] = [point.r_star for point in points]
 
     page.heading("The chance of extinction")
     if any(point.r0_in_turn or point.r_star_in_turn for point in points):
@@ -45,12 +41,10 @@ def extinction_page(study: ExtinctionStudy) -> Page:
         **{f"{name}, in that time": column for column, name, _ in _theories(study)},
         **{f"{name}, ever": f"{column}_ever" for column, name, _ in _theories(study)},
     }
+    cells = [[getattr(point, column) for point in points] for column in columns.values()]
+    runs = [len(point.times) for point in points]
     page.table(
-        [*thresholds, "Runs", *columns],
-        (
-            (*at(p), len(p.times), *(getattr(p, column) for column in columns.values()))
-            for p in points
-        ),
+        [*thresholds, "Runs", *columns], zip(*thresholds.values(), runs, *cells, strict=True)
     )
 
     page.heading("How long infection lasts")
@@ -69,24 +63,16 @@ def extinction_page(study: ExtinctionStudy) -> Page:
         )
         return value if math.isinf(median.low) else f"{value} ({low} to {high})"
 
-    page.table(
-        [
-            *thresholds,
-            "Median time to extinction (years)",
-            "Censored runs",
-            "Prevalence among survivors",
-            _equilibrium_name(study),
-        ],
-        (
-            (
-                *at(p),
-                in_years(p.median_time),
-                len(p.times) - p.extinct,
-                statistics.mean(p.survivors_prevalence()),
-                p.endemic_prevalence,
-            )
-            for p in points
-        ),
+    page.columns(
+        {
+            **thresholds,
+            "Median time to extinction (years)": [in_years(p.median_time) for p in points],
+            "Censored runs": [len(p.times) - p.extinct for p in points],
+            "Prevalence among survivors": [
+                statistics.mean(p.survivors_prevalence()) for p in points
+            ],
+            _equilibrium_name(study): [p.endemic_prevalence for p in points],
+        }
     )
     if scenario.start == "endemic" and any(point.survivors_prevalence().size for point in points):
         page.figure(
@@ -96,10 +82,10 @@ def extinction_page(study: ExtinctionStudy) -> Page:
         )
     flag, aim = ("--r-star", "r_star") if study.aims_at_r_star else ("--r0", "r0")
     targets = ",".join(repr(getattr(point, aim)) for point in study.points)
-    varied = f" --vary {shlex.quote(study.vary)} {flag} {targets}" if study.vary else ""
+    arguments = ["--vary", study.vary, flag, targets] if study.vary else []
     if scenario.uncertain and not math.isnan(points[0].household_theory):
-        varied += " --household-theory"
-    page.describe(scenario, f"chagas extinction scenario.toml{varied} --out again")
+        arguments.append("--household-theory")
+    page.provenance(scenario, "extinction", *arguments)
     return page
 
 
@@ -118,15 +104,10 @@ def probability_figure(study: ExtinctionStudy) -> Figure:
     table, (figure, [axes]) = study.table.sort_values("r0"), drawing.panels()
     by_houses = "r_star" in table and np.isfinite(table["r_star"]).all()
     x = table["r_star" if by_houses else "r0"]
-    years = f"{float(drawing.in_years(study.scenario, study.scenario.duration)):.4g} years"
-    drawing.with_intervals(
-        axes, x, table[["probability", "low", "high"]], label=f"Runs, within {years}"
-    )
+    within = f"within {float(drawing.in_years(study.scenario, study.scenario.duration)):.4g} years"
+    drawing.with_intervals(axes, x, table[["probability", "low", "high"]], label=f"Runs, {within}")
     for theory, name, colour in _theories(study):
-        for column, style, when in (
-            (theory, "--", f"within {years}"),
-            (f"{theory}_ever", ":", "ever"),
-        ):
+        for column, style, when in (theory, "--", within), (f"{theory}_ever", ":", "ever"):
             if table[column].notna().any():
                 axes.plot(
                     x, table[column], style, marker=".", color=colour, label=f"{name}, {when}"

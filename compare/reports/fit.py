@@ -31,7 +31,7 @@ def fit_page(fit: Fit) -> Page:
         "Seroprevalence by age. Counts are pooled into the model's age groups, with Wilson "
         "intervals.",
     )
-    page.describe(fit.scenario, "chagas run scenario.toml --out fitted")
+    page.provenance(fit.scenario, "run", out="fitted")
     return page
 
 
@@ -39,26 +39,15 @@ def fit_figure(fit: Fit) -> Figure:
     figure, [axes] = drawing.panels()
     surveys = list(fit.survey.groupby("year")) if "year" in fit.survey else [(None, fit.survey)]
     for (year, rows), colour in zip(reversed(surveys), (BLUE, GREY), strict=False):
-        middle, name = (
-            np.mean(serology.band_ends(rows), axis=0),
-            f"Survey of {year:g}" if year else "Survey",
-        )
+        middle = np.mean(serology.band_ends(rows), axis=0)
+        name = f"Survey of {year:g}" if year else "Survey"
         if "tested" in rows:
-            pooled = (
-                rows.assign(years=middle * rows["tested"])
-                .groupby(serology.overlap(rows).argmax(axis=1))
-                .sum()
-            )
-            shares = [
-                statistics.proportion(int(k), int(n))
-                for k, n in zip(pooled["positive"], pooled["tested"], strict=True)
-            ]
+            groups = serology.overlap(rows).argmax(axis=1)
+            pooled = rows.assign(years=middle * rows["tested"]).groupby(groups).sum()
+            positive, tested = pooled["positive"].astype(int), pooled["tested"].astype(int)
+            percent = 100 * np.array(list(map(statistics.proportion, positive, tested)))
             drawing.with_intervals(
-                axes,
-                pooled["years"] / pooled["tested"],
-                100 * np.array(shares),
-                color=colour,
-                label=name,
+                axes, pooled["years"] / tested, percent, color=colour, label=name
             )
         else:
             axes.plot(middle, 100 * rows["prevalence"], "o", color=colour, label=name)
@@ -66,17 +55,10 @@ def fit_figure(fit: Fit) -> Figure:
     edges = np.append(serology.GROUP_EDGES[:-1], max(oldest, 70))
     axes.stairs(100 * fit.fitted, edges, baseline=None, color=BLACK, label="Fitted model")
     if "force_of_infection_by_exact_age" in fit.estimates.index:
-        ages, force = (
-            np.linspace(0, oldest),
-            fit.estimates["estimate"]["force_of_infection_by_exact_age"],
-        )
-        axes.plot(
-            ages,
-            -100 * np.expm1(-force * ages),
-            ":",
-            color=VERMILION,
-            label="Catalytic curve by exact age",
-        )
+        ages = np.linspace(0, oldest)
+        force = fit.estimates["estimate"]["force_of_infection_by_exact_age"]
+        percent = -100 * np.expm1(-force * ages)
+        axes.plot(ages, percent, ":", color=VERMILION, label="Catalytic curve by exact age")
     axes.set_xlim(0, oldest)
     drawing.label(axes, "Age (years)", "Seropositive (%)")
     drawing.legend(axes)

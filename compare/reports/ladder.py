@@ -61,5 +61,5 @@ def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
         ],
         zip(names, *map(estimates, columns), *theories, strict=True),
     )
-    page.describe(scenario, "chagas ladder scenario.toml --out again")
+    page.provenance(scenario, "ladder")
     return page

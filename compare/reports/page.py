@@ -2,7 +2,8 @@
 
 import base64
 import math
-from collections.abc import Iterable, Sequence
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import chagas
 from abm.ensembles import replacing
 from chagas import Scenario, units
 from compare.reports import saving
-from compare.statistics import Estimate
+from compare.statistics import Estimate, with_interval
 from deterministic import analysis
 
 
@@ -30,6 +31,12 @@ class Page:
     blocks: list[tuple[str, Any, str]] = field(default_factory=list)
     figures: dict[str, Figure] = field(default_factory=dict)
 
+    @classmethod
+    def about(
+        cls, scenario: Scenario, topic: str, headline: str, notes: Sequence[str], runs: str = ""
+    ) -> "Page":
+        return cls(f"{topic}: {scenario.model.title}", subtitle(scenario, runs), headline, notes)
+
     def heading(self, text: str) -> None:
         self.blocks.append(("heading", text, ""))
 
@@ -40,15 +47,25 @@ class Page:
         self.blocks.append(("code", text, folded_under))
 
     def table(self, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-        self.blocks.append(
-            ("table", [headings, *([cell(each) for each in row] for row in rows)], "")
-        )
+        cells = (list(map(cell, row)) for row in rows)
+        self.blocks.append(("table", [headings, *cells], ""))
+
+    def columns(self, by_heading: Mapping[str, Iterable[Any]]) -> None:
+        """Add a table that is given a column at a time."""
+        self.table(list(by_heading), zip(*by_heading.values(), strict=True))
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         self.figures[name] = figure
         self.blocks.append(("figure", name, caption))
 
-    def describe(self, scenario: Scenario, command: str, file: str = "scenario.toml") -> None:
+    def provenance(
+        self,
+        scenario: Scenario,
+        command: str,
+        *arguments: str,
+        file: str = "scenario.toml",
+        out: str = "again",
+    ) -> None:
         """Add the parameters with their sources, and how to repeat the work."""
         model = scenario.model
         defaults = scenario.default_parameters
@@ -70,7 +87,7 @@ class Page:
         self.text(model.citation)
         self.heading("To repeat this")
         self.text(f"Save the scenario below as {file}, if it is not beside this page, and run:")
-        self.code(command)
+        self.code(shlex.join(["chagas", command, file, *arguments, "--out", out]))
         self.code(chagas.to_toml(scenario), folded_under=file)
 
     def save(self, folder: Path) -> Path:
@@ -113,6 +130,12 @@ def study_notes(scenario: Scenario, table: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*methods, *own, *analysis.assumptions(scenario)]))
 
 
+def estimates(table: pd.DataFrame, *columns: str) -> list[Estimate]:
+    """Read them from three columns, or from one with its `_low` and `_high`."""
+    names = list(columns) if columns[1:] else with_interval(columns[0])
+    return list(map(Estimate._make, table[names].to_numpy().tolist()))
+
+
 def cell(value: Any) -> str:
     """Write a value for a table."""
     if isinstance(value, Estimate):
@@ -120,12 +143,8 @@ def cell(value: Any) -> str:
         return cell(value.value) + ("" if math.isnan(value.low) else bounds)
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
+    if value == math.inf:
+        return "∞"
     if isinstance(value, float):
-        return (
-            "∞"
-            if value == math.inf
-            else f"{value:,.0f}"
-            if 1e4 <= abs(value) < 1e12
-            else f"{value:.4g}"
-        )
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
     return f"{value:,}" if isinstance(value, int) else str(value)

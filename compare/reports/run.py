@@ -9,7 +9,7 @@ from chagas import units
 from compare.agreement import Comparison, VariableCheck
 from compare.reports import drawing, fronts, places, programme
 from compare.reports.curves import HOUSEHOLD_ODE, Curve, curves
-from compare.reports.drawing import BLUE, GREY, VERMILION, YEARS
+from compare.reports.drawing import BAND, BLUE, GREY, VERMILION, YEARS
 from compare.reports.page import Page, cell, subtitle
 from compare.statistics import Estimate
 from deterministic import analysis, invasion
@@ -31,11 +31,7 @@ def run_page(comparison: Comparison) -> Page:
         names = sorted(names, key=lambda name: name in agree)[:_MOST_PANELS]
         page.text(f"The figures show {len(names)} variables; the tables hold all.")
 
-    page.heading(
-        "The ensemble and the two ODEs"
-        if comparison.household_verdict
-        else "The ensemble and the ODE"
-    )
+    page.heading(f"The ensemble and the {'two ODEs' if comparison.household_verdict else 'ODE'}")
     page.figure(
         "ensemble",
         ensemble_figure(comparison, names),
@@ -55,8 +51,8 @@ def run_page(comparison: Comparison) -> Page:
     if comparison.chance is not None:
         _add_chance(page, comparison.chance, model.labels)
     _add_r0(page, comparison)
-    flag = " --household-theory" if scenario.uncertain and comparison.household_verdict else ""
-    page.describe(scenario, f"chagas run scenario.toml{flag} --out again")
+    flags = ["--household-theory"] if scenario.uncertain and comparison.household_verdict else []
+    page.provenance(scenario, "run", *flags)
     return page
 
 
@@ -86,25 +82,19 @@ def _add_gap(page: Page, comparison: Comparison, names: list[str], theory: Curve
         "Mean minus ODE, with a band that covers all times at once. A variable agrees if its band "
         "stays between the dotted lines, and differs if the band is ever wholly beyond one.",
     )
-    headings = ["Variable", "Verdict", "Largest gap", "At", "Tolerance", "Replicates to decide"]
-    has_noise = not (households or comparison.scenario.uncertain)
-    headings += ["Spread / linear noise", "Spread within 10%"] * has_noise
-    page.table(
-        headings,
-        (
-            (
-                f"{model.labels[name]} ({name})" if model.labels[name] else name,
-                c.verdict,
-                c.gap,
-                units.describe(c.gap_time, model.time_unit),
-                c.tolerance,
-                c.replicates_needed,
-                c.spread,
-                c.spread_verdict,
-            )[: len(headings)]
-            for name, c in checks.items()
-        ),
-    )
+    labels, found = model.labels, checks.values()
+    columns: dict[str, list[object]] = {
+        "Variable": [f"{labels[name]} ({name})" if labels[name] else name for name in checks],
+        "Verdict": [each.verdict for each in found],
+        "Largest gap": [each.gap for each in found],
+        "At": [units.describe(each.gap_time, model.time_unit) for each in found],
+        "Tolerance": [each.tolerance for each in found],
+        "Replicates to decide": [each.replicates_needed for each in found],
+    }
+    if has_noise := not (households or comparison.scenario.uncertain):
+        columns["Spread / linear noise"] = [each.spread for each in found]
+        columns["Spread within 10%"] = [each.spread_verdict for each in found]
+    page.columns(columns)
     if has_noise:
         page.text(
             "The spread is the runs' standard deviation over that of the linear noise "
@@ -142,25 +132,13 @@ def ensemble_figure(comparison: Comparison, names: list[str]) -> Figure:
     years = drawing.in_years(scenario, scenario.times)
     for axes, name in zip(panels, names, strict=True):
         table = comparison.of(name)
-        axes.fill_between(
-            years,
-            table["q025"],
-            table["q975"],
-            color=BLUE,
-            alpha=0.18,
-            lw=0,
-            label="Middle 95% of runs",
-        )
+        axes.fill_between(years, table["q025"], table["q975"], **BAND, label="Middle 95% of runs")
         for column, label, colour, style in curves(comparison):
             width = 1.5 if column == "mean" else 1.2
             axes.plot(years, table[column], style, color=colour, lw=width, label=label)
         if (comparison.extinct_share or 0) >= 0.01 and name in scenario.model.infected_compartments:
             axes.plot(
-                years,
-                table["survivors_mean"],
-                color=VERMILION,
-                linestyle=":",
-                label="Mean of survivors",
+                years, table["survivors_mean"], ":", color=VERMILION, label="Mean of survivors"
             )
         meaning = scenario.model.labels[name]
         drawing.label(axes, YEARS, name if meaning else "Number", meaning or name)
@@ -175,15 +153,8 @@ def _residuals(comparison: Comparison, checks: dict[str, VariableCheck], theory:
     for axes, (name, check) in zip(panels, checks.items(), strict=True):
         table, meaning = comparison.of(name), comparison.scenario.model.labels[name] or name
         if comparison.replicates > 1:
-            axes.fill_between(
-                years,
-                table[f"{prefix}gap_low"],
-                table[f"{prefix}gap_high"],
-                color=BLUE,
-                alpha=0.18,
-                lw=0,
-                label="Simultaneous 95% band",
-            )
+            low, high = table[f"{prefix}gap_low"], table[f"{prefix}gap_high"]
+            axes.fill_between(years, low, high, **BAND, label="Simultaneous 95% band")
         axes.plot(years, table["mean"] - table[theory.column], color=BLUE, label="Mean minus ODE")
         axes.axhline(0, color=GREY, lw=0.6)
         for sign in (-1, 1):

@@ -1,7 +1,5 @@
 """The report on a sensitivity analysis."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,9 +7,9 @@ from matplotlib.figure import Figure
 
 from compare.reports import drawing
 from compare.reports.drawing import BLUE, GREY, SKY, VERMILION
-from compare.reports.page import Page, subtitle
+from compare.reports.page import Page, estimates
 from compare.statistics import Estimate
-from compare.uncertainty import Sensitivity
+from compare.uncertainty import THRESHOLDS, Sensitivity
 
 _MOST_SCATTERED = 6
 _MOST_DOTS = 1000
@@ -19,11 +17,9 @@ _MOST_DOTS = 1000
 
 def sensitivity_page(result: Sensitivity) -> Page:
     scenario, model = result.scenario, result.scenario.model
-    about = subtitle(scenario, f"{result.samples:,} samples")
-    page = Page(f"Sensitivity: {model.title}", about, result.headline, result.notes)
-    names = {"r0": "R0", "r_star": "R*"} | {
-        n: f"{model.labels[n] or n} at the end" for n in model.variables
-    }
+    samples = f"{result.samples:,} samples"
+    page = Page.about(scenario, "Sensitivity", result.headline, result.notes, samples)
+    names = THRESHOLDS | {n: f"{model.labels[n] or n} at the end" for n in model.variables}
     for number, share in enumerate(result.shares[result.shares["sd"] > 0].itertuples(), start=1):
         table = result.table[result.table["output"] == share.output]
         table = table.sort_values("total", ascending=False)
@@ -47,36 +43,30 @@ def sensitivity_page(result: Sensitivity) -> Page:
             "The parameters that matter most. A rank correlation holds only where the trend runs "
             "one way.",
         )
-        page.table(
-            ["Parameter", "Partial rank correlation", "First-order index", "Total index"],
-            (
-                (
-                    name,
-                    *(
-                        Estimate(*each)
-                        for each in (np.reshape(values, (3, 3)).round(3) + 0.0).tolist()
-                    ),
-                )
-                for _, name, *values in table.itertuples(index=False)
-            ),
+        rounded = table.select_dtypes("number").round(3) + 0.0  # with no negative zero
+        page.columns(
+            {
+                "Parameter": table["parameter"],
+                "Partial rank correlation": estimates(rounded, "prcc"),
+                "First-order index": estimates(rounded, "first"),
+                "Total index": estimates(rounded, "total"),
+            }
         )
     outputs = [word for name in result.shares["output"] for word in ("--of", name)]
-    words = ["chagas", "sensitivity", "scenario.toml", *outputs, "--samples", str(result.samples)]
-    page.describe(scenario, shlex.join([*words, "--out", "again"]))
+    page.provenance(scenario, "sensitivity", *outputs, "--samples", str(result.samples))
     return page
 
 
 def _indices(table: pd.DataFrame, noise: Estimate) -> Figure:
     figure, (ranks, shares) = drawing.panels(2, height=max(2.2, 0.9 + 0.27 * len(table)))
     rows, names = np.arange(len(table)), [drawing.literal(each) for each in table["parameter"]]
-    _bars(ranks, rows, table, "prcc", 0.6, GREY, "")
-    _bars(shares, rows - 0.2, table, "first", 0.4, SKY, "First order")
-    _bars(shares, rows + 0.2, table, "total", 0.4, BLUE, "Total")
+    _bars(ranks, rows, estimates(table, "prcc"), 0.6, GREY, None)
+    _bars(shares, rows - 0.2, estimates(table, "first"), 0.4, SKY, "First order")
+    _bars(shares, rows + 0.2, estimates(table, "total"), 0.4, BLUE, "Total")
     ranks.set(xlim=(-1.05, 1.05))
     ranks.set_yticks(rows, names)
     if noise.high > 0:
-        own = pd.DataFrame([noise], columns=["noise", "noise_low", "noise_high"])
-        _bars(shares, np.array([len(table)]), own, "noise", 0.6, VERMILION, "The runs' own noise")
+        _bars(shares, np.array([len(table)]), [noise], 0.6, VERMILION, "The runs' own noise")
         names.append("noise")
     shares.set_yticks(np.arange(len(names)), names)
     for axes, words in ((ranks, "Partial rank correlation"), (shares, "Share of the variance")):
@@ -88,19 +78,10 @@ def _indices(table: pd.DataFrame, noise: Estimate) -> Figure:
 
 
 def _bars(
-    axes: Axes,
-    rows: np.ndarray,
-    table: pd.DataFrame,
-    column: str,
-    height: float,
-    colour: str,
-    name: str,
+    axes: Axes, rows: np.ndarray, bars: list[Estimate], height: float, colour: str, name: str | None
 ) -> None:
-    value, low, high = (table[f"{column}{end}"].to_numpy() for end in ("", "_low", "_high"))
-    errors = np.maximum([value - low, high - value], 0)
-    axes.barh(
-        rows, value, height, xerr=errors, color=colour, label=name or None, error_kw={"lw": 0.8}
-    )
+    values, errors = drawing.error_bars(bars)
+    axes.barh(rows, values, height, xerr=errors, color=colour, label=name, error_kw={"lw": 0.8})
 
 
 def _scatter(result: Sensitivity, table: pd.DataFrame, output: str) -> Figure:
@@ -113,5 +94,5 @@ def _scatter(result: Sensitivity, table: pd.DataFrame, output: str) -> Figure:
             values, sample[output], ".", color=BLUE, markersize=2.5, alpha=0.5, rasterized=True
         )
         drawing.scale_for(axes, uncertain.ranges.get(name))
-        drawing.label(axes, name, {"r0": "R0", "r_star": "R*"}.get(output, output))
+        drawing.label(axes, name, THRESHOLDS.get(output, output))
     return figure

@@ -1,9 +1,8 @@
 """The report on a sweep: a bifurcation diagram for one parameter, and maps for two."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -14,16 +13,10 @@ from chagas import Scenario, units
 from chagas.scenarios import Range
 from compare.reports import drawing
 from compare.reports.drawing import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
-from compare.reports.page import Page, subtitle
-from compare.statistics import Estimate
+from compare.reports.page import Page, estimates
 from compare.uncertainty import Sweep, followed
 from deterministic.numerics import Array
 
-_THRESHOLDS = {"r0": ("R0 = 1", BLACK), "r_star": ("R* = 1", ORANGE)}
-_AFTER_EVENTS = {
-    "r0_after_events": ("R0 = 1 after the events", GREEN),
-    "r_star_after_events": ("R* = 1 after the events", PURPLE),
-}
 _VERDICTS = {"agrees": SKY, "inconclusive": "#DDDDDD", "differs": VERMILION}
 _MOST_ROWS = 120
 
@@ -31,9 +24,7 @@ _MOST_ROWS = 120
 def sweep_page(sweep: Sweep) -> Page:
     scenario, points = sweep.scenario, sweep.points
     runs = f"{len(points):,} × {scenario.replicates:,} replicates"
-    page = Page(
-        f"A sweep: {scenario.model.title}", subtitle(scenario, runs), sweep.headline, sweep.notes
-    )
+    page = Page.about(scenario, "A sweep", sweep.headline, sweep.notes, runs)
     end = units.describe(scenario.duration, scenario.model.time_unit)
     if len(sweep.grid) == 1:
         page.figure(
@@ -56,25 +47,16 @@ def sweep_page(sweep: Sweep) -> Page:
     columns |= {"ode": "ODE", "verdict": "Verdict"}
     columns |= {"household_ode": "Household ODE", "household_verdict": "Its verdict"}
     columns = {column: name for column, name in columns.items() if column in points}
+    rows = points[:_MOST_ROWS].assign(mean=estimates(points[:_MOST_ROWS], "mean", "low", "high"))
     page.table(
         [*sweep.grid, "Mean of runs", "Share extinct", *columns.values()],
-        (
-            (
-                *(row[name] for name in sweep.grid),
-                Estimate(row["mean"], row["low"], row["high"]),
-                row["extinct"],
-                *(row[column] for column in columns),
-            )
-            for row in points[:_MOST_ROWS].to_dict("records")
-        ),
+        rows[[*sweep.grid, "mean", "extinct", *columns]].itertuples(index=False),
     )
     if len(points) > _MOST_ROWS:
         page.text("The other points are in points.csv.")
     varied = [f"{name}={','.join(map(repr, values))}" for name, values in sweep.grid.items()]
     flags = [word for each in varied for word in ("--vary", each)]
-    page.describe(
-        scenario, shlex.join(["chagas", "sweep", "scenario.toml", *flags, "--out", "again"])
-    )
+    page.provenance(scenario, "sweep", *flags)
     return page
 
 
@@ -87,8 +69,11 @@ def _thresholds(sweep: Sweep) -> dict[str, tuple[str, str]]:
     """Return the label and colour of each, by column."""
     first = _at_the_start(sweep)
     return {
-        c: (words + first, colour) for c, (words, colour) in _THRESHOLDS.items()
-    } | _AFTER_EVENTS
+        "r0": (f"R0 = 1{first}", BLACK),
+        "r_star": (f"R* = 1{first}", ORANGE),
+        "r0_after_events": ("R0 = 1 after the events", GREEN),
+        "r_star_after_events": ("R* = 1 after the events", PURPLE),
+    }
 
 
 def _what(scenario: Scenario) -> str:
@@ -98,7 +83,7 @@ def _what(scenario: Scenario) -> str:
 
 def _scaled(sweep: Sweep, table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """Where the size varies, give counts as a percentage of it."""
-    return table[columns].div(table["size"] / 100 if _varies_size(sweep) else 1, axis=0)
+    return table.filter(columns).div(table["size"] / 100 if _varies_size(sweep) else 1, axis=0)
 
 
 def _varies_size(sweep: Sweep) -> bool:
@@ -134,11 +119,7 @@ def _bifurcation(sweep: Sweep) -> Figure:
     figure, panels = drawing.panels(1 + has_extinction, height=3.6)
     axes, x = panels[0], points[name]
     _draw_branches(axes, sweep)
-    counts = _scaled(
-        sweep,
-        points,
-        [c for c in ("q025", "q975", "mean", "low", "high", "ode", "household_ode") if c in points],
-    )
+    counts = _scaled(sweep, points, ["q025", "q975", "mean", "low", "high", "ode", "household_ode"])
     axes.fill_between(
         x, counts["q025"], counts["q975"], color=BLUE, alpha=0.15, lw=0, label="Middle 95% of runs"
     )
@@ -199,14 +180,9 @@ def _maps(sweep: Sweep) -> Figure:
         return grid
 
     levels = _scaled(sweep, points, list(counts))
+    most = 1.25 * levels.max().max() or 1
     for axes, column in zip(panels, counts, strict=False):
-        mesh = axes.pcolormesh(
-            *edges,
-            laid_out(levels[column]),
-            cmap="YlGnBu",
-            vmin=0,
-            vmax=1.25 * levels.max().max() or 1,
-        )
+        mesh = axes.pcolormesh(*edges, laid_out(levels[column]), cmap="YlGnBu", vmin=0, vmax=most)
     figure.colorbar(mesh, label=drawing.literal(_outcome_label(sweep)))
     extinct = panels[len(counts)].pcolormesh(
         *edges, laid_out(100 * points["extinct"]), cmap="Purples", vmin=0, vmax=125
@@ -217,30 +193,19 @@ def _maps(sweep: Sweep) -> Figure:
         colours = ListedColormap(list(_VERDICTS.values()))
         axes.pcolormesh(*edges, laid_out(points[column].map(codes)), cmap=colours, vmin=0, vmax=2)
 
-    keys: list[Line2D | Patch] = [
-        Patch(color=c, label=f"Verdict: {v}") for v, c in _VERDICTS.items()
-    ]
+    keys: list[Artist] = [Patch(color=c, label=f"Verdict: {v}") for v, c in _VERDICTS.items()]
     for column, (words, colour) in _thresholds(sweep).items():
         if column in points and points[column].min() < 1 < points[column].max():
             logs = np.log(laid_out(points[column]).clip(1e-6, 1e6))
             for axes in panels:
                 axes.contour(xs, ys, logs, levels=[0], colors=colour, linewidths=1.6)
             keys.append(Line2D([], [], color=colour, label=words))
-    titles = [
-        *counts.values(),
-        "Runs without infection",
-        *(f"{n}: verdict" for n in verdicts.values()),
-    ]
+    titles = [*counts.values(), "Runs without infection"]
+    titles += [f"{name}: verdict" for name in verdicts.values()]
     for axes, title in zip(panels, titles, strict=True):
         drawing.scale_for(axes, _range(xs), _range(ys))
         drawing.label(axes, across, up, title)
-    figure.legend(
-        handles=keys,
-        loc="outside upper center",
-        ncols=min(len(keys), 4 if _at_the_start(sweep) else 5),
-        frameon=False,
-        fontsize=9,
-    )
+    drawing.shared_legend(figure, 4 if _at_the_start(sweep) else 5, keys)
     return figure
 
 

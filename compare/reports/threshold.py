@@ -1,37 +1,24 @@
 """The report on a threshold check."""
 
-import shlex
-
 import numpy as np
 
 from compare.persistence import ThresholdCheck
 from compare.reports import drawing
-from compare.reports.drawing import BLACK, BLUE, GREY, ORANGE
-from compare.reports.page import Page, subtitle
+from compare.reports.drawing import BAND, GREY, ORANGE, THEORY
+from compare.reports.page import Page
 
 
 def threshold_page(check: ThresholdCheck) -> Page:
     scenario, table = check.scenario, check.table
-    page = Page(
-        f"The threshold: {scenario.model.title}", subtitle(scenario), check.headline, check.notes
-    )
+    page = Page.about(scenario, "The threshold", check.headline, check.notes)
     figure, [axes] = drawing.panels()
     year = float(drawing.in_years(scenario, 1))
-    rates = (
-        table["growth_rate"].to_numpy() + np.outer([0, -1.96, 1.96], table["standard_error"])
-    ) / year
-    drawing.with_intervals(axes, table["value"], rates.T, label="Runs")
-    axes.axvspan(
-        check.crossing.low,
-        check.crossing.high,
-        color=BLUE,
-        alpha=0.18,
-        lw=0,
-        label="Crossing (95%)",
-    )
+    rates = table["growth_rate"].to_numpy() + np.outer([0, -1.96, 1.96], table["standard_error"])
+    drawing.with_intervals(axes, table["value"], rates.T / year, label="Runs")
+    axes.axvspan(check.crossing.low, check.crossing.high, **BAND, label="Crossing (95%)")
     pooled = "Pooled R0 = 1" if scenario.has_households else "ODE's R0 = 1"
     if not np.isnan(check.theory):
-        axes.axvline(check.theory, color=BLACK, linestyle="--", lw=1, label=pooled)
+        axes.axvline(check.theory, **THEORY, label=pooled)
     if not np.isnan(check.household_theory):
         axes.axvline(check.household_theory, color=ORANGE, linestyle="--", label="Household R* = 1")
     axes.axhline(0, color=GREY, lw=0.6)
@@ -39,9 +26,5 @@ def threshold_page(check: ThresholdCheck) -> Page:
     drawing.legend(axes)
     page.figure("threshold", figure, "Growth over the last four fifths of the run.")
     between = f"{float(table['value'].min())!r},{float(table['value'].max())!r}"
-    page.describe(
-        scenario,
-        f"chagas threshold scenario.toml --vary {shlex.quote(check.vary)} --between {between} "
-        "--out again",
-    )
+    page.provenance(scenario, "threshold", "--vary", check.vary, "--between", between)
     return page

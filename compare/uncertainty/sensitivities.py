@@ -18,7 +18,7 @@ from chagas.errors import uncounted, unknown
 from chagas.language import parameter_symbol
 from chagas.lazy import defer_imports
 from chagas.scenarios import Range, Uncertain, seeded, whole
-from compare.statistics import Estimate
+from compare.statistics import Estimate, with_interval
 from compare.uncertainty import indices
 from deterministic import analysis, households, invasion
 from deterministic.numerics import Array
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 THRESHOLDS = {"r0": "R0", "r_star": "R*"}
-_COLUMNS = [f"{name}{end}" for name in ("prcc", "first", "total") for end in ("", "_low", "_high")]
+_COLUMNS = [*with_interval("prcc"), *with_interval("first"), *with_interval("total")]
 _NONE = Estimate(math.nan, math.nan, math.nan)
 _ASSUMED_REACH = 0.25
 _USUAL_SETS = 8000
@@ -144,7 +144,7 @@ def sensitivity(
         table += [(name, *row) for row in found[0]]
         sd = (ends[:, place] - ends[0, place]).std(ddof=1)  # exactly 0 if they are equal
         shares.append((name, ends[:, place].mean(), sd, *found[1]))
-    rest = [f"{name}{end}" for name in ("noise", "interaction") for end in ("", "_low", "_high")]
+    rest = [*with_interval("noise"), *with_interval("interaction")]
     result = Sensitivity(
         scenario=scenario,
         samples=rows,

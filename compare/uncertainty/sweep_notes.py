@@ -8,13 +8,13 @@ import pandas as pd
 
 from chagas import Scenario
 from compare.agreement import ENDED
+from compare.uncertainty.sensitivities import THRESHOLDS
 from compare.uncertainty.sweep_points import Record
 
 AFTER = "_after_events"  # ends the name of a threshold that is in force at the end
 
 Extinction = Literal["runs alone", "runs and ODE"] | None
 
-_SYMBOLS = {"r0": "R0", "r_star": "R*"}
 _UNSETTLED = 0.1  # of the highest level in the sweep
 
 
@@ -90,16 +90,13 @@ def _dying_out(names: list[str], points: pd.DataFrame, extinctions: pd.Series) -
 def _thresholds(
     name: str, points: pd.DataFrame, thresholds: Mapping[str, list[float]], suffix: str
 ) -> Iterator[str]:
-    for column, symbol in ((f"{key}{suffix}", each) for key, each in _SYMBOLS.items()):
+    for column, symbol in ((f"{key}{suffix}", each) for key, each in THRESHOLDS.items()):
         if values := thresholds.get(column):
             yield f"{symbol} is 1 at {name} = {' and '.join(f'{value:.4g}' for value in values)}."
         elif column in points and points[column].notna().any():
             low, high = (f"{each:.3g}" for each in (points[column].min(), points[column].max()))
-            yield (
-                f"{symbol} is {low} throughout."
-                if low == high
-                else f"{symbol} runs from {low} to {high}."
-            )
+            extent = f"is {low} throughout" if low == high else f"runs from {low} to {high}"
+            yield f"{symbol} {extent}."
 
 
 def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> list[str]:

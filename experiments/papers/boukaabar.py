@@ -34,9 +34,8 @@ def literal() -> Scenario:
 
 
 def acute_cases(alpha: float, **values: float) -> Array:
-    return deterministic.solve(literal().with_values({"r": alpha, "omega": 1.0, **values}))[
-        "Ia"
-    ].to_numpy()
+    scenario = literal().with_values({"r": alpha, "omega": 1.0, **values})
+    return deterministic.solve(scenario)["Ia"].to_numpy()
 
 
 def area(cases: Array) -> float:
@@ -88,29 +87,22 @@ def reproduce() -> Reproduction:
         least_treatment(usual),
         why_not="R0 is below 1 untreated",
     )
-    done.figures += [
-        (
-            "boukaabar-cases",
-            _cases(curves, areas, no_bites),
-            "Figures 2 to 5: acute cases, and the area under them, by the share of newborns cured.",
-        ),
-        (
-            "boukaabar-r0",
-            _r0_maps({"fertility = b_h, as in the paper": scenario, "fertility = mu_h": usual}),
-            "R0 by the share treated and the efficacy.",
-        ),
-    ]
+    done.figure(
+        "boukaabar-cases",
+        _cases(curves, areas, no_bites),
+        "Figures 2 to 5: acute cases, and the area under them, by the share of newborns cured.",
+    )
+    maps = _r0_maps({"fertility = b_h, as in the paper": scenario, "fertility = mu_h": usual})
+    done.figure("boukaabar-r0", maps, "R0 by the share treated and the efficacy.")
     return done
 
 
 def least_treatment(scenario: Scenario) -> float:
     """Return the least alpha = r × omega that brings R0 down to 1."""
     untreated = scenario.with_values({"r": 0.0, "omega": 1.0})
-    return (
-        0.0
-        if (deterministic.r0(untreated) or 0) <= 1
-        else deterministic.value_for_r0(untreated, "r", 1)
-    )
+    if (deterministic.r0(untreated) or 0) <= 1:
+        return 0.0
+    return deterministic.value_for_r0(untreated, "r", 1)
 
 
 def _cases(
@@ -125,13 +117,8 @@ def _cases(
     right.plot(
         list(no_bites), list(no_bites.values()), ":", lw=2.5, label="Computed, with beta_vh = 0"
     )
-    right.plot(
-        list(_PRINTED),
-        [float(row[0]) for row in _PRINTED.values()],
-        "o",
-        color=drawing.BLACK,
-        label="Printed",
-    )
+    printed = [float(row[0]) for row in _PRINTED.values()]
+    right.plot(list(_PRINTED), printed, "o", color=drawing.BLACK, label="Printed")
     drawing.label(right, "Share of newborns cured, alpha", "Area under Ia (person-days)")
     drawing.legend(right)
     return figure

@@ -44,9 +44,11 @@ class Reproduction:
     def statement(
         self, item: str, printed: str, computed: str, holds: bool, reason: str = ""
     ) -> None:
-        self.claims.append(
-            Claim(item, printed, computed, "holds" if holds else "does not follow", reason)
-        )
+        verdict = "holds" if holds else "does not follow"
+        self.claims.append(Claim(item, printed, computed, verdict, reason))
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        self.figures.append((name, figure, caption))
 
     def result(self, item: str, computed: float | str, remark: str = "") -> None:
         """Give a result for which no number is printed."""

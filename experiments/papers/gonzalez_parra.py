@@ -103,18 +103,16 @@ def reproduce() -> Reproduction:
         controlled < without,
         "at the printed beta, with k and d_v assumed",
     )
-    done.figures += [
-        (
-            "gonzalez-parra-fits",
-            _fits({1961: first, 1981: second}),
-            "Figures 1 and 4: each period's surveys, and the model fitted between them.",
-        ),
-        (
-            "gonzalez-parra-control",
-            _control(runs),
-            "Figures 5 and 6: 1990 to 2020, without a programme (dashed) and with one (solid).",
-        ),
-    ]
+    done.figure(
+        "gonzalez-parra-fits",
+        _fits({1961: first, 1981: second}),
+        "Figures 1 and 4: each period's surveys, and the model fitted between them.",
+    )
+    done.figure(
+        "gonzalez-parra-control",
+        _control(runs),
+        "Figures 5 and 6: 1990 to 2020, without a programme (dashed) and with one (solid).",
+    )
     return done
 
 
@@ -136,14 +134,8 @@ def _by_group(run: xr.Dataset, letter: str) -> Array:
 def _fits(fits: dict[int, Fit]) -> Figure:
     figure, panels = drawing.panels(2, height=3.2)
     for axes, (year, fit) in zip(panels, fits.items(), strict=True):
-        axes.plot(GROUPS, PERCENT_POSITIVE[year], "s", color=drawing.GREY, label=f"Survey, {year}")
-        axes.plot(
-            GROUPS,
-            PERCENT_POSITIVE[year + 10],
-            "o",
-            color=drawing.BLUE,
-            label=f"Survey, {year + 10}",
-        )
+        for when, marker, colour in (year, "s", drawing.GREY), (year + 10, "o", drawing.BLUE):
+            axes.plot(GROUPS, PERCENT_POSITIVE[when], marker, color=colour, label=f"Survey, {when}")
         axes.plot(GROUPS, 100 * fit.fitted, color=drawing.BLACK, label=f"Model, {year + 10}")
         drawing.label(axes, "Age (years)", "Seropositive (%)")
         drawing.legend(axes)

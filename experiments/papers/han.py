@@ -86,29 +86,18 @@ def reproduce() -> Reproduction:
             )
 
     sweeps = {name: _sweep(scenario, name, *ends) for name, ends in _RANGES.items()}
-    done.figures += [
-        ("han-2", _costs(scenario, result), "Figure 2: the expected cost of going without a net."),
-        (
-            "han-3",
-            _panels(
-                scenario,
-                sweeps,
-                {"herd_immunity_p": "Herd immunity", "nash_p": "Nash equilibrium"},
-                "Net use, p",
-            ),
-            "Figure 3: herd immunity and the Nash equilibrium.",
-        ),
-        (
-            "han-4",
-            _panels(
-                scenario,
-                {n: sweeps[n] for n in ("C_ITN", "Ks", "beta")},
-                {"nash_incidence_per_100k": "At the Nash equilibrium"},
-                "Incidence per 100,000 a year",
-            ),
-            "Figure 4: incidence when net use is at the Nash equilibrium.",
-        ),
-    ]
+    costs = _costs(scenario, result)
+    done.figure("han-2", costs, "Figure 2: the expected cost of going without a net.")
+    curves = {"herd_immunity_p": "Herd immunity", "nash_p": "Nash equilibrium"}
+    use = _panels(scenario, sweeps, curves, "Net use, p")
+    done.figure("han-3", use, "Figure 3: herd immunity and the Nash equilibrium.")
+    incidence = _panels(
+        scenario,
+        {name: sweeps[name] for name in ("C_ITN", "Ks", "beta")},
+        {"nash_incidence_per_100k": "At the Nash equilibrium"},
+        "Incidence per 100,000 a year",
+    )
+    done.figure("han-4", incidence, "Figure 4: incidence when net use is at the Nash equilibrium.")
     return done
 
 

@@ -75,11 +75,6 @@ def reproduce() -> Reproduction:
     drawing.with_intervals(medians, shares, simulated, label="Runs")
     drawing.label(medians, "Share of infected girls treated, q", "Median time (years)")
     drawing.legend(medians)
-    done.figures.append(
-        (
-            "raimundo-end",
-            figure,
-            "The time until congenital transmission ends: theory (thick) and runs (thin).",
-        )
-    )
+    caption = "The time until congenital transmission ends: theory (thick) and runs (thin)."
+    done.figure("raimundo-end", figure, caption)
     return done

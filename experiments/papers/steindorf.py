@@ -81,13 +81,8 @@ def reproduce() -> Reproduction:
             f"{speed:.5f}",
             f"the ODE on the same patches gives {coarse:.5f}",
         )
-    done.figures.append(
-        (
-            "steindorf-front",
-            _figure(fine, cases, speeds, runs, coarse),
-            "Figure 2, the PDE's front, and the fronts of finitely many bugs.",
-        )
-    )
+    caption = "Figure 2, the PDE's front, and the fronts of finitely many bugs."
+    done.figure("steindorf-front", _figure(fine, cases, speeds, runs, coarse), caption)
     return done
 
 
@@ -101,14 +96,8 @@ def _figure(
     figure, (table, front, finite) = drawing.panels(3, height=3)
     least, grid = speeds[fine.parameters["D"]], np.linspace(0, max(speeds), 100)
     table.plot(grid, least * np.sqrt(grid / fine.parameters["D"]), label="Computed")
-    table.plot(
-        list(_TABLE_1),
-        list(map(float, _TABLE_1.values())),
-        "o",
-        color=drawing.BLACK,
-        markersize=4,
-        label="Printed",
-    )
+    printed = list(map(float, _TABLE_1.values()))
+    table.plot(list(_TABLE_1), printed, "o", color=drawing.BLACK, markersize=4, label="Printed")
     drawing.label(table, "D (km² per day)", "Minimum speed (km per day)")
     drawing.legend(table)
     mesh = front.pcolormesh(

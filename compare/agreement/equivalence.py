@@ -71,24 +71,21 @@ class Comparison:
         return self.table[self.table["variable"] == variable].reset_index(drop=True)
 
     def to_dict(self) -> dict[str, Any]:
-        return (
-            {
-                "verdict": self.verdict,
-                "variables": {name: check.verdict for name, check in self.variables.items()},
-                "headline": self.headline,
-                "r0": self.r0,
-                "replicates": self.replicates,
-                "replicates_needed": self.replicates_needed,
-                "extinct_share": self.extinct_share,
-                "spread": {
-                    name: c.spread._asdict() for name, c in self.variables.items() if c.spread
-                },
-                "front_speed": self.front_speed and self.front_speed._asdict(),
-                "notes": self.notes,
-            }
-            | (self.households.to_dict() if self.households else {})
-            | ({} if self.chance is None else {"chance": self.chance.to_dict("records")})
-        )
+        spreads = {name: c.spread._asdict() for name, c in self.variables.items() if c.spread}
+        return {
+            "verdict": self.verdict,
+            "variables": {name: check.verdict for name, check in self.variables.items()},
+            "headline": self.headline,
+            "r0": self.r0,
+            "replicates": self.replicates,
+            "replicates_needed": self.replicates_needed,
+            "extinct_share": self.extinct_share,
+            "spread": spreads,
+            "front_speed": self.front_speed and self.front_speed._asdict(),
+            "notes": self.notes,
+            **(self.households.to_dict() if self.households else {}),
+            **({} if self.chance is None else {"chance": self.chance.to_dict("records")}),
+        }
 
 
 def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERANCE) -> Comparison:

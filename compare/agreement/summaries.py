@@ -42,8 +42,7 @@ def summarise(model: Model, ensemble: xr.Dataset, expected_sd: Mapping[str, Arra
     surviving = np.zeros(times)
     informative = {name: sd > 0.1 * sd.max() for name, sd in expected_sd.items() if sd.max() > 1e-3}
     squares = {name: np.zeros(replicates) for name in informative if replicates > 1}
-    step = max(1, _BLOCK_VALUES // replicates)
-    for block in (slice(first, first + step) for first in range(0, times, step)):
+    for block in _blocks(times, replicates):
         alive = np.zeros((replicates, len(surviving[block])), dtype=bool)
         for name in model.infected_compartments:
             alive |= _read(ensemble, name, block) > 0
@@ -72,20 +71,17 @@ def drawn_names(model: Model, ensemble: xr.Dataset) -> list[str]:
 
 def _own_theory(model: Model, ensemble: xr.Dataset) -> Iterator[tuple[tuple[str, str], OwnTheory]]:
     names = model.variables if drawn_names(model, ensemble) else []
-    step = max(1, _BLOCK_VALUES // ensemble.sizes["replicate"])
     for name, prefix in itertools.product(names, ("", "household_")):
         if (own := f"{name}_{prefix}ode") not in ensemble:
             continue
         solved, parts = ~np.isnan(_read(ensemble, own, slice(1))[:, 0]), []
-        for first in range(0, ensemble.sizes["time"] * solved.any(), step):
-            runs, theory = (
-                _read(ensemble, each, slice(first, first + step)) for each in (name, own)
-            )
-            gaps = (runs - theory)[solved]
+        if not solved.any():
+            continue
+        for block in _blocks(ensemble.sizes["time"], len(solved)):
+            gaps = (_read(ensemble, name, block) - _read(ensemble, own, block))[solved]
             parts.append([gaps.mean(axis=0), gaps.std(axis=0, ddof=int(len(gaps) > 1))])
-        if parts:
-            gap, sd = np.hstack(parts)
-            yield (name, prefix), OwnTheory(gap, sd, int(solved.sum()))
+        gap, sd = np.hstack(parts)
+        yield (name, prefix), OwnTheory(gap, sd, int(solved.sum()))
 
 
 def mean_by_house(model: Model, ensemble: xr.Dataset) -> dict[str, Array]:
@@ -93,20 +89,24 @@ def mean_by_house(model: Model, ensemble: xr.Dataset) -> dict[str, Array]:
     means = {}
     for name in (name for name in model.compartments if f"{name}_by_house" in ensemble):
         counts, replicates = ensemble[f"{name}_by_house"], ensemble.sizes["replicate"]
-        step = max(1, _BLOCK_VALUES * replicates // counts.size)
-        blocks = (counts[first : first + step].to_numpy() for first in range(0, replicates, step))
+        blocks = (counts[each].to_numpy() for each in _blocks(replicates, counts[0].size))
         means[name] = sum((each.sum(axis=0) for each in blocks), np.zeros(())) / replicates
     return means
 
 
 def houses_at_the_end(model: Model, ensemble: xr.Dataset) -> Iterator[tuple[Counts, Counts]]:
     """Yield the people, and the infected people, in each house (columns) of a few runs at once."""
-    step = max(1, _BLOCK_VALUES // ensemble.sizes["house"])
-    for first in range(0, ensemble.sizes["replicate"], step):
-        block = ensemble.isel(replicate=slice(first, first + step))
+    for runs in _blocks(ensemble.sizes["replicate"], ensemble.sizes["house"]):
+        block = ensemble.isel(replicate=runs)
         counts = {name: block[f"{name}_by_house"].to_numpy() for name in model.human_compartments}
         cases = [counts[name] for name in model.case_compartments]
         yield np.sum(list(counts.values()), axis=0), np.sum(cases, axis=0)
+
+
+def _blocks(length: int, width: int) -> list[slice]:
+    """Cut an axis into parts that fit in memory, given the values at each place along it."""
+    step = max(1, _BLOCK_VALUES // width)
+    return [slice(first, first + step) for first in range(0, length, step)]
 
 
 def _read(ensemble: xr.Dataset, name: str, block: slice) -> Array:

@@ -55,31 +55,27 @@ def check_variables(
         if own is None and name not in theory:
             table[f"{prefix}ode"] = np.nan
             continue
-        runs = _first_runs(ensemble[name])
+        runs, mean = _first_runs(ensemble[name]), table["mean"].to_numpy()
         if own is None:
-            curve, sd, replicates = (
-                theory[name].to_numpy(),
-                table["sd"].to_numpy(),
-                summary.replicates,
-            )
+            curve, sd = theory[name].to_numpy(), table["sd"].to_numpy()
+            replicates = summary.replicates
         else:
-            curve, sd, replicates = table["mean"].to_numpy() - own.gap, own.sd, own.replicates
+            curve, sd, replicates = mean - own.gap, own.sd, own.replicates
             runs = runs - _first_runs(ensemble[f"{name}_{prefix}ode"])
             runs = np.nan_to_num(runs - own.gap)
         table[f"{prefix}ode"] = curve
-        half, gap = _half_width(sd, curve, runs, replicates), table["mean"].to_numpy() - curve
+        half, gap = _half_width(sd, curve, runs, replicates), mean - curve
         table[f"{prefix}gap_low"], table[f"{prefix}gap_high"] = gap - half, gap + half
         allowed = _allowed(curve, tolerance)
         verdict, worst = _verdict(gap, half, allowed), abs(gap).argmax()
         undecided = verdict == "inconclusive"
+        needed = _replicates_needed(gap, half, allowed, replicates) if undecided else None
         checks[name] = VariableCheck(
             verdict=verdict,
             tolerance=allowed,
             gap=float(gap[worst]),
             gap_time=float(table["time"][worst]),
-            replicates_needed=_replicates_needed(gap, half, allowed, replicates)
-            if undecided
-            else None,
+            replicates_needed=needed,
             spread=_spread(summary.scaled_squares.get(name)),
         )
     return checks
@@ -134,14 +130,12 @@ def overall(variables: Mapping[str, VariableCheck]) -> tuple[Verdict, int | None
     checks = variables.values()
     if any(check.verdict == "differs" for check in checks):
         return "differs", None
-    undecided = [
-        (c.replicates_needed, abs(c.gap) > c.tolerance) for c in checks if c.replicates_needed
-    ]
+    undecided = [(each.replicates_needed, each) for each in checks if each.replicates_needed]
     if not undecided:
         return "agrees", None
     # One variable that differs would settle it; to agree, all must.
-    straying = [needed for needed, strays in undecided if strays]
-    return "inconclusive", min(straying) if straying else max(needed for needed, _ in undecided)
+    beyond = [needed for needed, each in undecided if abs(each.gap) > each.tolerance]
+    return "inconclusive", min(beyond) if beyond else max(needed for needed, _ in undecided)
 
 
 def _replicates_needed(gap: Array, half: Array, allowed: float, replicates: int) -> int:
@@ -159,11 +153,9 @@ def _replicates_needed(gap: Array, half: Array, allowed: float, replicates: int)
 
 
 def _spread(squares: Array | None) -> Estimate | None:
-    return (
-        None
-        if squares is None
-        else Estimate(*np.sqrt(np.maximum(statistics.mean(squares), 0)).tolist())
-    )
+    if squares is None:
+        return None
+    return Estimate(*np.sqrt(np.maximum(statistics.mean(squares), 0)).tolist())
 
 
 def in_words(model: Model, checks: Mapping[str, VariableCheck], verdict: Verdict) -> str:

@@ -1,7 +1,8 @@
 """Whether infection lasts: extinction studies, and the threshold in the runs."""
 
+from compare.persistence.aims import aimed
 from compare.persistence.extinctions import ExtinctionStudy
 from compare.persistence.survival import Point
 from compare.persistence.thresholds import ThresholdCheck
 
-__all__ = ["ExtinctionStudy", "Point", "ThresholdCheck"]
+__all__ = ["ExtinctionStudy", "Point", "ThresholdCheck", "aimed"]

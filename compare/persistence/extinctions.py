@@ -53,14 +53,12 @@ class ExtinctionStudy:
         table = pd.DataFrame(rows, columns=[*columns, "theory", "theory_ever"])
         table = self._with_households(table, "r_star", "household_theory", "household_theory_ever")
         if self.scenario.uncertain:
-            table[["chance", "chance_low", "chance_high"]] = [p.chance for p in self.points]
+            table[statistics.with_interval("chance")] = [p.chance for p in self.points]
         for name in ("r0", "r_star"):
             in_turn = [getattr(p, f"{name}_in_turn") for p in self.points]
             if any(in_turn):
-                last = (
-                    v[-1] if v else first for v, first in zip(in_turn, table[name], strict=True)
-                )
-                table[f"{name}_after_events"] = list(last)
+                pairs = zip(in_turn, table[name], strict=True)
+                table[f"{name}_after_events"] = [v[-1] if v else first for v, first in pairs]
         return table
 
     @property

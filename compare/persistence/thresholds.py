@@ -111,7 +111,7 @@ def threshold(
         )
     for end in between:
         chagas.scenario(scenario, parameters={vary: end})  # refuses a bad name or range at once
-    rows, notes = list[tuple[float, float, float, float]](), dict[str, None]()
+    rows, notes = list[tuple[float, float, float, float]](), list[str]()
 
     def cases(first: float, last: float) -> list[Scenario]:
         values = enumerate(np.linspace(first, last, _VALUES).tolist(), start=len(rows))
@@ -126,7 +126,7 @@ def threshold(
     def measure(some: list[Scenario]) -> pd.DataFrame:
         for case in some:
             runs, value = fates(case, steady=steady.holds, **running), case.parameters[vary]
-            notes.update(dict.fromkeys(runs.attrs["notes"].splitlines()))
+            notes.extend(runs.attrs["notes"].splitlines())
             span = float(runs["time"][-1] - runs["time"][_SETTLED])
             before, after = runs["cases"][:, [_SETTLED, -1]].to_numpy().T
             if not after.any():
@@ -134,9 +134,8 @@ def threshold(
                     f"No run had a case left at {vary} = {value:g}: narrow the range, start with "
                     "more cases, or shorten duration."
                 )
-            error = (after / after.mean() - before / before.mean()).std(ddof=1) / math.sqrt(
-                len(after)
-            )
+            influence = after / after.mean() - before / before.mean()
+            error = influence.std(ddof=1) / math.sqrt(len(after))
             # The prevalence that the typical case meets, which slows its growth.
             met = (after.astype(float) ** 2).sum() / after.sum() / scenario.size
             rows.append((value, math.log(after.mean() / before.mean()) / span, error / span, met))
@@ -148,12 +147,10 @@ def threshold(
     met = table["prevalence"][(table["value"] - crossing.value).abs().idxmin()]
     remarks = [
         f"Near the crossing, cases met a prevalence of {met:.2%}, which moves it to an R0 about "
-        "that much above 1. A larger size lessens this."
-    ]
-    remarks.append(
+        "that much above 1. A larger size lessens this.",
         "Growth is measured from a fifth of the way in. If the start is not forgotten by then, as "
-        "when some first cases can infect nobody, the crossing is biased: lengthen duration."
-    )
+        "when some first cases can infect nobody, the crossing is biased: lengthen duration.",
+    ]
     if crossing.low == low or crossing.high == high:
         remarks.append("The interval reaches an end of the range: widen that, or add replicates.")
     at_crossing = chagas.scenario(scenario, parameters={vary: crossing.value})
@@ -165,19 +162,10 @@ def threshold(
     theory, household_theory = math.nan, math.nan
     if events != "during":
         theory, household_theory = _in_theory(in_force.at_the_end(at_crossing), vary, remarks)
-    remarks = list(
-        dict.fromkeys([*remarks, *notes, *steady.notes, *analysis.assumptions(scenario)])
-    )
+    remarks += [*notes, *steady.notes, *analysis.assumptions(scenario)]
+    scenario, remarks = steady.recorded_in(scenario), list(dict.fromkeys(remarks))
     return ThresholdCheck(
-        steady.recorded_in(scenario),
-        vary,
-        crossing,
-        theory,
-        table,
-        remarks,
-        steady.holds,
-        household_theory,
-        events,
+        scenario, vary, crossing, theory, table, remarks, steady.holds, household_theory, events
     )
 
 
@@ -220,10 +208,8 @@ def _crossing(table: pd.DataFrame, vary: str) -> Estimate:
         return np.vander((values - grid.mean()) / np.ptp(grid), 3)
 
     weights = 1 / np.maximum(table["standard_error"].to_numpy(), 1e-30)
-    design, growth = (
-        powers(table["value"].to_numpy()) * weights[:, None],
-        table["growth_rate"].to_numpy() * weights,
-    )
+    design = powers(table["value"].to_numpy()) * weights[:, None]
+    growth = table["growth_rate"].to_numpy() * weights
     coefficients = np.linalg.lstsq(design, growth)[0]
     misfit = ((design @ coefficients - growth) ** 2).sum() / (len(table) - 3)
     covariance = np.linalg.inv(design.T @ design) * max(misfit, 1)

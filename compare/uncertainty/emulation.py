@@ -7,7 +7,7 @@ As in `importance.py`, points are standard normal under the prior, unless they a
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -126,11 +126,6 @@ def _nearness(places: Array) -> Array:
     return weights
 
 
-class Emulation(NamedTuple):
-    sample: WeightedSample
-    emulator: Emulator | None  # None if too few runs gave values
-
-
 def emulated_sample(
     simulator: Simulator,
     targets: Sequence[Target],
@@ -139,16 +134,14 @@ def emulated_sample(
     wanted: int,
     most_runs: int,
     rng: np.random.Generator,
-) -> Emulation:
+) -> tuple[WeightedSample, Emulator | None]:
     """Make each round of runs about the last one's posterior, until that rests on `wanted` of them.
 
     No round depends on `wanted` or `most_runs`, so a larger request goes on from a smaller one.
+    There is no emulator if too few runs gave values.
     """
-    runs, focus, is_focused = (
-        _Runs(simulator, targets, sides),
-        Proposal.like_the_prior(sides),
-        False,
-    )
+    runs = _Runs(simulator, targets, sides)
+    focus, is_focused = Proposal.like_the_prior(sides), False
     while True:
         runs.add(focus, rng)
         if emulator := runs.emulator(focus, rng):
@@ -157,12 +150,12 @@ def emulated_sample(
             if is_enough or runs.tried >= most_runs:
                 sample = emulator.posterior(_TO_REPORT, rng)
                 sample = sample._replace(found=sample.found and is_focused)
-                return Emulation(runs.allowed(sample, rng), emulator)
+                return runs.allowed(sample, rng), emulator
             if effective_size(sample.weights) > 2 * sides:
                 focus = Proposal.fitted(_normal(sample.points), sample.weights, rng)
                 is_focused = True
         elif runs.tried >= most_runs:
-            return Emulation(WeightedSample(np.empty((0, sides)), np.empty(0), found=False), None)
+            return WeightedSample(np.empty((0, sides)), np.empty(0), found=False), None
 
 
 class _Runs:

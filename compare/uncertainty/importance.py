@@ -123,10 +123,8 @@ class _History:
     """All runs so far."""
 
     def __init__(self, sides: int) -> None:
-        self._points, self._rounds = (
-            np.empty((0, sides)),
-            list[tuple[int, Callable[[Array], Array]]](),
-        )
+        self._points = np.empty((0, sides))
+        self._rounds: list[tuple[int, Callable[[Array], Array]]] = []
         # By point, as logarithms. `own` is its proposal's density, and `mixed` that of all rounds.
         self._exact, self._soft, self._own, self._mixed = np.empty((4, 0))
         self._enough = _enough(sides)

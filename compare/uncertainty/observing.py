@@ -1,5 +1,6 @@
 """Read the targets' quantities off a run, and weigh the run by what was observed."""
 
+import bisect
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -122,13 +123,12 @@ def tail_chances(target: Target, values: Array) -> tuple[Array, Array]:
 
 def predicted(target: Target, values: Array, chance: float) -> float:
     """Return a quantile of what would be observed of these runs, with the observation's error."""
-    if target.tested:
-        low, high = -1, target.tested
-        while high - low > 1:
-            middle = (low + high) // 2
-            is_enough = stats.binom.cdf(middle, target.tested, values).mean() >= chance
-            low, high = (low, middle) if is_enough else (middle, high)
-        return high / target.tested
+    if tested := target.tested:
+
+        def at_most(positive: int) -> float:
+            return float(stats.binom.cdf(positive, tested, values).mean())
+
+        return bisect.bisect_left(range(tested), chance, key=at_most) / tested
     sd = target.sd
     assert sd is not None
     ends = values.min() - 5 * sd, values.max() + 5 * sd

@@ -11,11 +11,11 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-import deterministic
 from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits
 from chagas.errors import unknown
 from chagas.scenarios import held_fixed, seeded, whole
+from compare.persistence import aimed
 from compare.uncertainty import sweep_notes
 from compare.uncertainty.sweep_notes import AFTER
 from compare.uncertainty.sweep_points import AfterEvents, Record, SweepPoint, followed
@@ -237,7 +237,6 @@ def _where_one(
 ) -> list[float]:
     """Return the values at which `r0` or `r_star` passes 1."""
     [name] = records[0]["at"]
-    solve = deterministic.value_for_r0 if threshold == "r0" else deterministic.value_for_r_star
     known = [(each["at"][name], _about(each)[threshold]) for each in records]
     found = []
     for (x0, y0), (x1, y1) in itertools.pairwise(pair for pair in known if not math.isnan(pair[1])):
@@ -248,7 +247,9 @@ def _where_one(
         if _is_smooth(scenario, name):
             with contextlib.suppress(InputError):
                 near = scenario.with_values({name: guess})
-                root = solve(in_force.at_the_end(near) if after_events else near, name, 1)
+                root = aimed(
+                    in_force.at_the_end(near) if after_events else near, name, threshold, 1
+                )
                 found[-1] = root if x0 <= root <= x1 else guess
     return found
 

@@ -72,10 +72,8 @@ class HouseLines:
         self._add_house_events(self._first_houses, rates[1])
         self._add_stray_events()
         events = np.hstack(self._events)
-        self._rate, (self._parent, self._first, self._second) = (
-            events[0],
-            events[1:].astype(np.intp),
-        )
+        self._rate = events[0]
+        self._parent, self._first, self._second = events[1:].astype(np.intp)
 
     def drift(self, alive: Array) -> Array:
         first, second = (np.append(alive, 0)[each] for each in (self._first, self._second))
@@ -84,12 +82,10 @@ class HouseLines:
 
     def jacobian(self, alive: Array) -> sparse.csc_array:
         first, second = (np.append(alive, 0)[each] for each in (self._first, self._second))
-        slopes = np.concatenate([1 - second, 1 - first, -np.ones(len(first))]) * np.tile(
-            self._rate, 3
-        )
+        partials = np.tile(self._rate, 3) * np.hstack([1 - second, 1 - first, -np.ones(len(first))])
         by = np.concatenate([self._first, self._second, self._parent])
         places = (np.tile(self._parent, 3)[by != _NOBODY], by[by != _NOBODY])
-        return sparse.csc_array((slopes[by != _NOBODY], places), shape=(self.types,) * 2)
+        return sparse.csc_array((partials[by != _NOBODY], places), shape=(self.types,) * 2)
 
     @functools.cached_property
     def first_cases(self) -> Array:
@@ -174,12 +170,8 @@ class HouseLines:
                 plain[jump] -= flux
             for column, number in self._products(step):
                 if column in self._strays and jump != STAY:
-                    self._add(
-                        house,
-                        number * flux * ends[jump],
-                        house,
-                        self._reached(self._type[column], jump),
-                    )
+                    stray_type = self._reached(self._type[column], jump)
+                    self._add(house, number * flux * ends[jump], house, stray_type)
         for jump in range(1, len(plain)):
             self._add(house, plain[jump], self._reached(house, jump), _NOBODY)
             for stray in self._strays:  # those left behind by a house's last case

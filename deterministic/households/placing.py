@@ -111,10 +111,8 @@ def _thinned(rules: HouseRules, houses: Distribution, surviving: Array) -> Distr
         shares = left / left.sum(axis=0).clip(1e-300)
         parts = []
         for number in range(before.max() + 1):
-            keys, mass = (
-                houses.keys.copy(),
-                houses.mass * binomial(number, before, chance.clip(0, 1)),
-            )
+            keys = houses.keys.copy()
+            mass = houses.mass * binomial(number, before, chance.clip(0, 1))
             keys[group + 1], mass[states] = number, number * shares * mass[-1]
             parts.append(Distribution(keys, mass).part(mass[-1] > _NEGLIGIBLE))
         houses = Distribution.joined(parts)

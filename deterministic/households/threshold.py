@@ -147,12 +147,4 @@ def value_for_r_star(scenario: Scenario, name: str, target: float) -> float:
     )
 
 
-@functools.lru_cache(maxsize=256)
-def _reached(scenario: Scenario, name: str, value: float) -> float:
-    trial = scenario if value == scenario.parameters[name] else scenario.with_values({name: value})
-    try:
-        trial.check_requirements()
-        found = r_star(trial)
-    except InputError:
-        return math.nan
-    return math.nan if found is None else found
+_reached = functools.lru_cache(maxsize=256)(functools.partial(invasion.threshold_at, r_star))

@@ -1,5 +1,6 @@
 """What a rare infection does: R0, its chance of dying out, and the speed of its front."""
 
+from deterministic.invasion.aiming import threshold_at
 from deterministic.invasion.backgrounds import disease_free_path, reaches_some
 from deterministic.invasion.branching import (
     extinct_by,
@@ -38,6 +39,7 @@ __all__ = [
     "is_unstable_by_itself",
     "r0",
     "reaches_some",
+    "threshold_at",
     "wave_speed",
     "why_no_r0",
 ]

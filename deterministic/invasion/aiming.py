@@ -1,7 +1,7 @@
 """Find the value of a parameter that gives a wanted R0."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,13 +20,7 @@ def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
         raise InputError(f"There is no R0 to aim at: {reason}.")
 
     def reached(value: float) -> float:
-        trial = scenario.with_values({name: value})
-        try:
-            trial.check_requirements()
-            found = r0(trial)
-        except InputError:
-            return math.nan
-        return math.nan if found is None else min(found, 1e12)
+        return min(threshold_at(r0, scenario, name, value), 1e12)
 
     present = scenario.parameters[name]
     seen = {present: reached(present)}
@@ -45,6 +39,19 @@ def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
         f"No value of {name} gives R0 = {target:g}. Varying it gives R0 from about {least:.6g} to "
         f"{most:.6g}: choose within that, or vary another parameter."
     )
+
+
+def threshold_at(
+    threshold: Callable[[Scenario], float | None], scenario: Scenario, name: str, value: float
+) -> float:
+    """Return R0 or R* at one value of a parameter, or NaN if that is refused or has none."""
+    trial = scenario if value == scenario.parameters[name] else scenario.with_values({name: value})
+    try:
+        trial.check_requirements()
+        found = threshold(trial)
+    except InputError:
+        return math.nan
+    return math.nan if found is None else found
 
 
 def _outward(present: float, low: float, high: float) -> Iterator[tuple[float, float]]:

@@ -55,9 +55,8 @@ class Loss:
     def allowed(self, best: float, inflation: float = 1.0) -> float:
         """Return the greatest loss within the 95% interval of one quantity."""
         if self.binomial and not self.observed.any():
-            return best - 2 * math.log(
-                0.05
-            )  # the exact one-sided bound: no positives, 5% of the time
+            # The exact one-sided bound: no positives, 5% of the time.
+            return best - 2 * math.log(0.05)
         if self.binomial:
             return best + inflation * float(stats.chi2.ppf(0.95, 1))
         spare = len(self.observed) - 1

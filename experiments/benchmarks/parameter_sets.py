@@ -3,7 +3,6 @@
 Each set is timed in turn with its yardstick, so that a busy machine slows both alike.
 """
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ import deterministic
 from abm.engine import SimulationPlan
 from abm.ensembles import Batch, EnsembleRun, ParameterSets, Trial
 from chagas import Scenario
-from experiments.benchmarks.speed import Rows
+from experiments.benchmarks.speed import Rows, processor_seconds
 
 Values = dict[str, float]
 
@@ -64,11 +63,9 @@ def sets() -> Rows:
         values, spent = list(_sets(base, _free(base), _SETS + 1)), np.zeros(2)
         many.run([values.pop()].__getitem__, 1, "warming up")
         for turn in range(_TURNS):
-            start = time.process_time()
-            many.run(values[turn::_TURNS].__getitem__, base.replicates, "", first=turn * _SETS)
-            middle = time.process_time()
-            abm.simulate(base, seed=turn, workers=1)
-            spent += middle - start, time.process_time() - middle
+            some, first = values[turn::_TURNS].__getitem__, turn * _SETS
+            spent[0] += processor_seconds(many.run, some, base.replicates, "", first=first)
+            spent[1] += processor_seconds(abm.simulate, base, seed=turn, workers=1)
         if many.causes:
             raise RuntimeError(many.notes[0])
         yield (
@@ -111,11 +108,5 @@ def _sets(scenario: Scenario, names: list[str], number: int) -> Iterator[Values]
 
 def _medians(jobs: Sequence[Callable[[Values], None]], sets: Iterator[Values]) -> list[float]:
     """Return each job's median time. The first set, which warms them up, is left out."""
-
-    def seconds(job: Callable[[Values], None], values: Values) -> float:
-        start = time.process_time()
-        job(values)
-        return time.process_time() - start
-
-    times = [[seconds(job, values) for job in jobs] for values in sets]
+    times = [[processor_seconds(job, values) for job in jobs] for values in sets]
     return [float(median) for median in np.median(times[1:], axis=0)]

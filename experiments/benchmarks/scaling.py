@@ -31,18 +31,9 @@ def scaling() -> Rows:
 
 def _command(*arguments: str) -> tuple[float, float]:
     """Return the seconds and the peak megabytes of a whole `chagas run`."""
+    command = [sys.executable, "-m", "experiments.cli", "run", *arguments, "--seed", "1"]
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "experiments.cli",
-            "run",
-            *arguments,
-            "--seed",
-            "1",
-            "--out",
-            folder,
-        ]
+        command += ["--out", folder]
         start = time.perf_counter()
         peak = subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY, *command])
     unit = 1 if sys.platform == "darwin" else 1024

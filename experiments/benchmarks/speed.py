@@ -1,6 +1,8 @@
 """Time on one core, beside the peers. Planning and compiling happen once, and are left out."""
 
+import gc
 import time
+import timeit
 from collections.abc import Callable, Iterator
 
 import abm
@@ -18,13 +20,13 @@ _DAILY_STEPS = 365
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """Return the best time of so many."""
+    return min(timeit.repeat(work, setup=gc.enable, repeat=repeats, number=1))
 
-    def once() -> float:
-        start = time.perf_counter()
-        work()
-        return time.perf_counter() - start
 
-    return min(once() for _ in range(repeats))
+def processor_seconds(work: Callable[..., object], *arguments: object, **options: object) -> float:
+    start = time.process_time()
+    work(*arguments, **options)
+    return time.process_time() - start
 
 
 def per_replicate(scenario: Scenario, repeats: int) -> float:

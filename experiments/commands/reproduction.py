@@ -50,12 +50,8 @@ def reproduce(paper: str | None, output: Output) -> None:
             "A number holds if it is right to a unit of its last printed digit, unless a wider "
             "margin is stated."
         )
-        page = Page(
-            "The papers' numbers",
-            "Each computed afresh from the printed equations",
-            headline,
-            [rule],
-        )
+        about = "Each computed afresh from the printed equations"
+        page = Page("The papers' numbers", about, headline, [rule])
         for each in results:
             page.heading(f"{each.model}: {each.citation}")
             for note in each.notes:
@@ -66,12 +62,8 @@ def reproduce(paper: str | None, output: Output) -> None:
                 ["Item", "Printed", "Computed", "Verdict", "Remark"],
                 map(dataclasses.astuple, each.claims),
             )
-        folder.write_table(
-            "reproduction.csv",
-            table.assign(
-                printed=table["printed"].map(_number), computed=table["computed"].map(_number)
-            ),
-        )
+        numbers = {name: table[name].map(_number) for name in ("printed", "computed")}
+        folder.write_table("reproduction.csv", table.assign(**numbers))
         report = folder.write_page(page)
 
     lines = []

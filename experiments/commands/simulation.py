@@ -48,14 +48,12 @@ def run(
         with ensemble:
             comparison = compare.means(study.scenario, ensemble, tolerance=tolerance)
         summary = comparison.table.filter(_SUMMARY)
-        study.folder.write_table("summary.csv", summary)
-        study.folder.write_table(
-            "comparison.csv", comparison.table.drop(columns=summary.columns[2:])
+        study.write(
+            summary=summary,
+            comparison=comparison.table.drop(columns=summary.columns[2:]),
+            clustering=comparison.households.clustering if comparison.households else None,
+            chance=comparison.chance,
         )
-        if comparison.households and comparison.households.clustering is not None:
-            study.folder.write_table("clustering.csv", comparison.households.clustering)
-        if comparison.chance is not None:
-            study.folder.write_table("chance.csv", comparison.chance)
         for name in ("infections", "individuals") if tables else ():
             study.folder.write_table(f"{name}.csv", work.tables(name))
         methods = {key: ensemble.attrs[key] for key in ("leap", "steady")}
@@ -87,9 +85,7 @@ def extinction(
             household_theory=household_theory,
             **study.running,
         )
-        study.folder.write_table("extinction.csv", result.table)
-        study.folder.write_table("times.csv", result.times)
-        study.folder.write_table("persistence.csv", result.persistence)
+        study.write(extinction=result.table, times=result.times, persistence=result.persistence)
         study.finish(extinction_page(result), result.to_dict(), result.table)
     if result.failure:
         raise result.failure
@@ -103,7 +99,7 @@ def threshold(source: Source, cores: Cores, output: Output, vary: str, between: 
         check = compare.threshold(
             study.scenario, vary=vary, between=(ends[0], ends[1]), **study.running
         )
-        study.folder.write_table("threshold.csv", check.table)
+        study.write(threshold=check.table)
         study.finish(threshold_page(check), check.to_dict())
 
 
@@ -111,12 +107,9 @@ def converge(source: Source, cores: Cores, output: Output, sizes: str) -> None:
     people = [whole(each, "--sizes", 1, limits.INDIVIDUALS) for each in sizes.split(",")]
     with studying("converge", source, cores, output, people, len(people)) as study:
         table = compare.convergence(study.scenario, people, **study.running)
-        study.folder.write_table("convergence.csv", table)
-        study.finish(
-            convergence_page(held_fixed(study.scenario), table),
-            {"results": table.to_dict("records")},
-            table,
-        )
+        study.write(convergence=table)
+        page = convergence_page(held_fixed(study.scenario), table)
+        study.finish(page, {"results": table.to_dict("records")}, table)
 
 
 def averted(
@@ -130,10 +123,8 @@ def averted(
     with studying("compare", baseline, cores, output, details, len(others) + 1) as study:
         appraisal = appraise(study.scenario, scenarios, **study.running)
         table = appraisal.table
-        study.folder.write_table("averted.csv", table)
-        study.folder.write_table("paired_runs.csv", appraisal.runs)
-        if len(appraisal.elimination):
-            study.folder.write_table("elimination.csv", appraisal.elimination)
+        elimination = appraisal.elimination if len(appraisal.elimination) else None
+        study.write(averted=table, paired_runs=appraisal.runs, elimination=elimination)
         differences = appraisal.differences.to_dict("records")
         changes = [each.change for each in OUTCOMES.values()]
         brief = [*table.loc[:, :"leap"], *changes, "cost_per_daly"]
@@ -147,12 +138,7 @@ def averted(
 def ladder(source: Source, cores: Cores, output: Output) -> None:
     with studying("ladder", source, cores, output, parts=14) as study:
         table = compare.ladder(study.scenario, **study.running)
-        study.folder.write_table("ladder.csv", table)
-        brief = table[
-            ["rung", "prevalence", "prevalence_change", "extinction", "extinction_change"]
-        ]
-        study.finish(
-            ladder_page(held_fixed(study.scenario), table),
-            {"results": table.to_dict("records")},
-            brief,
-        )
+        study.write(ladder=table)
+        page = ladder_page(held_fixed(study.scenario), table)
+        brief = ["rung", "prevalence", "prevalence_change", "extinction", "extinction_change"]
+        study.finish(page, {"results": table.to_dict("records")}, table[brief])

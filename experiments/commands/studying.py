@@ -25,6 +25,12 @@ class Study:
     lines: list[str]
     warning: str = ""  # heads the scenario file, as a comment
 
+    def write(self, **tables: pd.DataFrame | None) -> None:
+        """Write each table that there is to a CSV file of its name."""
+        for name, table in tables.items():
+            if table is not None:
+                self.folder.write_table(f"{name}.csv", table)
+
     def finish(
         self, page: Page, record: Mapping[str, Any], table: pd.DataFrame | None = None
     ) -> None:

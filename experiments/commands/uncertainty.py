@@ -22,10 +22,8 @@ def sweep(source: Source, cores: Cores, output: Output, vary: list[str]) -> None
         raise InputError(f"{given[0][0]} is varied twice: join its values in one --vary.")
     with studying("sweep", scenario, cores, output, grid) as study:
         result = compare.sweep(study.scenario, vary=grid, **study.running)
-        study.folder.write_table("sweep.csv", result.table)
-        study.folder.write_table("points.csv", result.points)
-        if len(grid) == 1:
-            study.folder.write_table("equilibria.csv", result.equilibria)
+        equilibria = result.equilibria if len(grid) == 1 else None
+        study.write(sweep=result.table, points=result.points, equilibria=equilibria)
         brief = result.points.drop(columns=["q025", "q975", "extinct_low", "extinct_high"])
         study.finish(reports.sweep_page(result), result.to_dict(), brief)
 
@@ -58,9 +56,7 @@ def sensitivity(
     with studying("sensitivity", scenario, cores, output, names) as study:
         result = compare.sensitivity(study.scenario, of=names, samples=samples, **study.running)
         study.scenario = result.scenario
-        study.folder.write_table("sensitivity.csv", result.table)
-        study.folder.write_table("variance.csv", result.shares)
-        study.folder.write_table("sample.csv", result.sample)
+        study.write(sensitivity=result.table, variance=result.shares, sample=result.sample)
         study.finish(reports.sensitivity_page(result), result.to_dict(), result.table)
 
 
@@ -83,6 +79,5 @@ def calibrate(
         if not result.usable:
             study.warning = "Warning: this posterior is too degenerate to use. See report.html."
         study.folder.write_scenario(result.prior, "prior.toml")
-        study.folder.write_table("posterior.csv", result.posterior)
-        study.folder.write_table("targets.csv", result.targets)
+        study.write(posterior=result.posterior, targets=result.targets)
         study.finish(reports.calibration_page(result), result.to_dict(), result.targets)

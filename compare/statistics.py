@@ -96,8 +96,8 @@ def chance_share(runs: ArrayLike, twins: ArrayLike) -> Estimate:
     if has_twin.sum() < 2 or not squares.any():
         return Estimate(math.nan, math.nan, math.nan)
     chance, whole = halves[has_twin].mean(), values.var(ddof=1)
-    pulls = np.nan_to_num(halves - chance) / has_twin.mean() - chance * (squares / whole - 1)
-    half = _t_above((1 - LEVEL) / 2, int(has_twin.sum())) * pulls.std() / math.sqrt(len(values))
+    influence = np.nan_to_num(halves - chance) / has_twin.mean() - chance * (squares / whole - 1)
+    half = _t_above((1 - LEVEL) / 2, int(has_twin.sum())) * influence.std() / math.sqrt(len(values))
     return Estimate(*np.clip((chance + np.array([0, -half, half])) / whole, 0, 1).tolist())
 
 

@@ -130,13 +130,13 @@ class _SampledPath:
         is_busy = traffic > _BUSY_SHARE * self.fluxes.sum(1)[:, None]
         matters = is_busy & (self._counts[:, :states] >= ABUNDANT)
         jacobians = samples.jacobians(samples.times, samples.states)
-        slopes = np.vstack([abs(each.diagonal(axis1=1, axis2=2)) for each in jacobians])
+        decay = np.vstack([abs(each.diagonal(axis1=1, axis2=2)) for each in jacobians])
         rules, counts, rates = self._for_the_kernel
         turnover = [
             outflow(rules, rates, row, state) / counts[row, state]
             for row, state in np.argwhere(matters).tolist()
         ]
-        return float(np.nanmax([0.0, *turnover, *slopes[:, :states][matters]]))
+        return float(np.nanmax([0.0, *turnover, *decay[:, :states][matters]]))
 
     def in_bulk(self, step: float) -> Flags:
         """Mark the transitions that the kernel would leap."""

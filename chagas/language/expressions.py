@@ -17,7 +17,7 @@ Expr: TypeAlias = Any  # SymPy ships no types
 
 t = sympy.Symbol("t")
 size = sympy.Symbol("size")  # people at the start: in this house, where there are houses
-habitat = sympy.Symbol("habitat")  # room for bugs, in people's worth; `size` without houses
+habitat = sympy.Symbol("habitat")  # bugs' carrying capacity, in people; `size` without houses
 
 # Opaque to SymPy, whose own Min and Max spend long comparing their arguments.
 minimum = sympy.Function("minimum")

@@ -74,13 +74,13 @@ class Uncertain:
         return [*((name,) for name in self.ranges), *self.by_table.values()]
 
     def at(self, points: Floats) -> dict[str, Floats]:
-        """Return the values at points (rows) of the unit cube, which has a side for each factor."""
-        sides = {
-            name: side for names, side in zip(self.factors, points.T, strict=True) for name in names
+        """Return the values at points (rows) of the unit cube, with an axis for each factor."""
+        quantiles = {
+            name: axis for names, axis in zip(self.factors, points.T, strict=True) for name in names
         }
-        values = {name: each.at(sides[name]) for name, each in self.ranges.items()}
+        values = {name: each.at(quantiles[name]) for name, each in self.ranges.items()}
         for name, column in self.draws.items():
-            rows = (sides[name] * len(column)).astype(int).clip(max=len(column) - 1)
+            rows = (quantiles[name] * len(column)).astype(int).clip(max=len(column) - 1)
             values[name] = np.array([column[row] for row in rows])
         return values
 

@@ -59,7 +59,7 @@ def legend(axes: Axes, **options: Any) -> None:
 
 def shared_legend(figure: Figure, columns: int | None = None, keys: Iterable[Artist] = ()) -> None:
     """Put one legend for all panels above them. `keys` stand for what has no label of its own."""
-    entries = {key.get_label(): key for key in keys}
+    entries: dict[Any, Any] = {key.get_label(): key for key in keys}
     for axes in figure.axes:
         entries |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
     figure.legend(

@@ -149,9 +149,11 @@ def _already_counted(prior: Scenario) -> frozenset[str]:
 def _sampled(
     prior: Scenario, simulator: "_Simulator", samples: int, *, emulate: bool
 ) -> tuple[WeightedSample, Emulator | None]:
-    sides, most = len(prior.uncertain.factors), simulator.most_runs
+    dimensions, most = len(prior.uncertain.factors), simulator.most_runs
     rng, emulator = np.random.default_rng([prior.seed or 0, 1]), None
-    if not simulator.fits_any and sides == 1:  # each row once: to sample them would only add noise
+    if (
+        not simulator.fits_any and dimensions == 1
+    ):  # each row once: to sample them would only add noise
         rows = len(next(iter(prior.uncertain.draws.values())))
         sample = WeightedSample(
             (np.arange(rows)[:, None] + 0.5) / rows, np.full(rows, 1 / rows), True
@@ -159,11 +161,11 @@ def _sampled(
     elif emulate:
         wanted = max(samples, 2 * _LEAST_EFFECTIVE)  # its last estimate may come out a little lower
         sample, emulator = emulated_sample(
-            simulator, prior.targets, sides, wanted=wanted, most_runs=most, rng=rng
+            simulator, prior.targets, dimensions, wanted=wanted, most_runs=most, rng=rng
         )
     else:
         sample = posterior_sample(
-            simulator.log_likelihoods, sides, wanted=samples, most_runs=most, rng=rng
+            simulator.log_likelihoods, dimensions, wanted=samples, most_runs=most, rng=rng
         )
     if not sample.effective_size:
         raise InputError(
@@ -274,9 +276,9 @@ class _Simulator:
 def _parameters(prior: Scenario, sample: WeightedSample, posterior: pd.DataFrame) -> pd.DataFrame:
     """`width` is the posterior's sd over the prior's, both taken of the prior's quantiles."""
     rows = []
-    for side, group in enumerate(prior.uncertain.factors):
+    for axis, group in enumerate(prior.uncertain.factors):
         for name in group:
-            quantiles = sample.points[:, side]
+            quantiles = sample.points[:, axis]
             if (column := prior.uncertain.draws.get(name)) is not None:
                 values = prior.uncertain.at(sample.points)[name]
                 quantiles = np.searchsorted(np.sort(column), values) / len(column)

@@ -91,7 +91,7 @@ def of_sample(
 def of_emulator(
     targets: Sequence[Target], table: pd.DataFrame, emulated: Array, fresh: Array
 ) -> list[str]:
-    """Hold emulated runs (by draw, lender and fitted target) against a real run of each draw."""
+    """Hold emulated runs (by draw, donor and fitted target) against a real run of each draw."""
     biases = []
     for column, place in enumerate(np.flatnonzero(table["fitted"]).tolist()):
         row, tested = table.iloc[place], targets[place].tested

@@ -1,7 +1,7 @@
 """An approximate posterior from far fewer runs, by lending each run to the parameter sets near it.
 
 A spline gives the targets' mean at any point. An emulated run there is that mean, plus the residual
-of one of the nearer real runs. So the noise keeps its shape, and its ties between targets.
+of a *donor*, one of the nearer real runs. So the noise keeps its shape, and ties between targets.
 
 As in `importance.py`, points are standard normal under the prior, unless they are in the unit cube.
 """
@@ -25,7 +25,7 @@ from compare.uncertainty.importance import (
 from compare.uncertainty.splines import Spline
 from deterministic.numerics import Array, Indices, single_threaded
 
-_CANDIDATES, _LENDERS = 128, 32  # runs drawn for a point, and the nearest of them, which lend to it
+_CANDIDATES, _DONORS = 128, 32  # runs drawn for a point, and the nearest of them, its donors
 _TO_STEER, _TO_REPORT = 200, 2000  # effective emulated points
 MOST_SAMPLES = _TO_REPORT // 2
 _MOST_POINTS = 150  # for each of those, or more with many parameters
@@ -68,14 +68,14 @@ class Emulator:
 
     @single_threaded
     def posterior(self, wanted: int, rng: np.random.Generator) -> WeightedSample:
-        sides = len(self._focus.mean)
+        dimensions = len(self._focus.mean)
         sample = posterior_sample(
             self._log_likelihoods,
-            sides,
+            dimensions,
             wanted=wanted,
-            most_runs=max(_MOST_POINTS, 3 * sides**2 // 2) * wanted,
+            most_runs=max(_MOST_POINTS, 3 * dimensions**2 // 2) * wanted,
             rng=rng,
-            least_round=max(_LEAST_ROUND, wanted) * sides,
+            least_round=max(_LEAST_ROUND, wanted) * dimensions,
         )
         if not sample.effective_size:
             return sample
@@ -83,19 +83,19 @@ class Emulator:
 
     @single_threaded
     def runs_at(self, cube: Array) -> tuple[Array, Indices]:
-        """Return emulated runs, by point, lender and target, and the lenders."""
+        """Return emulated runs, by point, donor and target, and the donors."""
         places = self._focus.whitened(_normal(cube))
         candidates = self._rng.integers(len(self._places), size=(len(cube), _CANDIDATES))
         distances = ((self._places[candidates] - places[:, None]) ** 2).sum(axis=2)
-        lenders = np.take_along_axis(candidates, distances.argsort()[:, :_LENDERS], axis=1)
-        roots = (self._mean(places)[:, None] + self._residuals[lenders]).clip(0)
-        return np.where(self._is_share, np.sin(roots.clip(max=np.pi / 2)), roots) ** 2, lenders
+        donors = np.take_along_axis(candidates, distances.argsort()[:, :_DONORS], axis=1)
+        roots = (self._mean(places)[:, None] + self._residuals[donors]).clip(0)
+        return np.where(self._is_share, np.sin(roots.clip(max=np.pi / 2)), roots) ** 2, donors
 
     def _log_likelihoods(self, cube: Array, _first: int) -> tuple[Array, Array]:
         def of(block: Array) -> Array:
             runs, _ = self.runs_at(block)
             logs = [self._weighed(runs, soft=soft) for soft in (False, True)]
-            means: Array = special.logsumexp(logs, axis=2) - np.log(_LENDERS)
+            means: Array = special.logsumexp(logs, axis=2) - np.log(_DONORS)
             return means
 
         exact, soft = np.hstack([of(cube[n : n + _BLOCK]) for n in range(0, len(cube), _BLOCK)])
@@ -103,11 +103,13 @@ class Emulator:
 
     def _worth(self, draws: Array) -> float:
         """Return the effective number of real runs that draws of the posterior rest on."""
-        runs, lenders = self.runs_at(draws)
+        runs, donors = self.runs_at(draws)
         logs = self._weighed(runs, soft=True)
-        lent = np.isfinite(logs).any(axis=1)  # by chance, all of a draw's lenders may lack values
-        shares = special.softmax(logs[lent], axis=1) / max(lent.sum(), 1)
-        return effective_size(np.bincount(lenders[lent].ravel(), shares.ravel()).astype(float))
+        has_value = np.isfinite(logs).any(
+            axis=1
+        )  # by chance, all of a draw's donors may lack values
+        shares = special.softmax(logs[has_value], axis=1) / max(has_value.sum(), 1)
+        return effective_size(np.bincount(donors[has_value].ravel(), shares.ravel()).astype(float))
 
     def _weighed(self, runs: Array, *, soft: bool) -> Array:
         logs = observing.log_likelihoods(self._targets, runs.reshape(-1, runs.shape[2]), soft=soft)
@@ -129,7 +131,7 @@ def _nearness(places: Array) -> Array:
 def emulated_sample(
     simulator: Simulator,
     targets: Sequence[Target],
-    sides: int,
+    dimensions: int,
     *,
     wanted: int,
     most_runs: int,
@@ -140,8 +142,8 @@ def emulated_sample(
     No round depends on `wanted` or `most_runs`, so a larger request goes on from a smaller one.
     There is no emulator if too few runs gave values.
     """
-    runs = _Runs(simulator, targets, sides)
-    focus, is_focused = Proposal.like_the_prior(sides), False
+    runs = _Runs(simulator, targets, dimensions)
+    focus, is_focused = Proposal.like_the_prior(dimensions), False
     while True:
         runs.add(focus, rng)
         if emulator := runs.emulator(focus, rng):
@@ -151,20 +153,20 @@ def emulated_sample(
                 sample = emulator.posterior(_TO_REPORT, rng)
                 sample = sample._replace(found=sample.found and is_focused)
                 return runs.allowed(sample, rng), emulator
-            if effective_size(sample.weights) > 2 * sides:
+            if effective_size(sample.weights) > 2 * dimensions:
                 focus = Proposal.fitted(_normal(sample.points), sample.weights, rng)
                 is_focused = True
         elif runs.tried >= most_runs:
-            return WeightedSample(np.empty((0, sides)), np.empty(0), found=False), None
+            return WeightedSample(np.empty((0, dimensions)), np.empty(0), found=False), None
 
 
 class _Runs:
     """The real runs so far, with their values of the fitted targets."""
 
-    def __init__(self, simulator: Simulator, targets: Sequence[Target], sides: int) -> None:
+    def __init__(self, simulator: Simulator, targets: Sequence[Target], dimensions: int) -> None:
         self._simulator, self._is_fitted = simulator, [each.fit for each in targets]
         self._targets = [each for each in targets if each.fit]
-        self._points, self._values = np.empty((0, sides)), np.empty((0, len(self._targets)))
+        self._points, self._values = np.empty((0, dimensions)), np.empty((0, len(self._targets)))
         self.tried = 0
 
     def add(self, proposal: Proposal, rng: np.random.Generator) -> None:
@@ -178,7 +180,7 @@ class _Runs:
         self._values = np.vstack([self._values, values[kept]])
 
     def emulator(self, focus: Proposal, rng: np.random.Generator) -> Emulator | None:
-        if (~np.isnan(self._values).any(axis=1)).sum() < _LENDERS + 2 * len(focus.mean):
+        if (~np.isnan(self._values).any(axis=1)).sum() < _DONORS + 2 * len(focus.mean):
             return None
         return Emulator(self._targets, self._points, self._values, focus, rng)
 

@@ -62,8 +62,8 @@ class Proposal:
         return cls(mean, root, centres)
 
     @classmethod
-    def like_the_prior(cls, sides: int) -> "Proposal":
-        return cls(np.zeros(sides), np.eye(sides), np.zeros((1, sides)))
+    def like_the_prior(cls, dimensions: int) -> "Proposal":
+        return cls(np.zeros(dimensions), np.eye(dimensions), np.zeros((1, dimensions)))
 
     def whitened(self, points: Array) -> Array:
         scaled: Array = linalg.solve_triangular(self.root, (points - self.mean).T, lower=True).T
@@ -78,13 +78,13 @@ class Proposal:
 
     def log_density(self, points: Array) -> Array:
         scaled = self.whitened(points)
-        sides, stretch = len(self.mean), np.log(self.root.diagonal()).sum()
+        dimensions, stretch = len(self.mean), np.log(self.root.diagonal()).sum()
         squares = (scaled**2).sum(axis=1)
         gaps = squares[:, None] - 2 * scaled @ self.centres.T + (self.centres**2).sum(axis=1)
-        near = _log_normal(gaps, _KERNEL_VARIANCE, sides)
+        near = _log_normal(gaps, _KERNEL_VARIANCE, dimensions)
         parts = [
             _log_prior(points),
-            _log_normal(squares, _WIDE_VARIANCE, sides) - stretch,
+            _log_normal(squares, _WIDE_VARIANCE, dimensions) - stretch,
             special.logsumexp(near, axis=1) - math.log(len(self.centres)) - stretch,
         ]
         shares = np.array([[_FROM_PRIOR], [_WIDE], [1 - _FROM_PRIOR - _WIDE]])
@@ -94,7 +94,7 @@ class Proposal:
 
 def posterior_sample(
     likelihood: Likelihood,
-    sides: int,
+    dimensions: int,
     *,
     wanted: int,
     most_runs: int,
@@ -105,9 +105,11 @@ def posterior_sample(
 
     No round depends on those two, so a larger request goes on from a smaller one.
     """
-    history, proposal, first_kept = _History(sides), None, None
+    history, proposal, first_kept = _History(dimensions), None, None
     while True:
-        history.add(proposal, max(least_round, round_size(sides, len(history))), likelihood, rng)
+        history.add(
+            proposal, max(least_round, round_size(dimensions, len(history))), likelihood, rng
+        )
         if first_kept is not None:
             kept = history.sample(first_kept)
             if kept.effective_size >= wanted or len(history) >= most_runs:
@@ -122,12 +124,12 @@ def posterior_sample(
 class _History:
     """All runs so far."""
 
-    def __init__(self, sides: int) -> None:
-        self._points = np.empty((0, sides))
+    def __init__(self, dimensions: int) -> None:
+        self._points = np.empty((0, dimensions))
         self._rounds: list[tuple[int, Callable[[Array], Array]]] = []
         # By point, as logarithms. `own` is its proposal's density, and `mixed` that of all rounds.
         self._exact, self._soft, self._own, self._mixed = np.empty((4, 0))
-        self._enough = _enough(sides)
+        self._enough = _enough(dimensions)
 
     def __len__(self) -> int:
         return len(self._points)
@@ -179,17 +181,17 @@ class _History:
         return _normalised(_log_prior(self._points) + power * self._soft - self._mixed)
 
 
-def round_size(sides: int, done: int) -> int:
-    return max(_LEAST_ROUND, 4 * _enough(sides), done // 10)
+def round_size(dimensions: int, done: int) -> int:
+    return max(_LEAST_ROUND, 4 * _enough(dimensions), done // 10)
 
 
-def _enough(sides: int) -> int:
+def _enough(dimensions: int) -> int:
     """Return the effective points that it takes to fit a proposal."""
-    return 20 + 5 * sides
+    return 20 + 5 * dimensions
 
 
-def _log_normal(squares: Array, variance: float, sides: int) -> Array:
-    return -(squares / variance + sides * math.log(2 * math.pi * variance)) / 2
+def _log_normal(squares: Array, variance: float, dimensions: int) -> Array:
+    return -(squares / variance + dimensions * math.log(2 * math.pi * variance)) / 2
 
 
 def _log_prior(points: Array) -> Array:

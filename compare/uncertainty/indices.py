@@ -27,33 +27,33 @@ class VarianceShares(NamedTuple):
     interaction: Estimate
 
 
-def design_row(pair: Array, page: int) -> Array:
+def design_row(pair: Array, matrix: int) -> Array:
     """Return a point of Saltelli's design, given a row of A and one of B side by side.
 
-    Its pages are A, B, A with each factor in turn taken from B, and A again for a second run.
+    Its matrices are A, B, A with each factor in turn taken from B, and A again for a second run.
     """
     a, b = np.split(pair, 2)
-    point: Array = b if page == 1 else np.where(np.arange(len(a)) == page - 2, b, a)
+    point: Array = b if matrix == 1 else np.where(np.arange(len(a)) == matrix - 2, b, a)
     return point
 
 
 @single_threaded
 def variance_shares(outputs: Array) -> VarianceShares:
-    """Estimate them from the outputs on each page (columns) of the design.
+    """Estimate them from the outputs on each matrix (columns) of the design.
 
-    A second run of A changes the noise alone, so the noise's share is that page's total index. It
-    is in every other page's total too, since each run has its own noise, and is taken out.
+    A second run of A changes the noise alone, so the noise's share is that matrix's total index. It
+    is in every other matrix's total too, since each run has its own noise, and is taken out.
     """
     rows, factors = len(outputs), outputs.shape[1] - 3
 
     def shares(chosen: Indices, axis: int = -1) -> Array:
-        pages = np.moveaxis(outputs[np.atleast_2d(chosen)], -1, 0)  # [page, resample, row]
-        pages = pages - pages[:2].mean(axis=(0, 2), keepdims=True)
+        matrices = np.moveaxis(outputs[np.atleast_2d(chosen)], -1, 0)  # [matrix, resample, row]
+        matrices = matrices - matrices[:2].mean(axis=(0, 2), keepdims=True)
         # SciPy wants a power of two. Rows at the mean scale every sum alike, and change no index.
         size = 1 << (rows - 1).bit_length()
-        pages = np.pad(pages, [(0, 0), (0, 0), (0, size - rows)])
+        matrices = np.pad(matrices, [(0, 0), (0, 0), (0, size - rows)])
         found = stats.sobol_indices(
-            func={"f_A": pages[0], "f_B": pages[1], "f_AB": pages[2:]}, n=size
+            func={"f_A": matrices[0], "f_B": matrices[1], "f_AB": matrices[2:]}, n=size
         )
         first, total = (np.atleast_2d(each).T for each in (found.first_order, found.total_order))
         rest = 1 - first[:-1].sum(axis=0) - total[-1]

@@ -110,18 +110,18 @@ def sensitivity(
     sets = ParameterSets(scenario, measure, running)
     _check_outputs(scenario, names, sets.left_out)
     factors = len(uncertain.factors)
-    pages = factors + 2 + measure.runs  # theory has no noise to measure
+    matrices = factors + 2 + measure.runs  # theory has no noise to measure
     rows = _rows(samples, factors, notes)
     pairs = stats.qmc.Sobol(2 * factors, rng=scenario.seed).random(rows)
 
     def values_of(number: int) -> dict[str, float]:
-        point = indices.design_row(pairs[number // pages], number % pages)
+        point = indices.design_row(pairs[number // matrices], number % matrices)
         return {name: float(each[0]) for name, each in uncertain.at(point[None]).items()}
 
     # A longer sample begins with the same points, and so goes on from a shorter one.
-    results = sets.run(values_of, rows * pages, hashlib.sha256(pairs[:4].tobytes()).hexdigest())
+    results = sets.run(values_of, rows * matrices, hashlib.sha256(pairs[:4].tobytes()).hexdigest())
     sets.refuse_if_all_failed()
-    outputs = results.floats("outputs", len(names)).reshape(rows, pages, len(names))
+    outputs = results.floats("outputs", len(names)).reshape(rows, matrices, len(names))
     outputs = outputs if measure.runs else np.concatenate([outputs, outputs[:, :1]], axis=1)
     is_whole = ~np.isnan(outputs).any(axis=(1, 2))
     if is_whole.sum() < _FEWEST_ROWS:

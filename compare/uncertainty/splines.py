@@ -21,11 +21,11 @@ class Spline:
         marks = (np.arange(number) + 0.5) / number * weights.sum()
         self._knots = points[np.unique(np.searchsorted(weights.cumsum(), marks))]
         roots = np.sqrt(weights)[:, None]
-        plane, bumps = (roots * each for each in self._terms(points))
+        plane, basis = (roots * each for each in self._terms(points))
         values = roots * values
 
         flat = linalg.orth(plane)
-        left, sizes, right = linalg.svd(bumps - flat @ (flat.T @ bumps), full_matrices=False)
+        left, sizes, right = linalg.svd(basis - flat @ (flat.T @ basis), full_matrices=False)
         bent, along = values - flat @ (flat.T @ values), left.T @ values
         squares = sizes[:, None] ** 2
 
@@ -38,12 +38,12 @@ class Spline:
         scores = [(left_out(each) ** 2).sum(axis=0) for each in _PENALTIES]
         best = _PENALTIES[np.argmin(scores, axis=0)]
         self.residuals = left_out(best) / roots
-        self._heights = right.T @ (sizes[:, None] / (squares + best * squares[0]) * along)
-        self._slopes = linalg.lstsq(plane, values - bumps @ self._heights)[0]
+        self._radial = right.T @ (sizes[:, None] / (squares + best * squares[0]) * along)
+        self._linear = linalg.lstsq(plane, values - basis @ self._radial)[0]
 
     def __call__(self, points: Array) -> Array:
-        plane, bumps = self._terms(points)
-        values: Array = plane @ self._slopes + bumps @ self._heights
+        plane, basis = self._terms(points)
+        values: Array = plane @ self._linear + basis @ self._radial
         return values
 
     def _terms(self, points: Array) -> tuple[Array, Array]:

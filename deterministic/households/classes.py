@@ -1,4 +1,4 @@
-"""Group houses into a bounded number of classes, alike in first size and in room for bugs."""
+"""Group houses into a bounded number of classes, alike in first size and in carrying capacity."""
 
 import functools
 from dataclasses import dataclass
@@ -35,12 +35,12 @@ class HouseClasses:
 @functools.lru_cache(maxsize=8)
 def classes_of(scenario: Scenario) -> HouseClasses:
     houses, rules = scenario.houses, scenario.network.rules
-    room_matters = any(each.has(language.habitat) for rule in rules for each in rule.formulas)
-    room = (
-        houses.habitat / np.maximum(houses.residents, 1) if room_matters else np.ones(len(houses))
+    reads_habitat = any(each.has(language.habitat) for rule in rules for each in rule.formulas)
+    capacity = (
+        houses.habitat / np.maximum(houses.residents, 1) if reads_habitat else np.ones(len(houses))
     )
     # On this scale an empty house is far from any other.
-    traits = np.log(np.column_stack([houses.residents + 0.01, room]))
+    traits = np.log(np.column_stack([houses.residents + 0.01, capacity]))
     sorts, of_house = np.unique(traits.round(9), axis=0, return_inverse=True)
     affordable = _CLASSES_TIMES_AREA / np.mean(houses.residents.clip(1) ** 2)
     most = int(np.clip(affordable, _FEWEST_CLASSES, _MOST_CLASSES))

@@ -56,7 +56,7 @@ class Distribution:
         mass[:, places_of(self.keys, keys)] = self.mass
         return mass
 
-    def with_room_for(self, keys: Indices) -> Distribution:
+    def including(self, keys: Indices) -> Distribution:
         """Add compositions, as yet without houses."""
         empty = Distribution(keys, np.zeros((len(self.mass), keys.shape[1])))
         return Distribution.joined([self, empty])

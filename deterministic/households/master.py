@@ -164,8 +164,8 @@ class MasterEquation:
         return sparse.csc_array(entries, shape=(self.size, self.size))
 
     def widened(self, houses: Distribution, needed: Flags) -> Distribution:
-        """Make room for the destinations of the marked jumps."""
-        wider = houses.with_room_for(self._targets[:, needed])
+        """Add the destinations of the marked jumps."""
+        wider = houses.including(self._targets[:, needed])
         if wider.mass.size > _MOST_EQUATIONS or wider.share.size > _MOST_COMPOSITIONS:
             raise TheoryError(
                 f"Houses can be made up in over {self.size:,} ways here, which is too many for the "

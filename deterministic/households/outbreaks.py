@@ -16,7 +16,7 @@ from deterministic.equilibria import shares_within, start_state
 from deterministic.households import placing
 from deterministic.households.distribution import Distribution
 from deterministic.households.master import REACHED, Flags, MasterEquation, Rates
-from deterministic.households.resting import Sweeps, disease_free_houses, time_spent
+from deterministic.households.resting import FixedPoint, disease_free_houses, time_spent
 from deterministic.numerics import Array, single_threaded
 
 RARE = 1e-8  # the share of houses infected: it errs by about as much as rounding then does
@@ -40,7 +40,7 @@ def rare_rates(equation: MasterEquation, mass: Array) -> Rates:
     return equation.rates(0, mass, RARE * np.where(equation.infected, 1e-12, 10))
 
 
-class _Generations(Sweeps):
+class _Generations(FixedPoint):
     """Each generation of houses is like the last, and R* times as many."""
 
     sought, spreads = "R*", True
@@ -49,7 +49,7 @@ class _Generations(Sweeps):
         super().__init__(scenario)
         self._equation: MasterEquation | None = None
 
-    def sweep(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
+    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
         self._enter(equation)
         rates, infected = rare_rates(equation, self.healthy + mass), equation.infected
         flows, leaving = equation.inflows(rates.jumps)[infected], rates.jumps.sum(axis=0)[infected]
@@ -112,7 +112,7 @@ class _Growth(_Generations):
 
     sought = "the houses' growth rate"
 
-    def sweep(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
+    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
         self._enter(equation)
         rates, infected = rare_rates(equation, self.healthy + mass), equation.infected
         flows, leaving = equation.inflows(rates.jumps)[infected], rates.jumps.sum(axis=0)[infected]
@@ -143,7 +143,7 @@ def first_cases(scenario: Scenario) -> Distribution:
 @single_threaded
 def outbreaks(scenario: Scenario) -> Outbreaks:
     seeds = first_cases(scenario)
-    seeds = seeds.with_room_for(disease_free_houses(scenario).keys)
+    seeds = seeds.including(disease_free_houses(scenario).keys)
     infected = MasterEquation(scenario, seeds.keys).infected
     if not seeds.share[infected].any():
         raise TheoryError("No whole count is of the infected: add one to model.kept_whole.")

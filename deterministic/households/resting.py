@@ -1,6 +1,6 @@
 """Find a distribution of houses that the master equation leaves as it is.
 
-Each sweep solves exactly for the shares of houses at the present mean contents, and then renews
+Each iteration solves exactly for the shares of houses at the present mean contents, and then renews
 the contents as gain over loss. Neither step can make anything negative, or be too stiff.
 """
 
@@ -23,25 +23,25 @@ from deterministic.households.house_rules import house_rules
 from deterministic.households.master import REACHED, MasterEquation
 from deterministic.numerics import Anderson, Array, MeanField, single_threaded
 
-_MOST_SWEEPS = 600
-_SWEEPS_TO_JUDGE, _CREEP = 40, 3e-3
-_SWEEPS_IF_ENDLESS = 8  # houses that never lose the infection have no mix to settle in
-_RENEWALS = 4  # of the disease-free contents, in one sweep
-_SWEEPS_TO_FILL = 2  # new compositions, before their own leaks are judged
+_MOST_ITERATIONS = 600
+_ITERATIONS_TO_JUDGE, _CREEP = 40, 3e-3
+_ITERATIONS_IF_ENDLESS = 8  # houses that never lose the infection have no mix to settle in
+_RENEWALS = 4  # of the disease-free contents, in one iteration
+_ITERATIONS_TO_FILL = 2  # new compositions, before their own leaks are judged
 
 
-class Sweeps(abc.ABC):
+class FixedPoint(abc.ABC):
     """The iteration. The set of compositions grows until next to nothing leaks from it."""
 
     sought: str
-    value = math.nan  # the number that is sought, if any, as of the last sweep
+    value = math.nan  # the number that is sought, if any, as of the last iteration
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.rules = scenario, house_rules(scenario.network)
         self.tolerance, self.cut_off = (1e-11, 1e-13) if self.rules.is_exact else (3e-6, 1e-6)
 
     @abc.abstractmethod
-    def sweep(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
+    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
         """Return a better mass, and the share of houses that each jump cuts off."""
 
     def check(self, equation: MasterEquation, mass: Array) -> None:
@@ -50,15 +50,15 @@ class Sweeps(abc.ABC):
     def settled(self, houses: Distribution) -> Distribution:
         equation, values = MasterEquation(self.scenario, houses.keys), list[float]()
         mass, mixer, ignored = houses.mass, None, np.flatnonzero(~self.rules.matters[:-1])
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MOST_ITERATIONS):
             with np.errstate(all="ignore"):
-                result, leaks = self.sweep(equation, mass)
+                result, leaks = self.iterate(equation, mass)
             if not np.isfinite(result).all():
                 break
             result[ignored] = 0
             values.append(self.value)
             is_leaking = leaks.max() > self.cut_off
-            if is_leaking and len(values) >= _SWEEPS_TO_FILL:
+            if is_leaking and len(values) >= _ITERATIONS_TO_FILL:
                 houses = equation.widened(houses.holding(result), leaks > self.cut_off / 10)
                 equation, values = MasterEquation(self.scenario, houses.keys), []
                 mass, mixer = houses.mass, None
@@ -68,7 +68,7 @@ class Sweeps(abc.ABC):
                 mixer, scale = Anderson(mass.size), 1 / (totals + 1e-3 * totals[-1])
             residual = (result - mass) * scale
             is_at_rest = abs(residual).sum(axis=1).max() < self.tolerance
-            is_endless = values[-_SWEEPS_IF_ENDLESS:] == [math.inf] * _SWEEPS_IF_ENDLESS
+            is_endless = values[-_ITERATIONS_IF_ENDLESS:] == [math.inf] * _ITERATIONS_IF_ENDLESS
             if (is_at_rest and not is_leaking) or is_endless or self._only_creeps(values):
                 self.check(equation, result)
                 return houses.holding(result)
@@ -80,8 +80,8 @@ class Sweeps(abc.ABC):
 
         Just because they are alike, that mix hardly matters to the value.
         """
-        last = np.array(values[-_SWEEPS_TO_JUDGE:])
-        is_due = not self.rules.is_exact and len(values) > 2 * _SWEEPS_TO_JUDGE
+        last = np.array(values[-_ITERATIONS_TO_JUDGE:])
+        is_due = not self.rules.is_exact and len(values) > 2 * _ITERATIONS_TO_JUDGE
         return is_due and bool(np.isfinite(last).all() and np.ptp(last) <= _CREEP * abs(last[-1]))
 
     def renewed(self, equation: MasterEquation, mass: Array, gain: Array, loss: Array) -> Array:
@@ -99,7 +99,7 @@ def time_spent(staying: sparse.csc_array, leaving: Array, arrivals: Array) -> Ar
     return spent
 
 
-class _DiseaseFree(Sweeps):
+class _DiseaseFree(FixedPoint):
     sought = "the houses' disease-free state"
 
     def __init__(self, scenario: Scenario, pooled: Array) -> None:
@@ -109,7 +109,7 @@ class _DiseaseFree(Sweeps):
         self._kept = numerics.kept_throughout(MeanField(scenario), [pooled], self._among)
         self._wanted = pooled[self._among] / len(scenario.houses)
 
-    def sweep(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
+    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
         rates = equation.rates(0, mass, 1e-100)
         leaving, classes = rates.jumps.sum(axis=0), equation.keys[0]
         # One very long implicit step. Unlike a null vector, it keeps apart houses that never mix.

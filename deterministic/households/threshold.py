@@ -16,8 +16,8 @@ from deterministic.households.resting import disease_free_houses
 from deterministic.households.scope import approximations, why_no_theory
 
 _SMALL_COLONY = 15
-_MOST_LEAPS = 12
-_LONGEST_LEAP = 1.5  # in the logarithm of a parameter, or in its range
+_MOST_STEPS = 12
+_LONGEST_STEP = 1.5  # in the logarithm of a parameter, or in its range
 
 
 @functools.lru_cache(maxsize=64)
@@ -107,7 +107,7 @@ def value_for_r_star(scenario: Scenario, name: str, target: float) -> float:
     present, seen = scenario.parameters[name], dict[float, float]()
     is_exact = house_rules(scenario.network).is_exact
     close = 1e-9 if is_exact else 2e-4
-    # Each R* takes seconds, so the search leaps by secants, on a scale on which it is near linear.
+    # Each R* takes seconds, so the search takes secant steps, on a nearly linear scale.
     by_ratio = high - low > 1e3 and present > 0
     span = min(high - low, 1e3) if math.isfinite(high - low) else 1.0
 
@@ -124,7 +124,7 @@ def value_for_r_star(scenario: Scenario, name: str, target: float) -> float:
         return gap if abs(gap) > close else 0.0
 
     before, place = 0.0, 0.3 if present < high else -0.3
-    for _ in range(_MOST_LEAPS):
+    for _ in range(_MOST_STEPS):
         try:
             gaps = excess(before), excess(place)
             if gaps[0] * gaps[1] <= 0:
@@ -137,8 +137,8 @@ def value_for_r_star(scenario: Scenario, name: str, target: float) -> float:
             continue
         if gaps[0] == gaps[1]:
             break
-        leap = gaps[1] * (before - place) / (gaps[1] - gaps[0])
-        before, place = place, place + min(max(leap, -_LONGEST_LEAP), _LONGEST_LEAP)
+        step = gaps[1] * (before - place) / (gaps[1] - gaps[0])
+        before, place = place, place + min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
     least, most = np.nanmin(list(seen.values())), np.nanmax(list(seen.values()))
     raise InputError(
         f"No value of {name} was found that gives R* = {target:g}. Those tried give R* from "

@@ -89,5 +89,5 @@ def _with_fewer_members(houses: Distribution) -> Distribution:
         keys = houses.keys
         less = np.eye(len(keys), dtype=np.intp)[:, [row]]
         smaller = [(keys - n * less)[:, keys[row] >= n] for n in range(keys[row].max() + 1)]
-        houses = houses.with_room_for(np.hstack(smaller))
+        houses = houses.including(np.hstack(smaller))
     return houses

@@ -57,14 +57,14 @@ def threshold_at(
 def _outward(present: float, low: float, high: float) -> Iterator[tuple[float, float]]:
     """Yield adjoining intervals on both sides of `present`, the nearest first."""
     if math.isfinite(high - low) and high - low <= 1e3:
-        sides = [np.linspace(present, end, 17) for end in (low, high) if end != present]
+        grids = [np.linspace(present, end, 17) for end in (low, high) if end != present]
     else:
         factors = np.cumprod(np.repeat([1, 1.1, 1.5, 10], [1, 8, 6, 8]))
         up, down = present * factors, present / factors
         if present == 0:
             up = np.append(0, 10.0 ** np.arange(-12, 10))
-        sides = [np.clip(up, low, high), np.clip(np.append(down[:-1], 0), low, high)]
-    for step in range(len(sides[0]) - 1 if sides else 0):
-        for side in sides:
-            if side[step] != side[step + 1]:
-                yield float(side[step]), float(side[step + 1])
+        grids = [np.clip(up, low, high), np.clip(np.append(down[:-1], 0), low, high)]
+    for step in range(len(grids[0]) - 1 if grids else 0):
+        for grid in grids:
+            if grid[step] != grid[step + 1]:
+                yield float(grid[step]), float(grid[step + 1])

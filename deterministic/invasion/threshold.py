@@ -71,16 +71,16 @@ def is_unstable_by_itself(scenario: Scenario) -> bool:
 
 
 def is_proportional(field: MeanField, state: Array) -> bool:
-    """Say whether the slopes at no infection still hold for a hundredth of an individual.
+    """Say whether the linearisation at no infection holds for a hundredth of an individual.
 
-    They do not for the root of a count, or for a constant flow out of an infected compartment.
+    It does not for the root of a count, or for a constant flow out of an infected compartment.
     """
     network, few = field.network, state.copy()
     infected = np.flatnonzero(network.infected)
     few[infected] = 0.01
-    slopes = triggers(field, 0, state).sum(axis=1)
+    linear = triggers(field, 0, state).sum(axis=1)
     matters = abs(network.dense_stoichiometry[infected]).sum(axis=0) > 0
-    return bool((field.flux(0, few) >= 0.005 * slopes)[matters].all())
+    return bool((field.flux(0, few) >= 0.005 * linear)[matters].all())
 
 
 def background(scenario: Scenario) -> Array | None:

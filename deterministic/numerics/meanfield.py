@@ -94,7 +94,7 @@ class MeanField:
 
     def jacobians(self, times: Array, states: Array) -> Array:
         """Return the Jacobian at each of many times and pooled states (rows)."""
-        terms, slopes_at = self._terms, self._on_floats.slopes
+        terms, slopes_at = self._terms, self._on_floats.partials
         rows, columns, size = len(terms.formulas), len(terms.counts), states.shape[1]
         plain = list(map(slopes_at, times.tolist(), np.maximum(states, 0).tolist()))
         declined = [0.0] * (rows + len(self._code.places))
@@ -138,7 +138,7 @@ class MeanField:
     def _weights_and_slopes(self, time: float, state: Array) -> tuple[Array, Array]:
         """Return the weights, and their slopes (rows) by each count."""
         rows, columns = len(self._terms.formulas), len(self._terms.counts)
-        if plain := self._on_floats.slopes(float(time), state.tolist()):
+        if plain := self._on_floats.partials(float(time), state.tolist()):
             values, slopes = np.array(plain), np.zeros(rows * columns)
             slopes[self._code.places] = values[rows:]
             return values[:rows], slopes.reshape(rows, columns)

@@ -56,7 +56,7 @@ class Terms:
         self.has_source = np.array([each.source is not None for each in transitions], dtype=bool)
         self.per_capita = np.array([rules[each.rule].per_capita for each in transitions], bool)
         self._factor_of = np.where(self.per_capita, self.source, network.n_columns)
-        # A flux per capita has its weight as a slope, here in a flattened [transition, column].
+        # A flux per capita has its weight as a derivative, in a flattened [transition, column].
         rows = np.flatnonzero(self.per_capita)
         self.own_places = rows * network.n_columns + self.source[rows]
         self.own_weights = self.weight_of[rows]

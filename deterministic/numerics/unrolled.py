@@ -1,4 +1,4 @@
-"""Write a network's mean field, and its slopes, as straight lines of arithmetic on floats.
+"""Write a network's mean field, and its derivatives, as straight lines of arithmetic on floats.
 
 On a single state that is many times as fast as NumPy, and there is no compiler to load or wait for.
 What the parameters alone fix is worked out once for each set of them. The source holds only numbers
@@ -27,7 +27,7 @@ _NAMESPACE = {
 }
 _MOST_TRANSITIONS = 250  # NumPy is the quicker at adding up more fluxes than these
 _ONE = "1.0"
-# A function's value, and its slope by an argument, in terms of the arguments and the value `v`.
+# A function's value and partial derivatives, in terms of its arguments and its value `v`.
 _VALUES = {
     "minimum": "{0} if {0} < {1} or {0} != {0} else {1}",  # NaN wins, as in NumPy
     "maximum": "{0} if {0} > {1} or {0} != {0} else {1}",
@@ -37,7 +37,7 @@ _VALUES = {
     "reciprocal": "1.0 / {0}",
     **{name: name + "({0})" for name in ("exp", "log", "sin", "cos", "tanh")},
 }
-_SLOPES = {
+_PARTIALS = {
     "ratio": ["1.0 / {1} if {1} else 0.0", "-{v} / {1} if {1} else 0.0"],
     "Pow": ["{1} * pow({0}, {1} - 1.0)", "{v} * log({0})"],
     "square": ["2.0 * {0}"],
@@ -48,7 +48,7 @@ _SLOPES = {
     "cos": ["-sin({0})"],
     "tanh": ["1.0 - {v} * {v}"],
 }
-# At a corner, the slope is that on the side of more individuals.
+# At a corner, the derivative is that on the side of more individuals.
 _CORNERS = {
     "minimum": "{2} if {0} < {1} else {3} if {1} < {0} else min({2}, {3})",
     "maximum": "{2} if {0} > {1} else {3} if {1} > {0} else max({2}, {3})",
@@ -58,7 +58,7 @@ _CORNERS = {
 class Functions(NamedTuple):
     derivative: Function
     weights: Function
-    slopes: Function  # the weights, and then their slopes by the counts at `Unrolled.places`
+    partials: Function  # the weights, and then their derivatives by the counts at `Unrolled.places`
 
 
 class Unrolled:
@@ -68,20 +68,20 @@ class Unrolled:
         writer = _Writer(terms)
         weights = [writer.node(formula) for formula in terms.formulas]
         values = [each.name for each in weights]
-        slopes = {
+        partials = {
             row * len(terms.counts) + count: name
             for row, each in enumerate(weights)
-            for count, name in each.slopes.items()
+            for count, name in each.partials.items()
         }
-        self.places = np.array(list(slopes), dtype=np.intp)  # in a flattened [weight, count]
+        self.places = np.array(list(partials), dtype=np.intp)  # in a flattened [weight, count]
         opening = [_unpacking("y", terms.network.n_columns), *writer.varying]
         body = [
             _unpacking("c", len(terms.constants)),
             *writer.fixed,
             *_derivative(terms, opening, values),
             *_function("weights", opening, values),
-            *_function("slopes", [*opening, *writer.sloping], [*values, *slopes.values()]),
-            "return derivative, weights, slopes",
+            *_function("partials", [*opening, *writer.partials], [*values, *partials.values()]),
+            "return derivative, weights, partials",
         ]
         namespace: dict[str, Any] = dict(_NAMESPACE)
         exec("\n    ".join(["def bind(c):", *body]), namespace)
@@ -102,14 +102,14 @@ DECLINING = Functions(*[lambda time, state: None] * 3)
 class _Node(NamedTuple):
     name: str
     varies: bool
-    slopes: dict[int, str]  # by the place of each count that it depends on
+    partials: dict[int, str]  # by the place of each count that it depends on
 
 
 class _Writer:
     """Gives each distinct part of the formulas a line, and differentiates it by the chain rule."""
 
     def __init__(self, terms: Terms) -> None:
-        self.fixed, self.varying, self.sloping = list[str](), list[str](), list[str]()
+        self.fixed, self.varying, self.partials = list[str](), list[str](), list[str]()
         self._names: dict[tuple[int, str], str] = {}
         self._nodes = {each: _Node(f"c{i}", False, {}) for i, each in enumerate(terms.constants)}
         self._nodes[language.t] = _Node("t", True, {})
@@ -141,29 +141,29 @@ class _Writer:
         else:
             code = _sum(names) if function == "Add" else _product(names)
         name = self._line(self.varying if varies else self.fixed, code)
-        counts = sorted({count for part in parts for count in part.slopes})
-        slopes = {count: self._slope(function, parts, name, count) for count in counts}
-        return _Node(name, varies, slopes)
+        counts = sorted({count for part in parts for count in part.partials})
+        partials = {count: self._partial(function, parts, name, count) for count in counts}
+        return _Node(name, varies, partials)
 
-    def _slope(self, function: str, parts: Sequence[_Node], value: str, count: int) -> str:
+    def _partial(self, function: str, parts: Sequence[_Node], value: str, count: int) -> str:
         names = [part.name for part in parts]
         if function in _CORNERS:
-            inner = [part.slopes.get(count, "0.0") for part in parts]
-            return self._line(self.sloping, _CORNERS[function].format(*names, *inner))
+            inner = [part.partials.get(count, "0.0") for part in parts]
+            return self._line(self.partials, _CORNERS[function].format(*names, *inner))
 
         def outer(place: int) -> str:
             if function == "Add":
                 return _ONE
             if function == "Mul":
-                return self._line(self.sloping, _product(names[:place] + names[place + 1 :]))
-            return self._line(self.sloping, _SLOPES[function][place].format(*names, v=value))
+                return self._line(self.partials, _product(names[:place] + names[place + 1 :]))
+            return self._line(self.partials, _PARTIALS[function][place].format(*names, v=value))
 
         links = [
-            _product([outer(place), part.slopes[count]])
+            _product([outer(place), part.partials[count]])
             for place, part in enumerate(parts)
-            if count in part.slopes
+            if count in part.partials
         ]
-        return self._line(self.sloping, _sum(links))
+        return self._line(self.partials, _sum(links))
 
     def _line(self, lines: list[str], code: str) -> str:
         """Return a name for the value of some code, which is written only once."""

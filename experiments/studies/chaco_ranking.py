@@ -121,7 +121,7 @@ def at_each_end(sets: int) -> pd.DataFrame:
     benefits = pd.concat(joblib.Parallel(-1)(tasks))
     signs, average = 2.0 * is_high - 1, np.zeros(len(rules))
     # Each row of the table is a valuation, and a place among the rules' ends.
-    rows = [(0, average), *((0, end * side) for side in np.eye(len(rules)) for end in (-1, 1))]
+    rows = [(0, average), *((0, end * axis) for axis in np.eye(len(rules)) for end in (-1, 1))]
     rows += [(1 + place, average) for place in range(2 * len(prices))]
     leads = {
         name: pd.DataFrame(

@@ -20,7 +20,7 @@ from chagas.scenarios import from_document
 
 REPLICATES = 10_000
 _LIGHT = 700  # events in a replicate, at most, for the agents engine
-_STRAYS_ALLOWED = 3  # of 50 times; the suite expects a few from a correct simulator
+_OUTLIERS_ALLOWED = 3  # of 50 times; the suite expects a few from a correct simulator
 _HEAVY_TAILED = {"dsmts-001-03"}  # its sample variance is too erratic for the Y test
 
 
@@ -30,14 +30,14 @@ class Score(NamedTuple):
     case: str
     variable: str
     largest_z: float
-    z_strays: int
+    z_outliers: int
     largest_y: float
-    y_strays: int
+    y_outliers: int
 
     @property
     def passes(self) -> bool:
-        y_holds = self.y_strays <= _STRAYS_ALLOWED or self.case in _HEAVY_TAILED
-        return self.z_strays <= _STRAYS_ALLOWED and y_holds
+        y_holds = self.y_outliers <= _OUTLIERS_ALLOWED or self.case in _HEAVY_TAILED
+        return self.z_outliers <= _OUTLIERS_ALLOWED and y_holds
 
 
 def scenario_of(case: dict[str, Any], engine: str) -> Scenario:
@@ -74,8 +74,9 @@ def case_scores(folder: Path, case: dict[str, Any], engine: str) -> Iterator[Sco
 if __name__ == "__main__":
     for score in scores(Path(sys.argv[1]), sys.argv[2] if len(sys.argv) > 2 else "counts"):
         print(
-            f"{score.case} {score.variable:5} largest |Z| {score.largest_z:.2f} ({score.z_strays} "
-            f"over 3), largest |Y| {score.largest_y:.2f} ({score.y_strays} over 5): "
+            f"{score.case} {score.variable:5} largest |Z| {score.largest_z:.2f} "
+            f"({score.z_outliers} over 3), "
+            f"largest |Y| {score.largest_y:.2f} ({score.y_outliers} over 5): "
             f"{'passes' if score.passes else 'FAILS'}",
             flush=True,
         )

@@ -21,7 +21,7 @@ from compare.statistics import Estimate
 
 Rows = Iterator[list[str]]
 
-ROOMS = (5, 10, 15, 20, 25, 50, 100)
+CAPACITIES = (5, 10, 15, 20, 25, 50, 100)
 _PEOPLE = 5
 
 
@@ -59,21 +59,21 @@ def against_runs() -> Rows:
 def by_colony_size() -> Rows:
     """The mean time to extinction in one house, beside that of its exact Markov chain."""
     yield ["Room for bugs", "Exact, in years", "Steady minus exact, in percent", "`auto` holds"]
-    for room in ROOMS:
-        case = chagas.scenario(one_house(room), steady="on", replicates=40_000, seed=room)
+    for capacity in CAPACITIES:
+        case = chagas.scenario(one_house(capacity), steady="on", replicates=40_000, seed=capacity)
         exact, times = mean_time_to_extinction(case), fates(case, workers=1)["end"]
         error = statistics.mean(100 * (times / exact - 1))
         holds = "no" if steady_bugs(case).doubts else "yes"
-        yield [str(room), f"{exact / 365:.1f}", _written(error, 1, "+"), holds]
+        yield [str(capacity), f"{exact / 365:.1f}", _written(error, 1, "+"), holds]
 
 
-def one_house(room: float, **parameters: float) -> Scenario:
-    """Five people, one infected, and bugs that live as the village's. R0 is about 1 at any room."""
+def one_house(capacity: float, **parameters: float) -> Scenario:
+    """Five people, one infected, and bugs that live as the village's. R0 is always about 1."""
     model = chagas.Model("house", time_unit="day")
     add = model.parameter
     beta, mu, arrival = add("beta", 0.022), add("mu", 0.008), add("arrival", 1 / 365)
     alpha, b0, bites = add("alpha", 1 / (75 * 365)), add("b0", 1.9e-3), add("bites", 2.1e-3)
-    K = add("K", room)
+    K = add("K", capacity)
     S, C = model.stages("person", {"S": "Healthy people", "C": "Cases"}, human=True)
     V, W = model.stages("bug", {"V": "Uninfected bugs", "W": "Infected bugs"}, human=False)
     model.infected = C | W

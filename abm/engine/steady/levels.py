@@ -1,6 +1,6 @@
 """The stationary distribution of each colony, in each house.
 
-The ODE's level will not do: where there is room for a fraction of a bug, it is nearly twice too
+The ODE's level will not do: at a carrying capacity of under one bug, it is nearly twice too
 high. So each colony is solved as a birth–death chain, in the mean field of the other colonies and
 houses, until all agree.
 """

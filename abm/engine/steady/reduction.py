@@ -16,7 +16,7 @@ from chagas.language import Expr, Network, Rule, Selection, Transition
 _Rewritten = tuple[Rule, list[int]]  # a rule, and the whole network's transitions that it has
 
 
-class _Treatment(NamedTuple):
+class _Rewriting(NamedTuple):
     """How a rule is rewritten for one of its states. Those that are alike stay in one rule."""
 
     held: int | None  # the state itself, if it is held: what it does becomes a flow from nowhere
@@ -24,7 +24,7 @@ class _Treatment(NamedTuple):
     needed: tuple[bool, ...]  # by outcome
 
 
-_AS_IT_IS = _Treatment(None, None, (True,))
+_AS_IT_IS = _Rewriting(None, None, (True,))
 
 
 def level_symbol(state: int, of: str) -> Expr:
@@ -72,15 +72,15 @@ class ReducedNetwork(Network):
         for place, transition in enumerate(self._whole.transitions):
             places[transition.rule, transition.source].append(place)
         for number, rule in enumerate(self._whole.rules):
-            alike = defaultdict[_Treatment, list[int | None]](list)
+            alike = defaultdict[_Rewriting, list[int | None]](list)
             for source in rule.who.indices if rule.who else [None]:
                 needed = tuple(map(self._is_needed, places[number, source]))
-                treatment = _Treatment(
+                rewriting = _Rewriting(
                     held=source if source in self._held else None,
                     colony=self._colonies.colony_of.get(-1 if source is None else source),
                     needed=needed,
                 )
-                alike[_AS_IT_IS if rule.together else treatment].append(source)
+                alike[_AS_IT_IS if rule.together else rewriting].append(source)
             for (held, colony, needed), sources in alike.items():
                 if not any(needed):
                     continue

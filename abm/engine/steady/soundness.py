@@ -42,7 +42,7 @@ class Soundness:
         self._held = list(colonies.held)
         self._total = levels.counts.sum(axis=1)
         self._living = [state for state in self._held if self._total[state] > 0]
-        # Slopes are the pooled ODE's, and so are taken at its own level, where it has one.
+        # The Jacobian is the pooled ODE's, and so is taken at its own level, where it has one.
         self._state, usual = healthy_state(scenario), usual_state(scenario)
         own = self._total if usual is None else usual.state[: network.n_states]
         self._state[self._held] = np.where(own > 1e-6, own, self._total)[self._held]
@@ -89,8 +89,8 @@ class Soundness:
     @functools.cached_property
     def memory(self) -> float:
         """The time in which the slowest disturbance of the pooled colonies fades by 1/e."""
-        slopes = self._jacobian[np.ix_(self._living, self._living)]
-        slowest = -np.linalg.eigvals(slopes).real.max(initial=-math.inf)
+        jacobian = self._jacobian[np.ix_(self._living, self._living)]
+        slowest = -np.linalg.eigvals(jacobian).real.max(initial=-math.inf)
         turnover = max(
             (self._levels.of[each].losses.sum() / self._total[each] for each in self._living),
             default=0,
@@ -106,11 +106,11 @@ class Soundness:
         cases, duration = self._cases, self._scenario.duration
         place = {state: row for row, state in enumerate(cases.tolist())}
         leaving = np.eye(len(cases)) / duration
-        for transition, slopes in zip(self._network.transitions, self._gradient, strict=True):
+        for transition, gradient in zip(self._network.transitions, self._gradient, strict=True):
             if (source := transition.source) in place:
-                leaving[place[source], place[source]] += slopes[source]
+                leaving[place[source], place[source]] += gradient[source]
                 if transition.target in place:
-                    leaving[place[source], place[transition.target]] -= slopes[source]
+                    leaving[place[source], place[transition.target]] -= gradient[source]
         infects = self._jacobian[np.ix_(self._carriers, cases)].sum(axis=0).clip(0)
         begins = self._jacobian[np.ix_(cases, self._carriers)].sum(axis=1).clip(0)
         stays = np.linalg.solve(leaving.T, begins)  # the time that a new case spends in each state
@@ -124,8 +124,8 @@ class Soundness:
         """Each pooled colony's variance over its mean, by the linear noise approximation."""
         changes = self._network.dense_stoichiometry[self._living]
         noise = changes * np.nan_to_num(self._field.flux(0.0, self._state)) @ changes.T
-        slopes = self._jacobian[np.ix_(self._living, self._living)]
-        variances = linalg.solve_continuous_lyapunov(slopes, -noise).diagonal()
+        jacobian = self._jacobian[np.ix_(self._living, self._living)]
+        variances = linalg.solve_continuous_lyapunov(jacobian, -noise).diagonal()
         return dict(zip(self._living, variances / self._state[self._living], strict=True))
 
     def _dependence(self) -> Iterator[str]:

@@ -49,7 +49,7 @@ def test_sobol_indices_match_their_closed_form(output, noise):
 
 def ishigami_design(rows, rng, noise):
     pairs = stats.qmc.Sobol(8, rng=rng).random_base2(9)[:rows]
-    points = [[indices.design_row(pair, page) for page in range(7)] for pair in pairs]
+    points = [[indices.design_row(pair, matrix) for matrix in range(7)] for pair in pairs]
     x = np.moveaxis(np.pi * (2 * np.array(points) - 1), -1, 0)
     y = np.sin(x[0]) * (1 + 0.1 * x[2] ** 4) + 7 * np.sin(x[1]) ** 2
     return y + rng.normal(0, noise, y.shape)

@@ -151,9 +151,8 @@ def _sampled(
 ) -> tuple[WeightedSample, Emulator | None]:
     dimensions, most = len(prior.uncertain.factors), simulator.most_runs
     rng, emulator = np.random.default_rng([prior.seed or 0, 1]), None
-    if (
-        not simulator.fits_any and dimensions == 1
-    ):  # each row once: to sample them would only add noise
+    if not simulator.fits_any and dimensions == 1:
+        # Each row once: to sample them would only add noise.
         rows = len(next(iter(prior.uncertain.draws.values())))
         sample = WeightedSample(
             (np.arange(rows)[:, None] + 0.5) / rows, np.full(rows, 1 / rows), True

@@ -105,9 +105,7 @@ class Emulator:
         """Return the effective number of real runs that draws of the posterior rest on."""
         runs, donors = self.runs_at(draws)
         logs = self._weighed(runs, soft=True)
-        has_value = np.isfinite(logs).any(
-            axis=1
-        )  # by chance, all of a draw's donors may lack values
+        has_value = np.isfinite(logs).any(axis=1)  # by chance, none of a draw's donors may
         shares = special.softmax(logs[has_value], axis=1) / max(has_value.sum(), 1)
         return effective_size(np.bincount(donors[has_value].ravel(), shares.ravel()).astype(float))
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 import chagas
 from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, round_off
+from chagas.errors import uncounted
 from chagas.scenarios import Target, seeded, whole, with_set
 from compare.uncertainty import calibration_notes, observing
 from compare.uncertainty.emulation import MOST_SAMPLES, Emulator, emulated_sample
@@ -148,9 +149,10 @@ def _already_counted(prior: Scenario) -> frozenset[str]:
 def _sampled(
     prior: Scenario, simulator: "_Simulator", samples: int, *, emulate: bool
 ) -> tuple[WeightedSample, Emulator | None]:
-    sides, most = len(prior.uncertain.factors), simulator.most_runs
+    dimensions, most = len(prior.uncertain.factors), simulator.most_runs
     rng, emulator = np.random.default_rng([prior.seed or 0, 1]), None
-    if not simulator.fits_any and sides == 1:  # each row once: to sample them would only add noise
+    if not simulator.fits_any and dimensions == 1:
+        # Each row once: to sample them would only add noise.
         rows = len(next(iter(prior.uncertain.draws.values())))
         sample = WeightedSample(
             (np.arange(rows)[:, None] + 0.5) / rows, np.full(rows, 1 / rows), True
@@ -158,11 +160,11 @@ def _sampled(
     elif emulate:
         wanted = max(samples, 2 * _LEAST_EFFECTIVE)  # its last estimate may come out a little lower
         sample, emulator = emulated_sample(
-            simulator, prior.targets, sides, wanted=wanted, most_runs=most, rng=rng
+            simulator, prior.targets, dimensions, wanted=wanted, most_runs=most, rng=rng
         )
     else:
         sample = posterior_sample(
-            simulator.log_likelihoods, sides, wanted=samples, most_runs=most, rng=rng
+            simulator.log_likelihoods, dimensions, wanted=samples, most_runs=most, rng=rng
         )
     if not sample.effective_size:
         raise InputError(
@@ -220,7 +222,7 @@ class _Simulator:
         self.sets = ParameterSets(brief, observing.Observer(prior.targets), running, fewest)
         for target in prior.targets:
             if lost := set(self.sets.left_out).intersection(target.variable + target.of):
-                raise InputError(f'Steady bugs leave {min(lost)} uncounted: set steady to "off".')
+                raise uncounted(min(lost))
         # Earlier releases looked at such a target before its event, so their runs are not resumed.
         moments = {target.at for target in prior.targets}
         is_tied = round_off.any_just_below(moments, [event.at for event in brief.schedule])
@@ -273,9 +275,9 @@ class _Simulator:
 def _parameters(prior: Scenario, sample: WeightedSample, posterior: pd.DataFrame) -> pd.DataFrame:
     """`width` is the posterior's sd over the prior's, both taken of the prior's quantiles."""
     rows = []
-    for side, group in enumerate(prior.uncertain.factors):
+    for axis, group in enumerate(prior.uncertain.factors):
         for name in group:
-            quantiles = sample.points[:, side]
+            quantiles = sample.points[:, axis]
             if (column := prior.uncertain.draws.get(name)) is not None:
                 values = prior.uncertain.at(sample.points)[name]
                 quantiles = np.searchsorted(np.sort(column), values) / len(column)

@@ -14,11 +14,11 @@ import pandas as pd
 import deterministic
 from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, ParameterSets, Running, Trial
 from chagas import InputError, Scenario, round_off
-from chagas.errors import unknown
+from chagas.errors import uncounted, unknown
 from chagas.language import parameter_symbol
 from chagas.lazy import defer_imports
 from chagas.scenarios import Range, Uncertain, seeded, whole
-from compare.statistics import Estimate
+from compare.statistics import Estimate, with_interval
 from compare.uncertainty import indices
 from deterministic import analysis, households, invasion
 from deterministic.numerics import Array
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 THRESHOLDS = {"r0": "R0", "r_star": "R*"}
-_COLUMNS = [f"{name}{end}" for name in ("prcc", "first", "total") for end in ("", "_low", "_high")]
+_COLUMNS = [*with_interval("prcc"), *with_interval("first"), *with_interval("total")]
 _NONE = Estimate(math.nan, math.nan, math.nan)
 _ASSUMED_REACH = 0.25
 _USUAL_SETS = 8000
@@ -110,18 +110,18 @@ def sensitivity(
     sets = ParameterSets(scenario, measure, running)
     _check_outputs(scenario, names, sets.left_out)
     factors = len(uncertain.factors)
-    pages = factors + 2 + measure.runs  # theory has no noise to measure
+    matrices = factors + 2 + measure.runs  # theory has no noise to measure
     rows = _rows(samples, factors, notes)
     pairs = stats.qmc.Sobol(2 * factors, rng=scenario.seed).random(rows)
 
     def values_of(number: int) -> dict[str, float]:
-        point = indices.design_row(pairs[number // pages], number % pages)
+        point = indices.design_row(pairs[number // matrices], number % matrices)
         return {name: float(each[0]) for name, each in uncertain.at(point[None]).items()}
 
     # A longer sample begins with the same points, and so goes on from a shorter one.
-    results = sets.run(values_of, rows * pages, hashlib.sha256(pairs[:4].tobytes()).hexdigest())
+    results = sets.run(values_of, rows * matrices, hashlib.sha256(pairs[:4].tobytes()).hexdigest())
     sets.refuse_if_all_failed()
-    outputs = results.floats("outputs", len(names)).reshape(rows, pages, len(names))
+    outputs = results.floats("outputs", len(names)).reshape(rows, matrices, len(names))
     outputs = outputs if measure.runs else np.concatenate([outputs, outputs[:, :1]], axis=1)
     is_whole = ~np.isnan(outputs).any(axis=(1, 2))
     if is_whole.sum() < _FEWEST_ROWS:
@@ -144,7 +144,7 @@ def sensitivity(
         table += [(name, *row) for row in found[0]]
         sd = (ends[:, place] - ends[0, place]).std(ddof=1)  # exactly 0 if they are equal
         shares.append((name, ends[:, place].mean(), sd, *found[1]))
-    rest = [f"{name}{end}" for name in ("noise", "interaction") for end in ("", "_low", "_high")]
+    rest = [*with_interval("noise"), *with_interval("interaction")]
     result = Sensitivity(
         scenario=scenario,
         samples=rows,
@@ -167,7 +167,7 @@ def _check_outputs(scenario: Scenario, names: Sequence[str], left_out: Sequence[
         if name not in (known := [*THRESHOLDS, *scenario.model.variables]):
             raise unknown("output", name, known)
         if name in left_out:
-            raise InputError(f'Steady bugs leave {name} uncounted: set steady to "off".')
+            raise uncounted(name)
         if name not in scenario.model.variables:
             _threshold(scenario, name)  # refuses at once one that the model does not have
 
@@ -186,17 +186,13 @@ def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[str]]:
     if scenario.uncertain:
         return scenario, []
     model, defaults, ranges = scenario.model, scenario.default_parameters, dict[str, Range]()
-    read = {
-        symbol
-        for rule in scenario.network.rules
-        for f in rule.formulas
-        for symbol in f.free_symbols
-    }
+    formulas = [formula for rule in scenario.network.rules for formula in rule.formulas]
+    read = {symbol for formula in formulas for symbol in formula.free_symbols}
     published, assumed = [], []
     for name, parameter in model.parameters.items():
         value = scenario.parameters[name]
-        follows_others = name not in scenario.overrides and hasattr(parameter.default, "args")
-        if parameter.shapes_layout or follows_others or parameter_symbol(name) not in read:
+        is_read = parameter_symbol(name) in read
+        if parameter.shapes_layout or scenario.follows_others(name) or not is_read:
             continue
         if name in model.ranges and value == defaults[name]:
             ranges[name] = Range(*model.ranges[name])

@@ -1,5 +1,6 @@
 """What a rare infection does: R0, its chance of dying out, and the speed of its front."""
 
+from deterministic.invasion.aiming import threshold_at
 from deterministic.invasion.backgrounds import disease_free_path, reaches_some
 from deterministic.invasion.branching import (
     extinct_by,
@@ -8,7 +9,7 @@ from deterministic.invasion.branching import (
     from_start,
     is_steady,
 )
-from deterministic.invasion.imports import has_inflow, imports_end
+from deterministic.invasion.imports import imports_end
 from deterministic.invasion.lines import lasting_for_ever, none_lasts
 from deterministic.invasion.threshold import (
     growth_rate,
@@ -32,7 +33,6 @@ __all__ = [
     "front_position",
     "front_speed",
     "growth_rate",
-    "has_inflow",
     "imports_end",
     "infected_jacobian",
     "is_linear",
@@ -42,6 +42,7 @@ __all__ = [
     "none_lasts",
     "r0",
     "reaches_some",
+    "threshold_at",
     "wave_speed",
     "why_no_r0",
 ]

@@ -1,7 +1,7 @@
 """Find the value of a parameter that gives a wanted R0."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,13 +20,7 @@ def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
         raise InputError(f"There is no R0 to aim at: {reason}.")
 
     def reached(value: float) -> float:
-        trial = scenario.with_values({name: value})
-        try:
-            trial.check_requirements()
-            found = r0(trial)
-        except InputError:
-            return math.nan
-        return math.nan if found is None else min(found, 1e12)
+        return min(threshold_at(r0, scenario, name, value), 1e12)
 
     present = scenario.parameters[name]
     seen = {present: reached(present)}
@@ -47,17 +41,30 @@ def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
     )
 
 
+def threshold_at(
+    threshold: Callable[[Scenario], float | None], scenario: Scenario, name: str, value: float
+) -> float:
+    """Return R0 or R* at one value of a parameter, or NaN if that is refused or has none."""
+    trial = scenario if value == scenario.parameters[name] else scenario.with_values({name: value})
+    try:
+        trial.check_requirements()
+        found = threshold(trial)
+    except InputError:
+        return math.nan
+    return math.nan if found is None else found
+
+
 def _outward(present: float, low: float, high: float) -> Iterator[tuple[float, float]]:
     """Yield adjoining intervals on both sides of `present`, the nearest first."""
     if math.isfinite(high - low) and high - low <= 1e3:
-        sides = [np.linspace(present, end, 17) for end in (low, high) if end != present]
+        grids = [np.linspace(present, end, 17) for end in (low, high) if end != present]
     else:
         factors = np.cumprod(np.repeat([1, 1.1, 1.5, 10], [1, 8, 6, 8]))
         up, down = present * factors, present / factors
         if present == 0:
             up = np.append(0, 10.0 ** np.arange(-12, 10))
-        sides = [np.clip(up, low, high), np.clip(np.append(down[:-1], 0), low, high)]
-    for step in range(len(sides[0]) - 1 if sides else 0):
-        for side in sides:
-            if side[step] != side[step + 1]:
-                yield float(side[step]), float(side[step + 1])
+        grids = [np.clip(up, low, high), np.clip(np.append(down[:-1], 0), low, high)]
+    for step in range(len(grids[0]) - 1 if grids else 0):
+        for grid in grids:
+            if grid[step] != grid[step + 1]:
+                yield float(grid[step]), float(grid[step + 1])

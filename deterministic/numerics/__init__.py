@@ -16,7 +16,7 @@ from deterministic.numerics.settling import (
     settle,
 )
 from deterministic.numerics.stepping import STALLED, Equations, Solution, Split, follow
-from deterministic.numerics.terms import stopping_rate, when_healthy
+from deterministic.numerics.terms import stopping_smoothly, when_healthy
 from deterministic.numerics.threads import single_threaded
 from deterministic.numerics.totals import (
     Indices,
@@ -55,7 +55,7 @@ __all__ = [
     "scaled_to",
     "settle",
     "single_threaded",
-    "stopping_rate",
+    "stopping_smoothly",
     "telling_times",
     "unchanged_by",
     "when_healthy",

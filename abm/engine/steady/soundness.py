@@ -42,7 +42,7 @@ class Soundness:
         self._held = list(colonies.held)
         self._total = levels.counts.sum(axis=1)
         self._living = [state for state in self._held if self._total[state] > 0]
-        # Slopes are the pooled ODE's, and so are taken at its own level, where it has one.
+        # The Jacobian is the pooled ODE's, and so is taken at its own level, where it has one.
         self._state, usual = healthy_state(scenario), usual_state(scenario)
         own = self._total if usual is None else usual.state[: network.n_states]
         self._state[self._held] = np.where(own > 1e-6, own, self._total)[self._held]
@@ -89,8 +89,8 @@ class Soundness:
     @functools.cached_property
     def memory(self) -> float:
         """The time in which the slowest disturbance of the pooled colonies fades by 1/e."""
-        slopes = self._jacobian[np.ix_(self._living, self._living)]
-        slowest = -np.linalg.eigvals(slopes).real.max(initial=-math.inf)
+        jacobian = self._jacobian[np.ix_(self._living, self._living)]
+        slowest = -np.linalg.eigvals(jacobian).real.max(initial=-math.inf)
         turnover = max(
             (self._levels.of[each].losses.sum() / self._total[each] for each in self._living),
             default=0,
@@ -106,11 +106,11 @@ class Soundness:
         cases, duration = self._cases, self._scenario.duration
         place = {state: row for row, state in enumerate(cases.tolist())}
         leaving = np.eye(len(cases)) / duration
-        for transition, slopes in zip(self._network.transitions, self._gradient, strict=True):
+        for transition, gradient in zip(self._network.transitions, self._gradient, strict=True):
             if (source := transition.source) in place:
-                leaving[place[source], place[source]] += slopes[source]
+                leaving[place[source], place[source]] += gradient[source]
                 if transition.target in place:
-                    leaving[place[source], place[transition.target]] -= slopes[source]
+                    leaving[place[source], place[transition.target]] -= gradient[source]
         infects = self._jacobian[np.ix_(self._carriers, cases)].sum(axis=0).clip(0)
         begins = self._jacobian[np.ix_(cases, self._carriers)].sum(axis=1).clip(0)
         stays = np.linalg.solve(leaving.T, begins)  # the time that a new case spends in each state
@@ -124,18 +124,16 @@ class Soundness:
         """Each pooled colony's variance over its mean, by the linear noise approximation."""
         changes = self._network.dense_stoichiometry[self._living]
         noise = changes * np.nan_to_num(self._field.flux(0.0, self._state)) @ changes.T
-        slopes = self._jacobian[np.ix_(self._living, self._living)]
-        variances = linalg.solve_continuous_lyapunov(slopes, -noise).diagonal()
+        jacobian = self._jacobian[np.ix_(self._living, self._living)]
+        variances = linalg.solve_continuous_lyapunov(jacobian, -noise).diagonal()
         return dict(zip(self._living, variances / self._state[self._living], strict=True))
 
     def _dependence(self) -> Iterator[str]:
         """A colony's total must go its own way, whoever is infected and whoever lives there."""
         colonies, levels = self._colonies, self._levels
-        counts = language.counts_in(*colonies.life_symbols)
-        read = {state for each in counts for state in language.counted_states(each)}
-        if others := read - colonies.colony_of.keys():
+        if others := language.states_read(*colonies.life_symbols) - colonies.colony_of.keys():
             yield f"the number of bugs depends on {colonies.names(others)}"
-        if any(map(language.is_everywhere, counts)):
+        if any(map(language.is_everywhere, language.counts_in(*colonies.life_symbols))):
             yield "the number of bugs depends on all houses together"
         for state, level in levels.of.items():
             total = level.mean[:, None] + 1
@@ -189,8 +187,7 @@ class Soundness:
     def _interlocking(self, state: int) -> float:
         """A chain is exact for a lone colony of single steps. Else it may err by variance/mean²."""
         colonies, level = self._colonies, self._levels.of[state]
-        counts = language.counts_in(*colonies.life_rates[state])
-        read = {each for count in counts for each in language.counted_states(count)}
+        read = language.states_read(*colonies.life_rates[state])
         steps = {abs(colonies.changes(each).get(state, 1)) for each in colonies.life_events}
         if steps == {1} and read.isdisjoint(set(self._living) - {state}):
             return 0.0
@@ -213,10 +210,7 @@ class Soundness:
         counts[self._held] = self._levels.counts[self._held]
         for state, carriers in colonies.infected.items():
             counts[list(carriers)] = _RARE * counts[state] / max(len(carriers), 1)
-        reads_held = [
-            any(held & set(language.counted_states(each)) for each in language.counts_in(*formulas))
-            for formulas in (rule.formulas for rule in network.rules)
-        ]
+        reads_held = [held & language.states_read(*rule.formulas) for rule in network.rules]
         transitions = [
             each
             for each in network.transitions

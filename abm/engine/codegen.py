@@ -7,18 +7,17 @@ constants, so a sweep compiles once, and Numba keeps the result on disk.
 import contextlib
 import functools
 import hashlib
-import secrets
 import sys
 import threading
 import types
 from collections.abc import Iterator
-from pathlib import Path
 
 import sympy
 
 from abm.engine import kernel
 from abm.engine.channels import Channel, Channels
 from chagas import language
+from chagas.files import write_text
 from chagas.language import Expr, bounds_source, to_python
 
 _HEADER = """# Generated from a model's rules.
@@ -160,7 +159,8 @@ def addresses(source: str) -> tuple[int, int]:
         if name not in sys.modules:
             path = kernel.compiled_code() / f"{name}.py"
             with contextlib.suppress(OSError):  # without the file, Numba only keeps no cache
-                _write(path, source)
+                if not path.exists():
+                    write_text(path, source)
             module = sys.modules[name] = types.ModuleType(name)
             try:
                 exec(compile(source, path, "exec"), vars(module))
@@ -168,14 +168,3 @@ def addresses(source: str) -> tuple[int, int]:
                 del sys.modules[name]
                 raise
     return sys.modules[name].rates.address, sys.modules[name].chances.address
-
-
-def _write(path: Path, source: str) -> None:
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{secrets.token_hex(8)}")
-        try:
-            partial.write_text(source, encoding="utf-8")
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)

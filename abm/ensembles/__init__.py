@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
-    from abm.ensembles.checkpoints import numpy_notes, numpy_versions, replacing
+    from abm.ensembles.checkpoints import numpy_notes, numpy_versions
     from abm.ensembles.clusters import cluster_client
     from abm.ensembles.compiling import compile_early
     from abm.ensembles.draws import (
@@ -44,7 +44,6 @@ __all__ = [
     "numpy_notes",
     "numpy_versions",
     "origin_notes",
-    "replacing",
     "steady_notes",
     "twin_of",
 ]

@@ -6,33 +6,16 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from abm.ensembles.jobs import Batch
 from chagas.errors import InputError
+from chagas.files import replacing, write_text
 
 FORMAT = 2  # its batches are laid out as in format 1, but that was before steady bugs
-
-
-@contextlib.contextmanager
-def replacing(path: Path, move: Callable[[Path, Path], object] = Path.replace) -> Iterator[Path]:
-    """Give a file to write, which takes the place of `path` only once it is whole."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        yield partial
-        with partial.open("r+b") as file:
-            os.fsync(file.fileno())
-        move(partial, path)
-    except OSError as error:
-        if error.errno is not None and error.filename is None:  # as after a write over a quota
-            error.filename = str(path)
-        raise
-    finally:
-        with contextlib.suppress(OSError):  # which would hide the first error
-            partial.unlink()
 
 
 class Checkpoints:
@@ -43,8 +26,7 @@ class Checkpoints:
         self.folder.mkdir(parents=True, exist_ok=True)
         marker = self.folder / "format.json"
         if not marker.exists():
-            with replacing(marker) as partial:
-                partial.write_text(json.dumps({"format": FORMAT}))
+            write_text(marker, json.dumps({"format": FORMAT}))
         if (version := _format(marker)) not in range(1, FORMAT + 1):
             raise InputError(f"{self.folder} has format {version}, not {FORMAT}: upgrade chagas.")
 

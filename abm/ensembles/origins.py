@@ -10,8 +10,8 @@ import llvmlite.binding
 import numba
 import numpy as np
 
-from abm.ensembles.checkpoints import replacing
 from abm.ensembles.clusters import RELEASE
+from chagas.files import write_text
 
 _NAME = "origin.json"
 
@@ -51,8 +51,7 @@ class Origin:
 
     def save(self) -> None:
         record = {name: value for name, value in vars(self).items() if name != "_path"}
-        with replacing(self._path) as partial:
-            partial.write_text(json.dumps(record, indent=1), "utf-8")
+        write_text(self._path, json.dumps(record, indent=1))
 
 
 def origin_notes(folder: Path) -> list[str]:

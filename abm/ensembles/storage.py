@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 
 import chagas
 from abm.engine import SimulationPlan
-from abm.ensembles.checkpoints import replacing
 from abm.ensembles.ensemble_files import MARK, put_in_place, tied_dataset
 from abm.ensembles.hdf5_streams import unfailing
 from abm.ensembles.jobs import Batch, BatchRunner
 from abm.ensembles.parameter_sets import method_notes
+from chagas.files import replacing
 
 FORMAT = 1
 _HEADROOM = 1_000_000  # bytes

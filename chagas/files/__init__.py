@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from chagas.files.sheet_names import SheetName, Sheets, sheets_by_file
     from chagas.files.surveys import read_survey
     from chagas.files.text_files import decode, read_bytes
+    from chagas.files.writing import replacing, write_text
 defer_imports(__name__)
 
 __all__ = [
@@ -26,5 +27,7 @@ __all__ = [
     "read_draws",
     "read_houses",
     "read_survey",
+    "replacing",
     "sheets_by_file",
+    "write_text",
 ]

@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import chagas
-from abm.ensembles import replacing
 from chagas import Scenario, units
+from chagas.files import replacing
 from compare.reports import saving
 from compare.statistics import Estimate
 from deterministic import analysis

@@ -17,8 +17,9 @@ import pandas as pd
 
 import chagas
 from abm import ensembles
-from abm.ensembles import numpy_notes, numpy_versions, origin_notes, replacing
+from abm.ensembles import numpy_notes, numpy_versions, origin_notes
 from chagas import InputError, Scenario, models
+from chagas.files import replacing, write_text
 from chagas.scenarios import essence
 from experiments.options import Output
 
@@ -75,8 +76,7 @@ class Folder:
     def write_scenario(
         self, scenario: Scenario, name: str = "scenario.toml", top: str = ""
     ) -> None:
-        with replacing(self.file(name)) as partial:
-            partial.write_text(top + chagas.to_toml(scenario), encoding="utf-8")
+        write_text(self.file(name), top + chagas.to_toml(scenario))
 
     def write_page(self, page: Any) -> Path:
         self.written |= {
@@ -222,8 +222,7 @@ def _manifest(path: Path) -> dict[str, Any]:
 
 
 def _save(path: Path, manifest: dict[str, Any]) -> None:
-    with replacing(path / _OWN / "run.json") as partial:
-        partial.write_text(json.dumps(manifest))
+    write_text(path / _OWN / "run.json", json.dumps(manifest))
 
 
 def _clear_the_rest(folder: Folder, earlier_files: Any) -> None:

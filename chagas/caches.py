@@ -4,22 +4,30 @@ import atexit
 import contextlib
 import functools
 import hashlib
+import importlib.metadata
 import logging
 import os
 import shutil
 import stat
+import sys
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import llvmlite.binding
-import numba
-import numpy as np
 import platformdirs
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.ccallback import CFunc
-from numba.core.compiler_lock import global_compiler_lock
+
+from chagas.lazy import defer_imports
+
+if TYPE_CHECKING:
+    import llvmlite.binding as llvm
+    import numba
+    import numpy as np
+
+    import chagas.numba_internals as numba_internals
+defer_imports(__name__)
+
+_INTERNALS = Path(__file__).with_name("numba_internals.py")
 
 
 @functools.cache
@@ -41,40 +49,35 @@ class CodeCache:
     """The cache of what is compiled from some source files. An edit to any of them empties it."""
 
     def __init__(self, name: str, sources: Iterable[Path]) -> None:
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-        self._name = f"{name}-{digest[:16]}"
+        # Numba writes an index before its data, and numbers its data files from 1. In a folder
+        # shared with other compilers or processors, a kill or a race between the two writes would
+        # leave the index naming other code.
+        versions = map(importlib.metadata.version, ("numba", "numpy"))
+        target = sys.implementation.cache_tag, *versions, llvm.get_host_cpu_name()
+        texts = [path.read_bytes() for path in (*sources, _INTERNALS)]
+        self._name = f"{name}-{hashlib.sha256(repr((target, texts)).encode()).hexdigest()[:16]}"
 
     def folder(self) -> Path:
-        """Return the folder for this code, as these libraries compile it for this processor.
-
-        Numba writes an index before its data, and numbers its data files from 1. In a shared
-        folder, a kill or a race between the two writes would leave the index naming other code.
-        """
-        target = f"{numba.__version__}-{np.__version__}-{llvmlite.binding.get_host_cpu_name()}"
-        return root() / self._name / target
+        """Return the folder for this code, as these libraries compile it for this processor."""
+        folder = root() / self._name
+        with contextlib.suppress(OSError):
+            folder.mkdir(exist_ok=True)
+        return folder
 
     def njit(self, function: Callable[..., Any], **options: Any) -> Any:
         """Do as `numba.njit(cache=True)` does, with the cache in our folder."""
+        if numba.config.DISABLE_JIT:  # compiled arithmetic gives no warnings either
+            return np.errstate(all="ignore")(function)
         dispatcher = numba.njit(**options)(function)
-        dispatcher._cache = _cache_for(function, self.folder())
+        numba_internals.cache_in(self.folder(), dispatcher)
         return dispatcher
-
-    def cfunc(self, signature: Any, **options: Any) -> Callable[[Callable[..., Any]], Any]:
-        """Do as `numba.cfunc(cache=True)` does, with the cache in our folder."""
-
-        def compile_(function: Callable[..., Any]) -> Any:
-            callback = CFunc(function, (signature.args, signature.return_type), {}, options)
-            callback._cache = _cache_for(function, self.folder())
-            callback.compile()
-            return callback
-
-        return compile_
 
 
 def place_font_cache() -> None:
     """Have Matplotlib's cache follow ours out of the home folder.
 
-    Its one setting also moves its styles, so it is left alone for a user who has some.
+    That takes a setting for the whole process, so only the command calls this. The setting also
+    moves Matplotlib's styles, so it is left alone for a user who has some.
     """
     homes = (platformdirs.user_config_dir("matplotlib"), os.path.expanduser("~/.matplotlib"))  # noqa: PTH111
     has_styles = any(
@@ -84,36 +87,6 @@ def place_font_cache() -> None:
     )
     if root() != _usual_root() and not has_styles:
         os.environ.setdefault("MPLCONFIGDIR", str(root() / "matplotlib"))
-
-
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # damage shows as any error of unpickling
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):  # a quota, or a damaged index that cannot be replaced
-            super().save_overload(signature, compiled)
-
-
-def _cache_for(function: Callable[..., Any], folder: Path) -> Any:
-    if not _is_writable(folder):
-        return NullCache()
-    # Numba reads its setting when a cache is made, so the user's own functions never see ours.
-    with global_compiler_lock:
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            cache = _ForgivingCache(function)
-        except (RuntimeError, UnicodeError):  # the source has no file, or its path is not UTF-8
-            return NullCache()
-        finally:
-            numba.config.CACHE_DIR = theirs
-    # Anywhere else, as Numba may fall back to, it would outlive a change to the sources.
-    return cache if Path(cache.cache_path).is_relative_to(folder) else NullCache()
 
 
 def _usual_root() -> Path:

@@ -23,14 +23,9 @@ from chagas.language import Expr, bounds_source, to_python
 _HEADER = """# Generated from a model's rules.
 from math import nan
 
-from numba import float64, int64, types
-
-from abm.engine.kernel.arithmetic import FUNCTIONS
-from abm.engine.kernel.caches import cached_cfunc
+from abm.engine.kernel.compiling import FUNCTIONS, generated
 
 globals().update(FUNCTIONS)
-row = types.CPointer(float64)
-compiled = cached_cfunc(float64(row, row, row, row, float64, float64, int64), error_model="numpy")
 """
 _ROUNDING = 1e-12  # a rate or chance this far below zero is zero, rounded
 _compiling = threading.Lock()
@@ -48,7 +43,7 @@ class Program:
 
     def _rates(self) -> Iterator[str]:
         channels = list(enumerate(self._channels.all))
-        yield "@compiled\ndef rates(y, c, exact, out, start, end, every):"
+        yield "@generated\ndef rates(y, c, exact, out, start, end, every):"
         yield from _indented(self._block([each for each in channels if not each[1].slow], "fast"))
         yield "    if every:"
         yield from _indented(self._block([each for each in channels if each[1].slow], "slow"), 2)
@@ -85,7 +80,7 @@ class Program:
         return code
 
     def _chances(self) -> Iterator[str]:
-        yield "@compiled\ndef chances(y, c, totals, out, start, end, channel):"
+        yield "@generated\ndef chances(y, c, totals, out, start, end, channel):"
         for rule in self._channels.network.rules:
             if len(rule.outcomes) == 1:
                 continue
@@ -154,11 +149,11 @@ def _indented(lines: list[str] | Iterator[str], levels: int = 1) -> Iterator[str
 @functools.cache
 def addresses(source: str) -> tuple[int, int]:
     """Compile generated source, or load it from the cache, and return its functions' addresses."""
-    name = f"chagas_rates_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    name = f"rates_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
     with _compiling:
         if name not in sys.modules:
-            path = kernel.compiled_code() / f"{name}.py"
-            with contextlib.suppress(OSError):  # without the file, Numba only keeps no cache
+            path = kernel.CACHE.folder() / f"{name}.py"
+            with contextlib.suppress(OSError):  # the file is only for tracebacks and debuggers
                 if not path.exists():
                     write_text(path, source)
             module = sys.modules[name] = types.ModuleType(name)

@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numba
 import numpy as np
 
 from abm.engine import kernel, placement
@@ -15,6 +14,7 @@ from abm.engine.placement import Counts
 from abm.engine.plan import SimulationPlan
 from chagas import language, limits, round_off
 from chagas.errors import InputError, quoted
+from chagas.numba_internals import specialised
 from chagas.scenarios import Event
 from deterministic.numerics import bad_rate, in_a_house
 
@@ -233,9 +233,7 @@ class ReusedReplicate(Replicate):
         parts = (*m, *m.bulk_choice, *(m.ledger if plan.accounts else ()))
         self._blank = [(each, each.copy()) for each in parts if isinstance(each, np.ndarray)]
         # Numba takes longer to tell the handle's type than a short leg takes to run.
-        self._advance_typed = kernel.advance.compile(
-            (numba.typeof(self.handle), numba.float64, numba.float64)
-        )
+        self._advance_typed = specialised(kernel.advance, self.handle, 0.0, 0.0)
 
     def become(self, seed: int, replicate: int) -> None:
         """Be as a new `Replicate` with the `generator` of these two."""

@@ -8,11 +8,13 @@ import logging
 import os
 import subprocess
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING
+
+from numba.extending import is_jitted
 
 import chagas
 from abm.engine import Replicate, SimulationPlan, generator, kernel
+from chagas.caches import root
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
@@ -30,13 +32,15 @@ def compile_early() -> None:
 
     A thread would not do: Numba holds the GIL, and changes the filters of warnings as it works.
     """
-    if _early or _is_compiled() or not kernel.advance.stats.cache_path or joblib.cpu_count() < 2:
+    can_be_kept = os.access(kernel.CACHE.folder(), os.W_OK)
+    if _early or _is_compiled() or not can_be_kept or joblib.cpu_count() < 2:
         return
+    same_code_and_cache = {"PYTHONPATH": os.pathsep.join(sys.path), "CHAGAS_CACHE": str(root())}
     with contextlib.suppress(OSError):  # then this process compiles it
         _early.append(
             subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],
-                env=os.environ | _same_code_and_cache(),
+                env=os.environ | same_code_and_cache,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -72,13 +76,9 @@ def _stop_early() -> None:
 
 
 def _is_compiled() -> bool:
-    folder = kernel.advance.stats.cache_path
-    return bool(kernel.advance.signatures or (folder and any(Path(folder).glob("*.advance-*.nbc"))))
-
-
-def _same_code_and_cache() -> dict[str, str]:
-    cache = kernel.compiled_code().parents[1]
-    return {"PYTHONPATH": os.pathsep.join(sys.path), "CHAGAS_CACHE": str(cache)}
+    """Say whether there is nothing to wait for, as there is not with NUMBA_DISABLE_JIT."""
+    is_loaded = not is_jitted(kernel.advance) or kernel.advance.signatures
+    return bool(is_loaded) or any(kernel.CACHE.folder().glob("*.advance-*.nbc"))
 
 
 if __name__ == "__main__":  # one kernel serves all models, so any will do

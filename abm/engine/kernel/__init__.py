@@ -1,6 +1,6 @@
 """The compiled scheduler that both engines run on. It knows no model: rates come by pointer."""
 
-from abm.engine.kernel.caches import compiled_code
+from abm.engine.kernel.compiling import CACHE
 from abm.engine.kernel.entry import advance, inspect, make_handle, shift
 from abm.engine.kernel.ledger import Ledger
 from abm.engine.kernel.machine import (
@@ -42,6 +42,7 @@ __all__ = [
     "AGENT_DECIDES",
     "BAD_CHANCE",
     "BAD_RATE",
+    "CACHE",
     "CHANNEL",
     "ESTABLISHED",
     "EXTINCT",
@@ -68,7 +69,6 @@ __all__ = [
     "Tables",
     "advance",
     "choose_bulk",
-    "compiled_code",
     "inspect",
     "make_handle",
     "outflow",

@@ -1,15 +1,15 @@
 """The functions through which Python drives the kernel."""
 
-import functools
 import math
+from dataclasses import make_dataclass
+from typing import Any
 
 import numba
 import numpy as np
 from numba.experimental import structref
 
-from abm.engine.kernel.caches import cached_njit
+from abm.engine.kernel.compiling import entry_point, inlined
 from abm.engine.kernel.exact import run_exactly
-from abm.engine.kernel.inlining import inlined
 from abm.engine.kernel.leap import leap
 from abm.engine.kernel.ledger import post, turn_to
 from abm.engine.kernel.machine import (
@@ -41,8 +41,10 @@ class Handle(structref.StructRefProxy):  # type: ignore[misc]
     """Tables, machine and generator as one pointer, which is far cheaper to pass than they are."""
 
 
+_PARTS = ["tables", "machine", "rng"]
 structref.register(_HandleType)
-structref.define_proxy(Handle, _HandleType, ["tables", "machine", "rng"])
+structref.define_proxy(Handle, _HandleType, _PARTS)
+_bundle: Any = make_dataclass("Handle", _PARTS) if numba.config.DISABLE_JIT else Handle
 
 
 @inlined
@@ -77,22 +79,20 @@ def _advance(t: Tables, m: Machine, rng: np.random.Generator, end: float, pause:
             return PAUSED
 
 
-_entry_point = functools.partial(cached_njit, nogil=True)
-
-
-@_entry_point
+@entry_point
 def make_handle(tables: Tables, machine: Machine, rng: np.random.Generator) -> Handle:
     """Bundle a replicate's parts."""
-    return Handle(tables, machine, rng)
+    handle: Handle = _bundle(tables, machine, rng)
+    return handle
 
 
-@_entry_point
+@entry_point
 def advance(handle: Handle, end: float, pause: float) -> int:
     """Run toward `end`, but not past `pause`, and return why it stopped."""
     return _advance(handle.tables, handle.machine, handle.rng, end, pause)
 
 
-@_entry_point
+@entry_point
 def shift(handle: Handle, house: int, column: int, number: float) -> None:
     """Change the count of a state or a counter in a house."""
     t, m = handle.tables, handle.machine
@@ -107,7 +107,7 @@ def shift(handle: Handle, house: int, column: int, number: float) -> None:
         m.tally[STALE] += 1
 
 
-@_entry_point
+@entry_point
 def inspect(handle: Handle, house: int, channel: int) -> bool:
     """Write to `scratch` a channel's chances, or with channel -1 the house's rates."""
     t, m = handle.tables, handle.machine

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.engine.kernel.inlining import inlined
+from abm.engine.kernel.compiling import inlined, prefetch
 from abm.engine.kernel.machine import (
     AGENT_DECIDES,
     BAD_CHANCE,
@@ -24,7 +24,6 @@ from abm.engine.kernel.machine import (
     chances_at,
     ending,
     post_transition,
-    prefetch,
     rates_between,
     refresh,
     refresh_all,

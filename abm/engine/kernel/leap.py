@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from abm.engine.kernel.inlining import inlined
+from abm.engine.kernel.compiling import inlined
 from abm.engine.kernel.machine import (
     BAD_CHANCE,
     BAD_RATE,

@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engine.kernel.inlining import inlined
+from abm.engine.kernel.compiling import inlined
+from chagas.numba_internals import passed_whole
 
 _Floats = NDArray[np.float64]
 
 CHANGE, BY_TIME, BY_DISCOUNTED_TIME = range(3)  # the sums of `Ledger.entries`
 
 
+@passed_whole
 class Ledger(NamedTuple):
     """It has no pages if none is kept. After the kernel's columns come the counts of houses."""
 

@@ -7,16 +7,13 @@ with list i at `start[i]:start[i + 1]`.
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from abm.engine.kernel.inlining import inlined
+from abm.engine.kernel.compiling import call, inlined
 from abm.engine.kernel.ledger import Ledger, post, post_house, turn_to
 from abm.engine.kernel.partition import BulkChoice, BulkRules
+from chagas.numba_internals import passed_whole
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negatives
@@ -33,6 +30,7 @@ SIMPLE_CHANGES = 3
 SLICE = 2**23  # events between returns to Python, so that Ctrl-C is heard
 
 
+@passed_whole
 class Tables(NamedTuple):
     """What stays the same in every replicate."""
 
@@ -68,6 +66,7 @@ class Tables(NamedTuple):
     anywhere: float  # the chance that a move ends in any other house, before `shares` apply
 
 
+@passed_whole
 class Machine(NamedTuple):
     """The state of one replicate."""
 
@@ -93,45 +92,6 @@ class Machine(NamedTuple):
 signed: Any = np.int64  # Numba would take a mix of signed and unsigned indices for a float
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def prefetch(_: Any, row: Any, place: Any) -> Any:
-    """Hint that an element will soon be read. It may lie outside the row."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        address = builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(8).as_pointer())
-        options = [ir.IntType(32)(each) for each in (0, 3, 1)]  # for reading, to keep, as data
-        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (address, *options)])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *options])
-        return context.get_dummy_value()
-
-    return numba.void(row, numba.int64), generate
-
-
-def _call(_: Any, address: Any, *arguments: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        plain = [
-            context.make_array(kind)(context, builder, value).data
-            if isinstance(kind, numba.types.Array)
-            else value
-            for kind, value in zip(signature.args[1:], values[1:], strict=True)
-        ]
-        function = ir.FunctionType(ir.DoubleType(), [value.type for value in plain])
-        return builder.call(builder.inttoptr(values[0], function.as_pointer()), plain)
-
-    rows, floats = arguments[:4], (numba.float64,) * 2
-    return numba.float64(numba.int64, *rows, *floats, numba.int64), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def call(
-    context: Any, address: Any, a: Any, b: Any, c: Any, out: Any, start: Any, end: Any, which: Any
-) -> Any:
-    """Call a generated function by its address, so that one cached kernel serves every model."""
-    return _call(context, address, a, b, c, out, start, end, which)
-
-
 @inlined
 def rates_between(
     t: Tables, m: Machine, house: int, out: Floats, start: float, end: float, every: bool
@@ -141,17 +101,15 @@ def rates_between(
     The bounds are the rates themselves unless they change with time. Without `every`, the slow
     channels keep their values. The total is NaN if any rate is negative.
     """
-    counts, constants = m.counts[house], m.constants[house]
-    total: float = call(t.rates_at, counts, constants, m.exact[house], out, start, end, int(every))
-    return total
+    rows = m.counts[house], m.constants[house], m.exact[house], out
+    return call(t.rates_at, rows, start, end, int(every))
 
 
 @inlined
 def chances_at(t: Tables, m: Machine, house: int, channel: int, now: float) -> bool:
     """Write the chance of each outcome to `scratch`, and say whether they are valid."""
-    counts, constants = m.counts[house], m.constants[house]
-    total: float = call(t.chances_at, counts, constants, m.totals, m.scratch, now, now, channel)
-    if not abs(total - 1) < 1e-9:
+    rows = m.counts[house], m.constants[house], m.totals, m.scratch
+    if not abs(call(t.chances_at, rows, now, now, channel) - 1) < 1e-9:
         m.tally[HOUSE], m.tally[CHANNEL] = house, channel
         return False
     return True

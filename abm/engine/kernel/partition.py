@@ -9,6 +9,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from chagas.numba_internals import INLINE, passed_whole
+
 ABUNDANT = 20.0  # the fewest individuals in a state that a flow in bulk may change
 TURNOVER = 0.6  # the greatest share of a column that may leave it in a step
 EXACT_TRAFFIC = 0.02  # the greatest share of such a state that exact events may change in a step
@@ -21,9 +23,10 @@ MAY_READ, MAY_CHANGE = 1.0, 2.0
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.uint32]
 _Flags = NDArray[np.bool_]
-_also_compiled: Any = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
+_also_compiled: Any = register_jitable(**INLINE)
 
 
+@passed_whole
 class BulkRules(NamedTuple):
     """What the choice needs to know of a model. List i lies at `start[i]:start[i + 1]`."""
 
@@ -41,6 +44,7 @@ class BulkRules(NamedTuple):
     traffic: _Floats  # and by how much
 
 
+@passed_whole
 class BulkChoice(NamedTuple):
     """The choice for one house."""
 

@@ -16,7 +16,9 @@ from tests.support import ROOT, arrivals
 PACKAGES = ["chagas", "deterministic", "abm", "compare", "experiments"]
 # This compiles the rates and one entry point of the kernel, which is all that a quick test can.
 START = """
-import abm, chagas, matplotlib, numba
+import chagas.caches
+chagas.caches.place_font_cache()
+import abm, matplotlib, numba
 from abm.engine.kernel import entry
 from abm.engine.plan import SimulationPlan
 from abm.engine.replicate import Replicate, generator
@@ -50,9 +52,11 @@ def test_one_setting_places_all_our_caches_and_not_the_users(tmp_path, read_only
     ended = python(script, cwd=tmp_path, **read_only | {"CHAGAS_CACHE": cache})
     kernel, fonts, users = map(Path, ended.stdout.splitlines())
     assert kernel.is_relative_to(cache) and list(kernel.glob("*.nbc"))
-    assert list(cache.rglob("chagas_rates_*.nbc"))
+    assert list(cache.rglob("rates_*.nbc"))
     assert fonts.is_relative_to(cache)
     assert users == tmp_path / "__pycache__"
+    # Windows allows 260 characters, of which a usual root takes 60 and a partial file 21 more.
+    assert max(len(str(path.relative_to(cache))) for path in cache.rglob("*")) <= 80
     assert ended.stderr == ""
     assert not list((tmp_path / "temporary").iterdir())
 
@@ -66,7 +70,7 @@ def test_an_edit_to_any_part_of_the_kernel_moves_its_cache(tmp_path, read_only):
     script = "from abm.engine.kernel import entry; print(entry.advance.stats.cache_path)"
     edited = Path(python(script, cwd=tmp_path, **read_only).stdout.strip())
     assert edited.is_relative_to(tmp_path / "temporary")  # for want of a home
-    assert edited.parts[-3] != Path(entry.advance.stats.cache_path).parts[-3]
+    assert edited.name != Path(entry.advance.stats.cache_path).name
 
 
 @pytest.mark.slow

@@ -1,0 +1,97 @@
+"""How the kernel and a model's rates are compiled, and how the one calls the other.
+
+With NUMBA_DISABLE_JIT=1 nothing is compiled, and a debugger can step through both.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic, register_jitable
+
+from chagas import numba_internals
+from chagas.caches import CodeCache
+from chagas.language import intervals
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_POINTER = ir.IntType(8).as_pointer()
+
+# Every file whose code is compiled into the kernel or into a model's rates.
+CACHE = CodeCache("kernel", [*sorted(Path(__file__).parent.glob("*.py")), Path(intervals.__file__)])
+
+# What generated functions call: plain arithmetic, and the same on intervals.
+FUNCTIONS: dict[str, Any] = {
+    name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh", "minimum", "maximum")
+}
+for _name, _function in inspect.getmembers(intervals, inspect.isfunction):
+    if _function.__module__ == intervals.__name__:
+        FUNCTIONS[_name] = register_jitable(error_model="numpy")(_function)
+
+entry_point = functools.partial(CACHE.njit, nogil=True)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a part of the kernel, which must allocate nothing, into the entry points."""
+    compiled: _Function = numba.njit(**numba_internals.INLINE_ONLY)(function)
+    return compiled
+
+
+def generated(function: Callable[..., float]) -> Any:
+    """Compile one of a model's two functions. `call` takes the `address` of the result."""
+    if numba.config.DISABLE_JIT:
+        return SimpleNamespace(address=function)
+    row, time = numba.types.CPointer(numba.float64), numba.float64
+    signature = numba.float64(row, row, row, row, time, time, numba.int64)
+    return numba_internals.cfunc_cached_in(CACHE.folder(), function, signature)
+
+
+if numba.config.DISABLE_JIT:
+
+    def call(address: Any, rows: Any, start: float, end: float, which: int) -> float:
+        return np.float64(address(*rows, np.float64(start), np.float64(end), which))
+
+    def prefetch(row: Any, place: int) -> None:
+        pass
+
+else:
+
+    @inlined
+    def call(address: Any, rows: Any, start: float, end: float, which: int) -> float:
+        """Call a generated function by its address, so that one kernel serves every model."""
+        a, b, c, d = rows
+        pointers = a.ctypes.data, b.ctypes.data, c.ctypes.data, d.ctypes.data
+        total: float = _call(address, pointers, start, end, which)
+        return total
+
+    @inlined
+    def prefetch(row: Any, place: int) -> None:
+        """Hint that an element will soon be read. It may lie outside the row."""
+        _prefetch(np.int64(row.ctypes.data) + row.itemsize * place)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(_: Any, address: Any, pointers: Any, start: Any, end: Any, which: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = [builder.inttoptr(builder.extract_value(values[1], n), _POINTER) for n in range(4)]
+        arguments = [*rows, *values[2:]]
+        kind = ir.FunctionType(ir.DoubleType(), [each.type for each in arguments])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
+
+    return numba.float64(numba.int64, pointers, numba.float64, numba.float64, numba.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        options = [ir.IntType(32)(each) for each in (0, 3, 1)]  # for reading, to keep, as data
+        arguments = [builder.inttoptr(values[0], _POINTER), *options]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind), arguments)
+
+    return numba.void(numba.int64), generate

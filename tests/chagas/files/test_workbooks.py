@@ -1,10 +1,17 @@
+import datetime
 import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
+from openpyxl.chart import BarChart
+from openpyxl.utils import datetime as dates
 
 import chagas
 from chagas import InputError
+from chagas.files import workbooks
+from chagas.files.cells import cleaned
 from chagas.files.house_tables import read_houses
 from tests.support import ROOT
 
@@ -208,3 +215,46 @@ def test_a_format_does_not_multiply_a_count(workbook):
         assert read_houses(path, {}).residents == (4, 6)
     with pytest.raises(InputError, match=r"row 2.*is a percentage"):
         read_houses(workbook(HOUSES, change=formatted("D2", "0%")), {})
+
+
+@pytest.mark.parametrize("epoch", [dates.WINDOWS_EPOCH, dates.MAC_EPOCH])
+@pytest.mark.parametrize("iso_dates", [False, True])
+def test_every_kind_of_cell_is_read_as_openpyxl_reads_it(workbook, epoch, iso_dates):
+    day = datetime.datetime(2019, 1, 4)
+    rich = CellRichText("rich ", TextBlock(InlineFont(b=True), "text"))
+    rows = [
+        [1, -2.5, 1e-20, 10**15, True, False, None, "#N/A", " año ", "007", "a&<b", rich],
+        [],
+        [None, day, day.date(), day.replace(hour=6), datetime.time(9), datetime.timedelta(1.5)],
+    ]
+
+    def change(sheet):
+        sheet.parent.epoch, sheet.parent.iso_dates = epoch, iso_dates
+        sheet["AB9"], sheet["AB9"].number_format = 43469, "d-mmm"  # the age band 1-4, mistaken
+        sheet.parent.create_chartsheet("chart", 0).add_chart(BarChart())
+        sheet.parent.create_sheet("second")["B2"] = 5
+
+    path = workbook(rows, change=change)
+    book, read = openpyxl.load_workbook(path), workbooks.sheets(path.read_bytes(), path)
+    assert [sheet.name for sheet in read] == ["Sheet", "second"]
+    for sheet in read:
+        cells = {(n, i): cell for n, row in sheet.rows for i, cell in enumerate(row) if cell != ""}
+        assert cells == {
+            (cell.row, cell.column - 1): cleaned([cell.value])[0]
+            for row in book[sheet.name]
+            for cell in row
+            if cell.value is not None
+        }
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"</worksheet>", b'<extLst><ext uri="{CCE6A557-97BC-4b89}"/></extLst></worksheet>'),
+        (b"cellStyles", b"unknown"),
+        (b'Target="/xl/worksheets', b'Target="worksheets'),
+        (b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"),
+    ],
+)
+def test_what_other_programs_write_is_read_without_a_warning(workbook, old, new):
+    assert counts(rewritten(workbook(COUNTS), old, new)) == [[0, 100, 2], [10, 50, 20]]

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from chagas.caches import place_font_cache as _place_font_cache
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
@@ -12,8 +11,6 @@ if TYPE_CHECKING:
     from abm.model import ChagasModel
     from chagas.errors import FailedReplicates
 defer_imports(__name__)
-
-_place_font_cache()
 
 __all__ = [
     "ChagasModel",

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import abm as _abm  # noqa: F401, as it places Matplotlib's font cache
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,13 +17,14 @@ from experiments.options import Cores, Output, Source, flattened, legible, text
 
 if TYPE_CHECKING:
     import abm.ensembles as ensembles
+    import chagas.caches as caches
     import experiments.commands.listing as listing
     import experiments.commands.reading as reading
     import experiments.commands.reproduction as reproduction
     import experiments.commands.simulation as simulation
     import experiments.commands.theory as theory
     import experiments.commands.uncertainty as uncertainty
-defer_imports(__name__, freeze=True)
+defer_imports(__name__)
 
 HouseholdTheory = Annotated[
     bool,
@@ -249,11 +251,21 @@ def _compile_early(cores: Cores) -> None:
         ensembles.compile_early()
 
 
-def main() -> None:
-    """Exit with 0 when the work was done, 2 for bad input, and 1 for any other failure."""
+def _set_up_process() -> None:
+    """Change what a program may for its whole process, and a library may not."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a character
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(50_000)  # or the collector searches in vain among all that is imported
     atexit.register(gc.freeze)  # the system frees memory faster than the collector does
+    caches.place_font_cache()
+    warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in another script
+    # A worker whose caches have filled is renewed between batches, which loses nothing.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+
+
+def main() -> None:
+    """Exit with 0 when the work was done, 2 for bad input, and 1 for any other failure."""
+    _set_up_process()
     try:
         app()
     except (ValueError, RuntimeError, OSError) as error:

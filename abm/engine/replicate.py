@@ -232,7 +232,7 @@ class ReusedReplicate(Replicate):
         m = self.machine
         parts = (*m, *m.bulk_choice, *(m.ledger if plan.accounts else ()))
         self._blank = [(each, each.copy()) for each in parts if isinstance(each, np.ndarray)]
-        # Numba takes longer to tell the handle's type than a short leg takes to run.
+        # Numba takes longer to tell the handle's type than a short interval takes to run.
         self._advance_typed = specialised(kernel.advance, self.handle, 0.0, 0.0)
 
     def become(self, seed: int, replicate: int) -> None:

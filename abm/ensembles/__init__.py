@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
-    from abm.ensembles.checkpoints import numpy_notes, numpy_versions
-    from abm.ensembles.clusters import cluster_client
     from abm.ensembles.compiling import compile_early
     from abm.ensembles.draws import (
         HOUSEHOLD_THEORY_SECONDS,
@@ -17,8 +15,8 @@ if TYPE_CHECKING:
     )
     from abm.ensembles.jobs import Batch
     from abm.ensembles.locks import MARKER, locked
-    from abm.ensembles.origins import origin_notes
     from abm.ensembles.parameter_sets import ParameterSets, Trial
+    from abm.ensembles.provenance import saved_work_notes
     from abm.ensembles.running import Running, has_own_agents
     from abm.ensembles.simulation import EnsembleRun, fates
     from abm.ensembles.steady_choice import choose_steady, steady_notes
@@ -36,14 +34,11 @@ __all__ = [
     "TwinnedRun",
     "about_the_draw",
     "choose_steady",
-    "cluster_client",
     "compile_early",
     "fates",
     "has_own_agents",
     "locked",
-    "numpy_notes",
-    "numpy_versions",
-    "origin_notes",
+    "saved_work_notes",
     "steady_notes",
     "twin_of",
 ]

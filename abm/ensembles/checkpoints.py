@@ -1,6 +1,5 @@
 """Finished batches on disk, so that an interrupted run goes on where it stopped."""
 
-import contextlib
 import io
 import json
 import math
@@ -98,13 +97,6 @@ def numpy_notes(versions: Iterable[str]) -> list[str]:
         f"{np.__version__}. They are valid, but the seed may give other numbers in a fresh run."
         for version in sorted(set(versions) - {np.__version__})
     ]
-
-
-def numpy_versions(folder: Path) -> Iterator[str]:
-    """Yield those that are recorded in a folder of checkpoints. The first release kept none."""
-    for path in folder.glob("*/[0-9]*.npz"):
-        with contextlib.suppress(Exception), path.open("rb") as stream, np.load(stream) as file:
-            yield from set(file["numpy"].tolist())
 
 
 def _wanted(batch: Batch, name: str, among: range) -> np.ndarray:

@@ -30,14 +30,14 @@ from chagas.scenarios import essence
 _OWN = {"abm", "chagas", "compare", "deterministic"}
 _LIBRARIES = {"mesa", "networkx", "numba", "numpy", "pandas", "scipy", "sympy", "xarray"}
 # Names in libraries through which code reaches files, the environment, or code not named in it.
-_WAYS_OUT = re.compile(
+_IO_NAMES = re.compile(
     r"open(_\w+)?|read_\w+|load(txt|mat|_npz)?|genfromtxt|fromfile|memmap|mmread|Excel\w+|"
     r"HDFStore|\w*(Zip|Gzip|Tar)File|FileIO|\w*ConfigParser|scenario|listdir|scandir|glob|"
     r"getlines?|[cC]onnect(ion)?|urlopen|input|stdin|argv|environb?|getenv|expandvars|"
     r"[pP]open|run|check_output|eval|exec|globals|__import__|import_module|modules|run_path|"
     r"_getframe|currentframe"
 )
-_METHODS_OUT = {"open", "read_text", "read_bytes", "iterdir", "glob", "exists", "__globals__"}
+_IO_METHODS = {"open", "read_text", "read_bytes", "iterdir", "glob", "exists", "__globals__"}
 _BOOKKEEPING = {
     *("__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"),
     *("__annotations__", "__annotate__", "__annotate_func__", "__annotations_cache__"),
@@ -148,8 +148,8 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
         *imported,
         *(each for cell in enclosed for each in cell),
     ]
-    if ways_out := attributes & _METHODS_OUT:
-        raise Opaque(f"what it reads through {min(ways_out)}")
+    if io_methods := attributes & _IO_METHODS:
+        raise Opaque(f"what it reads through {min(io_methods)}")
     yield outside, imported, list(_library_attributes(near, sorted(attributes)))
 
 
@@ -190,13 +190,13 @@ def _imports(function: types.FunctionType, steps: list[dis.Instruction]) -> Iter
 
 
 def _library_attributes(values: list[Any], names: list[str]) -> Iterator[str]:
-    """Refuse a way out that the names can take through a library's module, such as `np.load`."""
+    """Refuse input that the names can read through a library's module, such as `np.load`."""
     modules = [v for v in values if isinstance(v, types.ModuleType) and _library(v.__name__)]
     for module in modules:  # grows by the submodules that are named
         is_own = _library(module.__name__) in _OWN  # whose names are imported on first use
         for name in names:
             found = getattr(module, name, None) if is_own else vars(module).get(name)
-            if found is not None and _WAYS_OUT.fullmatch(name):
+            if found is not None and _IO_NAMES.fullmatch(name):
                 raise Opaque(f"what it reads through {module.__name__}.{name}")
             if isinstance(found, types.ModuleType) and found not in modules:
                 modules.append(found)
@@ -226,14 +226,15 @@ def _object_parts(value: Any) -> Iterable[Any]:
     if isinstance(value, functools.cached_property):
         return kind, value.func
     if isinstance(value, types.MethodType):
-        if (name := getattr(value, "__name__", "")) in _METHODS_OUT:
+        if (name := getattr(value, "__name__", "")) in _IO_METHODS:
             raise Opaque(f"what it reads through {name}")
         return value.__func__, value.__self__
     if isinstance(value, weakref.ref):
         return [value()]
     if is_jitted(value):
         return value.py_func, repr(value.targetoptions), repr(value.locals)
-    if value is np.random.mtrand._rand:  # SciPy's distributions hold it, though given an `rng`
+    # SciPy's distributions hold it, though given an `rng`.
+    if value is getattr(np.random.random, "__self__", None):
         return ["NumPy's global generator"]
     if value is os.environ:
         raise Opaque("the environment")
@@ -269,7 +270,7 @@ def _contents(cell: types.CellType) -> tuple[Any, ...]:
 
 def _named(value: Any, module: Any) -> tuple[Any, ...]:
     name = getattr(value, "__qualname__", None) or getattr(value, "__name__", "")
-    if _WAYS_OUT.fullmatch(name):
+    if _IO_NAMES.fullmatch(name):
         raise Opaque(f"what it reads through {name}")
     return _library(module), module, name
 

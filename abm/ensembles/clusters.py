@@ -5,17 +5,19 @@ import hashlib
 import itertools
 import logging
 import pickle
+import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
 from abm.ensembles.jobs import Batch, Runner, Task, unpacked
-from chagas.errors import InputError, quoted
+from chagas.errors import InputError
 
-_CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 5  # between looks at whether the cluster has workers
-_KEPT = "Finished batches are kept, if there are checkpoints."
+KEPT = "Finished batches are kept, if there are checkpoints."
+_pickling = threading.Lock()
 
 
 def _release() -> str:
@@ -30,6 +32,19 @@ def _release() -> str:
 
 
 RELEASE = _release()  # taken on import, so that it is that of the code in memory
+
+
+def pickled(runner: Runner) -> bytes:
+    """Pickle a runner with the code of the script's own classes, which no worker can import."""
+    import cloudpickle
+
+    script = sys.modules["__main__"]
+    with _pickling, contextlib.ExitStack() as stack:
+        # In a process that multiprocessing spawned, cloudpickle does not know it by its name.
+        if script.__name__ == "__mp_main__":
+            cloudpickle.register_pickle_by_value(script)
+            stack.callback(cloudpickle.unregister_pickle_by_value, script)
+        return bytes(cloudpickle.dumps(runner))
 
 
 class _Call:
@@ -51,7 +66,7 @@ def _run_on_worker(release: str, runner: bytes, task: Any) -> Batch | str:
         return f"runs another release of chagas ({RELEASE}, and this is {release})"
     try:
         loaded = unpacked(runner)
-    except (ImportError, AttributeError) as error:
+    except (ImportError, AttributeError, OSError) as error:
         return f"cannot load the model or the agent classes ({error})"
     return loaded.run(task)
 
@@ -60,9 +75,7 @@ def on_cluster(
     runner: Runner, batches: list[range], task: Task, client: Any
 ) -> Iterator[tuple[range, Batch]]:
     """Yield batches as they finish. After a failure, first yield those that had finished."""
-    from distributed.protocol.pickle import dumps
-
-    packed, waiting, running = dumps(runner), iter(batches), dict[Any, range]()
+    sent, waiting, running = pickled(runner), iter(batches), dict[Any, range]()
     said_idle = False
     try:
         while True:
@@ -70,7 +83,7 @@ def on_cluster(
             with _explained(client):
                 threads = sum(client.nthreads().values())
                 for batch in itertools.islice(waiting, max(3 * max(threads, 1) - len(running), 0)):
-                    call = pickle.dumps(_Call(packed, task(batch)))
+                    call = pickle.dumps(_Call(sent, task(batch)))
                     running[client.submit(pickle.loads, call, pure=False)] = batch
                 if not running:
                     return
@@ -130,50 +143,19 @@ def _fetched(future: Any) -> Any:
 def _explained(client: Any) -> Iterator[None]:
     """Turn the ways in which a cluster fails into one line each."""
     from distributed import KilledWorker
-    from distributed.comm.core import CommClosedError
 
     try:
         yield
     except KilledWorker:
         raise ChildProcessError(
             "Dask's workers were killed again and again on one batch, perhaps for lack of memory "
-            f"or time: give them more, and repeat the run. {_KEPT}"
+            f"or time: give them more, and repeat the run. {KEPT}"
         ) from None
     except Exception as error:
-        if client.status != "running" or isinstance(error, CommClosedError):
+        if isinstance(error, OSError) or getattr(client, "status", "running") != "running":
             cause = "The connection to the Dask scheduler was lost: check that it is running"
         elif isinstance(error, CancelledError):
             cause = "The Dask cluster cancelled a batch, as it does on a restart: check the cluster"
         else:
             raise
-        raise ConnectionAbortedError(f"{cause}, and repeat the run. {_KEPT}") from None
-
-
-@contextlib.contextmanager
-def cluster_client(address: str | None) -> Iterator[Any]:
-    """Connect to a Dask scheduler, or give None if there is no address."""
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'A scheduler needs Dask: run pip install ".[cluster]" in the checkout.'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"No Dask scheduler answered at {quoted(address)} within {_CONNECT_SECONDS} seconds: "
-            "check the address and that it is running, or leave it out to use local cores."
-        ) from None
-    try:
-        yield client
-    finally:
-        log = logging.getLogger("distributed.client")
-        was, log.disabled = log.disabled, True  # some versions log a traceback if it was lost
-        try:
-            client.close()
-        finally:
-            log.disabled = was
+        raise ConnectionAbortedError(f"{cause}, and repeat the run. {KEPT}") from None

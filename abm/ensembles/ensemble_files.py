@@ -1,7 +1,7 @@
 """Tie a Dataset to the ensemble that it was opened on, whatever later takes that file's name.
 
 xarray closes and reopens a file by its name: when many are open, after `close`, and in a pickled
-copy. So each opening checks the ensemble's mark.
+copy. So each opening checks the ensemble's digest.
 """
 
 import errno
@@ -16,7 +16,7 @@ from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from chagas.errors import InputError
 
-MARK = "digest"  # of all the numbers: an attribute of `replicate`, which a Dataset does not show
+DIGEST = "digest"  # of all the numbers: an attribute of `replicate`, which a Dataset does not show
 
 _managers = weakref.WeakSet["_Manager"]()
 
@@ -28,24 +28,24 @@ class _Manager(CachingFileManager):  # type: ignore[type-arg]
         _managers.add(self)
 
 
-def tied_dataset(path: Path, mark: str | None = None) -> xr.Dataset:
-    """Open the ensemble that has this mark, or else the one that is there now."""
+def verified_dataset(path: Path, digest: str | None = None) -> xr.Dataset:
+    """Open the ensemble that has this digest, or else the one that is there now."""
     path = path.resolve()
-    if mark is None:
+    if digest is None:
         with h5netcdf.File(str(path), "r") as file:
-            mark = _mark_of(file, path)
-    store = H5NetCDFStore(_Manager(_open, path, mark, mode="r"), mode="r")
+            digest = _digest_of(file, path)
+    store = H5NetCDFStore(_Manager(_open, path, digest, mode="r"), mode="r")
     dataset = xr.open_dataset(store, engine="store", cache=False)
     if "replicate" in dataset.variables:
-        dataset.variables["replicate"].attrs.pop(MARK, None)
+        dataset.variables["replicate"].attrs.pop(DIGEST, None)
     dataset.encoding["source"] = str(path)
     return dataset
 
 
-def _open(path: Path, mark: str, mode: str) -> h5netcdf.File:
+def _open(path: Path, digest: str, mode: str) -> h5netcdf.File:
     if path.exists():
         file = h5netcdf.File(str(path), mode, decode_vlen_strings=True)
-        if _mark_of(file, path) == mark:
+        if _digest_of(file, path) == digest:
             return file
         file.close()
     raise InputError(
@@ -55,10 +55,11 @@ def _open(path: Path, mark: str, mode: str) -> h5netcdf.File:
     )
 
 
-def _mark_of(file: h5netcdf.File, path: Path) -> str:
-    if "replicate" in file.variables and MARK in (attributes := file.variables["replicate"].attrs):
-        return str(attributes[MARK])
-    status = path.stat()  # the first releases wrote no mark
+def _digest_of(file: h5netcdf.File, path: Path) -> str:
+    attributes = file.variables["replicate"].attrs if "replicate" in file.variables else {}
+    if DIGEST in attributes:
+        return str(attributes[DIGEST])
+    status = path.stat()  # the first releases wrote no digest
     return f"{status.st_ino} {status.st_size} {status.st_mtime_ns}"
 
 

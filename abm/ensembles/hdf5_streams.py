@@ -2,14 +2,15 @@
 
 import contextlib
 import io
-import signal
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+_Result = TypeVar("_Result")
 
 
-class UnfailingStream(io.RawIOBase):
+class DeferredErrorStream(io.RawIOBase):
     """Holds back a failure until `check`, and from then on keeps what is written in memory."""
 
     def __init__(self, file: io.FileIO) -> None:
@@ -27,7 +28,7 @@ class UnfailingStream(io.RawIOBase):
 
     def write(self, data: Any) -> int:
         data, written = bytes(data), 0
-        with self._holding_back():
+        with self._deferring_errors():
             while self.failure is None and written < len(data):
                 self._file.seek(self._position + written)
                 written += self._file.write(data[written:])
@@ -39,7 +40,7 @@ class UnfailingStream(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         start, data = self._position, bytearray(len(buffer))
-        with self._holding_back():
+        with self._deferring_errors():
             self._file.seek(start)
             self._file.readinto(data)
         for place, part in self._unwritten:
@@ -52,29 +53,26 @@ class UnfailingStream(io.RawIOBase):
 
     def truncate(self, size: int | None = None) -> int:
         self._size = self._position if size is None else size
-        with self._holding_back():
+        with self._deferring_errors():
             self._file.truncate(self._size)
         return self._size
 
     @contextlib.contextmanager
-    def _holding_back(self) -> Iterator[None]:
+    def _deferring_errors(self) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
+        except (OSError, ValueError) as error:  # the latter once a second Ctrl-C has closed it
             self.failure = self.failure or error.with_traceback(None)
 
 
-@contextlib.contextmanager
-def unfailing(path: Path) -> Iterator[UnfailingStream]:
-    """Open a file for HDF5. A failure, or Ctrl-C, is raised by `check` or at the end."""
-
-    def interrupt(*_: object) -> None:
-        stream.failure = KeyboardInterrupt()
-
-    with path.open("w+b", buffering=0) as file, contextlib.ExitStack() as stack:
-        stream = UnfailingStream(file)
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        if in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
-        yield stream
+def write_hdf5(path: Path, write: Callable[[DeferredErrorStream], _Result]) -> _Result:
+    """Have a function write a file with HDF5, in a thread, where Ctrl-C cannot fail a write."""
+    with path.open("w+b", buffering=0) as file, ThreadPoolExecutor(1) as thread:
+        stream = DeferredErrorStream(file)
+        try:
+            result = thread.submit(write, stream).result()
+        except BaseException as error:
+            stream.failure = error  # so that the function stops at its next `check`
+            raise
     stream.check()
+    return result

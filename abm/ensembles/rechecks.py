@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from abm.ensembles.checkpoints import Checkpoints
 from abm.ensembles.jobs import Batch, Runner, Task, failures_in
-from abm.ensembles.origins import Origin, this_platform
+from abm.ensembles.provenance import Provenance, this_platform
 from abm.ensembles.running import Running
-from abm.ensembles.workers import run_one
+from abm.ensembles.workers import in_batches, run_batches
 from chagas import round_off
 
 # One replicate is run again, and more only while they are cheap in each of these ways.
@@ -34,16 +34,16 @@ class Recheck:
         self._runner, self._total, self._task, self._running = runner, total, task, running
         self._repeated: dict[int, Batch] = {}
 
-    def go_on_from(self, first: Checkpoints) -> tuple[Checkpoints, list[str], list[range]]:
+    def resume_from(self, first: Checkpoints) -> tuple[Checkpoints, list[str], list[range]]:
         """Return `first` or a folder beside it, its notes, and the replicates that it lacks."""
         told, spare = False, None
-        for store, origin in self._candidates(first):
+        for store, provenance in self._candidates(first):
             gaps = store.gaps(self._total)
             if not store.saved():
                 spare = spare or store
             elif self._runner.classes and not store.saved(self._total):
                 continue  # it holds only later replicates, which this run cannot check
-            elif (reason := self._objection(store, origin)) is None:
+            elif (reason := self._reason_to_reject(store, provenance)) is None:
                 break
             elif not told:
                 told = True
@@ -55,26 +55,26 @@ class Recheck:
                 )
         else:
             store = spare or _beside(first)
-            origin, gaps = Origin(store.folder), [range(self._total)]
-            origin.clear()
-        origin.platform = this_platform()
-        origin.save()
-        return store, origin.notes, gaps
+            provenance, gaps = Provenance(store.folder), [range(self._total)]
+            provenance.clear()
+        provenance.platform = this_platform()
+        provenance.save()
+        return store, provenance.notes, gaps
 
-    def _candidates(self, first: Checkpoints) -> list[tuple[Checkpoints, Origin]]:
+    def _candidates(self, first: Checkpoints) -> list[tuple[Checkpoints, Provenance]]:
         home, name = first.folder.parent, first.folder.name
         others = home.glob(f"{name}-[0-9]*") if self._runner.classes else ()
         stores = [first, *(Checkpoints(home, folder.name) for folder in others)]
-        found = [(store, Origin(store.folder)) for store in stores]
+        found = [(store, Provenance(store.folder)) for store in stores]
         return sorted(found, key=lambda each: -each[1].last_used)
 
-    def _objection(self, store: Checkpoints, origin: Origin) -> str | None:
+    def _reason_to_reject(self, store: Checkpoints, provenance: Provenance) -> str | None:
         """Say why the replicates cannot be used. If they can, but do not repeat, note that."""
         here = this_platform()
-        changes = [name for name, was in origin.platform.items() if here.get(name) != was]
+        changes = [name for name, was in provenance.platform.items() if here.get(name) != was]
         if not self._runner.classes and set(changes) <= {"NumPy"}:  # which has a note of its own
             return None
-        for batch, number in self._samples(store, origin):
+        for batch, number in self._samples(store, provenance):
             saved, again = store.load(batch, range(number, number + 1)), self._repeat(number)
             if not _agree(saved, again):
                 break
@@ -97,13 +97,13 @@ class Recheck:
                 "agent classes or reporters use has changed"
                 + (", or this processor rounds otherwise" if changes else "")
             )
-        origin.unrepeatable = [batch.start for batch in store.saved()]
-        origin.notes = list(dict.fromkeys([*origin.notes, note]))
+        provenance.unrepeatable = [batch.start for batch in store.saved()]
+        provenance.notes = list(dict.fromkeys([*provenance.notes, note]))
         return None
 
-    def _samples(self, store: Checkpoints, origin: Origin) -> Iterator[tuple[range, int]]:
+    def _samples(self, store: Checkpoints, provenance: Provenance) -> Iterator[tuple[range, int]]:
         """Yield batches that are spread over those saved, and a replicate of each."""
-        skipped = set(origin.unrepeatable)
+        skipped = set(provenance.unrepeatable)
         batches = [batch for batch in store.saved(self._total) if batch.start not in skipped]
         affordable = min(
             _MOST_REPEATS,
@@ -120,9 +120,10 @@ class Recheck:
         return self._repeated[number]
 
     def _run(self, number: int) -> Batch:
-        workers, client = self._running.get("workers"), self._running.get("client")
-        task = self._task(range(number, number + 1))
-        return run_one(self._runner, task, self._total, workers=workers, client=client)
+        runner, one = self._runner, [range(number, number + 1)]
+        among = in_batches(runner, [range(self._total)], self._total) if runner.classes else one
+        [(_, batch)] = run_batches(runner, one, self._task, self._running, among)
+        return batch
 
 
 def _beside(first: Checkpoints) -> Checkpoints:

@@ -12,7 +12,7 @@ from abm.ensembles.rechecks import Recheck
 from abm.ensembles.running import Running
 from abm.ensembles.workers import in_batches, run_batches
 
-_HOPELESS = 20  # if the first so many replicates all fail, the rest are not tried
+_MOST_FIRST_FAILURES = 20  # if the first so many replicates all fail, the rest are not tried
 
 
 class SavedWork:
@@ -53,7 +53,7 @@ class SavedWork:
         else:
             with locked(self._first.folder):  # a second run waits, then finds it done
                 recheck = Recheck(self._runner, self._total, self._task_for, self._running)
-                self._store, self.notes, gaps = recheck.go_on_from(self._first)
+                self._store, self.notes, gaps = recheck.resume_from(self._first)
                 for note in self.notes:  # not every study passes its runs' notes on
                     logging.getLogger("abm").warning(note)
                 self._compute(gaps)
@@ -74,22 +74,16 @@ class SavedWork:
         total, report = self._total, self._running.get("progress") or (lambda *_: None)
         done = total - sum(map(len, gaps))
         # That some parameter sets fail says nothing of the others.
-        has_hope = not gaps or len(gaps[0]) < total or self._task is not None
+        may_succeed = not gaps or len(gaps[0]) < total or self._task is not None
         report(done, total)
-        finished = run_batches(
-            self._runner,
-            in_batches(self._runner, gaps, total),
-            self._task_for,
-            workers=self._running.get("workers"),
-            client=self._running.get("client"),
-        )
-        for numbers, batch in finished:
+        batches = in_batches(self._runner, gaps, total)
+        for numbers, batch in run_batches(self._runner, batches, self._task_for, self._running):
             if self._store is None:
                 self._kept[numbers.start] = batch
             else:
                 self._store.save(numbers, batch)
             done += len(numbers)
             report(done, total)
-            has_hope |= "replicate" in batch
-            if not has_hope and done >= _HOPELESS:
+            may_succeed |= "replicate" in batch
+            if not may_succeed and done >= _MOST_FIRST_FAILURES:
                 return

@@ -1,6 +1,7 @@
 """Ensembles as xarray datasets, in memory or streamed to a NetCDF file."""
 
 import errno
+import functools
 import hashlib
 import os
 import shutil
@@ -16,8 +17,8 @@ from numpy.typing import NDArray
 
 import chagas
 from abm.engine import SimulationPlan
-from abm.ensembles.ensemble_files import MARK, put_in_place, tied_dataset
-from abm.ensembles.hdf5_streams import unfailing
+from abm.ensembles.ensemble_files import DIGEST, put_in_place, verified_dataset
+from abm.ensembles.hdf5_streams import DeferredErrorStream, write_hdf5
 from abm.ensembles.jobs import Batch, BatchRunner
 from abm.ensembles.parameter_sets import method_notes
 from chagas.files import replacing
@@ -44,11 +45,21 @@ def write(
     needed = 8 * total * (runner.values + 1) + _HEADROOM
     if shutil.disk_usage(path.parent).free < needed:
         raise OSError(errno.ENOSPC, f"No room for the {needed / 1e6:,.1f} MB of {path}")
-    with (
-        replacing(path, put_in_place) as partial,
-        unfailing(partial) as stream,
-        h5netcdf.File(stream, "w") as file,
-    ):
+    fill = functools.partial(_fill, runner, batches, total, attrs)
+    with replacing(path, put_in_place) as partial:
+        digest = write_hdf5(partial, fill)
+    return _checked(verified_dataset(path, digest), path)  # another run may have replaced it
+
+
+def _fill(
+    runner: BatchRunner,
+    batches: Iterable[Batch],
+    total: int,
+    attrs: dict[str, Any],
+    stream: DeferredErrorStream,
+) -> str:
+    """Write the ensemble, and return its digest."""
+    with h5netcdf.File(stream, "w") as file:
         file.attrs.update(attrs)
         file.dimensions["replicate"] = total
         file.create_variable("replicate", ("replicate",), np.int64)
@@ -70,9 +81,9 @@ def write(
                 file.variables[stored][rows] = values
                 digests[name].update(values.tobytes())
         content = attrs, {name: digest.hexdigest() for name, digest in digests.items()}
-        mark = hashlib.sha256(repr(content).encode()).hexdigest()
-        file.variables["replicate"].attrs[MARK] = mark
-    return _checked(tied_dataset(path, mark), path)  # another run may have replaced it already
+        digest = hashlib.sha256(repr(content).encode()).hexdigest()
+        file.variables["replicate"].attrs[DIGEST] = digest
+    return digest
 
 
 def open_ensemble(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -81,7 +92,7 @@ def open_ensemble(path: str | os.PathLike[str]) -> xr.Dataset:
     If a later run replaces the file, the Dataset gives its own values or raises an `InputError`.
     """
     try:
-        ensemble = tied_dataset(Path(path).expanduser())
+        ensemble = verified_dataset(Path(path).expanduser())
     except (OSError, ValueError) as error:
         raise chagas.InputError(f"{path} is not an ensemble ({error}): check the path.") from None
     return _checked(ensemble, path)

@@ -1,20 +1,21 @@
 """Spread batches of replicates over local cores or a Dask cluster."""
 
+import contextlib
 import math
-import warnings
+import multiprocessing
 from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
 from typing import TYPE_CHECKING, Any
 
-from abm.ensembles.clusters import on_cluster
+from abm.ensembles.clusters import KEPT, on_cluster, pickled
 from abm.ensembles.compiling import warm_up
 from abm.ensembles.jobs import Batch, Runner, Task, unpacked
+from abm.ensembles.running import Running
 from chagas import scenarios
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
     import joblib
-    import joblib.externals.loky.backend.reduction as reduction
-    import joblib.externals.loky.process_executor as loky
 defer_imports(__name__)
 
 _BATCH_SECONDS = 1.0  # about the most work that an interruption loses on each worker
@@ -35,24 +36,20 @@ def cores_for(seconds: float) -> int:
 
 
 def run_batches(
-    runner: Runner, batches: list[range], task: Task, *, workers: int | None, client: Any
+    runner: Runner,
+    batches: list[range],
+    task: Task,
+    running: Running,
+    among: list[range] | None = None,
 ) -> Iterator[tuple[range, Batch]]:
-    """Yield each batch with its results, in the order in which they finish."""
-    if client is not None:
+    """Yield each batch with its results, in the order in which they finish.
+
+    With `among`, they run where those batches would, since agent classes may keep a state.
+    """
+    if (client := running.get("client")) is not None:
         return on_cluster(runner, batches, task, client)
-    return _on_local_cores(runner, batches, task, _workers_for(runner, batches, workers))
-
-
-def run_one(runner: Runner, task: Any, total: int, *, workers: int | None, client: Any) -> Batch:
-    """Do one task where all `total` replicates would run, since agent classes may keep a state."""
-    if client is not None:
-        finished = on_cluster(runner, [range(1)], lambda _: task, client)
-    else:
-        whole = in_batches(runner, [range(total)], total)
-        workers = _workers_for(runner, whole, workers) if runner.classes else 1
-        finished = _on_local_cores(runner, [range(1)], lambda _: task, workers)
-    [(_, batch)] = finished
-    return batch
+    workers = _workers_for(runner, among or batches, running.get("workers"))
+    return _on_local_cores(runner, batches, task, workers)
 
 
 def _workers_for(runner: Runner, batches: list[range], workers: int | None) -> int:
@@ -71,37 +68,28 @@ def _on_local_cores(
     if workers == 1:
         yield from (_run(runner, batch, task(batch)) for batch in batches)
         return
-    threads = runner.in_threads
-    # Idle processes are used again if their initializer is the same. They hold the modules that
-    # they imported, so edited agent classes need new ones.
-    renewal = (
-        {}
-        if threads
-        else {"initializer": str, "initargs": (runner.classes and runner.classes.digest,)}
-    )
-    parallel = joblib.Parallel(
-        workers,
-        backend="threading" if threads else "loky",
-        return_as="generator_unordered",
-        batch_size=1,
-        max_nbytes=None,
-        **renewal,
-    )
-    # A worker whose caches have filled is renewed between batches, which loses nothing.
-    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
-    sent = runner if threads else bytes(reduction.dumps(runner))
+    options: dict[str, Any] = {"backend": "threading"}
+    if not runner.in_threads:
+        # Idle processes are used again if their initializer is the same. They hold the modules that
+        # they imported, so edited agent classes need new ones.
+        code = runner.classes and runner.classes.digest
+        options = {"backend": "loky", "initializer": str, "initargs": (code,), "max_nbytes": None}
+        if multiprocessing.parent_process():  # this one cannot end until its workers have
+            options["idle_worker_timeout"] = _PROCESS_START_SECONDS
+    parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, **options)
+    sent = runner if runner.in_threads else pickled(runner)
     try:
         results = parallel(joblib.delayed(_run)(sent, batch, task(batch)) for batch in batches)
         try:
-            for result in results:  # noqa: UP028, as `yield from` would close it before the filter
+            for result in results:  # noqa: UP028, as `yield from` would close it
                 yield result
         finally:
-            with warnings.catch_warnings(action="ignore"):  # that unfinished batches are dropped
-                results.close()
-    except loky.TerminatedWorkerError:
+            with contextlib.suppress(CancelledError):
+                results.throw(CancelledError())  # `close` would warn that batches are dropped
+    except BrokenExecutor:
         raise ChildProcessError(
-            "A worker process was killed, perhaps for lack of memory: repeat the run, with fewer "
-            "workers if need be. Finished batches are kept, if there are checkpoints."
+            "A worker process was killed, perhaps for lack of memory, or could not start: repeat "
+            f"the run, with fewer workers if need be. {KEPT}"
         ) from None
 
 

@@ -1,8 +1,6 @@
 """Save a figure, having worked out once what Matplotlib would work out at each of its passes."""
 
-import warnings
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -15,18 +13,15 @@ from matplotlib.transforms import offset_copy
 from compare.reports.drawing import TITLE
 
 _DPI = 170
-_NO_LAYOUT: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
 def save_figure(figure: Figure, stem: Path) -> Path:
     """Save a figure as PDF and as PNG, and return the PNG."""
-    with warnings.catch_warnings(), matplotlib.rc_context(_NO_LAYOUT):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in another script
-        FigureCanvasAgg(figure)  # so that text is measured once, for the layout and the PNG
-        _lay_out(figure)
-        figure.savefig(stem.with_suffix(".png"), dpi=_DPI)
-        FigureCanvasBase(figure)  # frees the pixels
-        figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+    FigureCanvasAgg(figure)  # so that text is measured once, for the layout and the PNG
+    _lay_out(figure)
+    figure.savefig(stem.with_suffix(".png"), dpi=_DPI)
+    FigureCanvasBase(figure)  # frees the pixels
+    figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
     return stem.with_suffix(".png")
 
 
@@ -40,7 +35,9 @@ def _lay_out(figure: Figure) -> None:
             _fix_ticks(axes)
             _fix_labels(figure, axes)
     engine.execute(figure)
-    figure.set_layout_engine(None)
+    style = matplotlib.rcParams  # where it asks for a layout, None would mean that one
+    has_default = style["figure.autolayout"] or style["figure.constrained_layout.use"]
+    figure.set_layout_engine("none" if has_default else None)
 
 
 def _fix_ticks(axes: Axes) -> None:

@@ -17,7 +17,7 @@ import pandas as pd
 
 import chagas
 from abm import ensembles
-from abm.ensembles import numpy_notes, numpy_versions, origin_notes
+from abm.ensembles import saved_work_notes
 from chagas import InputError, Scenario, models
 from chagas.files import replacing, write_text
 from chagas.scenarios import essence
@@ -28,22 +28,9 @@ _MAY_HOLD_BUGS = ("extinction", "threshold")  # the commands in which steady = "
 _OWN = ".chagas"
 _BATCHES = "*/*/*.npz"
 _RESULTS = (
-    *(
-        "report.html",
-        "scenario.toml",
-        "ensemble.nc",
-        "summary.csv",
-        "comparison.csv",
-        "infections.csv",
-    ),
-    *(
-        "individuals.csv",
-        "extinction.csv",
-        "times.csv",
-        "persistence.csv",
-        "threshold.csv",
-        "ladder.csv",
-    ),
+    *("report.html", "scenario.toml", "ensemble.nc", "summary.csv", "comparison.csv"),
+    *("infections.csv", "individuals.csv", "extinction.csv", "times.csv", "persistence.csv"),
+    *("threshold.csv", "ladder.csv"),
     *("convergence.csv", "averted.csv", "reproduction.csv", "estimates.csv", "clustering.csv"),
     *("chance.csv", "sweep.csv", "points.csv", "equilibria.csv", "sensitivity.csv", "variance.csv"),
     *("sample.csv", "posterior.csv", "targets.csv", "prior.toml"),
@@ -83,7 +70,7 @@ class Folder:
             f"figures/{name}.{kind}" for name in page.figures for kind in ("png", "pdf")
         }
         # Not every study passes on the notes of its runs.
-        notes = numpy_notes(numpy_versions(self.checkpoints)) + origin_notes(self.checkpoints)
+        notes = saved_work_notes(self.checkpoints)
         page.notes = [*page.notes, *(note for note in notes if note not in page.notes)]
         page.save(self.path)
         return self.file("report.html")
@@ -92,12 +79,14 @@ class Folder:
 def as_csv(table: pd.DataFrame, *, header: bool = True) -> str:
     """Write CSV in which a spreadsheet takes no text for a formula."""
 
-    def inert(value: Any) -> Any:
+    def as_text(value: Any) -> Any:
         is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if is_formula else value
 
     texts = table.select_dtypes(exclude="number").columns
-    table = table.assign(**{name: table[name].map(inert) for name in texts}).rename(columns=inert)
+    table = table.assign(**{name: table[name].map(as_text) for name in texts}).rename(
+        columns=as_text
+    )
     return str(table.to_csv(index=False, header=header, lineterminator="\n"))
 
 
@@ -110,12 +99,12 @@ def write_csv(path: Path, texts: Iterable[str]) -> None:
         is_marked = False
         for text in texts:
             if not (is_marked or text.isascii()):
-                _put_in_front(file, codecs.BOM_UTF8)
+                _prepend(file, codecs.BOM_UTF8)
                 is_marked = True
             file.write(text.encode())
 
 
-def _put_in_front(file: BinaryIO, mark: bytes) -> None:
+def _prepend(file: BinaryIO, mark: bytes) -> None:
     """What is written goes by way of the disk, since a table may not fit in memory."""
     with tempfile.TemporaryFile(dir=Path(file.name).parent) as written:
         file.seek(0)
@@ -138,16 +127,19 @@ def claimed(
     def path_for(name: str) -> Path:
         return output.out or Path("results") / f"{built_in}{command}-{_digest(name, seed)[:6]}"
 
-    is_old = False
+    def is_same(before: dict[str, Any]) -> bool:
+        return before.get("identity") == identity and seed in (None, before["seed"])
+
+    is_old = False  # a study from before steady bugs, which is not to start anew
     if scenario and scenario.leap and command in _MAY_HOLD_BUGS:
-        is_old = _goes_on_from_format_1(path_for(identity), identity, seed, force=output.force)
+        if is_same(before := _manifest(path_for(identity))):
+            is_old = before["began_in_format_1"] and not (output.force and before["finished"])
         if scenario.steady == "off" and not is_old:
             identity = _digest(identity, "steady off")
     path = path_for(identity)
     make_folder(path / _OWN)
     with _lock(path):
-        before = _manifest(path)
-        same = before.get("identity") == identity and seed in (None, before["seed"])
+        same = is_same(before := _manifest(path))
         shrinks = (
             same
             and output.out is not None
@@ -178,13 +170,6 @@ def claimed(
             raise
         _clear_the_rest(folder, manifest["files"])
         _save(path, manifest | {"finished": True, "files": sorted(folder.written)})
-
-
-def _goes_on_from_format_1(path: Path, identity: str, seed: int | None, *, force: bool) -> bool:
-    """Say whether the folder holds this study from before steady bugs, and is not to start anew."""
-    before = _manifest(path)
-    same = before.get("identity") == identity and seed in (None, before["seed"])
-    return same and before["began_in_format_1"] and not (force and before["finished"])
 
 
 def make_folder(path: Path) -> None:

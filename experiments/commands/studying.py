@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from abm.ensembles import Running, cluster_client
+from abm.ensembles import Running
 from chagas import InputError, Scenario
 from compare.reports import Page
 from experiments.commands import folders, terminal
+from experiments.commands.scheduler import cluster_client
 from experiments.options import Cores, Output, Source
 
 

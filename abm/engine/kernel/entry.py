@@ -13,8 +13,8 @@ from abm.engine.kernel.exact import run_exactly
 from abm.engine.kernel.leap import leap
 from abm.engine.kernel.ledger import post, turn_to
 from abm.engine.kernel.machine import (
+    INTERVAL_END,
     LEAPS_LEFT,
-    LEG_END,
     NEXT_LEAP,
     NOW,
     PAUSED,
@@ -56,10 +56,10 @@ def _advance(t: Tables, m: Machine, rng: np.random.Generator, end: float, pause:
     status = ending(t, m)
     if status != REACHED:
         return status
-    if t.longest_step > 0 and end != m.clock[LEG_END] and end > m.clock[NOW]:
+    if t.longest_step > 0 and end != m.clock[INTERVAL_END] and end > m.clock[NOW]:
         # Equal steps, with a leap at each end of each: the state at `end` is then complete.
         steps = max(1, math.ceil((end - m.clock[NOW]) / t.longest_step - 1e-9))
-        m.clock[LEG_END], m.clock[NEXT_LEAP] = end, m.clock[NOW]
+        m.clock[INTERVAL_END], m.clock[NEXT_LEAP] = end, m.clock[NOW]
         m.clock[STEP], m.tally[LEAPS_LEFT] = (end - m.clock[NOW]) / steps, steps + 1
     while True:
         left = m.tally[LEAPS_LEFT]
@@ -69,7 +69,7 @@ def _advance(t: Tables, m: Machine, rng: np.random.Generator, end: float, pause:
             return status
         if not left or stop < m.clock[NEXT_LEAP]:
             return REACHED
-        # No flow is in bulk before a leg's first leap, so the step behind it counts for nothing.
+        # No flow is in bulk before the first leap, so the step behind it counts for nothing.
         step = m.clock[STEP]
         status = leap(t, m, rng, stop, step, step if left > 1 else 0.0)
         m.tally[LEAPS_LEFT], m.clock[NEXT_LEAP] = left - 1, end - (left - 2) * step

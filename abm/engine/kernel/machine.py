@@ -22,7 +22,7 @@ Flags = NDArray[np.bool_]
 # Why the kernel returned.
 REACHED, EXTINCT, ESTABLISHED, AGENT_DECIDES, PAUSED, BAD_RATE, BAD_CHANCE = range(7)
 # Places in `Machine.clock`.
-NOW, LEG_END, STEP, NEXT_LEAP, WINDOW_END, WINDOW, FEWEST, MOST = range(8)
+NOW, INTERVAL_END, STEP, NEXT_LEAP, WINDOW_END, WINDOW, FEWEST, MOST = range(8)
 # Places in `Machine.tally`.
 HOUSE, CHANNEL, LOGGED, WORK, LEAPS_LEFT, STALE, FLOWS, REUSES = range(8)
 

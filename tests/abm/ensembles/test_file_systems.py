@@ -78,7 +78,7 @@ def test_a_limit_on_file_size_ends_in_one_line(tmp_path, command, computed):
     size = (tmp_path / "whole" / "ensemble.nc").stat().st_size
     limits = [500, *range(5000, size, size // 3), size - 1]
     script = f"""
-import os, resource, signal, sys
+import os, resource, signal, sys, threading
 from abm.ensembles import storage
 from experiments import cli
 
@@ -97,9 +97,10 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
 
 def interrupt(frame, event, _):
     if frame.f_code.co_name == "write" and frame.f_back.f_globals["__name__"].startswith("h5py"):
-        signal.raise_signal(signal.SIGINT)
+        sys.settrace(None)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
-sys.settrace(interrupt)
+threading.settrace(interrupt)
 run()
 """
     ended = python(script, cwd=tmp_path)

@@ -16,7 +16,7 @@ import abm
 import chagas
 import compare
 from abm.engine import replicate
-from abm.ensembles import fates, origins, rechecks
+from abm.ensembles import fates, provenance, rechecks
 from tests.support import ROOT, sis
 
 IMPORTS = """
@@ -149,7 +149,7 @@ def upgrade(monkeypatch):
     """Stand in for a library whose new version gives other numbers for a seed."""
 
     def upgrade(name, *, renumbers=True):
-        here, bits = origins.this_platform(), replicate._bits
+        here, bits = provenance.this_platform(), replicate._bits
         monkeypatch.setattr(rechecks, "this_platform", lambda: here | {name: "new"})
         if renumbers:
             monkeypatch.setattr(replicate, "_bits", lambda seed, number: bits(seed + 1, number))

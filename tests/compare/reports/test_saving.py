@@ -1,7 +1,6 @@
 import itertools
 
 import matplotlib
-import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from compare.reports import drawing, save_figure
@@ -34,11 +33,15 @@ def test_all_text_is_on_the_page_and_clear_of_other_text(tmp_path):
     assert [(a, b) for (a, first), (b, second) in pairs if first.overlaps(second)] == []
 
 
-@pytest.mark.parametrize("style", [{}, {"figure.autolayout": True}])
-def test_a_figure_is_drawn_once_for_each_file(style, tmp_path):
+def test_a_users_default_layout_moves_nothing(tmp_path):
+    plain = save_figure(sample(), tmp_path / "plain")
+    with matplotlib.rc_context({"figure.autolayout": True}):
+        assert save_figure(sample(), tmp_path / "styled").read_bytes() == plain.read_bytes()
+
+
+def test_a_figure_is_drawn_once_for_each_file(tmp_path):
     drawings, (figure, [axes]) = [], drawing.panels()
     [line] = axes.plot([0, 1])
     line.draw = drawings.append
-    with matplotlib.rc_context(style):
-        save_figure(figure, tmp_path / "figure")
+    save_figure(figure, tmp_path / "figure")
     assert len(drawings) == len(list(tmp_path.iterdir())) == 2

@@ -10,6 +10,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 
+from abm.ensembles.checkpoints import numpy_notes
 from abm.ensembles.clusters import RELEASE
 from chagas.files import write_text
 
@@ -30,7 +31,7 @@ def this_platform() -> dict[str, str]:
 _version = cache(importlib.metadata.version)  # to import Mesa is slow, and counts do not need it
 
 
-class Origin:
+class Provenance:
     """It lies beside the batches. Those of the first releases have none, and so an empty one."""
 
     def __init__(self, folder: Path) -> None:
@@ -54,7 +55,11 @@ class Origin:
         write_text(self._path, json.dumps(record, indent=1))
 
 
-def origin_notes(folder: Path) -> list[str]:
+def saved_work_notes(folder: Path) -> list[str]:
     """Return the notes on all the work that is saved in a folder of checkpoints, each once."""
-    origins = (Origin(path.parent) for path in sorted(folder.glob(f"*/{_NAME}")))
-    return list(dict.fromkeys(note for origin in origins for note in origin.notes))
+    versions = set[str]()
+    for path in folder.glob("*/[0-9]*.npz"):  # those of the first release name no NumPy
+        with contextlib.suppress(Exception), path.open("rb") as stream, np.load(stream) as file:
+            versions.update(file["numpy"].tolist())
+    records = (Provenance(path.parent) for path in sorted(folder.glob(f"*/{_NAME}")))
+    return [*numpy_notes(versions), *dict.fromkeys(note for each in records for note in each.notes)]

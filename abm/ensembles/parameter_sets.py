@@ -186,16 +186,13 @@ class ParameterSets:
         work = runner.work(values_of, total, running)
         work.run()
         self._on_saved_work |= dict.fromkeys(work.notes)
-        failures, filled = dict[int, str](), []
+        failures = dict[int, str]()
         for batch in work.batches():
             failures |= failures_in(batch)
             self._numpy.update(map(str, batch.get("numpy", ())))
-            filled += [batch] if "replicate" in batch else []
-        names = filled[0].keys() - {"failed", "cause", "is_input"} if filled else ()
         self.tried += total
         self.causes.update(failures.values())
-        arrays = {name: np.concatenate([batch[name] for batch in filled]) for name in names}
-        return SetResults(total, arrays, failures)
+        return SetResults(total, work.joined(), failures)
 
     @property
     def left_out(self) -> list[str]:

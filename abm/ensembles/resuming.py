@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from abm.ensembles.checkpoints import Checkpoints
 from abm.ensembles.jobs import Batch, Runner
 from abm.ensembles.locks import locked
@@ -13,6 +15,7 @@ from abm.ensembles.running import Running
 from abm.ensembles.workers import in_batches, run_batches
 
 _MOST_FIRST_FAILURES = 20  # if the first so many replicates all fail, the rest are not tried
+_NOT_RESULTS = ("failed", "cause", "is_input", "numpy")  # the first release kept no `numpy`
 
 
 class SavedWork:
@@ -62,6 +65,12 @@ class SavedWork:
         if self._store is None:
             return (self._kept[start] for start in sorted(self._kept))
         return self._store.batches(self._total)
+
+    def joined(self) -> Batch:
+        """Return as one batch the results of all that did not fail."""
+        filled = [batch for batch in self.batches() if "replicate" in batch]
+        names = [name for name in filled[0] if name not in _NOT_RESULTS] if filled else []
+        return {name: np.concatenate([batch[name] for batch in filled]) for name in names}
 
     def discard(self) -> None:
         if self._store is not None:

@@ -19,7 +19,7 @@ from abm.engine import SUMS, Accounts
 from abm.ensembles import storage
 from abm.ensembles.checkpoints import numpy_notes
 from abm.ensembles.draws import DrawnRun
-from abm.ensembles.jobs import Batch, failures_in, fate_times
+from abm.ensembles.jobs import failures_in, fate_times
 from abm.ensembles.parameter_sets import Measure, SetRunner, failure_notes
 from abm.ensembles.resuming import SavedWork
 from abm.ensembles.running import Running, runner_for
@@ -142,7 +142,7 @@ class EnsembleRun:
 
     def fates(self) -> xr.Dataset:
         def build(_: int, attributes: dict[str, Any]) -> xr.Dataset:
-            whole = self._joined()
+            whole = self._work.joined()
             data: dict[str, Any] = {
                 "end": ("replicate", whole["time"]),
                 "outcome": ("replicate", whole["outcome"]),
@@ -159,7 +159,7 @@ class EnsembleRun:
         """Return each run's `values` at the records and its `sums`, and any `twin`'s last ones."""
 
         def build(_: int, attributes: dict[str, Any]) -> xr.Dataset:
-            whole, accounts = self._joined(), self.runner.plan.accounts
+            whole, accounts = self._work.joined(), self.runner.plan.accounts
             assert accounts is not None
             between = {"values": ["time"], "sums": ["period", "sum"], "twin": []}
             data = {
@@ -176,11 +176,6 @@ class EnsembleRun:
             return xr.Dataset(data, coordinates, attributes)
 
         return self._result(build)
-
-    def _joined(self) -> Batch:
-        filled = [batch for batch in self._work.batches() if "replicate" in batch]
-        names = [name for name in filled[0] if name not in ("failed", "cause", "is_input")]
-        return {name: np.concatenate([batch[name] for batch in filled]) for name in names}
 
     def tables(self, name: str) -> Iterator[pd.DataFrame]:
         """Yield each replicate's table of `infections` or of `individuals`."""

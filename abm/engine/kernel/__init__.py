@@ -1,6 +1,6 @@
 """The compiled scheduler that both engines run on. It knows no model: rates come by pointer."""
 
-from abm.engine.kernel.compiling import CACHE
+from abm.engine.kernel.compiling import CACHE, Flags, Floats, Indices
 from abm.engine.kernel.entry import advance, inspect, make_handle, shift
 from abm.engine.kernel.ledger import Ledger
 from abm.engine.kernel.machine import (
@@ -21,9 +21,6 @@ from abm.engine.kernel.machine import (
     STALE,
     WINDOW,
     WORK,
-    Flags,
-    Floats,
-    Indices,
     Machine,
     Tables,
 )

@@ -14,11 +14,15 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
+from numpy.typing import NDArray
 
 from chagas import numba_internals
 from chagas.caches import CodeCache
 from chagas.language import intervals
 
+Floats = NDArray[np.float64]
+Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negatives
+Flags = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _POINTER = ir.IntType(8).as_pointer()
 

@@ -11,10 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engine.kernel.compiling import inlined
+from abm.engine.kernel.compiling import Floats, Indices, inlined
 from chagas.numba_internals import passed_whole
-
-_Floats = NDArray[np.float64]
 
 CHANGE, BY_TIME, BY_DISCOUNTED_TIME = range(3)  # the sums of `Ledger.entries`
 
@@ -24,13 +22,13 @@ class Ledger(NamedTuple):
     """It has no pages if none is kept. After the kernel's columns come the counts of houses."""
 
     force: float  # of discounting, per unit of time
-    ends: _Floats  # by page; the last is inf
+    ends: Floats  # by page; the last is inf
     page: NDArray[np.int64]  # the one that is open
-    entries: _Floats  # [page, column, sum]
-    sought: NDArray[np.uint32]  # the states that each count of houses looks for, as ragged lists
-    sought_start: NDArray[np.uint32]
-    missed: _Floats  # by count of houses: the chance that a search misses one individual
-    found: _Floats  # [house, count of houses]: the chance that it finds any
+    entries: Floats  # [page, column, sum]
+    sought: Indices  # the states that each count of houses looks for, as ragged lists
+    sought_start: Indices
+    missed: Floats  # by count of houses: the chance that a search misses one individual
+    found: Floats  # [house, count of houses]: the chance that it finds any
 
 
 @inlined
@@ -50,7 +48,7 @@ def post(ledger: Ledger, column: int, change: float, now: float, discounted: flo
 
 
 @inlined
-def post_house(ledger: Ledger, counts: _Floats, house: int, now: float) -> None:
+def post_house(ledger: Ledger, counts: Floats, house: int, now: float) -> None:
     """Post what a house now adds to each count of houses. `counts` has a row for each house."""
     for count in range(len(ledger.missed)):
         present = 0.0

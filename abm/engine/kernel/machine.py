@@ -10,14 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engine.kernel.compiling import call, inlined
+from abm.engine.kernel.compiling import Flags, Floats, Indices, call, inlined
 from abm.engine.kernel.ledger import Ledger, post, post_house, turn_to
 from abm.engine.kernel.partition import BulkChoice, BulkRules
 from chagas.numba_internals import passed_whole
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negatives
-Flags = NDArray[np.bool_]
 
 # Why the kernel returned.
 REACHED, EXTINCT, ESTABLISHED, AGENT_DECIDES, PAUSED, BAD_RATE, BAD_CHANCE = range(7)

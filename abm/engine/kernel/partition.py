@@ -5,10 +5,9 @@ The kernel compiles this code. The planner calls it as it stands, on the states 
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
+from abm.engine.kernel.compiling import Flags, Floats, Indices
 from chagas.numba_internals import INLINE, passed_whole
 
 ABUNDANT = 20.0  # the fewest individuals in a state that a flow in bulk may change
@@ -20,9 +19,6 @@ _BUSY = 1.0  # a flow with fewer events in a step is cheaper one by one
 # abundant too.
 MAY_READ, MAY_CHANGE = 1.0, 2.0
 
-_Floats = NDArray[np.float64]
-_Indices = NDArray[np.uint32]
-_Flags = NDArray[np.bool_]
 _also_compiled: Any = register_jitable(**INLINE)
 
 
@@ -30,34 +26,34 @@ _also_compiled: Any = register_jitable(**INLINE)
 class BulkRules(NamedTuple):
     """What the choice needs to know of a model. List i lies at `start[i]:start[i + 1]`."""
 
-    leapable: _Indices  # channels
-    moves: _Flags  # by place in `leapable`
-    source: _Indices  # likewise: the state that moves
-    need_start: _Indices  # likewise: the columns that it reads or changes, and which it does
-    need_column: _Indices
-    need: _Floats
-    watched: _Indices  # all those columns
-    drain_start: _Indices  # by column: the channels that lower it
-    drain_channel: _Indices
-    traffic_start: _Indices  # by column: if it is a state, the channels that change it
-    traffic_channel: _Indices
-    traffic: _Floats  # and by how much
+    leapable: Indices  # channels
+    moves: Flags  # by place in `leapable`
+    source: Indices  # likewise: the state that moves
+    need_start: Indices  # likewise: the columns that it reads or changes, and which it does
+    need_column: Indices
+    need: Floats
+    watched: Indices  # all those columns
+    drain_start: Indices  # by column: the channels that lower it
+    drain_channel: Indices
+    traffic_start: Indices  # by column: if it is a state, the channels that change it
+    traffic_channel: Indices
+    traffic: Floats  # and by how much
 
 
 @passed_whole
 class BulkChoice(NamedTuple):
     """The choice for one house."""
 
-    allows: _Floats  # by column: 0, MAY_READ or MAY_CHANGE
-    in_bulk: _Flags  # by channel
+    allows: Floats  # by column: 0, MAY_READ or MAY_CHANGE
+    in_bulk: Flags  # by channel
 
 
 @_also_compiled  # type: ignore[untyped-decorator]
 def choose_bulk(
     rules: BulkRules,
-    counts: _Floats,
-    rates: _Floats,
-    neighbours: _Indices,
+    counts: Floats,
+    rates: Floats,
+    neighbours: Indices,
     house: int,
     step: float,
     choice: BulkChoice,
@@ -78,7 +74,7 @@ def choose_bulk(
 
 
 @_also_compiled  # type: ignore[untyped-decorator]
-def outflow(rules: BulkRules, rates: _Floats, house: int, column: int) -> float:
+def outflow(rules: BulkRules, rates: Floats, house: int, column: int) -> float:
     total = 0.0
     for entry in range(rules.drain_start[column], rules.drain_start[column + 1]):
         total += rates[house, rules.drain_channel[entry]]
@@ -88,9 +84,9 @@ def outflow(rules: BulkRules, rates: _Floats, house: int, column: int) -> float:
 @_also_compiled  # type: ignore[untyped-decorator]
 def _mark(
     rules: BulkRules,
-    counts: _Floats,
-    rates: _Floats,
-    neighbours: _Indices,
+    counts: Floats,
+    rates: Floats,
+    neighbours: Indices,
     house: int,
     step: float,
     choice: BulkChoice,
@@ -113,7 +109,7 @@ def _mark(
 
 @_also_compiled  # type: ignore[untyped-decorator]
 def _demote(
-    rules: BulkRules, counts: _Floats, rates: _Floats, house: int, step: float, choice: BulkChoice
+    rules: BulkRules, counts: Floats, rates: Floats, house: int, step: float, choice: BulkChoice
 ) -> bool:
     """Find the states that exact events stir too much, and say if a flow in bulk changes one."""
     found = False

@@ -7,31 +7,25 @@ constants, so a sweep compiles once, and Numba keeps the result on disk.
 import contextlib
 import functools
 import hashlib
-import secrets
 import sys
 import threading
 import types
 from collections.abc import Iterator
-from pathlib import Path
 
 import sympy
 
 from abm.engine import kernel
 from abm.engine.channels import Channel, Channels
 from chagas import language
+from chagas.files import write_text
 from chagas.language import Expr, bounds_source, to_python
 
 _HEADER = """# Generated from a model's rules.
 from math import nan
 
-from numba import float64, int64, types
-
-from abm.engine.kernel.arithmetic import FUNCTIONS
-from abm.engine.kernel.caches import cached_cfunc
+from abm.engine.kernel.compiling import FUNCTIONS, generated
 
 globals().update(FUNCTIONS)
-row = types.CPointer(float64)
-compiled = cached_cfunc(float64(row, row, row, row, float64, float64, int64), error_model="numpy")
 """
 _ROUNDING = 1e-12  # a rate or chance this far below zero is zero, rounded
 _compiling = threading.Lock()
@@ -49,7 +43,7 @@ class Program:
 
     def _rates(self) -> Iterator[str]:
         channels = list(enumerate(self._channels.all))
-        yield "@compiled\ndef rates(y, c, exact, out, start, end, every):"
+        yield "@generated\ndef rates(y, c, exact, out, start, end, every):"
         yield from _indented(self._block([each for each in channels if not each[1].slow], "fast"))
         yield "    if every:"
         yield from _indented(self._block([each for each in channels if each[1].slow], "slow"), 2)
@@ -86,7 +80,7 @@ class Program:
         return code
 
     def _chances(self) -> Iterator[str]:
-        yield "@compiled\ndef chances(y, c, totals, out, start, end, channel):"
+        yield "@generated\ndef chances(y, c, totals, out, start, end, channel):"
         for rule in self._channels.network.rules:
             if len(rule.outcomes) == 1:
                 continue
@@ -155,12 +149,13 @@ def _indented(lines: list[str] | Iterator[str], levels: int = 1) -> Iterator[str
 @functools.cache
 def addresses(source: str) -> tuple[int, int]:
     """Compile generated source, or load it from the cache, and return its functions' addresses."""
-    name = f"chagas_rates_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    name = f"rates_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
     with _compiling:
         if name not in sys.modules:
-            path = kernel.compiled_code() / f"{name}.py"
-            with contextlib.suppress(OSError):  # without the file, Numba only keeps no cache
-                _write(path, source)
+            path = kernel.CACHE.folder() / f"{name}.py"
+            with contextlib.suppress(OSError):  # the file is only for tracebacks and debuggers
+                if not path.exists():
+                    write_text(path, source)
             module = sys.modules[name] = types.ModuleType(name)
             try:
                 exec(compile(source, path, "exec"), vars(module))
@@ -168,14 +163,3 @@ def addresses(source: str) -> tuple[int, int]:
                 del sys.modules[name]
                 raise
     return sys.modules[name].rates.address, sys.modules[name].chances.address
-
-
-def _write(path: Path, source: str) -> None:
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{secrets.token_hex(8)}")
-        try:
-            partial.write_text(source, encoding="utf-8")
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)

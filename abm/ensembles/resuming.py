@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from abm.ensembles.checkpoints import Checkpoints
 from abm.ensembles.jobs import Batch, Runner
 from abm.ensembles.locks import locked
@@ -12,7 +14,8 @@ from abm.ensembles.rechecks import Recheck
 from abm.ensembles.running import Running
 from abm.ensembles.workers import in_batches, run_batches
 
-_HOPELESS = 20  # if the first so many replicates all fail, the rest are not tried
+_MOST_FIRST_FAILURES = 20  # if the first so many replicates all fail, the rest are not tried
+_NOT_RESULTS = ("failed", "cause", "is_input", "numpy")  # the first release kept no `numpy`
 
 
 class SavedWork:
@@ -53,7 +56,7 @@ class SavedWork:
         else:
             with locked(self._first.folder):  # a second run waits, then finds it done
                 recheck = Recheck(self._runner, self._total, self._task_for, self._running)
-                self._store, self.notes, gaps = recheck.go_on_from(self._first)
+                self._store, self.notes, gaps = recheck.resume_from(self._first)
                 for note in self.notes:  # not every study passes its runs' notes on
                     logging.getLogger("abm").warning(note)
                 self._compute(gaps)
@@ -62,6 +65,12 @@ class SavedWork:
         if self._store is None:
             return (self._kept[start] for start in sorted(self._kept))
         return self._store.batches(self._total)
+
+    def joined(self) -> Batch:
+        """Return as one batch the results of all that did not fail."""
+        filled = [batch for batch in self.batches() if "replicate" in batch]
+        names = [name for name in filled[0] if name not in _NOT_RESULTS] if filled else []
+        return {name: np.concatenate([batch[name] for batch in filled]) for name in names}
 
     def discard(self) -> None:
         if self._store is not None:
@@ -74,22 +83,16 @@ class SavedWork:
         total, report = self._total, self._running.get("progress") or (lambda *_: None)
         done = total - sum(map(len, gaps))
         # That some parameter sets fail says nothing of the others.
-        has_hope = not gaps or len(gaps[0]) < total or self._task is not None
+        may_succeed = not gaps or len(gaps[0]) < total or self._task is not None
         report(done, total)
-        finished = run_batches(
-            self._runner,
-            in_batches(self._runner, gaps, total),
-            self._task_for,
-            workers=self._running.get("workers"),
-            client=self._running.get("client"),
-        )
-        for numbers, batch in finished:
+        batches = in_batches(self._runner, gaps, total)
+        for numbers, batch in run_batches(self._runner, batches, self._task_for, self._running):
             if self._store is None:
                 self._kept[numbers.start] = batch
             else:
                 self._store.save(numbers, batch)
             done += len(numbers)
             report(done, total)
-            has_hope |= "replicate" in batch
-            if not has_hope and done >= _HOPELESS:
+            may_succeed |= "replicate" in batch
+            if not may_succeed and done >= _MOST_FIRST_FAILURES:
                 return

@@ -1,6 +1,6 @@
 """The compiled scheduler that both engines run on. It knows no model: rates come by pointer."""
 
-from abm.engine.kernel.caches import compiled_code
+from abm.engine.kernel.compiling import CACHE, Flags, Floats, Indices
 from abm.engine.kernel.entry import advance, inspect, make_handle, shift
 from abm.engine.kernel.ledger import Ledger
 from abm.engine.kernel.machine import (
@@ -21,9 +21,6 @@ from abm.engine.kernel.machine import (
     STALE,
     WINDOW,
     WORK,
-    Flags,
-    Floats,
-    Indices,
     Machine,
     Tables,
 )
@@ -42,6 +39,7 @@ __all__ = [
     "AGENT_DECIDES",
     "BAD_CHANCE",
     "BAD_RATE",
+    "CACHE",
     "CHANNEL",
     "ESTABLISHED",
     "EXTINCT",
@@ -68,7 +66,6 @@ __all__ = [
     "Tables",
     "advance",
     "choose_bulk",
-    "compiled_code",
     "inspect",
     "make_handle",
     "outflow",

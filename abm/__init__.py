@@ -6,7 +6,7 @@ from chagas.caches import place_font_cache as _place_font_cache
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
-    from abm.agents import Dog, Human, Triatomine
+    from abm.agents import Dog, Human, Individual, Triatomine
     from abm.ensembles.simulation import simulate
     from abm.ensembles.storage import open_ensemble
     from abm.model import ChagasModel
@@ -20,6 +20,7 @@ __all__ = [
     "Dog",
     "FailedReplicates",
     "Human",
+    "Individual",
     "Triatomine",
     "open_ensemble",
     "simulate",

@@ -1,11 +1,11 @@
-"""People, bugs and dogs as Mesa agents. Subclass them to change how they behave."""
+"""People, bugs and other hosts as Mesa agents. Subclass them to change how they behave."""
 
 from __future__ import annotations
 
 import functools
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import mesa
@@ -13,7 +13,7 @@ import mesa
 from abm.attributes import ReadOnly, derived
 from abm.houses import House, number_of
 from abm.population import state_for
-from chagas import Scenario, units
+from chagas import Model, Scenario, units
 from chagas.errors import InputError, quoted, unknown
 from chagas.language import NET, NO_NET, Rule, State
 from deterministic.analysis import ageing_notes
@@ -30,7 +30,10 @@ class _IdsKeptByModel:
 
 
 class Individual(mesa.Agent):  # type: ignore[misc]
-    """An individual with traits, a house and a history. Rules act on it through `act`."""
+    """An individual with traits, a house and a history. Rules act on it through `act`.
+
+    Subclass it for an animal host, and give the class for its kind under `classes`.
+    """
 
     _ids = _IdsKeptByModel()
     model: ChagasModel
@@ -52,15 +55,21 @@ class Individual(mesa.Agent):  # type: ignore[misc]
         """Join the model, and be counted. `state` is a compartment's name, or traits."""
         lives = model.population.lives
         if not lives.is_making:
-            sort = (
-                "person" if isinstance(self, Human) else "dog" if isinstance(self, Dog) else "bug"
-            )
-            state = state_for(model.plan, state, sort, own_class=type(self) is not Triatomine)
+            is_own = type(self) is not Triatomine
+            state = state_for(model.plan, state, self._possible_states(model), own_class=is_own)
             house = number_of(house, model.plan.scenario)
         super().__init__(model)
         self.state: State = state  # type: ignore[assignment]
         self.house: int = house
         lives.enrol(self)
+
+    def _possible_states(self, model: ChagasModel) -> list[State]:
+        """Those of the kinds that its class was given for, or else those of its stock class."""
+        classes = model.agent_classes
+        given = [each for each in model.states if isinstance(self, classes.get(each.kind, ()))]
+        own_stock = next(each for each in STOCK_CLASSES if isinstance(self, each))
+        stocks = zip(model.states, stock_classes(model.plan.network.model), strict=True)
+        return given or [state for state, stock in stocks if stock is own_stock]
 
     @property
     def traits(self) -> Mapping[str, str]:
@@ -192,11 +201,21 @@ class Human(Individual):
 
 
 class Triatomine(Individual):
-    """A bug, or any other individual that is neither a person nor one of a model's dogs."""
+    """A bug, or any other individual that is neither a person nor one of a model's hosts."""
 
 
 class Dog(Individual):
     """A dog. One that dies is replaced by a healthy pup, which has no mother in the model."""
+
+
+STOCK_CLASSES = (Human, Triatomine, Dog, Individual)
+
+
+def stock_classes(model: Model) -> list[type]:
+    """Return the class of the agents in each state, where the user gives none."""
+    hosts: dict[State, type] = dict.fromkeys(model.hosts.states, Individual)
+    hosts |= dict.fromkeys(model.dogs.states, Dog)
+    return [Human if state.human else hosts.get(state, Triatomine) for state in model.states]
 
 
 @functools.lru_cache(maxsize=16)
@@ -225,7 +244,7 @@ def overrides(agent_class: type, method: str) -> bool:
     return getattr(agent_class, method, None) not in stock
 
 
-def idle_decisions(scenario: Scenario, human: type[Human]) -> list[str]:
+def idle_decisions(scenario: Scenario, classes: Iterable[type]) -> list[str]:
     """Name the decisions that a class overrides, but that no rule of the scenario asks for."""
     rules = scenario.network.rules
     asked = {
@@ -234,6 +253,7 @@ def idle_decisions(scenario: Scenario, human: type[Human]) -> list[str]:
     }
     return [
         f"{human.__name__}.{method} is never called: no rule in force leaves that to people."
+        for human in dict.fromkeys(classes)
         for method, is_asked in asked.items()
-        if overrides(human, method) and not is_asked
+        if hasattr(human, method) and overrides(human, method) and not is_asked
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import itertools
 import logging
 import numbers
 from collections.abc import Iterable, Mapping
@@ -17,6 +18,7 @@ from mesa.agent import AgentSet
 import chagas
 from abm.agents import Dog, Human, Individual, Triatomine, idle_decisions, overrides
 from abm.attributes import ReadOnly, derived
+from abm.classes import Classes, check_classes, classes_by_state, own_classes, plan_for
 from abm.engine import SimulationPlan, generator, kernel
 from abm.houses import House, Houses, number_of
 from abm.population import Infection, Population
@@ -34,6 +36,9 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
     It gives the numbers of that `replicate` in an ensemble of the same scenario and seed. `rng`,
     or Mesa's older `seed`, takes the place of the scenario's seed. `now` is the time in the
     model's unit; Mesa's own `time` only counts steps.
+
+    `classes` gives the agents' class by the name of their kind, and goes over the three keywords
+    before it.
     """
 
     running: bool
@@ -46,6 +51,7 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         human: type[Human] = Human,
         bug: type[Triatomine] = Triatomine,
         dog: type[Dog] = Dog,
+        classes: Classes | None = None,
         reporters: Reporters | None = None,
         rng: Any = None,
         with_a_case: bool = False,
@@ -58,12 +64,14 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
                 "scenario, as in chagas.scenario('village', parameters={'p': 0.3})."
             )
         seed = int(rng) if isinstance(rng, numbers.Integral) else None
+        self.agent_classes = own_classes(
+            {"human": human, "bug": bug, "dog": dog, "classes": classes}
+        )
         if not isinstance(scenario, SimulationPlan):
             on_agents = seeded(chagas.scenario(scenario, seed=seed, engine="agents"))
-            scenario = SimulationPlan(
-                drawn(on_agents, replicate), bugs_decide=bug is not Triatomine
-            )
-            for note in idle_decisions(on_agents, human):
+            check_classes(on_agents.model, self.agent_classes)
+            scenario = plan_for(drawn(on_agents, replicate), self.agent_classes)
+            for note in idle_decisions(on_agents, self.agent_classes.values()):
                 logging.getLogger("abm").warning(note)
         self.plan = scenario
         if seed is not None or rng is None:
@@ -71,7 +79,11 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=np.random.default_rng(rng))
         declared = self.plan.network.model
         self.states, self.time_unit = declared.states, declared.time_unit
-        self._classes, self._agents_so_far = (bug, human, dog), 0
+        self._class_of, self._agents_so_far = classes_by_state(declared, self.agent_classes), 0
+        # The order bears on a seed's numbers: bugs, people, and then the other hosts.
+        flags = (self.plan.network.bug, self.plan.network.human, self.plan.network.host)
+        in_order = (own for each in flags for own in itertools.compress(self._class_of, each))
+        self._step_order = list(dict.fromkeys(in_order))
         self.population = Population(self.plan, self.rng, self._make_agent)
         self.population.begin(with_a_case=with_a_case)
         self._halves = StepInHalves(self, self._run_to_the_record)
@@ -228,12 +240,11 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         return float(times[np.searchsorted(times, self.now, "right")])
 
     def _make_agent(self, state: State, house: int) -> Individual:
-        bug, human, dog = self._classes
-        animal = dog if self.plan.network.dog[state.index] else bug
-        return (human if state.human else animal)(self, state, house)
+        agent: Individual = self._class_of[state.index](self, state, house)
+        return agent
 
     def _stepping_classes(self) -> list[type]:
-        classes = dict.fromkeys([*self._classes, *self.agents_by_type])
+        classes = dict.fromkeys([*self._step_order, *self.agents_by_type])
         return [each for each in classes if overrides(each, "step")]
 
     def _step_agents(self) -> None:

@@ -8,6 +8,7 @@ from chagas.lazy import defer_imports
 if TYPE_CHECKING:
     from chagas.errors import InputError
     from chagas.files.surveys import read_survey
+    from chagas.language.analyses import Game, Ladder, Panel, Rung, Series
     from chagas.language.expressions import habitat, maximum, minimum, ratio, size, t
     from chagas.language.model import Model
     from chagas.language.rules import Effect, bears, becomes, dies, moves
@@ -22,9 +23,14 @@ __version__ = _version("chagas-abm")
 __all__ = [
     "BUILT_IN",
     "Effect",
+    "Game",
     "InputError",
+    "Ladder",
     "Model",
+    "Panel",
+    "Rung",
     "Scenario",
+    "Series",
     "add_houses",
     "bears",
     "becomes",

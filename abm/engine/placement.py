@@ -33,7 +33,7 @@ def first_counts(plan: SimulationPlan, rng: np.random.Generator) -> Counts:
     counts = np.zeros((len(houses), network.n_states), dtype=np.int64)
     for group, weights in plan.places:
         states = np.flatnonzero(group & (totals > 0))
-        is_hosts = houses.infested is not None and network.dog[group].any()
+        is_hosts = houses.infested is not None and network.host[group].any()
         focus = np.asarray(houses.infested if is_hosts else plan.focus, dtype=np.int64)
         places = rounded(weights * (totals[states].sum() / weights.sum()), rng)
         # The infected go first, since they may be confined to a focus.

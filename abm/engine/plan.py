@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,10 @@ from deterministic.equilibria import Places, first_places, focus_of, later_place
 class SimulationPlan:
     """A scenario made ready for its engine.
 
-    With `bugs_decide`, bugs are asked about each event, as people always are. A run may end as
-    established once it has `most_cases` infected people. With `steady`, or if the scenario asks
-    for it, uninfected bugs are held at their mean, and `network` is the reduced one. With
+    Agents in the states `deciding` are asked about each event, as people and hosts always are.
+    Those in `always_agents` stay agents under leaping, when uninfected bugs are counts. A run may
+    end as established once it has `most_cases` infected people. With `steady`, or if the scenario
+    asks for it, uninfected bugs are held at their mean, and `network` is the reduced one. With
     `accounts`, each run keeps a ledger of its sums over time.
     """
 
@@ -37,7 +39,8 @@ class SimulationPlan:
         self,
         scenario: Scenario,
         *,
-        bugs_decide: bool = False,
+        deciding: Sequence[int] = (),
+        always_agents: Sequence[int] = (),
         most_cases: float = math.inf,
         steady: bool = False,
         accounts: Accounts | None = None,
@@ -52,12 +55,13 @@ class SimulationPlan:
                 f"The rule {quoted(fixed[0])} has a fixed wait, which needs individuals with a "
                 "memory: use --engine agents."
             )
-        is_agent = (~network.bug | network.infected | (not leaping)) & on_agents
-        is_agent &= ~network.counted_only
+        states, held = np.arange(network.n_states), self.steady.held if self.steady else ()
+        is_agent = ~network.bug | network.infected | np.isin(states, always_agents) | (not leaping)
+        is_agent &= on_agents & ~network.counted_only & ~np.isin(states, held)
         self.roles = roles_of(
             self.channels,
             is_agent,
-            is_agent & (~network.bug | bugs_decide),
+            is_agent & (~network.bug | np.isin(states, deciding)),
             leaping and not self.steady,
             near_moves=not scenario.houses.anywhere,
         )

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import chagas
+from abm.classes import Classes, in_digest_order
 from abm.engine import SUMS, Replicate, ReusedReplicate, SimulationPlan, generator, kernel
 from abm.ensembles.class_digests import Opaque, digest_of
 from abm.ensembles.corrections import corrections
@@ -22,7 +23,6 @@ from chagas.lazy import defer_imports
 from chagas.scenarios import essence
 
 if TYPE_CHECKING:
-    import abm.agents as agents
     import abm.model as mesa_model
 defer_imports(__name__)
 
@@ -68,12 +68,10 @@ class BatchRunner:
     """With `fates`, runs end at extinction, and only their ends and their cases are kept."""
 
     plan: SimulationPlan
-    human: "type[agents.Human] | None" = None  # None for the stock class: counts need no Mesa
-    bug: "type[agents.Triatomine] | None" = None
+    agent_classes: Classes = field(default_factory=dict)
     fates: bool = False
     tables: bool = False
     reporters: Reporters = field(default_factory=dict)
-    dog: "type[agents.Dog] | None" = None
     classes: ClassDigest | None = None  # worked out once, and carried on to each parameter set
 
     def __post_init__(self) -> None:
@@ -116,18 +114,14 @@ class BatchRunner:
 
     def _class_digest(self) -> ClassDigest | None:
         """What tells the user's agent classes and reporters from others, if there are any."""
-        if not (self.human or self.bug or self.dog or self.reporters):
+        if not (self.agent_classes or self.reporters):
             return None
-        classes = (
-            self.human or agents.Human,
-            self.bug or agents.Triatomine,
-            *filter(None, [self.dog]),
-        )
+        classes = in_digest_order(self.agent_classes)
         try:
             digest, own_code = digest_of([*classes, *self.reporters.items()])
         except Opaque as doubt:
             return ClassDigest(secrets.token_hex(), str(doubt), StepUse(True, True))
-        return ClassDigest(digest, None, step_use(own_code, classes))
+        return ClassDigest(digest, None, step_use(own_code, self.agent_classes.values()))
 
     @property
     def fingerprint(self) -> str:
@@ -209,9 +203,7 @@ class BatchRunner:
         return mesa_model.ChagasModel(
             self.plan,
             replicate=replicate,
-            human=self.human or agents.Human,
-            bug=self.bug or agents.Triatomine,
-            dog=self.dog or agents.Dog,
+            classes=self.agent_classes,
             reporters=self.reporters,
             with_a_case=self._needs_a_case,
         )

@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.classes import plan_for
 from abm.engine import SimulationPlan
 from abm.ensembles.checkpoints import numpy_notes
 from abm.ensembles.corrections import corrections_of_sets
@@ -41,9 +42,9 @@ class Trial:
     def runner(self, scenario: Scenario | None = None, most_cases: float = math.inf) -> BatchRunner:
         """Plan runs of the set, or of a scenario derived from it."""
         assert self.like is not None
-        plan = SimulationPlan(
+        plan = plan_for(
             scenario or self.scenario,
-            bugs_decide=self.like.bug is not None,
+            self.like.agent_classes,
             most_cases=most_cases,
             steady=self.like.plan.steady is not None,
             accounts=self.like.plan.accounts,

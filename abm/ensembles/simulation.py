@@ -54,7 +54,10 @@ def simulate(
     """Run an ensemble, and return each variable over `replicate` and `time`.
 
     With `file`, the ensemble is streamed to that NetCDF file and read from it as it is used.
-    `reporters` adds variables, each a function of the `ChagasModel`.
+    `reporters` adds variables, each a function of the `ChagasModel`. `classes` gives the agents'
+    class by the name of their kind. `workers` is the number of local cores, and `client` a Dask
+    client in their place. `checkpoints` is a folder in which to keep finished batches, and
+    `progress` is called with the replicates done and the total.
 
     If parameters are uncertain, each replicate draws its own. The ensemble then holds those, and
     each run's own ODE; with `household_theory` its household ODE too, which takes seconds a run.
@@ -198,8 +201,8 @@ class EnsembleRun:
             by_input &= bool(np.all(batch.get("is_input", True)))
             leaps = np.vstack([leaps, *batch.get("leap", ())]).max(axis=0)
         notes = [*numpy_notes(versions), *self._work.notes]
-        if self.runner.human:
-            notes += agents.idle_decisions(self.scenario, self.runner.human)
+        if classes := self.runner.agent_classes:
+            notes += agents.idle_decisions(self.scenario, classes.values())
         if self.runner.plan.steady and self.runner.classes:
             notes.append(
                 "Warning: agent classes and reporters cannot count steady bugs, and nothing that "

@@ -9,11 +9,14 @@ from chagas.language import State
 Wanted = State | str | Mapping[str, str] | None
 
 
-def state_for(plan: SimulationPlan, wanted: Wanted, sort: str, *, own_class: bool) -> State:
+def state_for(
+    plan: SimulationPlan, wanted: Wanted, possible: list[State], *, own_class: bool
+) -> State:
     """Return the one state that a compartment's name or some traits pick out, or say why not."""
-    model, network = plan.network.model, plan.network
-    of_sort = {"person": network.human, "dog": network.dog, "bug": network.bug}[sort]
-    possible = [state for state in model.states if of_sort[state.index]]
+    model = plan.network.model
+    possible = [state for state in possible if not plan.network.counted_only[state.index]]
+    if not possible:
+        raise InputError("The model has no kind of this class: give it for one under classes.")
     if isinstance(wanted, str):
         if wanted not in model.compartments:
             raise unknown("compartment", wanted, model.compartments)
@@ -25,7 +28,7 @@ def state_for(plan: SimulationPlan, wanted: Wanted, sort: str, *, own_class: boo
         example = next((dict(state.traits) for state in (*found, *possible)), {})
         raise InputError(
             f"The state {quoted(wanted, 200)} fits {len(found)} of those that a "
-            f"{sort} can have: give traits that fit one, such as {example}."
+            f"{possible[0].kind} can have: give traits that fit one, such as {example}."
         )
     [state] = found
     if not plan.roles.is_agent[state.index]:
@@ -34,6 +37,7 @@ def state_for(plan: SimulationPlan, wanted: Wanted, sort: str, *, own_class: boo
         )
     if own_class and not plan.roles.decides[state.index]:
         raise InputError(
-            "The rules would pass over a bug of this class: give it to the model as bug."
+            "The rules would pass over a bug of this class: give it to the model as bug, or "
+            "under classes."
         )
     return state

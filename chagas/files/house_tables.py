@@ -19,7 +19,7 @@ from chagas.files.sheet_names import SheetName
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table, row_list
 from chagas.files.visits import CHOICES, MEND, SAME_HOUSE, keep_one_visit, repeated_houses
-from chagas.language import READING_NOTE, HouseTable
+from chagas.language import ANIMALS, READING_NOTE, HouseTable
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
@@ -36,10 +36,6 @@ _ALIASES = {
     "latitude": ["lat", "latitud"],
     "residents": ["num_humans", "residentes", "totalhabit", "hab_tot", "habitantes"],
     **inspections.ALIASES,
-}
-_ANIMALS = {
-    "dogs": ["num_dogs", "perros", "canes", "caes", "cachorros"],
-    "chickens": ["num_chickens", "gallinas", "pollos", "galinhas"],
 }
 _ROWS_NAMED_BY_ID = 10
 
@@ -61,7 +57,7 @@ def read_houses(
         raise unknown("value of incomplete,", incomplete, ["refuse", "skip"])
     if visits not in (None, *CHOICES):
         raise unknown("value of visits,", visits, CHOICES)
-    aliases = _ALIASES | {name: _ANIMALS[name] for name in animals}
+    aliases = _ALIASES | {name: ANIMALS[name] for name in animals}
     aliases |= {f: names for f, names in visit_order.ALIASES.items() if visits or f in columns}
     table = read_table(path, aliases, columns, sheet=sheet)
     keep_where(table, {} if where is None else where)
@@ -117,13 +113,14 @@ def inline_houses(lists: Mapping[str, Any]) -> HouseTable:
 
 def _checked(houses: HouseTable) -> HouseTable:
     lists = (houses.id, houses.x, houses.y, houses.residents, houses.bugs)
-    animals = [each for each in (houses.dogs, houses.chickens) if each]
+    animals = [each for name in ANIMALS if (each := getattr(houses, name))]
     if any(
         len(each) != len(houses.id)
         or any(n < 0 or n % 1 > 0 or n > limits.INDIVIDUALS for n in each)
         for each in animals
     ):
-        raise InputError("each house needs a whole number of dogs and chickens, or nan: mend them.")
+        names = " and ".join(ANIMALS)
+        raise InputError(f"each house needs a whole number of {names}, or nan: mend them.")
     if len(set(map(len, lists))) != 1 or not np.isfinite([houses.x, houses.y]).all():
         raise InputError("each house needs an id, x, y, residents and bugs: fill in the lists.")
     if len(houses.id) > limits.HOUSES:

@@ -11,12 +11,13 @@ from chagas.files.cells import as_text, is_missing, plain
 from chagas.files.house_positions import Position
 from chagas.files.tables import Table, row_list
 from chagas.files.visit_order import When
+from chagas.language import ANIMALS
 
 CHOICES = ("first", "last")
 MEND = 'add visits = "first" or "last"'
 SAME_HOUSE = 25  # metres: two fixes of a handheld GPS on one spot seldom differ by more
 
-_MEASURED = ("residents", "bugs", "infested", "dogs", "chickens")
+_MEASURED = ("residents", "bugs", "infested", *ANIMALS)
 _NO_NUMBER = "s_n"  # sin número, sem número
 
 

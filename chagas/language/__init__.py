@@ -1,6 +1,7 @@
 """The language that models are declared in, and the network of transitions that they come to."""
 
 from chagas.language import intervals
+from chagas.language.analyses import Game, Ladder, Panel, Rung, Series
 from chagas.language.expressions import (
     NUMPY_FUNCTIONS,
     Expr,
@@ -24,6 +25,7 @@ from chagas.language.expressions import (
     varies,
 )
 from chagas.language.houses import (
+    ANIMALS,
     READING_NOTE,
     Houses,
     HouseTable,
@@ -40,20 +42,26 @@ from chagas.language.selections import Selection, State
 from chagas.language.settlements import add_houses
 
 __all__ = [
+    "ANIMALS",
     "NET",
     "NO_NET",
     "NUMPY_FUNCTIONS",
     "READING_NOTE",
     "Effect",
     "Expr",
+    "Game",
     "HouseTable",
     "Houses",
+    "Ladder",
     "Layout",
     "Model",
     "Network",
+    "Panel",
     "Result",
     "Rule",
+    "Rung",
     "Selection",
+    "Series",
     "State",
     "Transition",
     "add_houses",

@@ -2,7 +2,7 @@
 
 A symbol's name says what it stands for, so an expression needs no table beside it:
 `p:beta` is a parameter, `n:3,4` the number in states 3 and 4 in this house, `N:3,4` the same in
-all houses, `h:dog` an amount in the house, and `o:choice=cost` is 1 if that option is chosen.
+all houses, `h:home` an amount in the house, and `o:choice=cost` is 1 if that option is chosen.
 """
 
 import functools

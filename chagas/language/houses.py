@@ -19,6 +19,11 @@ from chagas.language.expressions import Expr, of_house
 
 _NEIGHBOURS = 4
 READING_NOTE = "In the table of houses, "  # starts each note on how the file was read
+# The animals that a `HouseTable` can count, with the other headings that their columns may have.
+ANIMALS = {
+    "dogs": ["num_dogs", "perros", "canes", "caes", "cachorros"],
+    "chickens": ["num_chickens", "gallinas", "pollos", "galinhas"],
+}
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Houses:
     x: NDArray[np.float64]
     y: NDArray[np.float64]
     residents: NDArray[np.int64]
-    habitat: NDArray[np.float64]  # room for bugs, in people's worth
+    habitat: NDArray[np.float64]  # carrying capacity for bugs, in people's worth
     neighbours: NDArray[np.int64]  # [house, k]; a house may list itself, for a move that fails
     shares: NDArray[np.float64]  # [house, k]: the chance of each neighbour
     bugs: NDArray[np.float64]  # relative numbers at the start
@@ -53,7 +58,7 @@ class Houses:
     anywhere: float = 0.0  # the chance that a move ends in any other house, before `shares` apply
     # By name. Rates read them through `of_house`, and a kind of that name starts in proportion.
     amounts: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
-    infested: NDArray[np.bool_] | None = None  # where infected dogs start
+    infested: NDArray[np.bool_] | None = None  # where infected animal hosts start
 
     def __len__(self) -> int:
         return len(self.id)
@@ -92,14 +97,15 @@ class Layout:
 
     build: Callable[[Mapping[str, Any], int, HouseTable | None], Houses]
     is_line: bool = False  # then the ODE keeps the patches apart, and is the PDE on a grid
-    animals: tuple[str, ...] = ()  # the fields of a `HouseTable` that it has a use for
+    animals: tuple[str, ...] = ()  # those of `ANIMALS` that it has a use for
     table_note: str = ""  # what a reader must know of how it uses one
 
 
 def one_house(size: int) -> Houses:
-    room, origin = np.array([float(size)]), np.zeros(1)
+    capacity, origin = np.array([float(size)]), np.zeros(1)
     itself = np.zeros((1, 1), dtype=np.int64)
-    return Houses(("1",), origin, origin, np.array([size]), room, itself, np.ones((1, 1)), room + 1)
+    residents, shares = np.array([size]), np.ones((1, 1))
+    return Houses(("1",), origin, origin, residents, capacity, itself, shares, capacity + 1)
 
 
 def line_of_patches(size: int, *, patches: int, spacing: float, seeded: float) -> Houses:
@@ -153,9 +159,9 @@ def generated_table(
 def settlement(
     table: HouseTable, *, infested: float, sound_room: float, reach: float, seed: int
 ) -> Houses:
-    """Give each house its room for bugs and its neighbours.
+    """Give each house its carrying capacity for bugs, and its neighbours.
 
-    An infested house has room in proportion to its residents, and any other `sound_room` of
+    An infested house has capacity in proportion to its residents, and any other `sound_room` of
     that. Houses that nobody inspected are infested as often as the inspected ones, or with the
     share `infested` if there are none.
     """
@@ -166,7 +172,7 @@ def settlement(
         infested = has_bugs.sum() / inspected
     drawn = np.random.default_rng([seed, 1]).permutation(uninspected)
     has_bugs[drawn[: math.floor(infested * len(drawn) + 0.5)]] = True
-    room = np.maximum(residents, 1) * np.where(has_bugs, 1.0, sound_room)
+    capacity = np.maximum(residents, 1) * np.where(has_bugs, 1.0, sound_room)
 
     points = np.column_stack([table.x, table.y])
     itself = np.arange(len(points))[:, None]
@@ -181,9 +187,9 @@ def settlement(
         x=points[:, 0],
         y=points[:, 1],
         residents=residents,
-        habitat=room,
+        habitat=capacity,
         neighbours=np.hstack([itself, np.take_along_axis(nearest, others, axis=1)]),
         shares=np.hstack([1 - arrives.sum(axis=1, keepdims=True), arrives]),
-        bugs=room * has_bugs if has_bugs.any() else room,
+        bugs=capacity * has_bugs if has_bugs.any() else capacity,
         counted_bugs=np.where(has_bugs & table.presence_only, np.nan, found) if inspected else None,
     )

@@ -12,6 +12,7 @@ import sympy
 
 from chagas import units
 from chagas.errors import InputError, quoted, unknown
+from chagas.language.analyses import Game, Ladder, Panel
 from chagas.language.expressions import Expr, option_symbol, parameter_symbol
 from chagas.language.houses import Layout
 from chagas.language.parameters import ASSUMED, Option, Parameter
@@ -30,7 +31,10 @@ class Model:
 
     - `infected`: the selection that carries the infection.
     - `newborns`: the selection for which `Human.is_newborn` is true.
-    - `dogs`: the selection whose agents are of the class `Dog`.
+    - `hosts`: the animals that are not bugs, such as guinea pigs. They are agents even under
+      leaping, and start in houses in proportion to the residents.
+    - `dogs`: hosts whose agents are of the class `Dog`. Unless they are under `hosts` too, they
+      start where the bugs do.
     - `counted_only`: states that are neither bugs nor ever agents, such as a coat of insecticide.
     - `departed_cases`: compartments of cases who infect nobody, but whose years still count.
     - `kept_whole`: with houses, the selections whose numbers in a house the household theory
@@ -38,6 +42,7 @@ class Model:
       over four, the healthy people and the infected people.
     - `start`: counts by compartment at time 0. If it names any healthy people, it names all the
       people. Other compartments left out are disease-free.
+    - `partial_start`: if true, all that a start leaves out is disease-free, people too.
     - `start_weights`: by selection, its prevalence at the start, relative to the rest of its
       compartment's. By default the infected are of all ages alike.
     - `healthy`: counts from which the search for the disease-free state sets out.
@@ -47,6 +52,11 @@ class Model:
     - `calibration`: the scenario file whose targets those were fitted to.
     - `valuation`: costs and weights, in the form of a scenario's `[valuation]`.
     - `notes`: assumptions that every output should repeat.
+    - `paper_r0`: a function of R0 and the parameters, which gives R0 in a paper's convention.
+    - `game`: a `Game` of self-protection, whose thresholds `analyse` reports.
+    - `ladder`: a `Ladder` of the features that `compare.ladder` turns on one by one.
+    - `panels`: with houses, the `Panel`s of the report's figure for a control programme.
+    - `live_variables`: the variables that the live view draws.
     """
 
     def __init__(self, name: str, *, time_unit: str, title: str = "", citation: str = "") -> None:
@@ -68,12 +78,14 @@ class Model:
         self.labels: dict[str, str] = {}
         self.infected = Selection(())
         self.newborns = Selection(())
+        self.hosts = Selection(())
         self.dogs = Selection(())
         self.counted_only = Selection(())
         self.departed_cases: list[str] = []
         self.kept_whole: list[Selection] = []
         self.running_totals = Selection(())  # compartments that count events, not individuals
         self.start: dict[str, Expr] = {}
+        self.partial_start = False
         self.start_weights: dict[Selection, Expr] = {}
         self.healthy: dict[str, Expr] = {}
         self.defaults: dict[str, Any] = {}
@@ -85,6 +97,10 @@ class Model:
         self.layout: Layout | None = None
         self.ages: dict[str, tuple[float, float]] = {}  # years spanned by each value of `age`
         self.paper_r0: Callable[[float, Mapping[str, float]], float] | None = None
+        self.game: Game | None = None
+        self.ladder: Ladder | None = None
+        self.panels: list[Panel] = []
+        self.live_variables: list[str] = []
         self.definition: dict[str, Any] | None = None  # the [model] table that it was read from
 
     def parameter(
@@ -223,6 +239,10 @@ class Model:
         counting = set(self.running_totals.states)
         alike = [name for name, who in self.compartments.items() if who.states[0] in counting]
         return [*self.counters, *alike]
+
+    @property
+    def animal_hosts(self) -> Selection:
+        return self.hosts | self.dogs
 
     @property
     def infected_compartments(self) -> list[str]:

@@ -53,10 +53,10 @@ class Network:
         self.human = np.array([state.human for state in model.states], dtype=bool)
         self.infected = np.isin(np.arange(self.n_states), model.infected.indices)
         self.running_total = np.isin(np.arange(self.n_states), model.running_totals.indices)
-        self.dog = np.isin(np.arange(self.n_states), model.dogs.indices)
+        self.host = np.isin(np.arange(self.n_states), model.animal_hosts.indices)
         self.counted_only = np.isin(np.arange(self.n_states), model.counted_only.indices)
         self.counted_only |= self.running_total
-        self.bug = ~(self.human | self.dog | self.counted_only)
+        self.bug = ~(self.human | self.host | self.counted_only)
         self._index = {_key(state.kind, state.traits): state.index for state in model.states}
         self.rules = list(_chosen_rules(model, options))
         self._check()
@@ -234,7 +234,7 @@ def _key(kind: str, traits: Mapping[str, str]) -> tuple[str, frozenset[tuple[str
 
 def network_of(model: Model, options: Mapping[str, str]) -> Network:
     """Return the network, built once for each state of the declaration."""
-    marked = (each.indices for each in (model.infected, model.dogs, model.counted_only))
+    marked = (each.indices for each in (model.infected, model.animal_hosts, model.counted_only))
     revision = (len(model.rules), len(model.states), len(model.labels), *marked)
     return _network(model, tuple(options.items()), revision)
 

@@ -50,4 +50,5 @@ def built_in(name: str) -> Model:
 
 
 def is_built_in(model: Model) -> bool:
+    """Say whether its name alone identifies a model, in files and digests. No result may differ."""
     return model.name in NAMES and model.citation == built_in(model.name).citation

@@ -87,6 +87,7 @@ def declare() -> Model:
         model.start[f"S{i + 1}"] = number * (1 - percent / 100) * scale
         model.start[f"I{i + 1}"] = number * percent / 100 * scale
     model.start |= {"SV": (1 - INFECTED_BUGS) * bugs, "IV": INFECTED_BUGS * bugs}
+    model.partial_start = True
     model.defaults = {"size": PAPER_SIZE, "duration": "10y", "every": "6 months", "leap": "5d"}
     model.paper_r0 = _paper_r0
     return model

@@ -2,8 +2,8 @@
 
 from types import SimpleNamespace
 
-from chagas.language import Expr, Model, Selection, bears, becomes, dies, maximum, ratio, size
-from chagas.models.papers import CITATIONS, HAN
+from chagas.language import Expr, Game, Model, Selection, bears, becomes, dies, maximum, ratio, size
+from chagas.models.papers import CITATIONS, HAN, same_r0
 
 # The paper's Table 1: value, unit, meaning.
 TABLE_1 = {
@@ -45,6 +45,12 @@ def declare() -> Model:
     han = from_table_1(model, *TABLE_1)
     transmission(model, han, people, exposed=people, bitten=1 - p)
     turnover(model, han, people, newborns={"newborn": (1, people)})
+
+    force = han.a0 * model.compartments["Ir"] / size
+    survives = han.delta / (han.delta + han.alpha)
+    without = han.C_Chagas * force / (force + han.alpha) * survives  # the paper's equation 46
+    model.game = Game("p", han.C_ITN, without, incidence=han.delta * model.compartments["Eh"])
+    model.paper_r0 = same_r0
     return model
 
 

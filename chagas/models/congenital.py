@@ -1,7 +1,7 @@
 """Raimundo et al.'s mothers, daughters and sons, once the bugs are gone."""
 
 from chagas.language import Model, bears, becomes, dies, size
-from chagas.models.papers import CITATIONS, RAIMUNDO
+from chagas.models.papers import CITATIONS, RAIMUNDO, same_r0
 
 
 def declare() -> Model:
@@ -64,5 +64,7 @@ def declare() -> Model:
     model.rule("a child's death from the disease", Bwint | Bmint, alpha2, dies())
 
     model.start = {"Gi": size}  # the paper follows a cohort of infected women
+    model.partial_start = True
+    model.paper_r0 = same_r0
     model.defaults = {"size": 1000, "duration": "200y", "every": "4y"}
     return model

@@ -1,5 +1,7 @@
 """The papers that the built-in models come from."""
 
+from collections.abc import Mapping
+
 HAN = "Han et al. 2020"
 BOUKAABAR = "Boukaabar et al. 2024"
 RAIMUNDO = "Raimundo et al. 2010"
@@ -14,3 +16,8 @@ CITATIONS = {
     STEINDORF: f"{STEINDORF}, Describing Chagas disease spread by traveling waves, Proceeding "
     "Series of the Brazilian Society of Computational and Applied Mathematics",
 }
+
+
+def same_r0(r0: float, _: Mapping[str, float]) -> float:
+    """For a model whose sources count generations as we do, from person to person."""
+    return r0

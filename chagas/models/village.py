@@ -1,9 +1,28 @@
 """The village: households, mothers, newborns, treatment and net decisions in one model."""
 
-from chagas.language import Model, add_houses, habitat, size
+from chagas.language import Ladder, Model, Rung, add_houses, habitat, size
 from chagas.models import villages
 from chagas.models.bednets import from_table_1
-from chagas.models.papers import BOUKAABAR, HAN, STEINDORF
+from chagas.models.papers import BOUKAABAR, HAN, STEINDORF, same_r0
+
+_LADDER = Ladder(
+    first_case="Ah",
+    case_name="acute case",
+    per_habitat=["Ks", "arrival"],
+    plain={
+        "habit": "nightly",
+        "choice": "random",
+        "decider": "person",
+        "pregnancy": "exponential",
+        "ageing": "exponential",
+    },
+    rungs=[
+        Rung("lasting net habits", {"habit": "lasting"}),
+        Rung("choice by cost", {"choice": "cost"}, if_chosen=True),
+        Rung("household decisions", {"decider": "household"}),
+        Rung("realistic waiting times", {"pregnancy": "fixed", "ageing": "real"}),
+    ],
+)
 
 
 def declare() -> Model:
@@ -34,6 +53,8 @@ def declare() -> Model:
 
     model.healthy = {"Sh": size, "Sr": han.Ks * habitat}
     model.start = {"Sh": size - size / 5, "Ch": size / 5}
+    model.paper_r0, model.ladder = same_r0, _LADDER
+    villages.add_figures(model, also_live="net_users")
     model.defaults = {
         "size": 200,
         "duration": "50y",

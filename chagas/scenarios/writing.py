@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from chagas import models, units
-from chagas.language import READING_NOTE, Model
+from chagas.language import ANIMALS, READING_NOTE, Model
 from chagas.scenarios.amounts import dimension_of, implied_dimension
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import Target
@@ -75,7 +75,7 @@ def _written(scenario: Scenario, writer: _Writer) -> str:
         lines += ["", "[valuation]", *(_line(*pair) for pair in scenario.valuation.stated.items())]
     if scenario.house_table is not None:
         table = dataclasses.asdict(scenario.house_table)
-        kept = {key: each for key, each in table.items() if each or key not in ("dogs", "chickens")}
+        kept = {key: each for key, each in table.items() if each or key not in ANIMALS}
         lines += ["", "[houses]", *(_line(key, value) for key, value in kept.items())]
     return "\n".join(lines) + "\n"
 
@@ -89,7 +89,7 @@ def essence(scenario: Scenario) -> str:
     document, model = tomllib.loads(_written(scenario, lambda _, value: value)), scenario.model
     for key in ("format", "seed", "replicates", "targets", "valuation", "fixed", "fitted_to"):
         document.pop(key, None)
-    if scenario.uncertain:  # their order decides which side of a sample each one takes
+    if scenario.uncertain:  # their order decides which dimension of a sample each one takes
         document["uncertain"] = list(document["uncertain"].items())
     if not scenario.asks_for_steady_bugs:
         del document["steady"]
@@ -110,10 +110,12 @@ def essence(scenario: Scenario) -> str:
             model.variables,
         )
         document["declared"] = repr((declared, model.infected.indices))
-        if model.measures or model.start_weights or model.detection or model.dogs.states:
+        if model.measures or model.start_weights or model.detection or model.animal_hosts.states:
             brought = {name: scenario.network.brought_by(name).tolist() for name in model.measures}
             weights = {who.indices: weight for who, weight in model.start_weights.items()}
-            document["more"] = repr((brought, weights, model.detection, model.dogs.indices))
+            document["more"] = repr((brought, weights, model.detection, model.animal_hosts.indices))
+        if model.hosts.states or model.partial_start:
+            document["start rules"] = repr((model.hosts.indices, model.partial_start))
         if model.layout is not None:
             document["residents"] = scenario.houses.residents.tolist()
     return json.dumps(document, sort_keys=True)

@@ -1,4 +1,4 @@
-"""Which of the village's features moves the agents away from the ODE."""
+"""Which of a model's features moves the agents away from the ODE."""
 
 import contextlib
 import dataclasses
@@ -15,19 +15,12 @@ import deterministic
 from abm.ensembles import Running, fates, steady_notes
 from chagas import InputError, Scenario
 from chagas.errors import TheoryError
+from chagas.language import Ladder
 from chagas.scenarios import held_fixed, own_seed, seeded
 from compare import statistics
 from compare.statistics import Estimate
 from deterministic import households, invasion
 
-_PLAIN = {
-    "habit": "nightly",
-    "choice": "random",
-    "decider": "person",
-    "pregnancy": "exponential",
-    "ageing": "exponential",
-}
-_ONE_CASE = {"Ah": 1}
 _OF_HOUSES = ("small houses", "uneven room for bugs")  # both with moves to anywhere
 
 
@@ -35,14 +28,14 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
     """Start where the ODE should hold, and turn on one more feature at each rung.
 
     `prevalence` is at the end, from the scenario's start. `extinction` is the chance that one
-    acute case's infection is gone by then. Each `change` is from the rung before; the first row
+    case's infection is gone by then. Each `change` is from the rung before; the first row
     is the pooled theory. The rungs that bring in houses also have the household theory's
     `household_prevalence` and `household_extinction`. Intervals are at 95%.
     """
     rungs = _rungs(held_fixed(seeded(scenario)))
-    plain = rungs["one well-mixed house"]
+    plain, one_case = rungs["one well-mixed house"], {_declared(scenario).first_case: 1}
     share = _prevalence_at_end(plain, deterministic.solve(plain))
-    chance = invasion.extinct_at_end(chagas.scenario(plain, start=_ONE_CASE))
+    chance = invasion.extinct_at_end(chagas.scenario(plain, start=one_case))
     before = {
         "prevalence": Estimate(share, share, share),
         "extinction": Estimate(chance, chance, chance),
@@ -53,7 +46,7 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
     for number, (name, rung) in enumerate(rungs.items()):
         rung = chagas.scenario(rung, seed=own_seed(rung, number))
         runs = fates(rung, **running).isel(time=-1)
-        gone = fates(chagas.scenario(rung, start=_ONE_CASE), **running)["outcome"] == "extinct"
+        gone = fates(chagas.scenario(rung, start=one_case), **running)["outcome"] == "extinct"
         now = {
             "prevalence": statistics.mean(runs["cases"] / np.maximum(runs["people"], 1)),
             "extinction": statistics.proportion(int(gone.sum()), len(gone)),
@@ -72,9 +65,20 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
     return table
 
 
+def _declared(scenario: Scenario) -> Ladder:
+    model = scenario.model
+    if model.layout is None or model.ladder is None:
+        raise InputError(
+            f"{model.name} has no households to turn on: use village, or a model with houses that "
+            "sets model.ladder."
+        )
+    return model.ladder
+
+
 def _prevalence_at_end(scenario: Scenario, solution: xr.Dataset) -> float:
-    end = solution.isel(time=-1)
-    return float(end["infected"] / sum(end[name] for name in scenario.model.human_compartments))
+    end, model = solution.isel(time=-1), scenario.model
+    cases = sum(end[name] for name in model.case_compartments)
+    return float(cases / sum(end[name] for name in model.human_compartments))
 
 
 def _household_theory(rung: Scenario | None) -> dict[str, float]:
@@ -82,7 +86,7 @@ def _household_theory(rung: Scenario | None) -> dict[str, float]:
     if rung is not None:
         with contextlib.suppress(TheoryError):
             share = _prevalence_at_end(rung, households.solve(rung))
-            one_case = chagas.scenario(rung, start=_ONE_CASE)
+            one_case = chagas.scenario(rung, start={_declared(rung).first_case: 1})
             if rung.schedule:
                 chance = households.extinct_at_end(one_case)
             elif households.has_branching(one_case):
@@ -105,12 +109,12 @@ def one_house(scenario: Scenario) -> Scenario:
 
 
 def _evenly_infested(scenario: Scenario, places: int) -> Scenario:
-    """Return a village whose room for bugs is shared evenly among so many people's places."""
+    """Return a village whose carrying capacity is shared evenly among so many people's places."""
     houses, table = scenario.houses, scenario.house_table
-    room = houses.habitat.sum() / places
+    share, scaled = houses.habitat.sum() / places, _declared(scenario).per_habitat
 
     def spread(values: Mapping[str, float]) -> dict[str, float]:
-        return {name: v * room if name in ("Ks", "arrival") else v for name, v in values.items()}
+        return {name: v * share if name in scaled else v for name, v in values.items()}
 
     even = dataclasses.replace(
         scenario,
@@ -121,21 +125,19 @@ def _evenly_infested(scenario: Scenario, places: int) -> Scenario:
 
 
 def _rungs(scenario: Scenario) -> dict[str, Scenario]:
-    if scenario.model.layout is None or not _PLAIN.keys() <= scenario.options.keys():
-        raise InputError(f"{scenario.model.name} has no households to turn on: use village.")
-    plain = chagas.scenario(scenario, parameters=_PLAIN)
+    declared = _declared(scenario)
+    plain = latest = chagas.scenario(scenario, parameters=declared.plain)
     mixing = chagas.scenario(plain, parameters={"moves": "anywhere"})
-    habits = chagas.scenario(plain, parameters={"habit": "lasting"})
-    choosing = chagas.scenario(habits, parameters={"choice": scenario.options["choice"]})
-    together = chagas.scenario(choosing, parameters={"decider": "household"})
-    waits = {"pregnancy": "fixed", "ageing": "real"}
-    return {
+    rungs = {
         "one well-mixed house": one_house(plain),
         _OF_HOUSES[0]: _evenly_infested(mixing, int(np.maximum(plain.houses.residents, 1).sum())),
         _OF_HOUSES[1]: mixing,
         "households": plain,
-        "lasting net habits": habits,
-        **({"choice by cost": choosing} if scenario.options["choice"] == "cost" else {}),
-        "household decisions": together,
-        "realistic waiting times": chagas.scenario(together, parameters=waits, engine="agents"),
     }
+    for rung in declared.rungs:
+        if not rung.if_chosen or rung.options.items() <= scenario.options.items():
+            latest = chagas.scenario(latest, parameters=rung.options)
+            if any(rule.fixed for rule in latest.network.rules):
+                latest = chagas.scenario(latest, engine="agents")
+            rungs[rung.name] = latest
+    return rungs

@@ -1,4 +1,4 @@
-"""The report on the ladder from the ODE to the village."""
+"""The report on the ladder from the ODE to the agents."""
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
             Estimate(*row) for row in 100 * table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
         ]
 
+    assert scenario.model.ladder is not None
     names = table["rung"].replace({"households": f"moves: {scenario.options['moves']}"})
     names = names.replace({"moves: near": "near neighbours"})
     largest = int(table["prevalence_change"].abs().idxmax())
@@ -23,7 +24,8 @@ def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
         f"{estimates('prevalence_change')[largest]:+.1f} percentage points."
     )
     notes = [
-        "Each rung keeps the features of those before it. The last runs on agents.",
+        "Each rung keeps the features of those before it."
+        + (" The last runs on agents." if table["engine"].iloc[-1] == "agents" else ""),
         "In the first two rungs with houses, moves go anywhere. The rung that ladder.csv calls "
         "households then makes them as the scenario does.",
         *study_notes(scenario, table),
@@ -32,7 +34,7 @@ def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
     figure, panels = drawing.panels(2, height=3.6)
     titles = {
         "prevalence": "People infected at the end (%)",
-        "extinction": "One acute case dies out by then (%)",
+        "extinction": f"One {scenario.model.ladder.case_name} dies out by then (%)",
     }
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         drawing.with_intervals(axes, table.index[1:], estimates(name)[1:], label="Runs")

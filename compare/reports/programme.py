@@ -1,9 +1,10 @@
-"""What a report adds for a village: the results that a control programme asks for."""
+"""What a report adds for a model with `panels`: the results that a control programme asks for."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
-from chagas import Model
+from chagas.errors import unknown
+from chagas.language import Panel, Series
 from compare.agreement import Comparison
 from compare.reports import drawing
 from compare.reports.curves import curves
@@ -11,17 +12,21 @@ from compare.reports.drawing import YEARS
 from compare.reports.page import Page
 from deterministic.numerics import Array
 
-_NEEDED = {"infected", "bite_infections", "congenital_infections", "treatments", "net_users"}
-
-
-def is_village(model: Model) -> bool:
-    return bool(model.ages) and {*_NEEDED, "infested_houses"} <= set(model.variables)
-
 
 def add_programme(page: Page, comparison: Comparison) -> None:
     model, table, theories = comparison.scenario.model, comparison.table, curves(comparison)[1:]
+    variables = [*model.counters, *model.variables]
+    figure, all_axes = drawing.panels(len(model.panels))
+    for axes, panel in zip(all_axes, model.panels, strict=True):
+        _draw(axes, panel, comparison)
+    drawing.shared_legend(figure)
     page.heading("For a control programme")
-    page.figure("programme", _programme(comparison), "The means of the runs, beside theory.")
+    page.figure("programme", figure, "The means of the runs, beside theory.")
+
+    drawn = [each.variable for panel in model.panels if not panel.across for each in panel.series]
+    listed = sorted(
+        {*drawn, *model.counters}, key=lambda name: (name not in drawn[:1], variables.index(name))
+    )
     last = table[table["time"] == comparison.scenario.duration].set_index("variable")
     page.table(
         ["At the end", "Mean", "Middle 95% of runs", *(each.name for each in theories)],
@@ -32,51 +37,43 @@ def add_programme(page: Page, comparison: Comparison) -> None:
                 f"{last['q025'][name]:.0f} to {last['q975'][name]:.0f}",
                 *(last[each.column][name] for each in theories),
             )
-            for name in ("infected", *model.counters, "net_users", "infested_houses")
+            for name in listed
             if name in last.index
         ),
     )
 
 
-def _programme(comparison: Comparison) -> Figure:
-    scenario, model = comparison.scenario, comparison.scenario.model
-    figure, (overall, ages, routes, infested, nets, treated) = drawing.panels(6)
-    years = drawing.in_years(scenario, scenario.times)
-
-    def series(name: str, column: str) -> Array:
-        names = model.human_compartments if name == "people" else [name]
-        total: Array = np.sum([comparison.of(each)[column] for each in names], axis=0)
-        return total
-
-    def share(part: str, whole: str, column: str) -> Array:
-        return 100 * series(part, column) / np.maximum(series(whole, column), 1e-9)
-
-    groups = [f"{low:g}–{high:g}" for low, high in model.ages.values()]
-    groups[-1] = groups[-1].split("–")[0] + "+"
+def _draw(axes: Axes, panel: Panel, comparison: Comparison) -> None:
+    years = drawing.in_years(comparison.scenario, comparison.scenario.times)
     for column, name, colour, style in curves(comparison):
-        by_age = [share(f"infected_{age}", f"people_{age}", column)[-1] for age in model.ages]
-        ages.plot(groups, by_age, style, marker="o", markersize=4, color=colour, label=name)
-        for route in ("bite", "congenital"):
-            routes.plot(years, series(f"{route}_infections", column), style, color=colour)
-        if len(occupied := series("infested_houses", column)):
-            infested.plot(years, 100 * occupied / len(scenario.houses), style, color=colour)
-        nets.plot(years, share("net_users", "people", column), style, color=colour)
-        treated.plot(years, series("treatments", column), style, color=colour)
-        overall.plot(years, share("infected", "people", column), style, color=colour)
-    drawing.label(ages, "Age (years)", "Infected (%)", "Prevalence by age, at the end")
-    drawing.label(routes, YEARS, "Infections so far", "Incidence by route")
-    drawing.label(infested, YEARS, "Houses (%)", "Houses with any bug")
-    drawing.label(nets, YEARS, "People (%)", "Lasting net habit")
-    drawing.label(treated, YEARS, "Treatments so far", "Treatments")
-    drawing.label(overall, YEARS, "Infected (%)", "Prevalence")
-    for route, words in (("bite", "By bite"), ("congenital", "At birth")):
-        end = (years[-1], series(f"{route}_infections", "mean")[-1])
-        routes.annotate(words, end, (0, 5), textcoords="offset points", ha="right", fontsize=8)
-    drawing.shared_legend(figure)
-    if not infested.lines:
-        infested.text(
-            0.5, 0.5, "Left out with steady bugs", ha="center", transform=infested.transAxes
-        )
-    for axes in figure.axes:
-        axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 1))
-    return figure
+        lines = [_values(comparison, each, column) for each in panel.series]
+        if not panel.across:
+            for line in filter(len, lines):
+                axes.plot(years, line, style, color=colour, label=name)
+        elif all(map(len, lines)):
+            labels, ends = [each.label for each in panel.series], [line[-1] for line in lines]
+            axes.plot(labels, ends, style, marker="o", markersize=4, color=colour, label=name)
+    for each in () if panel.across else panel.series:
+        if each.label and len(line := _values(comparison, each, "mean")):
+            end = (years[-1], line[-1])
+            axes.annotate(each.label, end, (0, 5), textcoords="offset points", ha="right", size=8)
+    if not axes.lines:
+        axes.text(0.5, 0.5, "Left out with steady bugs", ha="center", transform=axes.transAxes)
+    drawing.label(axes, panel.across or YEARS, panel.unit, panel.title)
+    axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 1))
+
+
+def _values(comparison: Comparison, series: Series, column: str) -> Array:
+    """Return one curve of a series. It is empty where the runs or that theory do not give it."""
+    scenario, names = comparison.scenario, (series.variable, *series.among)
+    for name in names:
+        if name not in scenario.model.variables:
+            raise unknown("variable in the model's panels,", name, scenario.model.variables)
+    part, *whole = (comparison.of(name)[column].to_numpy() for name in names)
+    if not all(map(len, whole)):
+        return np.empty(0)
+    if whole and len(part):
+        part = 100 * part / np.maximum(np.sum(whole, axis=0), 1e-9)
+    elif series.variable in scenario.model.house_counts:
+        part = 100 * part / len(scenario.houses)
+    return np.asarray(part)

@@ -46,7 +46,7 @@ def run_page(comparison: Comparison) -> Page:
             if comparison.by_house and not scenario.uncertain:
                 fronts.add_front(page, comparison)
         elif model.layout is not None:
-            if programme.is_village(model):
+            if model.panels:
                 programme.add_programme(page, comparison)
             if comparison.by_house:  # uncertain parameters may shape other houses in each run
                 places.add_houses(page, comparison)

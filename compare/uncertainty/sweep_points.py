@@ -11,7 +11,7 @@ import xarray as xr
 import abm
 import chagas
 import deterministic
-from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Running, Trial
+from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial
 from chagas import Model, Scenario
 from chagas.scenarios import own_seed
 from compare import statistics
@@ -86,15 +86,8 @@ def _values(equilibrium: Equilibrium) -> dict[str, float]:
 
 def _ensemble(trial: Trial) -> xr.Dataset:
     assert trial.like is not None
-    running = Running(workers=1)
-    if trial.like.human:
-        running["human"] = trial.like.human
-    if trial.like.bug:
-        running["bug"] = trial.like.bug
-    if trial.like.dog:
-        running["dog"] = trial.like.dog
     case = chagas.scenario(trial.scenario, seed=own_seed(trial.scenario, trial.number))
-    return abm.simulate(case, **running)
+    return abm.simulate(case, workers=1, classes=trial.like.agent_classes)
 
 
 def _beside_the_runs(scenario: Scenario, ensemble: xr.Dataset, notes: list[str]) -> Record:

@@ -88,7 +88,7 @@ def in_words(values: list[float]) -> str:
 
 
 def _changes_the_healthy(scenario: Scenario, event: Event) -> bool:
-    """With houses, the theory holds each to its first residents and its room for bugs."""
+    """With houses, the theory holds each to its first residents and its carrying capacity."""
     model, network = scenario.model, scenario.network
     states = [model.compartments[name].indices[0] for name in (*event.remove, *event.add)]
     return model.layout is None and bool((network.active & ~network.infected)[states].any())

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from chagas import models
 from chagas.scenarios import Scenario, held_fixed
 from deterministic import equilibria, households, invasion
 from deterministic.analysis import game, in_force, notices
@@ -23,7 +22,7 @@ _RELATIVE_STEP = 1e-5
 class Analysis:
     """The theory at the scenario's first parameter values. What has no meaning is None.
 
-    `extra` holds what only some models have: the net game, or the speed of the wave. Where
+    `extra` holds what only some models have: a declared game, or the speed of the wave. Where
     timed events change R0, it also has `r0_after_events`, which is in force at the end.
     `endemic_states` has the `counts` of each endemic equilibrium found, and if it is `stable`.
     With households, `household` has `r_star`, `growth_rate` and `extinction_probability`.
@@ -64,8 +63,8 @@ def analyse(scenario: Scenario) -> Analysis:
         last = in_force.in_turn(scenario, "r0")[-1]
         extra["r0_after_events"] = None if math.isnan(last) else last
     paper_r0 = None
-    if r0 is not None and models.is_built_in(model):
-        paper_r0 = model.paper_r0(r0, scenario.parameters) if model.paper_r0 else r0
+    if r0 is not None and model.paper_r0:
+        paper_r0 = model.paper_r0(r0, scenario.parameters)
     notes = [*notices.r0_notes(scenario), *notices.ode_notes(scenario)]
     healthy, infected, states = None, None, []
     with notices.noting_failure(notes):
@@ -121,7 +120,7 @@ def sensitivity(scenario: Scenario, outputs: Outputs) -> dict[str, dict[str, flo
             continue
         lower, upper = (outputs(scenario.with_values({name: x})) for x in (below, above))
         for output, y in base.items():
-            ends = lower[output], upper[output]
+            ends = lower.get(output), upper.get(output)
             indices[output][name] = (
                 None
                 if ends[0] is None or ends[1] is None
@@ -132,16 +131,10 @@ def sensitivity(scenario: Scenario, outputs: Outputs) -> dict[str, dict[str, flo
 
 def _outputs(scenario: Scenario) -> dict[str, float | None]:
     outputs = {"r0": invasion.r0(scenario)}
-    name = scenario.model.name if models.is_built_in(scenario.model) else None
-    if outputs["r0"] == math.inf:  # nobody dies, so no net use is enough
+    if outputs["r0"] == math.inf:  # nobody dies, so no coverage is enough
         return outputs
-    if name == "bednets":
+    if scenario.model.game:
         outputs |= game.net_game(scenario)
-    if name == "bednet-choice":  # under choice by cost, p is no lever, so ask of random choice
-        at_random = {**scenario.overrides, "choice": "random"}
-        outputs["herd_immunity_p"] = game.herd_immunity(
-            dataclasses.replace(scenario, overrides=at_random)
-        )
     if scenario.is_line:
         outputs["wave_speed"] = invasion.wave_speed(scenario)
     return outputs

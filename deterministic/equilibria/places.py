@@ -7,7 +7,7 @@ from chagas.scenarios import Scenario
 from deterministic.equilibria.starting_counts import house_weights
 from deterministic.numerics import Array
 
-# Each marks some states that are dealt together, and gives the houses' relative room for them.
+# Each marks some states that are dealt together, and gives the houses' relative capacity for them.
 Places = list[tuple[NDArray[np.bool_], Array]]
 
 
@@ -27,6 +27,9 @@ def _places(scenario: Scenario, people: Array, bugs: Array) -> Places:
     houses, human = scenario.houses, scenario.network.human
     kinds = np.array([state.kind for state in scenario.model.states])
     apart = [(kinds == name, each) for name, each in houses.amounts.items() if name in kinds]
+    for kind in dict.fromkeys(state.kind for state in scenario.model.hosts.states):
+        if kind not in houses.amounts:
+            apart.append(((kinds == kind) & scenario.network.host, people))
     others = ~np.any([human, *(states for states, _ in apart)], axis=0)
     groups = [(human, people), (others, bugs), *apart]
     return [(states, each if each.any() else houses.habitat) for states, each in groups]

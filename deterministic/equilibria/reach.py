@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from chagas import models
 from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
 from deterministic import numerics
@@ -58,17 +57,18 @@ def unlisted_carriers(scenario: Scenario) -> list[str]:
     """Name the compartments that only infection fills, and that can start it anew."""
     model, network = scenario.model, scenario.network
     infected = network.infected
-    if models.is_built_in(model) or not infected.any() or not network.transitions:
+    if not infected.any() or not network.transitions:
+        return []
+    # The start may hold carriers, and the disease-free state may not exist: try both.
+    states = [each for each in (population(scenario), usual_root(scenario)) if each is not None]
+    held = [(state[: network.n_states] > 1e-9 * state.max()) & ~infected for state in states]
+    if all((each | infected).all() for each in held):  # no state is left for infection to fill
         return []
     reach = Reach(scenario, scenario.distinct_phases())
     # Births that go on without infection are no way into a carrier's state.
     routes = reach.flowing(np.ones_like(infected)) & ~(reach.arrivals & reach.flowing(~infected))
     carriers = np.zeros_like(infected)
-    # The start may hold carriers, and the disease-free state may not exist: try both.
-    for state in (population(scenario), usual_root(scenario)):
-        if state is None:
-            continue
-        healthy = reach.filled_from((state[: network.n_states] > 1e-9 * state.max()) & ~infected)
+    for healthy in map(reach.filled_from, held):
         if (healthy & infected).any():  # infection comes from outside
             continue
         for suspect in np.flatnonzero(reach.filled_from(healthy, routes) & ~healthy & ~infected):

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from chagas import language, models
+from chagas import language
 from chagas.language import Expr
 from chagas.scenarios import Scenario
 from deterministic import numerics
@@ -26,7 +26,8 @@ def population(scenario: Scenario) -> Array:
     if rest_matters and (healthy := usual_state(scenario)) is not None:
         state = as_a_start(scenario, healthy.state)
     if scenario.houses.counted_bugs is not None:
-        state[np.flatnonzero(~network.human & ~network.infected)[0]] = house_weights(scenario).sum()
+        first_bug = np.flatnonzero(_in_place_of_bugs(scenario) & ~network.infected)[0]
+        state[first_bug] = house_weights(scenario).sum()
     can_replace = state[: network.n_states][network.human].any()
     replaced = network.twin_shares(state) * ~given * can_replace
 
@@ -59,17 +60,18 @@ def named_counts(scenario: Scenario) -> dict[str, float]:
 
 @functools.lru_cache(maxsize=64)
 def implied_empty(scenario: Scenario) -> list[str]:
-    """In a user's model, to name some of a population's healthy members is to name them all.
+    """To name some of a population's healthy members is to name them all, but for `partial_start`.
 
     People are one population. Animals are one where their total is constant; others are left to
     find their own level.
     """
     model, network, named = scenario.model, scenario.network, _written_counts(scenario)
     given = _states_of(scenario, named) & ~network.infected
-    if models.is_built_in(model) or not given.any() or (given | network.infected).all():
+    if model.partial_start or not given.any() or (given | network.infected).all():
         return []
     related = np.outer(network.human, network.human)
-    if (animals := np.flatnonzero(~network.human & ~network.infected)).size:
+    animals = np.flatnonzero(~network.human & ~network.infected)
+    if given[animals].any() and not given[animals].all():
         state = network.healed(_in_first_states(scenario, named))
         kept = numerics.kept_throughout(MeanField(scenario), [state], animals)
         related[np.ix_(animals, animals)] = abs(kept.T @ kept) > 1e-6
@@ -175,9 +177,16 @@ def house_weights(scenario: Scenario) -> Array:
     if houses.counted_bugs is None or scenario.start == "endemic":
         return houses.bugs
     healthy, network = usual_state(scenario), scenario.network
-    bugs = healthy.state[: network.n_states][~network.human].sum() if healthy else 0.0
+    bugs = healthy.state[: network.n_states][_in_place_of_bugs(scenario)].sum() if healthy else 0.0
     full = houses.bugs * bugs / houses.habitat.sum()
     return np.where(np.isnan(houses.counted_bugs), full, houses.counted_bugs)
+
+
+def _in_place_of_bugs(scenario: Scenario) -> np.ndarray:
+    """Mark the states that a survey's counts of bugs stand for."""
+    marked: np.ndarray = ~scenario.network.human
+    marked[list(scenario.model.hosts.indices)] = False
+    return marked
 
 
 def as_a_start(scenario: Scenario, equilibrium: Array) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 import chagas
-from chagas import InputError, Scenario, models
+from chagas import InputError, Scenario
 from deterministic.numerics import Array
 from deterministic.serology import survey_loss
 from deterministic.serology.survey_loss import Loss
@@ -33,7 +33,7 @@ class Fit:
 
 def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
     """Fit `beta` and `k` to one survey, taken to be at equilibrium, or to two dated ones."""
-    if not (models.is_built_in(scenario.model) and scenario.model.name == "ages"):
+    if _equations(scenario) != _equations(chagas.scenario("ages")):
         raise InputError(f"Only the ages model can be fitted, not {scenario.model.name}: use that.")
     if scenario.events:
         raise InputError("A fit takes no timed events: remove them, and add them to its result.")
@@ -59,6 +59,13 @@ def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
     table = pd.DataFrame.from_dict(estimates, "index", columns=["estimate", "low", "high"])
     method = "binomial likelihood" if loss.binomial else "least squares"
     return Fit(result, method, table, survey, fitted, error, notes)
+
+
+def _equations(scenario: Scenario) -> tuple[object, ...]:
+    """The fit solves those of `ages` by hand, so it serves just the models that have them."""
+    model, network = scenario.model, scenario.network
+    formulas = [(rule.formulas, rule.per_capita) for rule in network.rules]
+    return formulas, network.transitions, list(model.compartments), model.time_unit
 
 
 def settled(scenario: Scenario, force: float) -> tuple[Array, Array]:
@@ -117,7 +124,7 @@ def _fit_equilibrium(
     notes = [
         "A single survey is taken to be at equilibrium: transmission is assumed never to have "
         "changed.",
-        "It cannot tell beta from k. What it fixes is the force of infection, beta times the share "
+        "It cannot tell beta from k. It identifies the force of infection, beta times the share "
         f"of bugs infected; beta is given for k held at {v['k']:g}.",
         "The model's people pass from one age group to the next at random, so its force of "
         "infection differs from that of the catalytic curve by exact age. Quote the second "

@@ -76,14 +76,8 @@ def curves(model: abm.ChagasModel) -> Figure:
     """Draw the run so far over the ODE."""
     scenario = model.plan.scenario
     declared, history = scenario.model, model.datacollector.get_model_vars_dataframe()
-    names = (declared.infected_compartments or list(declared.compartments))[:4]
-    if has_map(scenario):
-        names = [
-            "infected",
-            "bite_infections",
-            "Ir",
-            "infected_dogs" if declared.dogs.states else "net_users",
-        ]
+    usual = declared.infected_compartments or list(declared.compartments)
+    names = declared.live_variables or usual[:4]
     figure, panels = drawing.panels(len(names), columns=2)
     figure.set_size_inches(6, 5)
     ode = deterministic.solve(scenario)
@@ -115,7 +109,7 @@ def house_map(model: abm.ChagasModel) -> Figure:
     for person in model.agents_by_type.get(abm.Human, ()):
         people[person.house] += 1
         cases[person.house] += person.infected
-        nets[person.house] += person.traits["net"] == "yes"
+        nets[person.house] += person.uses_net
     figure, [axes] = drawing.panels()
     figure.set_size_inches(6, 5)
     dots = draw_houses(axes, houses, 100 * cases / np.maximum(people, 1), "", most=100)

@@ -18,7 +18,7 @@ from chagas.scenarios import Scenario
 from deterministic.equilibria import start_state, usual_state
 from deterministic.numerics import Array, MeanField
 
-_BUSY_SHARE = 0.01  # of the busiest colony's events. Quieter animals, such as dogs, stay exact
+_BUSY_SHARE = 0.01  # of the busiest colony's events. Quieter animals, such as hosts, stay exact
 
 
 class NoSteadyLevel(Exception):

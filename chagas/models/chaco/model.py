@@ -15,7 +15,7 @@ from chagas.models.chaco.costs import add_valuation
 from chagas.models.chaco.homes import DOGS, USUAL_RESIDENTS, YARD, add_homes
 from chagas.models.chaco.meals import add_meals
 from chagas.models.chaco.measures import Measures, add_nets
-from chagas.models.papers import HAN
+from chagas.models.papers import HAN, same_r0
 from chagas.models.villages import GROWN, YEAR, Inhabitants
 
 _AGES = {
@@ -73,6 +73,8 @@ def declare() -> Model:
         model.parameters[name] = dataclasses.replace(shared, default=default, source=source)
     _begin_as_surveyed(model, who)
     _add_posterior(model)
+    model.paper_r0 = same_r0
+    villages.add_figures(model, also_live="infected_dogs")
     model.defaults = {
         "size": 300,
         "duration": "50y",
@@ -133,6 +135,7 @@ def _begin_as_surveyed(model: Model, who: Inhabitants) -> None:
         "Ir": _BUGS_INFECTED * bugs,
         "Yr": _YARDS_FILLED * parameter_symbol("Ky") * YARD,
     }
+    model.partial_start = True
     chronic, cardiac = who.people(stage="chronic"), who.people(stage="cardiac")
     model.start_weights = {
         **{chronic(age=age): prevalence for age, (_, prevalence) in _YOUNG.items()},

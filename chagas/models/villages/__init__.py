@@ -7,6 +7,7 @@ from chagas.models.villages.births import add_births
 from chagas.models.villages.bites import add_bites
 from chagas.models.villages.bugs import add_bug_lives
 from chagas.models.villages.disease import add_acute_phase, add_disease
+from chagas.models.villages.figures import add_figures
 from chagas.models.villages.inhabitants import GROWN, YEAR, Inhabitants
 from chagas.models.villages.nets import NetHabits
 from chagas.models.villages.people import add_human_lives
@@ -23,5 +24,6 @@ __all__ = [
     "add_bites",
     "add_bug_lives",
     "add_disease",
+    "add_figures",
     "add_human_lives",
 ]

@@ -124,9 +124,9 @@ def load(tmp_path, monkeypatch):
 @pytest.mark.parametrize("case", EDITS)
 def test_an_edit_changes_the_digest_and_a_comment_does_not(case, plan, load):
     text = source(*EDITS[case])
-    first = BatchRunner(plan, load(text, 1)).fingerprint
-    assert BatchRunner(plan, load(text, 2)).fingerprint != first
-    assert BatchRunner(plan, load(f"# A comment.\n{text}", 1)).fingerprint == first
+    first = BatchRunner(plan, {abm.Human: load(text, 1)}).fingerprint
+    assert BatchRunner(plan, {abm.Human: load(text, 2)}).fingerprint != first
+    assert BatchRunner(plan, {abm.Human: load(f"# A comment.\n{text}", 1)}).fingerprint == first
 
 
 @pytest.mark.parametrize("case", DOUBTS)
@@ -143,12 +143,15 @@ def test_values_that_a_module_read_beforehand_are_no_cause_for_doubt(plan, load,
         "def read(): \n with open(__file__) as file: return len(file.read())\nRATE = read()"
     )
     text = source("import own_tables", "def f(self): return own_tables.RATE + self.load")
-    assert BatchRunner(plan, load(text)).fingerprint == BatchRunner(plan, load(text)).fingerprint
+    assert (
+        BatchRunner(plan, {abm.Human: load(text)}).fingerprint
+        == BatchRunner(plan, {abm.Human: load(text)}).fingerprint
+    )
 
 
 def test_an_unchanged_class_has_the_same_digest_in_a_new_process(plan, load, tmp_path):
     texts = [source(*case).replace("EDIT", "1") for case in EDITS.values()]
-    here = [BatchRunner(plan, load(text)).fingerprint for text in texts]
+    here = [BatchRunner(plan, {abm.Human: load(text)}).fingerprint for text in texts]
     script = f"""
 
 from abm.ensembles.jobs import BatchRunner
@@ -157,7 +160,7 @@ from tests.support import sis
 plan = SimulationPlan(sis(engine="agents"))
 for text in {texts!r}:
     exec(text)
-    print(BatchRunner(plan, Own).fingerprint)
+    print(BatchRunner(plan, {{abm.Human: Own}}).fingerprint)
 """
     there = python(script, cwd=tmp_path, PYTHONHASHSEED="7").stdout.split()
     assert dict(zip(EDITS, there, strict=True)) == dict(zip(EDITS, here, strict=True))

@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import mesa
 
 from abm.attributes import ReadOnly, derived
 from abm.houses import House, number_of
+from abm.mesa_internals import AgentInternals
 from abm.population import state_for
 from chagas import Model, Scenario, units
 from chagas.errors import InputError, quoted, unknown
@@ -22,20 +23,12 @@ if TYPE_CHECKING:
     from abm.model import ChagasModel
 
 
-class _IdsKeptByModel:
-    """Stands in for Mesa 3.3's table of id counters, which keeps every finished model alive."""
-
-    def __getitem__(self, model: ChagasModel) -> Iterator[int]:
-        return iter([0])  # the model gives the real id as it registers the agent
-
-
-class Individual(mesa.Agent):  # type: ignore[misc]
+class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
     """An individual with traits, a house and a history. Rules act on it through `act`.
 
     Subclass it for an animal host, and give the class for its kind under `classes`.
     """
 
-    _ids = _IdsKeptByModel()
     model: ChagasModel
     unique_id: int
     slot: int

@@ -5,19 +5,22 @@ They are a view of the engine's census, made when first asked for, and so cost a
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
 from random import Random
 from typing import Any
 
 import numpy as np
 from mesa.discrete_space import Cell, CellCollection, DiscreteSpace
 
+from abm.mesa_internals import CellInternals, SpaceInternals
 from abm.population import Population
 from chagas import Scenario
 from chagas.errors import InputError, quoted
 
 
-class House(Cell):  # type: ignore[misc]
+class House(CellInternals, Cell):  # type: ignore[misc]
     """A house, or the one place of a model without houses. `coordinate` is its number."""
 
     def __init__(self, number: int, houses: Houses, population: Population) -> None:
@@ -61,13 +64,16 @@ class House(Cell):  # type: ignore[misc]
     # Mesa's side of a cell. It would store and cache these, which would leave them out of date.
 
     @property
-    def _agents(self) -> list[Any]:
+    def agents(self) -> list[Any]:
         pools = self._population.census.pools[self.coordinate]
         return [agent for state in sorted(pools) for agent in pools[state]]
 
     @property
     def empty(self) -> bool:
-        return not self._agents
+        return not self.agents
+
+    is_empty = empty
+    is_full = False
 
     @property
     def connections(self) -> dict[int, House]:
@@ -81,10 +87,12 @@ class House(Cell):  # type: ignore[misc]
         reached = {self: None}
         for _ in range(radius):
             reached |= {other: None for house in list(reached) for other in house.neighbours}
-        return _collection(list(reached)[not include_center :], self.random)
+        return _Selected(list(reached)[not include_center :], self.random)
 
     def add_agent(self, agent: object) -> None:
-        raise InputError("Only people and bugs live in houses: move one with agent.move_to(house).")
+        raise InputError(
+            "Only people and animals live in houses: move one with agent.move_to(house)."
+        )
 
     remove_agent = add_agent
 
@@ -98,23 +106,34 @@ class House(Cell):  # type: ignore[misc]
         return self.__dict__, {name: getattr(self, name) for name in slots}
 
 
-class Houses(DiscreteSpace):  # type: ignore[misc]
+class Houses(SpaceInternals, DiscreteSpace):  # type: ignore[misc]
     """All the houses. `houses[agent.house]` is an agent's home."""
 
     def __init__(self, population: Population, random: Random) -> None:
         super().__init__(cell_klass=House, random=random)
         numbers = range(len(population.plan.scenario.houses))
-        self._cells = {number: House(number, self, population) for number in numbers}
+        self._houses = [House(number, self, population) for number in numbers]
 
     def __len__(self) -> int:
-        return len(self._cells)
+        return len(self._houses)
+
+    def __iter__(self) -> Iterator[House]:
+        return iter(self._houses)
 
     def __getitem__(self, number: int) -> House:
-        return self._cells[range(len(self))[number]]
+        return self._houses[number]
 
     @property
     def all_cells(self) -> Any:
-        return _collection(self._cells.values(), self.random)
+        return _Selected(self, self.random)
+
+    def find_nearest_cell(self, position: Iterable[float]) -> House:
+        return min(self, key=lambda house: math.dist(house.position, position))
+
+    def add_cell(self, cell: object) -> None:
+        raise InputError("The houses are the scenario's: change its size or its table of houses.")
+
+    remove_cell = add_cell
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__ = state  # there are no stored connections to mend
@@ -131,5 +150,17 @@ def number_of(house: int | House, scenario: Scenario) -> int:
     return int(number) % houses
 
 
-def _collection(houses: Iterable[House], random: Random) -> Any:
-    return CellCollection({house: house.agents for house in houses}, random=random)
+class _Selected(CellCollection):  # type: ignore[misc]
+    """Some houses, with the agents that are in them now."""
+
+    def __init__(self, houses: Iterable[House], random: Random) -> None:
+        super().__init__({house: house.agents for house in houses}, random=random)
+
+    def select(
+        self, filter_func: Callable[[House], bool] | None = None, at_most: float = math.inf
+    ) -> _Selected:
+        """As in Mesa, a float up to 1 is a share of the houses."""
+        if isinstance(at_most, float) and at_most <= 1:
+            at_most = int(len(self) * at_most)
+        most = math.ceil(min(at_most, len(self)))
+        return _Selected(itertools.islice(filter(filter_func, self), most), self.random)

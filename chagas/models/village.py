@@ -37,7 +37,7 @@ def declare() -> Model:
     )
     source = f"assumed, near the 25.8 that the settlement of {HAN} holds"
     han.Ks = model.parameter(
-        "Ks", 25, "bugs per person", "room in an infested house", source, low=1e-6
+        "Ks", 25, "bugs per person", "carrying capacity of an infested house", source, low=1e-6
     )
 
     who = villages.Inhabitants.declare(model)

@@ -20,7 +20,7 @@ def later_places(scenario: Scenario) -> Places:
 
 
 def room_for(state: int, places: Places) -> Array:
-    return next(room for group, room in places if group[state])
+    return next(capacity for group, capacity in places if group[state])
 
 
 def _places(scenario: Scenario, people: Array, bugs: Array) -> Places:

@@ -74,8 +74,8 @@ def focus_of(scenario: Scenario, state: Array) -> Array:
         return np.ones(len(houses))
     for of_kind, weights in ((network.human, houses.residents), (~network.human, houses.bugs)):
         counts = state[: network.n_states] * of_kind
-        room = counts.sum() * weights[houses.focus].sum() / weights.sum()
-        if counts[network.infected].sum() > room + 1e-9:
+        capacity = counts.sum() * weights[houses.focus].sum() / weights.sum()
+        if counts[network.infected].sum() > capacity + 1e-9:
             return np.ones(len(houses))
     return houses.focus.astype(float)
 

@@ -111,10 +111,13 @@ def test_an_extinction_study_uses_the_class():
     ].tolist() == pytest.approx([0.25] * 4)
 
 
-def test_runs_with_drawn_parameters_keep_the_class():
+def test_drawn_parameters_and_sweeps_keep_the_class():
     classes, start = {"guinea pig": Culled}, {"S": 24, "G": 38, "H": 10, "V": 0}
     drawn = village(start=start, uncertain={"eaten": {"low": 1e-9, "high": 2e-9}})
     assert not abm.simulate(drawn, classes=classes, workers=1)["H"][:, -1].any()
+    swept = compare.sweep(village(start=start), vary={"eaten": [1e-9, 2e-9]}, classes=classes)
+    infected = swept.table.query("variable == 'H'")
+    assert infected["mean"].tolist() == [0, 0] and (infected["ode"] > 9).all()
 
 
 def test_checkpoints_tell_classes_and_kinds_apart(tmp_path):

@@ -15,8 +15,8 @@ def add_colonies(model: Model, who: Inhabitants, measures: Measures) -> Selectio
     fitted = sources.CALIBRATED
     beta = add("beta", 0.0261, "per day", "births of bugs", fitted)
     growth = add("growth", 0.0122, "per day", "births less deaths, without crowding", fitted)
-    Ks = add("Ks", 1.69, "bugs per person", "mean room indoors", fitted, low=1e-6)
-    Ky = add("Ky", 5, "bugs per person", "mean room in yards", low=1e-6)
+    Ks = add("Ks", 1.69, "bugs per person", "mean carrying capacity indoors", fitted, low=1e-6)
+    Ky = add("Ky", 5, "bugs per person", "mean carrying capacity in yards", low=1e-6)
     sigma = add("sigma", 0.143, "per day", "end of incubation in bugs", f"{HAN}, Table 1")
     in_yard = add("yard_kill", 0.444, "", "spray's effect in a yard, as a share", fitted, high=1)
     entering = add("entering", 0.000626, "per day", "a yard bug's moves indoors", fitted)
@@ -24,12 +24,12 @@ def add_colonies(model: Model, who: Inhabitants, measures: Measures) -> Selectio
     arrival = add("arrival", 0.02 / YEAR, "per day", "bugs that reach a yard from other villages")
     model.require(beta - growth, "Bugs need beta above growth: raise beta, or lower growth.")
 
-    for place, bugs, young, room, poison in (
-        ("indoors", indoors, Sr, Ks * habitat * measures.room_left, measures.poison),
+    for place, bugs, young, capacity, poison in (
+        ("indoors", indoors, Sr, Ks * habitat * measures.capacity_left, measures.poison),
         ("in a yard", Yr, Yr, Ky * YARD, in_yard * measures.poison),
     ):
         model.rule(f"birth of a bug {place}", bugs, beta, bears(young))
-        death = beta - growth + growth * bugs / room + poison
+        death = beta - growth + growth * bugs / capacity + poison
         model.rule(f"death of a bug {place}", bugs, death, dies())
         model.rule(f"dispersal of a bug {place}", bugs, dispersal, moves())
     model.rule("incubation in a bug", who.Er, sigma, becomes(who.Ir))

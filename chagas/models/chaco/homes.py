@@ -1,4 +1,4 @@
-"""Homes that differ widely in residents and in room for bugs, indoors and in the yard."""
+"""Homes that differ widely in residents and in carrying capacity, indoors and in the yard."""
 
 import dataclasses
 import functools
@@ -24,12 +24,12 @@ _SHAPING = {
     "evenness": (
         0.227,
         "",
-        "shape of the gamma distribution of room indoors",
+        "shape of the gamma distribution of carrying capacity indoors",
         sources.CALIBRATED,
         0.01,
         1e6,
     ),
-    "yard_evenness": (1, "", "the same, of room in yards", "assumed", 0.01, 1e6),
+    "yard_evenness": (1, "", "the same, in yards", "assumed", 0.01, 1e6),
     "dogs_kept": (0.32, "dogs per person", "where no table says", "assumed: 2 a house", 0, 100),
     "chickens_kept": (2.5, "chickens per person", "where no table says", "assumed", 0, 1000),
     "layout_seed": (0, "", "seed of the houses, which all replicates share", "assumed", 0, 1e15),
@@ -38,10 +38,10 @@ _SIZE_SHAPE = 2.1  # of the residents beyond the first: with a mean of 6.2, thei
 # Chance adds to that spread as people come and go, so a house tends to a size nearer the mean.
 _SIZE_KEPT = 0.55
 _FOUND = 105 / 385  # the share of houses in which the survey found bugs
-_LEAST_ROOM = 0.01  # in people's worth: a bug that strays there soon dies
+_LEAST_CAPACITY = 0.01  # in people's worth: a bug that strays there soon dies
 _TABLE_NOTE = (
-    "Bugs in the table only rank the homes by their room for bugs, since a search misses most. The "
-    "first infections and the yards are those of the Chaco survey, unless [start] gives others."
+    "Bugs in the table only rank the homes by their carrying capacity, since a search misses most. "
+    "The first infections and the yards are those of the Chaco survey, unless [start] gives others."
 )
 _GOLDEN, _SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1
 
@@ -66,18 +66,20 @@ def _homes(people: int, table: HouseTable | None, **values: Any) -> Houses:
     residents, found = np.maximum(houses.residents, 1), houses.habitat > 0
     ranks, yard_ranks = (_spread_over_sizes(residents, step, rng) for step in (_GOLDEN, _SILVER))
     if houses.counted_bugs is None:
-        room, found = _gamma_means(values["evenness"], len(ranks))[ranks], ranks >= (~found).sum()
+        capacity = _gamma_means(values["evenness"], len(ranks))[ranks]
+        found = ranks >= (~found).sum()
     else:  # a house with bugs is like those of the survey that had them
-        room = np.zeros(len(ranks))
+        capacity = np.zeros(len(ranks))
         for group, ends in ((~found, (0, 1 - _FOUND)), (found, (1 - _FOUND, 1))):
             order = np.lexsort((ranks[group], np.nan_to_num(houses.counted_bugs[group], nan=1)))
-            room[np.flatnonzero(group)[order]] = _gamma_means(values["evenness"], len(order), ends)
+            in_order = np.flatnonzero(group)[order]
+            capacity[in_order] = _gamma_means(values["evenness"], len(order), ends)
     yards = _gamma_means(values["yard_evenness"], len(ranks))[yard_ranks]
-    habitat = np.maximum(residents * room, _LEAST_ROOM)
+    habitat = np.maximum(residents * capacity, _LEAST_CAPACITY)
     amounts = {
         "home": np.ones(len(ranks)),
         "usual resident": _nearer_the_mean(houses.residents),
-        "yard bug": np.maximum(residents * yards, _LEAST_ROOM),
+        "yard bug": np.maximum(residents * yards, _LEAST_CAPACITY),
         "dog": _kept(table.dogs, values["dogs_kept"] * houses.residents),
         "chicken": _kept(table.chickens, values["chickens_kept"] * houses.residents),
     }

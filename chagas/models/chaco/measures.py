@@ -17,7 +17,7 @@ class Measures:
     """Each field but the last is what the measures in force come to, in one home."""
 
     poison: Expr  # deaths of a bug indoors
-    room_left: Expr  # as a share
+    capacity_left: Expr  # as a share
     dogs_let_in: Expr  # likewise
     spraying: Effect
 
@@ -51,10 +51,12 @@ class Measures:
         model.measure("kennels", bears(kennels) + model.counter("kennels_built", "Kennels, in all"))
 
         kill = add("spray_kill", 0.2, "per day", "deaths of a bug indoors, just after spraying")
-        effect = add("plaster_effect", 0.8, "", "share of room that improvement takes", high=0.999)
+        effect = add(
+            "plaster_effect", 0.8, "", "share of capacity that improvement takes", high=0.999
+        )
         return cls(
             poison=kill * doses / (_DOSES * HOMES),
-            room_left=1 - effect * minimum(plaster / HOMES, 1),
+            capacity_left=1 - effect * minimum(plaster / HOMES, 1),
             dogs_let_in=1 - minimum(kennels / HOMES, 1),
             spraying=spraying,
         )

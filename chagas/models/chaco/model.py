@@ -35,8 +35,8 @@ _YOUNG = {
     "teen": (0.142, 0.16),
 }
 _DOGS_INFECTED, _BUGS_INFECTED = 0.26, 0.272
-# These are what the runs come to. Small colonies often die out, so some room is always empty.
-_WITH_HEART_DISEASE, _ROOM_FILLED, _YARDS_FILLED = 0.3, 0.85, 0.75
+# These are what the runs come to. Small colonies often die out, so some capacity is unused.
+_WITH_HEART_DISEASE, _HOUSES_FILLED, _YARDS_FILLED = 0.3, 0.85, 0.75
 _OWN_VALUES = {
     "congenital_risk": (0.047, sources.HOWARD),
     "sensitivity": (0.34, f"microscopy, in {sources.NEWBORN_TESTS}; qPCR gives 0.84"),
@@ -125,7 +125,7 @@ def _begin_as_surveyed(model: Model, who: Inhabitants) -> None:
     source = "assumed, as today's transmission leaves it; the survey had about 0.55"
     grown = model.parameter("adults_infected", 0.2, "", "at the start, from age 15", source, high=1)
     young = sum(share for share, _ in _YOUNG.values())
-    bugs = _ROOM_FILLED * parameter_symbol("Ks") * habitat
+    bugs = _HOUSES_FILLED * parameter_symbol("Ks") * habitat
     model.healthy |= {"Sh": size}
     model.start = {
         "Ch": size * (sum(map(math.prod, _YOUNG.values())) + (1 - young) * grown),

@@ -41,9 +41,9 @@ def add_births(
     )
 
     # Crowded houses have fewer children and thinned ones more, which steadies the village.
-    room = 2 * ratio(usual**2, usual**2 + people**2)
+    regulation = 2 * ratio(usual**2, usual**2 + people**2)
     women = people(sex="female", age="adult", pregnant="no")
-    model.rule("conception", women, fertility * room, becomes(pregnant="yes"))
+    model.rule("conception", women, fertility * regulation, becomes(pregnant="yes"))
 
     def children(fates: _Fates, counted: Effect) -> dict[str, tuple[Expr, Effect]]:
         """A child takes its mother's net habit."""

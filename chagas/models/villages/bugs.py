@@ -10,7 +10,7 @@ def add_bug_lives(model: Model, who: Inhabitants, han: SimpleNamespace) -> None:
     Sr, Er, Ir = who.Sr, who.Er, who.Ir
     add, bugs = model.parameter, Sr | Er | Ir
     arrival = add(
-        "arrival", 0.2 / YEAR, "per day", "bugs from the palms, per person's worth of room"
+        "arrival", 0.2 / YEAR, "per day", "bugs from the palms, per person's worth of capacity"
     )
     dispersal = add("dispersal", 0.001, "per day", "a bug's attempts to reach a nearby house")
     crowding = (han.beta - han.mu) * bugs / (han.Ks * habitat)

@@ -24,9 +24,9 @@ def herd_immunity(scenario: Scenario) -> float:
     def excess(p: float) -> float:
         return math.sqrt(r0(_covered(scenario, p)) or 0.0) - 1  # nearly linear in p
 
-    if excess(0) <= 0:
+    if excess(0.0) <= 0:
         return 0.0
-    return math.nan if excess(1) > 0 else float(brentq(excess, 0, 1, xtol=1e-15))
+    return math.nan if excess(1.0) > 0 else float(brentq(excess, 0, 1, xtol=1e-15))
 
 
 def cost_without_net(scenario: Scenario, p: float) -> float:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
-    from abm.agents import Dog, Human, Triatomine
+    from abm.agents import Dog, Human, Individual, Triatomine
     from abm.ensembles.simulation import simulate
     from abm.ensembles.storage import open_ensemble
     from abm.model import ChagasModel
@@ -17,6 +17,7 @@ __all__ = [
     "Dog",
     "FailedReplicates",
     "Human",
+    "Individual",
     "Triatomine",
     "open_ensemble",
     "simulate",

@@ -15,7 +15,7 @@ from chagas.models.chaco.costs import add_valuation
 from chagas.models.chaco.homes import DOGS, USUAL_RESIDENTS, YARD, add_homes
 from chagas.models.chaco.meals import add_meals
 from chagas.models.chaco.measures import Measures, add_nets
-from chagas.models.papers import HAN
+from chagas.models.papers import HAN, same_r0
 from chagas.models.villages import GROWN, YEAR, Inhabitants
 
 _AGES = {
@@ -35,8 +35,8 @@ _YOUNG = {
     "teen": (0.142, 0.16),
 }
 _DOGS_INFECTED, _BUGS_INFECTED = 0.26, 0.272
-# These are what the runs come to. Small colonies often die out, so some room is always empty.
-_WITH_HEART_DISEASE, _ROOM_FILLED, _YARDS_FILLED = 0.3, 0.85, 0.75
+# These are what the runs come to. Small colonies often die out, so some capacity is unused.
+_WITH_HEART_DISEASE, _HOUSES_FILLED, _YARDS_FILLED = 0.3, 0.85, 0.75
 _OWN_VALUES = {
     "congenital_risk": (0.047, sources.HOWARD),
     "sensitivity": (0.34, f"microscopy, in {sources.NEWBORN_TESTS}; qPCR gives 0.84"),
@@ -73,6 +73,8 @@ def declare() -> Model:
         model.parameters[name] = dataclasses.replace(shared, default=default, source=source)
     _begin_as_surveyed(model, who)
     _add_posterior(model)
+    model.paper_r0 = same_r0
+    villages.add_figures(model, also_live="infected_dogs")
     model.defaults = {
         "size": 300,
         "duration": "50y",
@@ -123,7 +125,7 @@ def _begin_as_surveyed(model: Model, who: Inhabitants) -> None:
     source = "assumed, as today's transmission leaves it; the survey had about 0.55"
     grown = model.parameter("adults_infected", 0.2, "", "at the start, from age 15", source, high=1)
     young = sum(share for share, _ in _YOUNG.values())
-    bugs = _ROOM_FILLED * parameter_symbol("Ks") * habitat
+    bugs = _HOUSES_FILLED * parameter_symbol("Ks") * habitat
     model.healthy |= {"Sh": size}
     model.start = {
         "Ch": size * (sum(map(math.prod, _YOUNG.values())) + (1 - young) * grown),
@@ -133,6 +135,7 @@ def _begin_as_surveyed(model: Model, who: Inhabitants) -> None:
         "Ir": _BUGS_INFECTED * bugs,
         "Yr": _YARDS_FILLED * parameter_symbol("Ky") * YARD,
     }
+    model.partial_start = True
     chronic, cardiac = who.people(stage="chronic"), who.people(stage="cardiac")
     model.start_weights = {
         **{chronic(age=age): prevalence for age, (_, prevalence) in _YOUNG.items()},

@@ -4,7 +4,6 @@ import atexit
 import gc
 import io
 import sys
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -258,9 +257,6 @@ def _set_up_process() -> None:
     gc.set_threshold(50_000)  # or the collector searches in vain among all that is imported
     atexit.register(gc.freeze)  # the system frees memory faster than the collector does
     caches.place_font_cache()
-    warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in another script
-    # A worker whose caches have filled is renewed between batches, which loses nothing.
-    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
 
 
 def main() -> None:

@@ -12,7 +12,8 @@ import chagas
 from tests.processes import environment, python
 from tests.support import sis
 
-# A setting that is put back is seen too, since another thread would meet it meanwhile.
+# A setting that is put back is seen too, since another thread would meet it meanwhile. Only
+# those of chagas.threads are made so as to be safe in threads.
 WATCHED = """
 import gc, logging, os, signal, sys, warnings
 from pathlib import Path
@@ -23,7 +24,7 @@ def watch(owner, name):
     function = getattr(owner, name)
     def noting(*arguments, **options):
         caller = sys._getframe(1).f_globals["__name__"]
-        if caller.startswith(("abm", "chagas", "compare")):
+        if caller.startswith(("abm", "chagas", "compare", "det")) and caller != "chagas.threads":
             calls.append((caller, name))
         return function(*arguments, **options)
     setattr(owner, name, noting)
@@ -44,9 +45,12 @@ def settings():
     return dict(os.environ), style, numba.config.CACHE_DIR, logging.root.handlers[:]
 before = settings()
 
-import abm, chagas, openpyxl
+import abm, chagas, deterministic, openpyxl
 from compare.reports import drawing, save_figure
 from tests.support import sis
+filters = list(warnings.filters)
+deterministic.solve(sis())
+assert warnings.filters == filters
 abm.simulate(sis(), replicates=4, file="e.nc", checkpoints="saved")
 abm.simulate(sis(people=5), engine="agents", replicates=4, workers=2)
 save_figure(drawing.panels()[0], Path("figure"))

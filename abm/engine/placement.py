@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from abm.engine.kernel import Floats
 from abm.engine.plan import SimulationPlan
-from deterministic.equilibria import room_for
+from deterministic.equilibria import placing_weights
 
 Counts = NDArray[np.int64]
 
@@ -53,7 +53,7 @@ def arriving(plan: SimulationPlan, expected: Floats, rng: np.random.Generator) -
     houses, totals = plan.scenario.houses, _rounded_by_compartment(plan, expected, rng)
     counts = np.zeros((len(houses), len(totals)), dtype=np.int64)
     for state in np.flatnonzero(totals).tolist():
-        weights = room_for(state, plan.later_places)
+        weights = placing_weights(state, plan.later_places)
         counts[:, state] = rng.multinomial(totals[state], weights / weights.sum())
     return counts
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from abm.ensembles.parameter_sets import ParameterSets, Trial
     from abm.ensembles.provenance import saved_work_notes
     from abm.ensembles.running import Running, has_own_agents
-    from abm.ensembles.simulation import EnsembleRun, fates
+    from abm.ensembles.simulation import EnsembleRun, extinction_times
     from abm.ensembles.steady_choice import choose_steady, steady_notes
 defer_imports(__name__)
 
@@ -35,7 +35,7 @@ __all__ = [
     "about_the_draw",
     "choose_steady",
     "compile_early",
-    "fates",
+    "extinction_times",
     "has_own_agents",
     "locked",
     "saved_work_notes",

@@ -24,7 +24,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 import chagas
-from chagas.scenarios import essence
+from chagas.scenarios import defining_text
 
 # Code from these is known by its name and version. All other code is read, installed or not.
 _OWN = {"abm", "chagas", "compare", "deterministic"}
@@ -218,7 +218,7 @@ def _class_parts(cls: type) -> Iterable[Any]:
 def _object_parts(value: Any) -> Iterable[Any]:
     kind = type(value)
     if isinstance(value, chagas.Scenario):  # which also holds whatever was last worked out
-        return essence(value), value.seed, value.replicates
+        return defining_text(value), value.seed, value.replicates
     if isinstance(value, property):
         return kind, value.fget, value.fset, value.fdel, _members(value)
     if isinstance(value, staticmethod | classmethod):

@@ -32,28 +32,30 @@ defer_imports(__name__)
 
 
 def corrections(
-    plan: SimulationPlan, *, fate_times: Sequence[float] = (), ages_read: bool = False
+    plan: SimulationPlan, *, census_times: Sequence[float] = (), ages_read: bool = False
 ) -> list[str]:
-    """`fate_times` are for runs that may end early, and are counted then.
+    """`census_times` are for runs that may end early, and are counted then.
 
     `ages_read` is for runs whose tables, classes or reporters can see an agent's age.
     """
-    scenario, found, fates = plan.scenario, [], bool(fate_times)
+    scenario, found, until_extinct = plan.scenario, [], bool(census_times)
     if plan.workload.shortened_for_error:
         found.append(f"leaps of {plan.step}")
-    if plan.network.running_total.any() and (fates or plan.scenario.engine == "agents"):
+    if plan.network.running_total.any() and (until_extinct or plan.scenario.engine == "agents"):
         found.append("running totals are not people")
     if not models.is_built_in(plan.network.model) and _start_was_in_doubt(plan.scenario):
         found.append("the start keeps its totals")
     found += _of_the_start(scenario)
     if scenario.engine == "agents" and _pasts_did_not_fit(plan, ages_read):
         found.append("ages fit the traits")
-    if fates and _may_import(plan):
+    if until_extinct and _may_import(plan):
         found.append("imports put off extinction")
     is_all_or_none = len(scenario.houses) == 1 and any(map(reaches_some, scenario.schedule))
-    if fates and scenario.uncertain and is_all_or_none:  # each draw's theory is saved with its run
+    if (
+        until_extinct and scenario.uncertain and is_all_or_none
+    ):  # each draw's theory is saved with its run
         found.append("an event reaches a whole house")
-    if _events_were_out_of_place(scenario, fate_times):
+    if _events_were_out_of_place(scenario, census_times):
         found.append("one timeline")
     return found
 
@@ -149,4 +151,4 @@ def _start_was_in_doubt(scenario: Scenario) -> bool:
     possible = ~np.delete(changes[: network.n_states], among, axis=0).any(axis=0)
     by_transitions = numerics.unchanged_by(changes[among], np.diag(possible).astype(float))
     by_rates = numerics.kept_throughout(MeanField(scenario), [state], among)
-    return len(by_rates) > len(by_transitions) or network.healthy_twins.sum(axis=1).max() > 1
+    return len(by_rates) > len(by_transitions) or network.healthy_counterparts.sum(axis=1).max() > 1

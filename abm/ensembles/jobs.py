@@ -20,7 +20,7 @@ from abm.ensembles.corrections import corrections
 from abm.ensembles.step_use import StepUse, step_use
 from abm.reporters import Reporters
 from chagas.lazy import defer_imports
-from chagas.scenarios import essence
+from chagas.scenarios import defining_text
 
 if TYPE_CHECKING:
     import abm.model as mesa_model
@@ -34,7 +34,7 @@ OUTCOMES = {
     kernel.EXTINCT: "extinct",
     kernel.ESTABLISHED: "established",
 }
-FATE_RECORDS = 20  # times, evenly spaced, at which a run that may end early is counted
+CENSUSES = 20  # times, evenly spaced, at which a run that may end early is counted
 
 
 class ClassDigest(NamedTuple):
@@ -65,11 +65,11 @@ class Runner(Protocol):
 
 @dataclass(frozen=True)
 class BatchRunner:
-    """With `fates`, runs end at extinction, and only their ends and their cases are kept."""
+    """With `until_extinct`, runs end at extinction, and only their ends and cases are kept."""
 
     plan: SimulationPlan
     agent_classes: Classes = field(default_factory=dict)
-    fates: bool = False
+    until_extinct: bool = False
     tables: bool = False
     reporters: Reporters = field(default_factory=dict)
     classes: ClassDigest | None = None  # worked out once, and carried on to each parameter set
@@ -80,8 +80,8 @@ class BatchRunner:
     @property
     def values(self) -> int:
         """The number of values that one replicate records."""
-        if self.fates:
-            return 2 * FATE_RECORDS + 3
+        if self.until_extinct:
+            return 2 * CENSUSES + 3
         scenario, model = self.plan.scenario, self.plan.network.model
         if accounts := self.plan.accounts:
             rows = len(accounts.records) + len(SUMS) * (len(accounts.cuts) + 1)
@@ -108,7 +108,7 @@ class BatchRunner:
 
     @property
     def _python_seconds(self) -> float:
-        records = FATE_RECORDS if self.fates else len(self.plan.scenario.times)
+        records = CENSUSES if self.until_extinct else len(self.plan.scenario.times)
         stops = records + 5 * len(self.plan.scenario.schedule)
         return 1e-4 + 6e-6 * stops + self.plan.workload.agent_seconds
 
@@ -128,16 +128,16 @@ class BatchRunner:
         """A digest of what is simulated, under which its batches are saved."""
         scenario = self.plan.scenario
         parts = [
-            essence(scenario),
-            repr((scenario.seed, self.fates, self.tables, float(self.plan.most_cases))),
+            defining_text(scenario),
+            repr((scenario.seed, self.until_extinct, self.tables, float(self.plan.most_cases))),
         ]
-        times = _fate_times(scenario.duration) if self.fates else ()
+        times = _census_times(scenario.duration) if self.until_extinct else ()
         ages_read = self.tables or self.classes is not None
-        parts += corrections(self.plan, fate_times=times, ages_read=ages_read)
+        parts += corrections(self.plan, census_times=times, ages_read=ages_read)
         parts += ["steady bugs"] if self.plan.steady else []
         parts += [repr(self.plan.accounts)] if self.plan.accounts else []
         parts += [self.classes.digest] if self.classes else []
-        if self.fates and self.classes and self.classes.steps.were_missed:
+        if self.until_extinct and self.classes and self.classes.steps.were_missed:
             parts += ["with Mesa's steps"]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
@@ -172,10 +172,12 @@ class BatchRunner:
         if self.plan.accounts:
             return _accounts(*self.begun(replicate, reused))
         if self.plan.scenario.engine == "counts":
-            return (_fate if self.fates else _trajectory)(*self.begun(replicate, reused))
+            return (_to_extinction if self.until_extinct else _trajectory)(
+                *self.begun(replicate, reused)
+            )
         model = self._model(replicate)
-        if self.fates:
-            result = _fate(model.population, self._advancing(model))
+        if self.until_extinct:
+            result = _to_extinction(model.population, self._advancing(model))
         else:
             result = _trajectory(model.population, lambda time: model.step() if time else None)
         if self.reporters:
@@ -197,7 +199,7 @@ class BatchRunner:
 
     @property
     def _needs_a_case(self) -> bool:
-        return self.fates and self.plan.scenario.start == "endemic"
+        return self.until_extinct and self.plan.scenario.start == "endemic"
 
     def _model(self, replicate: int) -> "mesa_model.ChagasModel":
         return mesa_model.ChagasModel(
@@ -264,12 +266,12 @@ def _accounts(run: Replicate, advance_to: Callable[[float], object]) -> Batch:
     return {"values": values[None], "sums": sums[None]}
 
 
-def _fate(run: Replicate, advance_to: Callable[[float], int]) -> Batch:
+def _to_extinction(run: Replicate, advance_to: Callable[[float], int]) -> Batch:
     network, totals = run.plan.network, run.machine.totals
-    records = np.zeros((1, FATE_RECORDS, len(totals)), dtype=np.int64)
+    records = np.zeros((1, CENSUSES, len(totals)), dtype=np.int64)
     run.end_early()
     status = kernel.REACHED
-    for record, time in enumerate(_fate_times(run.plan.scenario.duration)):
+    for record, time in enumerate(_census_times(run.plan.scenario.duration)):
         status = advance_to(time)
         if status != kernel.REACHED:
             break
@@ -280,10 +282,10 @@ def _fate(run: Replicate, advance_to: Callable[[float], int]) -> Batch:
     return {"time": np.array([run.now]), "outcome": outcome, "cases": cases, "people": people}
 
 
-def fate_times(scenario: chagas.Scenario) -> NDArray[np.float64]:
-    return np.array(_fate_times(scenario.duration))
+def census_times(scenario: chagas.Scenario) -> NDArray[np.float64]:
+    return np.array(_census_times(scenario.duration))
 
 
 @functools.lru_cache(maxsize=8)
-def _fate_times(duration: float) -> tuple[float, ...]:
-    return tuple(np.linspace(0, duration, FATE_RECORDS + 1)[1:].tolist())
+def _census_times(duration: float) -> tuple[float, ...]:
+    return tuple(np.linspace(0, duration, CENSUSES + 1)[1:].tolist())

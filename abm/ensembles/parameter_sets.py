@@ -23,7 +23,7 @@ from abm.ensembles.resuming import SavedWork
 from abm.ensembles.running import Running, runner_for
 from abm.ensembles.workers import cores_for
 from chagas import InputError, Scenario, limits
-from chagas.scenarios import essence, with_set
+from chagas.scenarios import defining_text, with_set
 
 Floats = NDArray[np.float64]
 ValuesOf = Callable[[int], Mapping[str, float]]  # a parameter set, given its number
@@ -107,7 +107,7 @@ class SetRunner:
 
     @property
     def fingerprint(self) -> str:
-        what = self.like.fingerprint if self.like else essence(self.scenario)
+        what = self.like.fingerprint if self.like else defining_text(self.scenario)
         if self.classes and self.classes.steps.were_missed and hasattr(self.measure, "observes"):
             what += " with Mesa's steps"
         what += "".join(corrections_of_sets(self.scenario))

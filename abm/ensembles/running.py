@@ -31,7 +31,7 @@ def runner_for(
     *,
     most_cases: float = math.inf,
     steady: bool = False,
-    fates: bool = False,
+    until_extinct: bool = False,
     tables: bool = False,
     reporters: Reporters | None = None,
     accounts: Accounts | None = None,
@@ -47,4 +47,4 @@ def runner_for(
         )
     checked_reporters(scenario.model, reporters)
     plan = plan_for(scenario, classes, most_cases=most_cases, steady=steady, accounts=accounts)
-    return BatchRunner(plan, classes, fates, tables, dict(reporters or {}))
+    return BatchRunner(plan, classes, until_extinct, tables, dict(reporters or {}))

@@ -19,7 +19,7 @@ from abm.engine import SUMS, Accounts
 from abm.ensembles import storage
 from abm.ensembles.checkpoints import numpy_notes
 from abm.ensembles.draws import DrawnRun
-from abm.ensembles.jobs import failures_in, fate_times
+from abm.ensembles.jobs import census_times, failures_in
 from abm.ensembles.parameter_sets import Measure, SetRunner, failure_notes
 from abm.ensembles.resuming import SavedWork
 from abm.ensembles.running import Running, runner_for
@@ -73,7 +73,7 @@ def simulate(
         return planned(on_disk=True, scratch=scratch).run().ensemble(file)
 
 
-def fates(
+def extinction_times(
     scenario: Scenario,
     *,
     established: float = math.inf,
@@ -88,9 +88,14 @@ def fates(
     make their runs, and what it gives as `own_NAME` joins the result as `NAME`.
     """
     work = EnsembleRun(
-        scenario, running, most_cases=established, steady=steady, fates=True, each_draw=each_draw
+        scenario,
+        running,
+        most_cases=established,
+        steady=steady,
+        until_extinct=True,
+        each_draw=each_draw,
     )
-    return work.run().fates()
+    return work.run().extinction_times()
 
 
 class EnsembleRun:
@@ -103,7 +108,7 @@ class EnsembleRun:
         *,
         most_cases: float = math.inf,
         steady: bool = False,
-        fates: bool = False,
+        until_extinct: bool = False,
         tables: bool = False,
         reporters: Reporters | None = None,
         on_disk: bool = False,
@@ -117,7 +122,7 @@ class EnsembleRun:
             running,
             most_cases=most_cases,
             steady=steady,
-            fates=fates,
+            until_extinct=until_extinct,
             tables=tables,
             reporters=reporters,
             accounts=accounts,
@@ -143,7 +148,7 @@ class EnsembleRun:
 
         return self._result(build)
 
-    def fates(self) -> xr.Dataset:
+    def extinction_times(self) -> xr.Dataset:
         def build(_: int, attributes: dict[str, Any]) -> xr.Dataset:
             whole = self._work.joined()
             data: dict[str, Any] = {
@@ -153,7 +158,7 @@ class EnsembleRun:
             data |= {name: (("replicate", "time"), whole[name]) for name in ("cases", "people")}
             own = [name for name in whole if name.startswith("own_")]
             data |= {name.removeprefix("own_"): ("replicate", whole[name]) for name in own}
-            coordinates = {"replicate": whole["replicate"], "time": fate_times(self.scenario)}
+            coordinates = {"replicate": whole["replicate"], "time": census_times(self.scenario)}
             return xr.Dataset(data, coordinates, attributes)
 
         return self._result(build)

@@ -77,7 +77,9 @@ def _began_in_format_1(parts: list[_Part], running: Running) -> bool:
     folder = running.get("checkpoints")
     saved = set() if folder is None else of_format_1(folder)
     plans = (SimulationPlan(case, most_cases=most) for case, most in parts)
-    return bool(saved) and any(BatchRunner(plan, fates=True).fingerprint in saved for plan in plans)
+    return bool(saved) and any(
+        BatchRunner(plan, until_extinct=True).fingerprint in saved for plan in plans
+    )
 
 
 def _is_quicker(parts: list[_Part]) -> bool:

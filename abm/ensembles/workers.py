@@ -13,6 +13,7 @@ from abm.ensembles.jobs import Batch, Runner, Task, unpacked
 from abm.ensembles.running import Running
 from chagas import scenarios
 from chagas.lazy import defer_imports
+from chagas.threads import quietly
 
 if TYPE_CHECKING:
     import joblib
@@ -79,13 +80,14 @@ def _on_local_cores(
     parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, **options)
     sent = runner if runner.in_threads else pickled(runner)
     try:
-        results = parallel(joblib.delayed(_run)(sent, batch, task(batch)) for batch in batches)
-        try:
-            for result in results:  # noqa: UP028, as `yield from` would close it
-                yield result
-        finally:
-            with contextlib.suppress(CancelledError):
-                results.throw(CancelledError())  # `close` would warn that batches are dropped
+        with quietly:
+            results = parallel(joblib.delayed(_run)(sent, batch, task(batch)) for batch in batches)
+            try:
+                for result in results:  # noqa: UP028, as `yield from` would close it
+                    yield result
+            finally:
+                with contextlib.suppress(CancelledError):
+                    results.throw(CancelledError())  # `close` would warn that batches are dropped
     except BrokenExecutor:
         raise ChildProcessError(
             "A worker process was killed, perhaps for lack of memory, or could not start: repeat "

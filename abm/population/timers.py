@@ -38,11 +38,11 @@ class Timers:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Timers":
         """Python shares functions between copies, so a lambda would act on the original's agent."""
-        memo[id(self)] = twin = copy.copy(self)
+        memo[id(self)] = duplicate = copy.copy(self)
         for *_, action in self._queue:
             _copy_closures(action, memo)
-        twin._queue = copy.deepcopy(self._queue, memo)
-        return twin
+        duplicate._queue = copy.deepcopy(self._queue, memo)
+        return duplicate
 
 
 def _copy_closures(value: object, memo: dict[int, Any]) -> None:
@@ -62,13 +62,13 @@ def _copy_closures(value: object, memo: dict[int, Any]) -> None:
         name: each for name, each in named.items() if isinstance(each, mesa.Agent | mesa.Model)
     }
     scope = value.__globals__ | copy.deepcopy(named, memo) if named else value.__globals__
-    memo[id(value)] = twin = types.FunctionType(value.__code__, scope, closure=closure)
+    memo[id(value)] = duplicate = types.FunctionType(value.__code__, scope, closure=closure)
     for cell in fresh:
         _copy_closures(cell.cell_contents, memo)
         is_module = isinstance(cell.cell_contents, types.ModuleType)
         memo[id(cell)].cell_contents = (
             cell.cell_contents if is_module else copy.deepcopy(cell.cell_contents, memo)
         )
-    twin.__defaults__, twin.__kwdefaults__ = copy.deepcopy(
+    duplicate.__defaults__, duplicate.__kwdefaults__ = copy.deepcopy(
         (value.__defaults__, value.__kwdefaults__), memo
     )

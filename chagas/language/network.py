@@ -137,12 +137,12 @@ class Network:
         return distance
 
     @functools.cached_property
-    def healthy_twins(self) -> NDArray[np.bool_]:
+    def healthy_counterparts(self) -> NDArray[np.bool_]:
         """For each state (rows), the uninfected states that its individuals would otherwise be in.
 
         Those are the most alike in traits and, among them, the fewest steps upstream.
         """
-        twins = np.diag(~self.infected)
+        counterparts = np.diag(~self.infected)
         for state in self.model.infected.states:
             ranks = {
                 j: (
@@ -153,20 +153,20 @@ class Network:
                 if other.kind == state.kind and not self.infected[j]
             }
             best = min(ranks.values(), default=None)
-            twins[state.index, [j for j, rank in ranks.items() if rank == best]] = True
-        return twins
+            counterparts[state.index, [j for j, rank in ranks.items() if rank == best]] = True
+        return counterparts
 
-    def twin_shares(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Share each state (rows) among its healthy twins, in proportion to their counts."""
-        weights = self.healthy_twins * state[: self.n_states].clip(0)
-        weights = np.where(weights.any(axis=1, keepdims=True), weights, self.healthy_twins)
+    def counterpart_shares(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Share each state (rows) among its healthy counterparts, in proportion to their counts."""
+        weights = self.healthy_counterparts * state[: self.n_states].clip(0)
+        weights = np.where(weights.any(axis=1, keepdims=True), weights, self.healthy_counterparts)
         shares: NDArray[np.float64] = weights / weights.sum(axis=1, keepdims=True).clip(1e-300)
         return shares
 
     def healed(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Return a state with the infected put back among their healthy twins."""
+        """Return a state with the infected put back among their healthy counterparts."""
         healed = state.copy()
-        healed[: self.n_states] = state[: self.n_states] @ self.twin_shares(state)
+        healed[: self.n_states] = state[: self.n_states] @ self.counterpart_shares(state)
         return healed
 
     def _transition(

@@ -9,7 +9,7 @@ from chagas.scenarios.timeline import Event, occurrences
 from chagas.scenarios.uncertain import Range, Uncertain
 from chagas.scenarios.valuation import HEALTH, Valuation, read_valuation
 from chagas.scenarios.values import whole
-from chagas.scenarios.writing import essence
+from chagas.scenarios.writing import defining_text
 
 __all__ = [
     "HEALTH",
@@ -22,9 +22,9 @@ __all__ = [
     "Uncertain",
     "Valuation",
     "age_spans",
+    "defining_text",
     "dimension_of",
     "drawn",
-    "essence",
     "from_document",
     "held_fixed",
     "occurrences",

@@ -80,7 +80,7 @@ def _written(scenario: Scenario, writer: _Writer) -> str:
     return "\n".join(lines) + "\n"
 
 
-def essence(scenario: Scenario) -> str:
+def defining_text(scenario: Scenario) -> str:
     """Return text that scenarios share just when their runs differ only in seed and number.
 
     It leaves out comments and the release, so that stored work is recognised after an upgrade.

@@ -12,7 +12,7 @@ import xarray as xr
 
 import chagas
 import deterministic
-from abm.ensembles import Running, fates, steady_notes
+from abm.ensembles import Running, extinction_times, steady_notes
 from chagas import InputError, Scenario
 from chagas.errors import TheoryError
 from chagas.language import Ladder
@@ -45,8 +45,11 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
     notes = list[str]()
     for number, (name, rung) in enumerate(rungs.items()):
         rung = chagas.scenario(rung, seed=own_seed(rung, number))
-        runs = fates(rung, **running).isel(time=-1)
-        gone = fates(chagas.scenario(rung, start=one_case), **running)["outcome"] == "extinct"
+        runs = extinction_times(rung, **running).isel(time=-1)
+        gone = (
+            extinction_times(chagas.scenario(rung, start=one_case), **running)["outcome"]
+            == "extinct"
+        )
         now = {
             "prevalence": statistics.mean(runs["cases"] / np.maximum(runs["people"], 1)),
             "extinction": statistics.proportion(int(gone.sum()), len(gone)),

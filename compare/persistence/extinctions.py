@@ -9,14 +9,14 @@ from typing import Any, Unpack
 import pandas as pd
 
 import chagas
-from abm.ensembles import Running, choose_steady, fates, has_own_agents
+from abm.ensembles import Running, choose_steady, extinction_times, has_own_agents
 from chagas import InputError, Scenario
 from chagas.errors import FailedReplicates
 from chagas.scenarios import held_fixed, seeded, with_set
 from compare import statistics
-from compare.persistence import drawn_fates, extinction_notes, predictions
+from compare.persistence import drawn_studies, extinction_notes, predictions
 from compare.persistence.aims import aims_of, switched_at_0
-from compare.persistence.drawn_fates import DrawnFate
+from compare.persistence.drawn_studies import DrawnFate
 from compare.persistence.survival import Point
 from deterministic import analysis, households
 from deterministic.equilibria import refuse_unlisted_carriers
@@ -163,13 +163,13 @@ def extinction(
         if scenario.uncertain:
             key, target = ("r0", aim.r0) if r_star is None else ("r_star", aim.r_star)
             each = DrawnFate(vary, key, target, switches, by_houses, may_establish)
-            runs = fates(
+            runs = extinction_times(
                 scenario, established=limit, steady=steady.holds, each_draw=each, **running
             )
-            points.append(drawn_fates.point_over_draws(scenario, aim, runs))
+            points.append(drawn_studies.point_over_draws(scenario, aim, runs))
             continue
         try:
-            runs = fates(case, established=limit, steady=steady.holds, **running)
+            runs = extinction_times(case, established=limit, steady=steady.holds, **running)
         except FailedReplicates as error:
             if error.ensemble is None:
                 raise
@@ -178,7 +178,7 @@ def extinction(
         points.append(Point(case, aim.r0, aim.value, runs, limit, *theory, level, *in_houses))
 
     if scenario.uncertain:
-        notes += drawn_fates.notes(scenario, points, vary, households=by_houses)
+        notes += drawn_studies.notes(scenario, points, vary, households=by_houses)
     notes += extinction_notes.limits_of_theory(points) + extinction_notes.endings(points)
     notes += [line for point in points for line in point.runs.attrs["notes"].splitlines()]
     notes += steady.notes + analysis.r0_notes(scenario) + analysis.assumptions(scenario)

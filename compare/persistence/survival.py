@@ -1,4 +1,4 @@
-"""The fates of the runs at one value of R0, with censored runs treated as censored."""
+"""How the runs end at one value of R0, with censored runs treated as censored."""
 
 import functools
 import math

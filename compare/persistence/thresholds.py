@@ -10,7 +10,7 @@ import pandas as pd
 
 import chagas
 import deterministic
-from abm.ensembles import Running, choose_steady, fates
+from abm.ensembles import Running, choose_steady, extinction_times
 from chagas import InputError, Scenario, round_off
 from chagas.lazy import defer_imports
 from chagas.scenarios import Event, held_fixed, own_seed, seeded
@@ -125,7 +125,10 @@ def threshold(
 
     def measure(some: list[Scenario]) -> pd.DataFrame:
         for case in some:
-            runs, value = fates(case, steady=steady.holds, **running), case.parameters[vary]
+            runs, value = (
+                extinction_times(case, steady=steady.holds, **running),
+                case.parameters[vary],
+            )
             notes.extend(runs.attrs["notes"].splitlines())
             span = float(runs["time"][-1] - runs["time"][_SETTLED])
             before, after = runs["cases"][:, [_SETTLED, -1]].to_numpy().T

@@ -144,7 +144,7 @@ def _extinct_in_theory(point: Point, times: Array) -> list[float]:
         return list(households.extinct_from_start(scenario, times)) if known else []
     if math.isnan(point.theory_ever):
         return []
-    return [invasion.from_start(scenario, each) for each in invasion.extinct_by(scenario, times).T]
+    return list(invasion.extinct_from_start(scenario, times))
 
 
 def _survivors(study: ExtinctionStudy) -> Figure:

@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import offset_copy
 
+from chagas.threads import quietly
 from compare.reports.drawing import TITLE
 
 _DPI = 170
 
 
+@quietly
 def save_figure(figure: Figure, stem: Path) -> Path:
     """Save a figure as PDF and as PNG, and return the PNG."""
     FigureCanvasAgg(figure)  # so that text is measured once, for the layout and the PNG

@@ -42,7 +42,8 @@ def deepest_trough(scenario: Scenario) -> Trough | None:
     if not troughs:
         return None
     _, low, cycle = min(troughs, key=lambda each: each[0])
-    return _bottom(*moments[low], cycle)
+    phase, time = moments[low]
+    return _bottom(phase, time, cycle)
 
 
 def _bottom(phase: ode.Phase, near: float, cycle: Indices) -> Trough:

@@ -144,9 +144,8 @@ def integrate(
     scenario: Scenario, state: Array, *, imports: bool = True, rtol: float = _RTOL
 ) -> Path:
     """Follow a state, pooled or by house. Without `imports`, nobody infected arrives."""
-    phases, time, first = [], 0.0, Split.of(state.ravel(order="F"))
-    for parameters, event in zip(scenario.phases(), [*scenario.schedule, None], strict=True):
-        end = event.at if event else scenario.duration
+    phases, first = [], Split.of(state.ravel(order="F"))
+    for parameters, time, end, event in scenario.phase_spans():
         phase = _phase(
             scenario, parameters, first, state.shape, time, end, event, imports=imports, rtol=rtol
         )
@@ -162,7 +161,6 @@ def integrate(
             first = phase.solution.last.changed(
                 np.tile(survival(scenario, event), patches), np.tile(added / patches, patches)
             )
-        time = end
     return Path(phases)
 
 

@@ -1,6 +1,6 @@
 """The state that a scenario starts in, and the states in which its ODE rests."""
 
-from deterministic.equilibria.places import Places, first_places, later_places, room_for
+from deterministic.equilibria.places import Places, first_places, later_places, placing_weights
 from deterministic.equilibria.reach import Reach, refuse_unlisted_carriers, unlisted_carriers
 from deterministic.equilibria.searches import disease_free, endemic, endemic_states
 from deterministic.equilibria.start import (
@@ -33,9 +33,9 @@ __all__ = [
     "implied_empty",
     "later_places",
     "named_counts",
+    "placing_weights",
     "population",
     "refuse_unlisted_carriers",
-    "room_for",
     "shares_within",
     "spread_over_line",
     "start_state",

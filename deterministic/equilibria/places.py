@@ -19,7 +19,7 @@ def later_places(scenario: Scenario) -> Places:
     return _places(scenario, np.maximum(scenario.houses.residents, 1e-9), scenario.houses.habitat)
 
 
-def room_for(state: int, places: Places) -> Array:
+def placing_weights(state: int, places: Places) -> Array:
     return next(capacity for group, capacity in places if group[state])
 
 

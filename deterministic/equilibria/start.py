@@ -84,9 +84,9 @@ def spread_over_line(scenario: Scenario, state: Array) -> Array:
     """Spread a pooled state over equal patches, with the infected in the focus."""
     network, focus = scenario.network, focus_of(scenario, state)
     spread = np.outer(state, np.full(len(focus), 1 / len(focus)))
-    twins = network.twin_shares(state)
+    counterparts = network.counterpart_shares(state)
     for index in np.flatnonzero(network.infected):
         gathered = state[index] * focus / focus.sum()
-        spread[: network.n_states] += np.outer(twins[index], spread[index] - gathered)
+        spread[: network.n_states] += np.outer(counterparts[index], spread[index] - gathered)
         spread[index] = gathered
     return spread

@@ -29,7 +29,7 @@ def population(scenario: Scenario) -> Array:
         first_bug = np.flatnonzero(_in_place_of_bugs(scenario) & ~network.infected)[0]
         state[first_bug] = house_weights(scenario).sum()
     can_replace = state[: network.n_states][network.human].any()
-    replaced = network.twin_shares(state) * ~given * can_replace
+    replaced = network.counterpart_shares(state) * ~given * can_replace
 
     for name, count in named.items():
         indices, shares = list(model.compartments[name].indices), shares_within(scenario, name)
@@ -151,7 +151,7 @@ def shares_within(scenario: Scenario, compartment: str) -> Array:
         weights[list(who.indices)] = weight
     if weights[indices].any() and (healthy := usual_state(scenario)) is not None:
         shares = weights[indices] * (
-            network.healthy_twins[indices] @ healthy.state[: network.n_states]
+            network.healthy_counterparts[indices] @ healthy.state[: network.n_states]
         )
         if shares.any():
             return np.asarray(shares / shares.sum())
@@ -163,8 +163,10 @@ def _even_shares(scenario: Scenario, compartment: str) -> Array:
     network, indices = scenario.network, list(scenario.model.compartments[compartment].indices)
     shares = np.zeros(len(indices))
     if len(indices) > 1 and (healthy := usual_state(scenario)) is not None:
-        twins, first = np.unique(network.healthy_twins[indices], axis=0, return_index=True)
-        shares[first] = twins @ healthy.state[: network.n_states]
+        counterparts, first = np.unique(
+            network.healthy_counterparts[indices], axis=0, return_index=True
+        )
+        shares[first] = counterparts @ healthy.state[: network.n_states]
     if not shares.any():
         shares[0] = 1
     normalised: Array = shares / shares.sum()

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from chagas.scenarios import Event, Scenario
 from deterministic import dynamics
-from deterministic.equilibria import first_places, later_places, room_for
+from deterministic.equilibria import first_places, later_places, placing_weights
 from deterministic.households import placing
 from deterministic.households.classes import classes_of
 from deterministic.households.distribution import Distribution
@@ -42,7 +42,7 @@ class Colony:
         self._equation = functools.lru_cache(maxsize=1)(self._new_equation)
 
     def first_sizes(self, state: Array) -> Array | None:
-        weights = room_for(self._states[0], first_places(self._scenario))
+        weights = placing_weights(self._states[0], first_places(self._scenario))
         fewer, fraction = np.divmod(weights * (state[self._states].sum() / weights.sum()), 1)
         if fewer.max() > LARGEST:
             return None
@@ -64,7 +64,7 @@ class Colony:
             ],
             axis=1,
         )
-        weights = room_for(states[0], later_places(scenario))
+        weights = placing_weights(states[0], later_places(scenario))
         added = dynamics.arrivals(scenario, event)[states].sum()
         expected = self._classes.mean(weights * (added / weights.sum()))
         if expected.max() > LARGEST:

@@ -111,12 +111,11 @@ def path_of(scenario: Scenario) -> HouseholdPath:
         raise TheoryError("There is no household ODE: it cannot tell which houses had a measure.")
     solver, first = _Solver(scenario), start_state(scenario)
     state = _State(placing.dealt(scenario, first), [c.first_sizes(first) for c in solver.colonies])
-    start, largest = 0.0, 0
-    for parameters, event in zip(scenario.phases(), [*scenario.schedule, None], strict=True):
-        end = event.at if event else scenario.duration
+    largest = 0
+    for parameters, start, end, event in scenario.phase_spans():
         state = solver.follow(state, parameters, start, end)
         largest = max(largest, int(state.houses.counts.sum(axis=0).max()))
-        state, start = solver.after(event, state) if event else state, end
+        state = solver.after(event, state) if event else state
     totals = np.array([*solver.records, state.houses.mass.sum(axis=1)]).clip(0)
     return HouseholdPath(
         totals=totals[:, :-1] * len(scenario.houses),

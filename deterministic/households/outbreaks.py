@@ -135,7 +135,7 @@ def first_cases(scenario: Scenario) -> Distribution:
     for name in model.infected_compartments:
         state[list(model.compartments[name].indices)] = RARE * shares_within(scenario, name)
     cases = np.flatnonzero(network.infected & network.human)
-    state[: network.n_states] -= state[cases] @ network.twin_shares(state)[cases]
+    state[: network.n_states] -= state[cases] @ network.counterpart_shares(state)[cases]
     return placing.dealt(scenario, state)
 
 

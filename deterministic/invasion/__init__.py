@@ -5,6 +5,7 @@ from deterministic.invasion.backgrounds import disease_free_path, reaches_some
 from deterministic.invasion.branching import (
     extinct_by,
     extinct_ever,
+    extinct_from_start,
     extinction_probability,
     from_start,
     is_steady,
@@ -28,6 +29,7 @@ __all__ = [
     "extinct_at_end",
     "extinct_by",
     "extinct_ever",
+    "extinct_from_start",
     "extinction_probability",
     "from_start",
     "front_position",

@@ -55,6 +55,11 @@ def from_start(scenario: Scenario, extinct: Array) -> float:
     return all_end(scenario, start_state(scenario), extinct)
 
 
+def extinct_from_start(scenario: Scenario, times: ArrayLike) -> Array:
+    """Return the chance that all infection from the start is gone by each time, without events."""
+    return np.array([from_start(scenario, each) for each in extinct_by(scenario, times).T])
+
+
 def is_steady(scenario: Scenario) -> bool:
     """Say whether the infection meets the disease-free equilibrium throughout, up to rounding."""
     if scenario.schedule or threshold.why_no_r0(scenario):

@@ -38,8 +38,8 @@ class Lines:
             own = slice(first, first + self.types)
             logs = log_extinct(alive[own])
             exponents = np.minimum((self.offspring @ logs)[:, None] - logs, 0)
-            slopes = self.offspring * np.exp(exponents) - np.eye(self.types)[self.parent]
-            np.add.at(jacobian[own, own], self.parent, self.rate[:, None] * slopes)
+            partials = self.offspring * np.exp(exponents) - np.eye(self.types)[self.parent]
+            np.add.at(jacobian[own, own], self.parent, self.rate[:, None] * partials)
         return jacobian
 
 
@@ -63,7 +63,9 @@ def lasting_for_ever(lines: Any, solve: Callable[[Any, Array], Array], tolerance
 def none_lasts(extinct: ArrayLike, counts: ArrayLike) -> Array:
     """Return the chance that the lines of so many of each sort (last axis) all end."""
     one = np.asarray(extinct)
-    whole, fraction = np.divmod(np.round(counts, 9), 1)  # the runs round a fraction at random
+    whole, fraction = np.divmod(
+        np.asarray(counts).round(9), 1
+    )  # the runs round a fraction at random
     chance: Array = (one**whole * (1 - fraction + fraction * one)).prod(axis=-1)
     return chance
 

@@ -3,6 +3,7 @@
 from deterministic.numerics import chebyshev, implicit
 from deterministic.numerics.anderson import Anderson
 from deterministic.numerics.bad_rates import bad_rate, in_a_house
+from deterministic.numerics.blas import single_threaded
 from deterministic.numerics.chances import binomial, poisson
 from deterministic.numerics.matrices import eigenvalues
 from deterministic.numerics.meanfield import Array, MeanField
@@ -17,7 +18,6 @@ from deterministic.numerics.settling import (
 )
 from deterministic.numerics.stepping import STALLED, Equations, Solution, Split, follow
 from deterministic.numerics.terms import stopping_smoothly, when_healthy
-from deterministic.numerics.threads import single_threaded
 from deterministic.numerics.totals import (
     Indices,
     are_equal,

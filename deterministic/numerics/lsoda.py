@@ -11,25 +11,21 @@ many. So the equations get a dummy variable, which decays so fast that it takes 
 
 import contextlib
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import odeint
 
+from chagas.threads import quietly
 from deterministic.numerics.meanfield import Array
-from deterministic.numerics.threads import SharedSetting
 
 _ORDER = 5  # the highest of BDF
 _NODES = np.linspace(0, 1, _ORDER + 1)  # where a step is sampled, as shares of its length
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _ROUNDING = 1e-13  # the share by which a step may fall short of where it was told to end
 _USES_OF_A_JACOBIAN = 10
-
-# A failure shows as a stretch that ends early.
-_quiet = SharedSetting(lambda: warnings.catch_warnings(action="ignore", category=ODEintWarning))
 
 
 @dataclass(frozen=True)
@@ -72,7 +68,7 @@ class Lsoda:
         It ends early after `effort` evaluations, if the solver gives up, or before a state that
         is not finite.
         """
-        with _quiet, np.errstate(all="ignore"):
+        with quietly, np.errstate(all="ignore"):
             run = _Run(self, first, stops)
             times = run.accepted_steps(effort)
             if len(times) == 1:
@@ -80,7 +76,7 @@ class Lsoda:
             nodes = times[:-1, None] + np.diff(times)[:, None] * _NODES[:-1]
             stretch = Stretch(times, run.states_at(np.append(nodes, times[-1])))
         is_finite = np.isfinite(stretch.states).all(axis=1)
-        return stretch if is_finite.all() else stretch.first(max(is_finite.argmin() - 1, 0))
+        return stretch if is_finite.all() else stretch.first(max(int(is_finite.argmin()) - 1, 0))
 
 
 class _OutOfEffortError(Exception):

@@ -80,8 +80,8 @@ class MeanField:
     def flux_gradient(self, time: float, state: Array) -> Array:
         """Return the derivative of each flux (rows) by each column of a pooled state."""
         terms = self._terms
-        weights, slopes = self._weights_and_slopes(time, np.maximum(state, 0))
-        gradient = (slopes @ terms.selector)[terms.weight_of]
+        weights, partials = self._weights_and_partials(time, np.maximum(state, 0))
+        gradient = (partials @ terms.selector)[terms.weight_of]
         gradient *= terms.factors(state)[:, None]
         gradient.reshape(-1)[terms.own_places] += weights[terms.own_weights]
         return self._without_empty_sources(gradient, state)
@@ -94,14 +94,14 @@ class MeanField:
 
     def jacobians(self, times: Array, states: Array) -> Array:
         """Return the Jacobian at each of many times and pooled states (rows)."""
-        terms, slopes_at = self._terms, self._on_floats.partials
+        terms, partials_at = self._terms, self._on_floats.partials
         rows, columns, size = len(terms.formulas), len(terms.counts), states.shape[1]
-        plain = list(map(slopes_at, times.tolist(), np.maximum(states, 0).tolist()))
+        plain = list(map(partials_at, times.tolist(), np.maximum(states, 0).tolist()))
         declined = [0.0] * (rows + len(self._code.places))
         values = np.array([each or declined for each in plain]).T
-        slopes = np.zeros((rows * columns, len(times)))
-        slopes[self._code.places] = values[rows:]
-        by_count = slopes.reshape(rows, columns, len(times))[terms.weight_of]
+        partials = np.zeros((rows * columns, len(times)))
+        partials[self._code.places] = values[rows:]
+        by_count = partials.reshape(rows, columns, len(times))[terms.weight_of]
         by_count *= terms.factors(states.T)[:, None]
         by_count = self.net_change(by_count.reshape(len(by_count), columns * len(times)))
         jacobians: Array = (
@@ -135,13 +135,13 @@ class MeanField:
             counts[self._terms.everywhere] = counts[self._terms.everywhere].sum(1, keepdims=True)
         return counts
 
-    def _weights_and_slopes(self, time: float, state: Array) -> tuple[Array, Array]:
-        """Return the weights, and their slopes (rows) by each count."""
+    def _weights_and_partials(self, time: float, state: Array) -> tuple[Array, Array]:
+        """Return the weights, and their partials (rows) by each count."""
         rows, columns = len(self._terms.formulas), len(self._terms.counts)
         if plain := self._on_floats.partials(float(time), state.tolist()):
-            values, slopes = np.array(plain), np.zeros(rows * columns)
-            slopes[self._code.places] = values[rows:]
-            return values[:rows], slopes.reshape(rows, columns)
+            values, partials = np.array(plain), np.zeros(rows * columns)
+            partials[self._code.places] = values[rows:]
+            return values[:rows], partials.reshape(rows, columns)
         # A step along the imaginary axis is exact to rounding too, and finite even under a root.
         steps = np.eye(columns, columns + 1) * (1j * _IMAGINARY_STEP)
         weights = self._weights(time, self._counts(state)[:, None] + steps)

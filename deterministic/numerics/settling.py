@@ -11,15 +11,15 @@ from chagas import limits
 from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
 from deterministic.numerics import matrices, pulses, stepping, totals
+from deterministic.numerics.blas import single_threaded
 from deterministic.numerics.meanfield import Array, MeanField
-from deterministic.numerics.threads import single_threaded
 from deterministic.numerics.totals import Indices
 
 _ITERATIONS = 500
 _NEWTON_ITERATIONS = 40
 _WAYS_BETWEEN = [*np.linspace(0.02, 0.9, 23), *(1 - np.geomspace(0.07, 1e-5, 20))]
 _CORRECTIONS = 3
-_SAME_SLOPES = 1e-9  # the share by which each count may move before slopes are taken anew
+_SAME_JACOBIAN = 1e-9  # the share by which each count may move before it is taken anew
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ class _Linearisation:
         return cls(state, moving, basis, basis.T @ jacobian @ basis)
 
     def holds_at(self, state: Array) -> bool:
-        return bool((abs(state - self.state) <= _SAME_SLOPES * self.state).all())
+        return bool((abs(state - self.state) <= _SAME_JACOBIAN * self.state).all())
 
     @functools.cached_property
     def step_limits(self) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """An extinction replicate with steady bugs, beside leaping and rebop.
 
-A replicate's time is all that it costs in a study, from placing its people to gathering its fate.
+A replicate's time is all that it costs in a study, from placing its people to gathering its result.
 """
 
 import time
@@ -52,9 +52,9 @@ def _per_replicate(case: Scenario, *, held: int, leapt: int) -> tuple[float, flo
     for seed in range(_ROUNDS + 1):
         for method, replicates in enumerate((held, leapt)):
             each = chagas.scenario(case, replicates=replicates if seed else 1, seed=seed)
-            work = EnsembleRun(each, {"workers": 1}, fates=True, steady=method == 0)
+            work = EnsembleRun(each, {"workers": 1}, until_extinct=True, steady=method == 0)
             start = time.process_time()
-            ends = work.run().fates()["end"]
+            ends = work.run().extinction_times()["end"]
             if seed:  # the first round only compiles and imports
                 spent[method] += time.process_time() - start
                 simulated[method] += float(ends.sum())

@@ -20,7 +20,7 @@ from abm import ensembles
 from abm.ensembles import saved_work_notes
 from chagas import InputError, Scenario, models
 from chagas.files import replacing, write_text
-from chagas.scenarios import essence
+from chagas.scenarios import defining_text
 from experiments.options import Output
 
 FORMAT = 2
@@ -120,7 +120,7 @@ def claimed(
     output: Output, command: str, scenario: Scenario | None, details: object = None
 ) -> Iterator[Folder]:
     """Hold the output folder. `details` is whatever else tells this run from another."""
-    identity = _digest(command, scenario and essence(scenario), details)
+    identity = _digest(command, scenario and defining_text(scenario), details)
     seed, replicates = (scenario.seed, scenario.replicates) if scenario else (0, 0)
     built_in = f"{scenario.model.name}-" if scenario and models.is_built_in(scenario.model) else ""
 

@@ -6,7 +6,7 @@ import compare
 from abm.ensembles import DrawnRun, EnsembleRun
 from chagas import limits
 from chagas.errors import FailedReplicates, InputError
-from chagas.scenarios import essence, held_fixed, whole, with_posterior
+from chagas.scenarios import defining_text, held_fixed, whole, with_posterior
 from compare.agreement import check_tolerance
 from compare.programmes import OUTCOMES, appraise
 from compare.reports import (
@@ -118,7 +118,7 @@ def averted(
     scenarios = {legible(Path(name).stem): terminal.load(source, name) for name in others}
     if len(scenarios) < len(others):
         raise InputError("Two scenarios have the same name: rename one of the files.")
-    details = {name: essence(each) for name, each in scenarios.items()}
+    details = {name: defining_text(each) for name, each in scenarios.items()}
     baseline = with_posterior(terminal.load(source)) if posterior else terminal.load(source)
     with studying("compare", baseline, cores, output, details, len(others) + 1) as study:
         appraisal = appraise(study.scenario, scenarios, **study.running)

@@ -70,10 +70,10 @@ def reproduce() -> Reproduction:
                 within=1.5,
             )
     no_bites = {alpha: area(acute_cases(alpha, beta_vh=0.0)) for alpha in _PRINTED}
-    twin = "the printed area is the one for alpha = 0.5156"
-    done.number("Area with beta_vh = 0", "80519", no_bites[_BASELINE], why_not=twin)
+    misprint = "the printed area is the one for alpha = 0.5156"
+    done.number("Area with beta_vh = 0", "80519", no_bites[_BASELINE], why_not=misprint)
     done.number(
-        "Its fall (%)", "21", 100 * (1 - no_bites[_BASELINE] / areas[_BASELINE]), why_not=twin
+        "Its fall (%)", "21", 100 * (1 - no_bites[_BASELINE] / areas[_BASELINE]), why_not=misprint
     )
 
     done.result("R0, as the paper runs it", deterministic.r0(scenario) or 0.0)

@@ -8,7 +8,6 @@ import deterministic
 from chagas import Scenario
 from compare.reports import drawing
 from deterministic import invasion
-from deterministic.numerics import Array
 from experiments.papers.claims import Reproduction
 
 _WOMEN = 1000
@@ -24,13 +23,6 @@ def female_line(q: float) -> Scenario:
     values = usual.parameters
     daughters = {"k": 1.0, "phi_i": values["phi_i"] * values["k"], "phi": 0.0, "q": q}
     return chagas.scenario(usual, parameters=daughters, seed=round(100 * q))
-
-
-def ended_by(scenario: Scenario, years: Array) -> Array:
-    """Return the exact chance that transmission has ended by each time."""
-    return np.array(
-        [invasion.from_start(scenario, each) for each in invasion.extinct_by(scenario, years).T]
-    )
 
 
 def reproduce() -> Reproduction:
@@ -55,7 +47,7 @@ def reproduce() -> Reproduction:
     years, shares, exact, simulated = np.linspace(0, 1000, 501), [0.0, 0.25, 0.5, 0.75, 1.0], [], []
     for q in shares:
         case = female_line(q)
-        ended, [runs] = ended_by(case, years), compare.extinction(case).points
+        ended, [runs] = invasion.extinct_from_start(case, years), compare.extinction(case).points
         exact.append(float(np.interp(0.5, ended, years)))
         simulated.append(runs.median_time)
         done.result(

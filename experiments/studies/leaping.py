@@ -8,7 +8,7 @@ import pandas as pd
 
 import abm
 import chagas
-from abm.ensembles import fates
+from abm.ensembles import extinction_times
 from chagas import Scenario
 from compare import statistics
 from compare.statistics import Estimate
@@ -34,7 +34,9 @@ def measures(leap: int | str, seed: int) -> dict[str, Estimate]:
         chagas.scenario(settled, size=500, duration=112, events=SPRAYING), replicates=40_000
     )
     gone = (
-        fates(brisk(duration=56 * 60, leap=leap, seed=seed, replicates=10_000))["outcome"]
+        extinction_times(brisk(duration=56 * 60, leap=leap, seed=seed, replicates=10_000))[
+            "outcome"
+        ]
         == "extinct"
     )
     result = {}

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spsolve
 import chagas
 import compare
 from abm.engine import steady_bugs
-from abm.ensembles import fates
+from abm.ensembles import extinction_times
 from chagas import Scenario, bears, becomes, dies
 from compare import statistics
 from compare.statistics import Estimate
@@ -50,7 +50,9 @@ def against_runs() -> Rows:
         for seed, (how, each, replicates) in enumerate(
             [("steady", chagas.scenario(case, steady="on"), held), (method, other, others)]
         ):
-            runs = fates(chagas.scenario(each, replicates=replicates, seed=seed), workers=1)
+            runs = extinction_times(
+                chagas.scenario(each, replicates=replicates, seed=seed), workers=1
+            )
             chance = statistics.proportion(int((runs["outcome"] == "extinct").sum()), replicates)
             years = statistics.mean(runs["end"] / 365)
             yield [name, how, f"{replicates:,}", _written(chance, 3), _written(years, 1)]
@@ -61,7 +63,7 @@ def by_colony_size() -> Rows:
     yield ["Room for bugs", "Exact, in years", "Steady minus exact, in percent", "`auto` holds"]
     for capacity in CAPACITIES:
         case = chagas.scenario(one_house(capacity), steady="on", replicates=40_000, seed=capacity)
-        exact, times = mean_time_to_extinction(case), fates(case, workers=1)["end"]
+        exact, times = mean_time_to_extinction(case), extinction_times(case, workers=1)["end"]
         error = statistics.mean(100 * (times / exact - 1))
         holds = "no" if steady_bugs(case).doubts else "yes"
         yield [str(capacity), f"{exact / 365:.1f}", _written(error, 1, "+"), holds]

@@ -12,7 +12,7 @@ import chagas
 import compare
 import deterministic
 from chagas import InputError
-from chagas.scenarios import essence, from_document
+from chagas.scenarios import defining_text, from_document
 from compare.programmes import accounts_of, appraise, arms_of
 from deterministic.equilibria import start_state
 from tests.support import ENGINES, ROOT, assert_mean
@@ -199,7 +199,7 @@ def test_a_table_gives_dogs_and_chickens(tmp_path):
     assert ((end["Sd_by_house"] + end["Id_by_house"]) == [3, 3, 0, 1]).all()
     assert any("no dogs for 1 of 4" in note for note in scenario.house_table.notes)
     again = from_document(tomllib.loads(chagas.to_toml(scenario)))
-    assert essence(again) == essence(scenario)
+    assert defining_text(again) == defining_text(scenario)
 
     path.write_text(path.read_text("utf-8").replace(",3,10", ",two,10"), "utf-8")
     assert "dogs" not in chagas.to_toml(chagas.scenario("village", houses=path))

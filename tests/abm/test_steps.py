@@ -158,7 +158,9 @@ def test_only_saved_runs_that_missed_steps_are_disowned(human, monkeypatch):
         measures = Observer(()), _Outputs(("I",), 1), SweepPoint(1, 0)
         return [
             *(
-                BatchRunner(SimulationPlan(still()), {abm.Human: human}, fates=f).fingerprint
+                BatchRunner(
+                    SimulationPlan(still()), {abm.Human: human}, until_extinct=f
+                ).fingerprint
                 for f in (1, 0)
             ),
             *(ParameterSets(still(), m, {"human": human}).runner.fingerprint for m in measures),

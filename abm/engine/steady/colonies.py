@@ -151,6 +151,6 @@ class HouseRates:
 
 
 def _infected_of(network: Network, state: int) -> tuple[int, ...]:
-    twins = network.healthy_twins
-    has_one_twin = twins.sum(axis=1) == 1
-    return tuple(np.flatnonzero(network.infected & twins[:, state] & has_one_twin).tolist())
+    counterparts = network.healthy_counterparts
+    has_just_one = counterparts.sum(axis=1) == 1
+    return tuple(np.flatnonzero(network.infected & counterparts[:, state] & has_just_one).tolist())

@@ -49,7 +49,9 @@ class Soundness:
         is_bug = np.isin(np.arange(network.n_states), list(colonies.colony_of))
         self._carriers = np.flatnonzero(is_bug & network.infected)
         self._cases = np.flatnonzero(~is_bug & network.infected)
-        self._hosts = np.flatnonzero(~is_bug & network.healthy_twins[self._cases].any(axis=0))
+        self._hosts = np.flatnonzero(
+            ~is_bug & network.healthy_counterparts[self._cases].any(axis=0)
+        )
         self._gradient = np.nan_to_num(self._field.flux_gradient(0.0, self._state))
         self._jacobian = network.stoichiometry @ self._gradient
 
@@ -247,9 +249,9 @@ class Soundness:
 
     def _with_cases(self, share: float) -> Array:
         """Return the pooled state with that share of the hosts infected, in all stages alike."""
-        twins = self._network.healthy_twins[np.ix_(self._cases, self._hosts)]
+        counterparts = self._network.healthy_counterparts[np.ix_(self._cases, self._hosts)]
         state = self._state.copy()
-        state[self._cases] = twins @ (share * state[self._hosts] / twins.sum(axis=0))
+        state[self._cases] = counterparts @ (share * state[self._hosts] / counterparts.sum(axis=0))
         state[self._hosts] *= 1 - share
         return state
 

@@ -12,7 +12,7 @@ from scipy import linalg, stats
 
 import abm
 import chagas
-from abm.ensembles.simulation import fates
+from abm.ensembles.simulation import extinction_times
 from chagas import InputError
 from experiments.studies import dsmts
 from tests.support import (
@@ -47,7 +47,9 @@ def test_the_distribution_is_that_of_the_markov_chain(engine):
 def test_the_mean_time_to_extinction_is_that_of_the_markov_chain(engine, beta):
     exact = np.linalg.solve(-sis_generator(beta, 15)[1:, 1:], np.ones(15))[2]
     replicates = 8000 if engine == "counts" else 700
-    runs = fates(sis(beta, 15, 3, duration=1e4, every=1e4, engine=engine, replicates=replicates))
+    runs = extinction_times(
+        sis(beta, 15, 3, duration=1e4, every=1e4, engine=engine, replicates=replicates)
+    )
     assert (runs["outcome"] == "extinct").all()
     assert_mean(runs["end"], exact)
 

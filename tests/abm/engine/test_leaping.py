@@ -7,7 +7,7 @@ import abm
 import chagas
 from abm.engine.plan import SimulationPlan
 from abm.engine.replicate import Replicate, generator
-from abm.ensembles.simulation import fates
+from abm.ensembles.simulation import extinction_times
 from chagas.language import intervals
 from experiments.studies.leaping import SPRAYING, brisk
 from tests.support import ENGINES, arrivals, assert_alike, assert_mean, own
@@ -82,8 +82,10 @@ def test_leaping_keeps_the_chance_of_extinction(engine, replicates, events):
         replicates=replicates,
         events=events,
     )
-    exact = fates(chagas.scenario(scenario, leap="off", seed=1))["outcome"] == "extinct"
-    leapt = fates(chagas.scenario(scenario, engine=engine, seed=2))["outcome"] == "extinct"
+    exact = extinction_times(chagas.scenario(scenario, leap="off", seed=1))["outcome"] == "extinct"
+    leapt = (
+        extinction_times(chagas.scenario(scenario, engine=engine, seed=2))["outcome"] == "extinct"
+    )
     assert_alike(exact, leapt)
 
 

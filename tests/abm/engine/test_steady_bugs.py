@@ -12,7 +12,7 @@ import compare
 from abm.engine import Replicate, ReusedReplicate, SimulationPlan, generator, steady_bugs
 from abm.engine.steady.colonies import find_colonies
 from abm.engine.steady.levels import Levels
-from abm.ensembles import fates
+from abm.ensembles import extinction_times
 from chagas import InputError
 from experiments.studies.steady import mean_time_to_extinction, one_house
 from tests.support import ENGINES, Z, assert_alike, assert_mean, ross
@@ -59,7 +59,7 @@ def test_each_house_is_held_at_the_mean_of_exact_runs(moves):
 def test_steady_bugs_keep_the_mean_time_of_the_markov_chain(engine, replicates):
     house = one_house(25, alpha=1 / 3650, bites=0.015)
     held = chagas.scenario(house, steady="on", engine=engine, replicates=replicates, seed=1)
-    assert_mean(fates(held)["end"], mean_time_to_extinction(house))
+    assert_mean(extinction_times(held)["end"], mean_time_to_extinction(house))
 
 
 @pytest.mark.parametrize("room", [3, 40])
@@ -92,8 +92,8 @@ def test_steady_bugs_keep_the_infection_of_bugs_with_stages():
 def test_steady_bugs_keep_extinction_in_the_village(engine):
     village = chagas.scenario("village", size=30, start={"Ah": 1}, duration="100y")
     held = chagas.scenario(village, steady="on", engine=engine, seed=1)
-    held = fates(chagas.scenario(held, replicates=10_000 if engine == "counts" else 600))
-    leapt = fates(chagas.scenario(village, replicates=2000, seed=2))
+    held = extinction_times(chagas.scenario(held, replicates=10_000 if engine == "counts" else 600))
+    leapt = extinction_times(chagas.scenario(village, replicates=2000, seed=2))
     assert_alike(held["outcome"] == "extinct", leapt["outcome"] == "extinct")
     assert_alike(held["end"], leapt["end"])
     assert_alike(held["cases"], leapt["cases"])

@@ -14,7 +14,7 @@ def case(name, **settings):
 
 
 @pytest.mark.parametrize(
-    ("make", "fates", "format_1", "was_right"),
+    ("make", "until_extinct", "format_1", "was_right"),
     [
         (sis, False, "645ca622f3be1b54", True),
         (lambda: chagas.scenario(sis(), start={"I": 3}), True, "a03ffdc9060462eb", True),
@@ -27,9 +27,13 @@ def case(name, **settings):
         (lambda: case("fast-epidemic"), False, "00f2f9cab2534f4b", False),
     ],
 )
-def test_stored_replicates_are_resumed_just_where_they_were_right(make, fates, format_1, was_right):
+def test_stored_replicates_are_resumed_just_where_they_were_right(
+    make, until_extinct, format_1, was_right
+):
     """`format_1` is the name of the folder in which the first release saved them."""
-    assert (BatchRunner(SimulationPlan(make()), fates=fates).fingerprint == format_1) == was_right
+    assert (
+        BatchRunner(SimulationPlan(make()), until_extinct=until_extinct).fingerprint == format_1
+    ) == was_right
 
 
 def village(engine="agents", **parameters):
@@ -50,12 +54,17 @@ LATER_CORRECTIONS = [
         "105fb35d365c343a",
         True,
     ),
-    (lambda: case("imports-stop"), {"fates": True}, "e67e1613067a8561", False),
+    (lambda: case("imports-stop"), {"until_extinct": True}, "e67e1613067a8561", False),
     (lambda: case("imports-stop"), {}, "1bcf9d8dc7fe9d42", True),
-    (lambda: case("half-coverage"), {"fates": True}, "ff622e7968db4822", True),
-    (lambda: drawn("half-coverage"), {"fates": True}, "347ba71c248fc428", False),
+    (lambda: case("half-coverage"), {"until_extinct": True}, "ff622e7968db4822", True),
+    (lambda: drawn("half-coverage"), {"until_extinct": True}, "347ba71c248fc428", False),
     (lambda: drawn("half-coverage"), {}, "c5c0020ebb0a4566", True),
-    (lambda: chagas.scenario("newborn-therapy", seed=1), {"fates": True}, "50883fd31ee64170", True),
+    (
+        lambda: chagas.scenario("newborn-therapy", seed=1),
+        {"until_extinct": True},
+        "50883fd31ee64170",
+        True,
+    ),
     (village, {}, "327ae7208fff64e5", True),
     (village, {"tables": True}, "31a418a5a2281ce0", False),
     (lambda: village("counts"), {}, "1265919d03d6331b", True),
@@ -72,7 +81,7 @@ TIMELINES = [
     (lambda: case("stop-order"), {}, "2c74144cc401b88b", False),
     (lambda: case("monthly-rounds", uncertain={}), {}, "251fff9efe438e79", True),
     (lambda: imported(3 * 0.1, duration=0.3), {}, "6408ddc6aa443164", False),
-    (lambda: imported(2.1, duration=14), {"fates": True}, "371b2bb28395abe5", False),
+    (lambda: imported(2.1, duration=14), {"until_extinct": True}, "371b2bb28395abe5", False),
     (lambda: imported(2.1, duration=14), {}, "8e08f1c59a457e86", True),
     (lambda: case("yearly-price"), {}, "0c8a547240e1cab0", True),
     (lambda: case("drawn-price"), {}, "5e31164de38daa0e", True),

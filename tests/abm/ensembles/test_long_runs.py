@@ -11,7 +11,7 @@ import xarray as xr
 
 import abm
 import chagas
-from abm.ensembles import fates
+from abm.ensembles import extinction_times
 from abm.ensembles.jobs import BatchRunner
 from tests.support import ROOT, sis
 
@@ -185,9 +185,9 @@ def test_a_changed_subclass_or_a_passing_failure_is_not_read_from_the_checkpoint
 
 def test_a_new_batch_joins_later_ones_of_the_first_release(tmp_path):
     scenario = sis(replicates=4)
-    whole = fates(scenario, checkpoints=tmp_path)
+    whole = extinction_times(scenario, checkpoints=tmp_path)
     for path in sorted(tmp_path.glob("*/*.npz"))[1:]:
         with np.load(path) as file:
             arrays = {name: file[name] for name in file if name != "numpy"}
         np.savez(path, **arrays)
-    xr.testing.assert_equal(fates(scenario, checkpoints=tmp_path), whole)
+    xr.testing.assert_equal(extinction_times(scenario, checkpoints=tmp_path), whole)

@@ -16,7 +16,7 @@ import abm
 import chagas
 import compare
 from abm.engine import replicate
-from abm.ensembles import fates, provenance, rechecks
+from abm.ensembles import extinction_times, provenance, rechecks
 from tests.support import ROOT, sis
 
 IMPORTS = """
@@ -242,10 +242,10 @@ def test_the_check_leaves_a_memo_empty_where_the_run_did(computed, caplog):
 @pytest.mark.parametrize(
     ("name", "study", "was_right"),
     [
-        ("Hardy", fates, True),
-        ("Stepped", fates, True),
+        ("Hardy", extinction_times, True),
+        ("Stepped", extinction_times, True),
         ("Timed", abm.simulate, True),
-        ("Timed", fates, False),
+        ("Timed", extinction_times, False),
     ],
 )
 def test_stored_runs_of_classes_are_kept_just_where_right(

@@ -8,7 +8,7 @@ import pytest
 import chagas
 from chagas import InputError
 from chagas.files.house_tables import read_houses
-from chagas.scenarios.writing import essence
+from chagas.scenarios.writing import defining_text
 from tests.support import ROOT
 
 VISITS = ROOT / "tests" / "cases" / "visits.csv"
@@ -40,7 +40,7 @@ def test_one_visit_to_each_house(visits, infested, saved):
         assert f"3 houses have more than one row. Of each, the {visits} visit" in said(table)
         assert "by 'fecha' (day first)" in said(table)
     again = chagas.scenario(saved(chagas.to_toml(scenario), "written.toml"))
-    assert essence(again) == essence(scenario)
+    assert defining_text(again) == defining_text(scenario)
 
 
 @pytest.mark.parametrize("incomplete", ["refuse", "skip"])

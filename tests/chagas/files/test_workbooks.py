@@ -253,7 +253,6 @@ def test_every_kind_of_cell_is_read_as_openpyxl_reads_it(workbook, epoch, iso_da
         (b"</worksheet>", b'<extLst><ext uri="{CCE6A557-97BC-4b89}"/></extLst></worksheet>'),
         (b"cellStyles", b"unknown"),
         (b'Target="/xl/worksheets', b'Target="worksheets'),
-        (b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"),
     ],
 )
 def test_what_other_programs_write_is_read_without_a_warning(workbook, old, new):

@@ -4,7 +4,7 @@ import pytest
 
 import chagas
 from chagas import InputError
-from chagas.scenarios import essence
+from chagas.scenarios import defining_text
 from tests.support import ROOT
 
 USUAL = """
@@ -62,7 +62,7 @@ def test_keys_go_over_the_bases_and_events_are_added(read):
     assert it.uncertain.factors == [("Ks",), ("p",)]
     assert it.valuation.stated == {"discount": 0, "costs": {"Ch": 20, "treatments": 50}}
     alone = read(text := chagas.to_toml(it))
-    assert "base =" not in text and essence(alone) == essence(it)
+    assert "base =" not in text and defining_text(alone) == defining_text(it)
     assert (alone.uncertain, alone.written) == (it.uncertain, it.written)
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 import chagas
 import deterministic
 from chagas import InputError
-from chagas.scenarios import Range, Target, essence, from_document
+from chagas.scenarios import Range, Target, defining_text, from_document
 from tests.support import ROOT
 
 RANGES = {"a0": {"low": 1e-4, "high": 4e-4, "scale": "log"}, "p": {"low": 0, "high": "60%"}}
@@ -51,8 +51,10 @@ def test_all_of_it_is_written_and_read_back():
     scenario = chagas.scenario("village", uncertain=uncertain, targets=targets)
     again = from_document(tomllib.loads(chagas.to_toml(scenario)))
     assert (again.uncertain, again.targets) == (scenario.uncertain, scenario.targets)
-    assert essence(again) == essence(scenario) != essence(chagas.scenario("village"))
-    assert essence(chagas.scenario("village", targets=targets)) == essence(
+    assert (
+        defining_text(again) == defining_text(scenario) != defining_text(chagas.scenario("village"))
+    )
+    assert defining_text(chagas.scenario("village", targets=targets)) == defining_text(
         chagas.scenario("village")
     )
 

@@ -4,7 +4,7 @@ import pytest
 
 import chagas
 from chagas import InputError
-from chagas.scenarios import drawn, essence, from_document
+from chagas.scenarios import defining_text, drawn, from_document
 from chagas.units import DAYS
 from tests.support import own
 
@@ -22,7 +22,7 @@ VALUATION = {
 def test_it_is_written_whole_and_leaves_the_runs_alone():
     valued = chagas.scenario("village", parameters={"subsidy": 0.5}, valuation=VALUATION)
     assert from_document(tomllib.loads(chagas.to_toml(valued))).valuation == valued.valuation
-    assert essence(valued) == essence(chagas.scenario(valued, valuation={}))
+    assert defining_text(valued) == defining_text(chagas.scenario(valued, valuation={}))
     assert valued.valuation.at(valued.parameters) == pytest.approx(
         {
             ("removal", ""): 0,
@@ -97,7 +97,7 @@ def test_an_amount_is_the_same_in_any_unit(unit, key, variable, text, parameters
     scenario = priced(unit, parameters, {key: {variable: text}})
     again = from_document(tomllib.loads(chagas.to_toml(scenario)))
     assert amount(scenario) == pytest.approx(expected) == amount(again)
-    assert essence(again) == essence(scenario)
+    assert defining_text(again) == defining_text(scenario)
 
 
 @pytest.mark.parametrize("declared", [200, "200 per year"])

@@ -10,7 +10,7 @@ from scipy.integrate import quad, solve_ivp
 
 import chagas
 import compare
-from abm.ensembles import fates
+from abm.ensembles import extinction_times
 from chagas import InputError
 from chagas.errors import TheoryError
 from deterministic import households, invasion
@@ -169,7 +169,7 @@ def test_extinction_waits_for_imports_to_stop(rate, events, in_python, last, eng
 
 def test_imports_that_start_later_and_never_stop():
     scenario = importing("m", [{"at": 3, "set": {"m": 0.1}}], replicates=20)
-    assert set(fates(scenario, workers=1)["outcome"].values) == {"ongoing"}
+    assert set(extinction_times(scenario, workers=1)["outcome"].values) == {"ongoing"}
     with pytest.raises(InputError, match="until the end"):
         compare.extinction(scenario)
 

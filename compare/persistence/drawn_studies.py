@@ -20,7 +20,7 @@ _THEORIES = ("theory", "theory_ever", "household_theory", "household_theory_ever
 
 
 @dataclass(frozen=True)
-class DrawnFate:
+class DrawnFate:  # checkpoints are found by this name
     """The parameter `vary` takes the value at which this draw's `threshold` is the `target`."""
 
     vary: str | None

@@ -86,21 +86,12 @@ def solve(scenario: Scenario) -> xr.Dataset:
     values = np.tensordot(scenario.network.readout, states, axes=(1, 1))
     totals = values.sum(axis=2) if scenario.is_line else values
     names = scenario.model.variables
-    data: dict[str, Any] = {
-        name: xr.Variable(("time",), row, fastpath=True)
-        for name, row in zip(names, totals, strict=False)
-    }
+    data: dict[str, Any] = {name: ("time", row) for name, row in zip(names, totals, strict=False)}
     if scenario.is_line:
         for name, rows in zip(scenario.model.compartments, values, strict=False):
             data[f"{name}_by_house"] = (("time", "house"), rows)
-    axis = _time_axis(scenario.times.astype(float).tobytes())
-    return xr.Dataset(data, axis, {"time_unit": scenario.model.time_unit})
-
-
-@functools.lru_cache(maxsize=4)
-def _time_axis(times: bytes) -> xr.Coordinates:
-    """Its index is slow to build, and the same throughout a sweep."""
-    return xr.Coordinates({"time": np.frombuffer(times).copy()})
+    times = scenario.times.astype(float)
+    return xr.Dataset(data, {"time": times}, {"time_unit": scenario.model.time_unit})
 
 
 def whole_path(scenario: Scenario) -> Path:

@@ -10,7 +10,7 @@ from chagas.errors import InputError, TheoryError
 from chagas.language import Network
 from chagas.scenarios import Scenario
 from deterministic.equilibria import disease_free, refuse_unlisted_carriers, unlisted_carriers
-from deterministic.numerics import Array, MeanField, eigenvalues, is_stable, single_threaded
+from deterministic.numerics import Array, MeanField, is_stable, single_threaded
 
 
 @functools.lru_cache(maxsize=64)
@@ -146,7 +146,7 @@ def r0(scenario: Scenario) -> float | None:
 
 @single_threaded
 def _growth_rate(scenario: Scenario) -> float:
-    return float(eigenvalues(infected_jacobian(scenario)).real.max())
+    return float(np.linalg.eigvals(infected_jacobian(scenario)).real.max())
 
 
 @functools.lru_cache(maxsize=8)
@@ -157,7 +157,7 @@ def _r0(scenario: Scenario) -> float:
     # Only infections of people start a generation; those of bugs are steps on the way.
     new = _new_cases(network) @ rates
     onward = infected_jacobian(scenario) - new
-    if eigenvalues(onward).real.max() > 1e-12 * abs(onward).max():
+    if np.linalg.eigvals(onward).real.max() > 1e-12 * abs(onward).max():
         return math.inf  # even if the animals that keep it going never infect a person
     leads_to_cases = new.any(axis=0)
     while (more := ~leads_to_cases & onward[leads_to_cases].any(axis=0)).any():
@@ -166,9 +166,9 @@ def _r0(scenario: Scenario) -> float:
     if not infectious.size:
         return 0.0
     block = np.ix_(infectious, infectious)
-    if eigenvalues(onward[block]).real.max() >= -1e-14 * abs(onward[block]).max():
+    if np.linalg.eigvals(onward[block]).real.max() >= -1e-14 * abs(onward[block]).max():
         return math.inf
-    return float(abs(eigenvalues(np.linalg.solve(-onward[block], new[block]))).max())
+    return float(abs(np.linalg.eigvals(np.linalg.solve(-onward[block], new[block]))).max())
 
 
 @functools.lru_cache(maxsize=32)

@@ -5,7 +5,6 @@ from deterministic.numerics.anderson import Anderson
 from deterministic.numerics.bad_rates import bad_rate, in_a_house
 from deterministic.numerics.blas import single_threaded
 from deterministic.numerics.chances import binomial, poisson
-from deterministic.numerics.matrices import eigenvalues
 from deterministic.numerics.meanfield import Array, MeanField
 from deterministic.numerics.pulses import telling_times, window_edges
 from deterministic.numerics.settling import (
@@ -42,7 +41,6 @@ __all__ = [
     "binomial",
     "chebyshev",
     "checked",
-    "eigenvalues",
     "follow",
     "implicit",
     "in_a_house",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from chagas import limits
 from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
-from deterministic.numerics import matrices, pulses, stepping, totals
+from deterministic.numerics import pulses, stepping, totals
 from deterministic.numerics.blas import single_threaded
 from deterministic.numerics.meanfield import Array, MeanField
 from deterministic.numerics.totals import Indices
@@ -175,7 +175,7 @@ def is_stable(field: MeanField, state: Array, among: Indices) -> bool:
         return False
     fluxes = np.column_stack([gradient[:, among], field.flux(0, state)])
     _, directions = totals.totals_and_directions(changes, fluxes)
-    rates = matrices.eigenvalues(directions.T @ jacobian @ directions)
+    rates = np.linalg.eigvals(directions.T @ jacobian @ directions)
     return bool((rates.real <= 1e-13 * abs(rates).max(initial=0)).all())
 
 
@@ -214,7 +214,7 @@ class _Linearisation:
     @functools.cached_property
     def step_limits(self) -> tuple[float, float]:
         """The length of a first step, and the longest that cannot reverse a growing disturbance."""
-        rates = matrices.eigenvalues(self.jacobian).tolist()
+        rates = np.linalg.eigvals(self.jacobian).tolist()
         fastest = max(map(abs, rates), default=0) or 1.0
         growth = max((rate.real for rate in rates if abs(rate.imag) <= 1e-9 * fastest), default=0)
         return 1 / fastest, 0.5 / growth if growth > 1e-12 * fastest else 1e12 / fastest
@@ -223,7 +223,11 @@ class _Linearisation:
         """It is NaN if no step of this length exists."""
         system = -self.jacobian
         system.flat[:: len(system) + 1] += 1 / length
-        return self._step(matrices.solved(system, change[self.moving] @ self.directions))
+        try:
+            step = np.linalg.solve(system, change[self.moving] @ self.directions)
+        except np.linalg.LinAlgError:
+            step = np.full(len(system), np.nan)
+        return self._step(np.asarray(step, dtype=float))
 
     def newton_step(self, change: Array) -> Array:
         step = np.linalg.lstsq(-self.jacobian, change[self.moving] @ self.directions)[0]

@@ -9,7 +9,6 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from deterministic.numerics import matrices
 from deterministic.numerics.meanfield import Array, MeanField
 
 Indices = NDArray[np.intp]
@@ -67,9 +66,9 @@ def totals_and_directions(changes: Array, fluxes: Array) -> tuple[Array, Array]:
     # Scale the flows to about 1, so that a slow one is not taken for the rounding of a fast one.
     by_sample = gross.max(axis=0, initial=1e-300)
     by_state = (gross / by_sample).max(axis=1, keepdims=True, initial=1e-4)
-    weights, sizes = matrices.left_singular(net / by_sample / by_state)
+    weights, sizes, _ = np.linalg.svd(net / by_sample / by_state, len(net) > net.shape[1])
     kept = weights[:, np.count_nonzero(sizes > _CANCELLED) :] / by_state
-    basis = matrices.completed(kept)
+    basis = np.linalg.qr(kept, "complete")[0] if kept.size else np.eye(len(kept))
     return basis[:, : kept.shape[1]].T, basis[:, kept.shape[1] :]
 
 

@@ -8,7 +8,7 @@ from chagas.language import Effect, Expr, Model, bears, becomes, ratio, size
 from chagas.models.papers import BOUKAABAR
 from chagas.models.villages.inhabitants import YEAR, Inhabitants
 
-_Newborns = Mapping[str, tuple[Expr, str, Effect]]  # each with its chance, stage and tally
+_Outcomes = Mapping[str, tuple[Expr, str, Effect]]  # each with its chance, stage and tally
 
 
 def add_births(
@@ -45,22 +45,22 @@ def add_births(
     women = people(sex="female", age="adult", pregnant="no")
     model.rule("conception", women, fertility * regulation, becomes(pregnant="yes"))
 
-    def children(newborns: _Newborns, counted: Effect) -> dict[str, tuple[Expr, Effect]]:
+    def children(outcomes: _Outcomes, counted: Effect) -> dict[str, tuple[Expr, Effect]]:
         """A child takes its mother's net habit."""
         newborns = people(age="newborn", pregnant="no")
         return {
-            f"{label} {sex}": (
+            f"{outcome} {sex}": (
                 chance / 2,
                 becomes(pregnant="no") + bears(newborns(stage=stage, sex=sex)) + tally + counted,
             )
-            for label, (chance, stage, tally) in newborns.items()
+            for outcome, (chance, stage, tally) in outcomes.items()
             for sex in ("female", "male")
         }
 
     infection = model.counter("congenital_infections", "Infections at birth, in all")
     healthy = {"healthy": (sympy.Integer(1), "susceptible", Effect())}
 
-    def at_risk(chance: Expr) -> _Newborns:
+    def at_risk(chance: Expr) -> _Outcomes:
         return {
             "healthy": ((1 - chance) * (1 - false_alarm), "susceptible", Effect()),
             "needlessly treated": ((1 - chance) * false_alarm, "susceptible", treatment),

@@ -38,6 +38,7 @@ def test_a_run_is_saved_and_reported_though_its_ode_fails(command):
         assert ensemble.sizes["replicate"] == 20 and ensemble["I"][:, -1].max() < 10
 
 
+@pytest.mark.filterwarnings("ignore:Excess work")  # which now seems to come from this file
 def test_an_extinction_study_goes_on_without_its_theory(command, monkeypatch):
     monkeypatch.setattr(lsoda, "odeint", lambda *a, **k: odeint(*a, **k | {"mxstep": 1}))
     events = [{"at": 1, "set": {"beta": 0}}]

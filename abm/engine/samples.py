@@ -67,11 +67,15 @@ def spread_evenly(scenario: Scenario, path: dynamics.Path, most_cases: float) ->
     return Samples(parts, whole.states[: too_many.argmax()]) if too_many.any() else whole
 
 
-def along_the_bends(scenario: Scenario, path: dynamics.Path, most_cases: float) -> Samples:
+def along_the_bends(
+    scenario: Scenario, path: dynamics.Path, most_cases: float, step: float
+) -> Samples:
     """Sample closely wherever the path bends. Each span reaches back to the time before."""
     parts = []
     for phase in path.phases:
-        times = np.unique(np.append(phase.steps[::_STEPS_TO_A_NODE], phase.steps[-1]))
+        # The solver sets out with steps far shorter than a leap's, which show nothing.
+        inner = phase.steps[phase.steps > phase.steps[0] + step / 4][::_STEPS_TO_A_NODE]
+        times = np.union1d(inner, phase.steps[[0, -1]])
         parts.append((phase, times, np.diff(times, prepend=times[0])))
     states = _states(parts)
     too_many = _cases(scenario, states) > most_cases

@@ -88,7 +88,7 @@ def foresee(
             best = shorter
     stable = best.step or step
     step, error = _accurate_step(
-        scenario, roles, along_the_bends(scenario, path, most_cases), stable
+        scenario, roles, along_the_bends(scenario, path, most_cases, stable), stable
     )
     best = best if step == best.step else sampled.workload(step)
     return replace(

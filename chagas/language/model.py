@@ -31,7 +31,7 @@ class Model:
 
     - `infected`: the selection that carries the infection.
     - `newborns`: the selection for which `Human.is_newborn` is true.
-    - `hosts`: the animals that are not bugs, such as guinea pigs. They are agents even under
+    - `hosts`: the animals that are not bugs, such as livestock. They are agents even under
       leaping, and start in houses in proportion to the residents.
     - `dogs`: hosts whose agents are of the class `Dog`. Unless they are under `hosts` too, they
       start where the bugs do.

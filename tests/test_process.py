@@ -98,7 +98,7 @@ def test_importing_the_library_moves_no_cache_of_another(tmp_path):
 
 def test_a_run_that_stops_early_drops_its_workers_batches_in_silence(tmp_path):
     script = """
-import abm, pytest, warnings
+import abm, pytest, threading, warnings
 from tests.support import sis
 def stop(done, _):
     if done:
@@ -106,6 +106,9 @@ def stop(done, _):
 warnings.simplefilter("error", UserWarning)
 with pytest.raises(KeyError):
     abm.simulate(sis(people=5), engine="agents", replicates=64, workers=2, progress=stop)
+# joblib frees its semaphores in a daemon thread, and reports a leak if the exit cuts that short.
+for thread in set(threading.enumerate()) - {threading.current_thread()}:
+    thread.join(10)
 """
     assert python(script, cwd=tmp_path).stderr == ""
 

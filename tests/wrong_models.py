@@ -103,9 +103,15 @@ def favouring_the_first(factor):
     return wrapping(Outcomes, "draw", draw)
 
 
-def ignoring_exact_traffic(right, roles):
-    arrays = right(roles)
-    return arrays | {"bulk_rules": roles.bulk_rules._replace(traffic=0 * roles.bulk_rules.traffic)}
+def ignoring_exact_traffic(monkeypatch):
+    """Only in the kernel, so that the planner still chooses the same step."""
+    right = ChannelRoles.arrays.func
+
+    def arrays(roles):
+        rules = roles.bulk_rules
+        return right(roles) | {"bulk_rules": rules._replace(traffic=0 * rules.traffic)}
+
+    monkeypatch.setattr(ChannelRoles, "arrays", property(arrays))
 
 
 def normal_interval(right, sample):
@@ -207,10 +213,7 @@ WRONG_MODELS = {
         ["leaping_keeps_*steady*", "leaping_keeps_*agents*"],
     ),
     "a0 40% high in leaps": (scaled("a0", 1.4, in_leaps), ["leaping_keeps_*sprayed-counts*"]),
-    "leaps ignore exact traffic": (
-        wrapping(ChannelRoles, "arrays", ignoring_exact_traffic),
-        ["a_state_fed_by_*"],
-    ),
+    "leaps ignore exact traffic": (ignoring_exact_traffic, ["a_state_fed_by_*"]),
     "steady bugs 5% too many": (
         held_wrongly(1.05, "mean"),
         ["forty_thousand_*", "steady_bugs_keep_the_infected_share_*40*"],

@@ -1,6 +1,5 @@
 """What is modelled: the model language, the built-in models, and scenarios."""
 
-from importlib.metadata import version as _version
 from typing import TYPE_CHECKING
 
 from chagas.lazy import defer_imports
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
     from chagas.scenarios.writing import to_toml
 defer_imports(__name__)
 
-__version__ = _version("chagas-abm")
+__version__ = "0.2.0"  # the build reads it from here, and CITATION.cff repeats it
 __all__ = [
     "BUILT_IN",
     "Effect",

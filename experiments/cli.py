@@ -5,11 +5,13 @@ import gc
 import io
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperGroup
 
+import chagas
 from chagas.errors import FailedReplicates, InputError
 from chagas.lazy import defer_imports
 from experiments.options import Cores, Output, Source, flattened, legible, text
@@ -30,8 +32,35 @@ HouseholdTheory = Annotated[
     Option("--household-theory", help="Solve it for each draw of the uncertain parameters too."),
 ]
 
+_SECTIONS = {
+    "Get started": ["list", "show", "view"],
+    "Run stochastic ensembles": ["run", "sweep"],
+    "Study extinction and invasion": ["extinction", "threshold"],
+    "Check a deterministic model (ODE)": ["analyse", "converge", "ladder"],
+    "Evaluate control programmes": ["compare"],
+    "Relate parameters to outcomes and data": ["sensitivity", "calibrate", "fit"],
+}
+
+
+class _GroupedCommands(TyperGroup):
+    """Lists the commands by what the reader wants to do. Typer's own groups need Rich's boxes."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        placed = {name for names in _SECTIONS.values() for name in names}
+        others = [name for name in self.commands if name not in placed]
+        width = max(map(len, self.commands))
+        for heading, names in (_SECTIONS | {"Other": others}).items():
+            with formatter.section(heading):
+                formatter.write_dl([(name.ljust(width), self._summary(name)) for name in names])
+
+    def _summary(self, name: str) -> str:
+        return (self.commands[name].help or "").partition("\n\n")[0]
+
+
 app = typer.Typer(
+    cls=_GroupedCommands,
     help="Stochastic ensembles of Chagas disease, checked against deterministic theory.",
+    epilog="To begin, try `chagas run village`. `chagas COMMAND --help` gives a command's options.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -39,25 +68,43 @@ app = typer.Typer(
 )
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(chagas.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options_of_the_program(
+    version: Annotated[
+        bool,
+        Option(
+            "--version", help="Print the version and exit.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command("list")
 def list_scenarios(
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Name the built-in scenarios."""
+    """List the built-in scenarios."""
     listing.list_scenarios(json)
 
 
 @app.command()
 @flattened
 def show(source: Source) -> None:
-    """Print a scenario as TOML to edit."""
+    """Print a scenario and its parameters, as a TOML file to edit."""
     reading.show(source)
 
 
 @app.command()
 @flattened
 def analyse(source: Source, output: Output) -> None:
-    """Give the theory: R0, equilibria and the ODE."""
+    """Compute R0 and the equilibria, and solve the ODE."""
     theory.analyse(source, output)
 
 
@@ -73,7 +120,7 @@ def run(
     ] = False,
     household_theory: HouseholdTheory = False,
 ) -> None:
-    """Run an ensemble, and check it against the ODE."""
+    """Simulate many replicates, and compare their mean with the ODE."""
     _compile_early(cores)
     simulation.run(source, cores, output, tolerance, tables, household_theory)
 
@@ -91,7 +138,7 @@ def extinction(
     ] = None,
     household_theory: HouseholdTheory = False,
 ) -> None:
-    """Study extinction, against branching theory."""
+    """Estimate the probability that infection dies out, and when."""
     _compile_early(cores)
     simulation.extinction(source, cores, output, vary, r0, r_star, household_theory)
 
@@ -105,7 +152,7 @@ def threshold(
     vary: Annotated[str, text("--vary", "NAME", "The parameter to vary.")],
     between: Annotated[str, text("--between", "LOW,HIGH", "The range to search.")],
 ) -> None:
-    """Find where the runs turn from decline to growth."""
+    """Find the parameter value above or below which infection grows."""
     _compile_early(cores)
     simulation.threshold(source, cores, output, vary, between)
 
@@ -118,7 +165,7 @@ def converge(
     output: Output,
     sizes: Annotated[str, text("--sizes", "A,B,...", "The numbers of people.")],
 ) -> None:
-    """Show how the gap to the ODE shrinks with size."""
+    """Show how the runs approach the ODE as the population grows."""
     _compile_early(cores)
     simulation.converge(source, cores, output, sizes)
 
@@ -136,7 +183,7 @@ def compare(
         bool, Option(help="Draw a calibrated model's parameters from its posterior.")
     ] = True,
 ) -> None:
-    """Count what each scenario averts against a baseline, and what it costs."""
+    """Estimate the cases and DALYs that programmes avert, and costs."""
     _compile_early(cores)
     simulation.averted(source, others, cores, output, posterior=posterior)
 
@@ -144,7 +191,7 @@ def compare(
 @app.command()
 @flattened
 def ladder(source: Source, cores: Cores, output: Output) -> None:
-    """Show what moves the village away from the ODE."""
+    """Show which features of a village make it depart from the ODE."""
     _compile_early(cores)
     simulation.ladder(source, cores, output)
 
@@ -160,7 +207,7 @@ def sweep(
         text("--vary", "NAME=VALUES", "As A,B,... or LOW:HIGH:COUNT[:log]. Once or twice."),
     ],
 ) -> None:
-    """Show the outcome over one or two parameters."""
+    """Simulate over a range of one or two parameters."""
     _compile_early(cores)
     uncertainty.sweep(source, cores, output, vary)
 
@@ -176,7 +223,7 @@ def sensitivity(
     ] = None,
     samples: Annotated[int | None, text("--samples", "N", "Rows of the Sobol' design.")] = None,
 ) -> None:
-    """Find which parameters matter most."""
+    """Rank the parameters by their influence on R0 or an outcome."""
     uncertainty.sensitivity(source, cores, output, of or ["r0"], samples)
 
 
@@ -192,7 +239,7 @@ def calibrate(
         bool, Option("--emulate", help="Approximate it, from far fewer runs.")
     ] = False,
 ) -> None:
-    """Find the posterior of the uncertain parameters, given the targets."""
+    """Estimate the posterior of uncertain parameters from data."""
     _compile_early(cores)
     uncertainty.calibrate(source, cores, output, samples, runs, emulate=emulate)
 
@@ -205,7 +252,7 @@ def reproduce(
         str | None, Argument(help="A model or first author. All five by default.")
     ] = None,
 ) -> None:
-    """Recompute the papers' tables and figures."""
+    """Recompute the tables and figures of the models' source papers."""
     reproduction.reproduce(paper, output)
 
 
@@ -223,14 +270,14 @@ def fit(
     ] = None,
     sheet: Annotated[str | None, text("--sheet", "NAME", "The sheet of a workbook.")] = None,
 ) -> None:
-    """Fit the ages model to a serosurvey."""
+    """Fit the age-structured model to a seroprevalence survey."""
     theory.fit(source, output, data, where or [], column or [], sheet)
 
 
 @app.command()
 @flattened
 def export(source: Source) -> None:
-    """Print a model without houses as SBML."""
+    """Print a model without houses as SBML, for other simulators."""
     theory.export(source)
 
 
@@ -240,7 +287,7 @@ def view(
     source: Source,
     port: Annotated[int, Option(help="The port on localhost.", min=1, max=65535)] = 8765,
 ) -> None:
-    """Watch the agents live in a browser."""
+    """Watch one simulation live in a browser."""
     reading.view(source, port)
 
 

@@ -19,7 +19,13 @@ class TheoryError(InputError):
 
 
 class FailedReplicates(RuntimeError):
-    """Some replicates failed. `failures` has the causes by number, and `ensemble` the others."""
+    """Some replicates failed. The error keeps `failures` and `ensemble` as attributes.
+
+    Args:
+        message: What went wrong, in one line.
+        failures: The cause of each failure, by the number of its replicate.
+        ensemble: The replicates that finished, which may be a biased sample, or None if none did.
+    """
 
     def __init__(self, message: str, failures: dict[int, str], ensemble: Any) -> None:
         super().__init__(message)

@@ -22,7 +22,11 @@ _TAKEN |= {"exp", "log", "sin", "cos", "tanh"}
 
 
 def to_sbml(scenario: Scenario) -> str:
-    """Return SBML Level 3, with species as counts. An event removes its expected number."""
+    """Return SBML Level 3, with species as counts. An event removes its expected number.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`. Its model must have no houses.
+    """
     if scenario.model.layout is not None:
         raise InputError(
             f"{scenario.model.name} has houses, which SBML cannot hold: export another model."

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from abm.ensembles.locks import MARKER, locked
     from abm.ensembles.parameter_sets import ParameterSets, Trial
     from abm.ensembles.provenance import saved_work_notes
-    from abm.ensembles.running import Running, has_own_agents
+    from abm.ensembles.running import Running, has_own_agents, with_running_options
     from abm.ensembles.simulation import EnsembleRun, extinction_times
     from abm.ensembles.steady_choice import choose_steady, steady_notes
 defer_imports(__name__)
@@ -41,4 +41,5 @@ __all__ = [
     "saved_work_notes",
     "steady_notes",
     "twin_of",
+    "with_running_options",
 ]

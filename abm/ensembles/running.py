@@ -1,15 +1,23 @@
 """The options that say how to run replicates."""
 
+import difflib
+import functools
+import inspect
 import math
 import os
+import re
+import textwrap
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from abm.classes import ClassOptions, check_classes, own_classes, plan_for
 from abm.engine import Accounts
 from abm.ensembles.jobs import BatchRunner
 from abm.reporters import Reporters, checked_reporters
 from chagas import InputError, Scenario
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class Running(ClassOptions, total=False):
@@ -19,6 +27,60 @@ class Running(ClassOptions, total=False):
     client: Any  # a dask.distributed.Client, in place of local cores
     checkpoints: str | os.PathLike[str] | None  # a folder in which to keep finished batches
     progress: Callable[[int, int], None] | None  # told the replicates done, and the total
+
+
+_DESCRIPTIONS = {
+    "workers": "The number of local cores to use. By default all are used, where that is faster. "
+    "The results do not depend on it.",
+    "client": "A `dask.distributed.Client`, to run on a cluster in place of local cores.",
+    "checkpoints": "A folder in which to save finished replicates, so that an interrupted call "
+    "with the same seed resumes where it stopped.",
+    "progress": "A function to call with the number of replicates done, and the total.",
+    "classes": 'Your own agent classes, by the name of their kind, as in `{"cat": Cat}`. They '
+    "take precedence over `human`, `bug` and `dog`. All four need the agents engine.",
+    "human": "A subclass of `abm.Human`, for the people.",
+    "bug": "A subclass of `abm.Triatomine`, for the bugs.",
+    "dog": "A subclass of `abm.Dog`, for the dogs.",
+}
+_ARGS_SECTION = re.compile(r"^Args:(\n    .*)*", re.MULTILINE)
+
+
+def with_running_options(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Spell out a function's `**running` for `help` and notebooks, and refuse other keywords.
+
+    The options join its signature, and the end of its docstring's "Args:". The function still
+    receives only those that the caller gave.
+    """
+    signature = inspect.signature(function)
+    own = {name: p for name, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
+    options = [name for name in _DESCRIPTIONS if name not in own]
+    known = [*own, *options]
+
+    @functools.wraps(function)
+    def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        for name in kwargs:
+            if name not in known:
+                raise _unknown_keyword(function.__name__, name, known)
+        return function(*args, **kwargs)
+
+    added = [inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None) for n in options]
+    vars(checked)["__signature__"] = signature.replace(parameters=[*own.values(), *added])
+    checked.__doc__ = _with_descriptions(inspect.getdoc(function) or "", options)
+    return checked
+
+
+def _unknown_keyword(function: str, name: str, known: list[str]) -> TypeError:
+    near = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
+    mend = f"did you mean {near[0]!r}?" if near else f"it takes {', '.join(known)}."
+    return TypeError(f"{function}() got an unexpected keyword argument {name!r}: {mend}")
+
+
+def _with_descriptions(docstring: str, options: list[str]) -> str:
+    wrapper = textwrap.TextWrapper(96, initial_indent=" " * 4, subsequent_indent=" " * 8)
+    entries = "\n".join(wrapper.fill(f"{name}: {_DESCRIPTIONS[name]}") for name in options)
+    if section := _ARGS_SECTION.search(docstring):
+        return f"{docstring[: section.end()]}\n{entries}{docstring[section.end() :]}"
+    return f"{docstring}\n\nArgs:\n{entries}"
 
 
 def has_own_agents(running: Running) -> bool:

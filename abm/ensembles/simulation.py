@@ -22,7 +22,7 @@ from abm.ensembles.draws import DrawnRun
 from abm.ensembles.jobs import census_times, failures_in
 from abm.ensembles.parameter_sets import Measure, SetRunner, failure_notes
 from abm.ensembles.resuming import SavedWork
-from abm.ensembles.running import Running, runner_for
+from abm.ensembles.running import Running, runner_for, with_running_options
 from abm.reporters import Reporters
 from chagas import Scenario, limits
 from chagas.errors import FailedReplicates, InputError
@@ -40,6 +40,7 @@ class _FailedByInput(FailedReplicates, InputError):
     """They failed on a rate that the scenario makes negative or not a number."""
 
 
+@with_running_options
 def simulate(
     scenario: Scenario,
     *,
@@ -53,14 +54,24 @@ def simulate(
 ) -> xr.Dataset:
     """Run an ensemble, and return each variable over `replicate` and `time`.
 
-    With `file`, the ensemble is streamed to that NetCDF file and read from it as it is used.
-    `reporters` adds variables, each a function of the `ChagasModel`. `classes` gives the agents'
-    class by the name of their kind. `workers` is the number of local cores, and `client` a Dask
-    client in their place. `checkpoints` is a folder in which to keep finished batches, and
-    `progress` is called with the replicates done and the total.
+    Each variable has a `long_name` and `units`, and `years` gives the time in years. If
+    parameters are uncertain, each replicate draws its own. The ensemble then holds those as
+    `NAME_drawn`, and each run's own ODE as `NAME_ode`.
 
-    If parameters are uncertain, each replicate draws its own. The ensemble then holds those, and
-    each run's own ODE; with `household_theory` its household ODE too, which takes seconds a run.
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`.
+        replicates: The number of stochastic runs, in place of the scenario's.
+        seed: The random seed, in place of the scenario's. If neither gives one, one is drawn, and
+            kept in the ensemble's attribute `seed`.
+        engine: "agents" to follow individuals as Mesa agents, or "counts" to follow only their
+            numbers, which is faster. By default it is the scenario's.
+        file: A NetCDF file to stream the ensemble to, for one too large for memory. Values are then
+            read from it as they are used.
+        reporters: Further variables to record, by name. Each is a function of the `ChagasModel`
+            that gives one number, or the name of one of its attributes. They need the agents
+            engine.
+        household_theory: Whether to solve the household ODE too for each draw of the uncertain
+            parameters, as `NAME_household_ode`. That takes seconds a run.
     """
     scenario = chagas.scenario(scenario, replicates=replicates, seed=seed, engine=engine)
     each_draw = DrawnRun(household_theory and scenario.has_households)

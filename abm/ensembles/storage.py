@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import shutil
+import tomllib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -22,6 +23,15 @@ from abm.ensembles.hdf5_streams import DeferredErrorStream, write_hdf5
 from abm.ensembles.jobs import Batch, BatchRunner
 from abm.ensembles.parameter_sets import method_notes
 from chagas.files import replacing
+from chagas.scenarios import (
+    Label,
+    attributes_by_name,
+    from_document,
+    in_years,
+    labelled,
+    labels_of,
+    name_for_years,
+)
 
 FORMAT = 1
 _HEADROOM = 1_000_000  # bytes
@@ -35,7 +45,8 @@ def in_memory(runner: BatchRunner, batches: Iterable[Batch], attrs: dict[str, An
     whole = {name: np.concatenate([batch[name] for batch in filled]) for name in names}
     data = {name: (dimensions, values) for name, dimensions, values in _variables(runner, whole)}
     coordinates = {"replicate": whole["replicate"], **_coordinates(runner.plan)}
-    return xr.Dataset(data, coordinates, attrs)
+    ensemble, scenario = xr.Dataset(data, coordinates, attrs), runner.plan.scenario
+    return labelled(ensemble, labels_of(scenario), scenario.model.time_unit)
 
 
 def write(
@@ -80,16 +91,32 @@ def _fill(
                     file.create_variable(stored, dimensions, values.dtype)
                 file.variables[stored][rows] = values
                 digests[name].update(values.tobytes())
+        _write_labels(file, runner.plan.scenario, [name for name in digests if name != "replicate"])
         content = attrs, {name: digest.hexdigest() for name, digest in digests.items()}
         digest = hashlib.sha256(repr(content).encode()).hexdigest()
         file.variables["replicate"].attrs[DIGEST] = digest
     return digest
 
 
+def _write_labels(file: h5netcdf.File, scenario: chagas.Scenario, variables: list[str]) -> None:
+    labels, unit = labels_of(scenario), scenario.model.time_unit
+    years = name_for_years({*variables, *labels})
+    file.create_variable(years, ("time",), data=in_years(scenario.times, unit))
+    for name, attributes in attributes_by_name(variables, labels, unit).items():
+        if (stored := file.variables.get(name.replace("/", _SLASH))) is not None:
+            stored.attrs.update(attributes)
+            if name in variables and "time" in stored.dimensions:
+                stored.attrs["coordinates"] = years
+
+
 def open_ensemble(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open an `ensemble.nc`. Values are read from disk as they are used.
 
     If a later run replaces the file, the Dataset gives its own values or raises an `InputError`.
+
+    Args:
+        path: The NetCDF file that `chagas run` or `abm.simulate` wrote, in this release or an
+            earlier one.
     """
     try:
         ensemble = verified_dataset(Path(path).expanduser())
@@ -106,8 +133,27 @@ def _checked(ensemble: xr.Dataset, path: str | os.PathLike[str]) -> xr.Dataset:
         )
     names = [str(name) for name in ensemble.data_vars if _SLASH in str(name)]
     renamed = ensemble.rename({name: name.replace(_SLASH, "/") for name in names})
+    if _lacks_labels(renamed):
+        renamed = labelled(renamed, _stored_labels(renamed), renamed.attrs["time_unit"])
     renamed.set_close(ensemble.close)
     return renamed
+
+
+def _lacks_labels(ensemble: xr.Dataset) -> bool:
+    """Release 0.1.0 wrote none."""
+    is_timed = "time" in ensemble.coords and "time_unit" in ensemble.attrs
+    return is_timed and "units" not in ensemble["time"].attrs
+
+
+def _stored_labels(ensemble: xr.Dataset) -> dict[str, Label]:
+    """Take them from the scenario in the file. A model declared in Python is not there."""
+    text = ensemble.attrs.get("scenario", "")
+    if "# declared in Python" in text:  # though it may have the name of a built-in one
+        return {}
+    try:
+        return labels_of(from_document(tomllib.loads(text)))
+    except (chagas.InputError, tomllib.TOMLDecodeError):
+        return {}
 
 
 def _variables(

@@ -48,11 +48,17 @@ def read_survey(
 ) -> pd.DataFrame:
     """Read one survey, or two of different years, with a row for each age band or each person.
 
-    `where` keeps the rows that have one of the given values in each given column, and `sheet`
-    names the sheet of a workbook. The result has a row for each band, with `age_from`, `age_to`
-    (not included; inf for an open band), `prevalence` as a fraction, and `year`, `tested`,
-    `positive` and `population` where the file gives them.
-    `attrs["notes"]` says what was left out, and a fit repeats that.
+    The result has a row for each band, with `age_from`, `age_to` (not included; inf for an open
+    band), `prevalence` as a fraction, and `year`, `tested`, `positive` and `population` where the
+    file gives them. `attrs["notes"]` says what was left out, and a fit repeats that.
+
+    Args:
+        path: The serosurvey, as a CSV file or an xlsx workbook.
+        where: The rows to keep: for each column, a value or a list of values, as in `{"village":
+            "Norte"}`.
+        columns: The heading of each field that is not recognised by itself, as in `{"tested":
+            "n"}`.
+        sheet: The name of the sheet to read, in a workbook.
     """
     table = read_table(
         Path(path), _ALIASES | _OF_PEOPLE, columns or {}, sheet=sheet, minor=_OF_PEOPLE

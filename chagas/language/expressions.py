@@ -19,10 +19,23 @@ t = sympy.Symbol("t")
 size = sympy.Symbol("size")  # people at the start: in this house, where there are houses
 habitat = sympy.Symbol("habitat")  # bugs' carrying capacity, in people; `size` without houses
 
-# Opaque to SymPy, whose own Min and Max spend long comparing their arguments.
-minimum = sympy.Function("minimum")
-maximum = sympy.Function("maximum")
-ratio = sympy.Function("ratio")  # a / b, and 0 where b is 0, as in an empty house
+
+def _function(name: str, summary: str, a: str, b: str) -> Expr:
+    """Declare one that is opaque to SymPy, whose own Min and Max spend long on their arguments."""
+    function = sympy.Function(name)
+    function.__doc__ = f"{name}(a, b): {summary}\n\nArgs:\n    a: {a}\n    b: {b}"
+    return function
+
+
+_EITHER = "A number, or a formula in parameters and counts.", "The one to compare it with."
+minimum = _function("minimum", "the lesser of two values, for use in a rate.", *_EITHER)
+maximum = _function("maximum", "the greater of two values, for use in a rate.", *_EITHER)
+ratio = _function(
+    "ratio",
+    "a / b, for use in a rate. It is 0 where b is 0, as in an empty house.",
+    "The numerator, such as the number of infected people.",
+    "The denominator, such as the number of all people.",
+)
 
 _FUNCTIONS = {"exp", "log", "sin", "cos", "tanh", "minimum", "maximum", "ratio"}
 

@@ -57,6 +57,12 @@ class Model:
     - `ladder`: a `Ladder` of the features that `compare.ladder` turns on one by one.
     - `panels`: with houses, the `Panel`s of the report's figure for a control programme.
     - `live_variables`: the variables that the live view draws.
+
+    Args:
+        name: A short name, for files and messages.
+        time_unit: The unit of all its rates and times: "hour", "day", "week", "month" or "year".
+        title: A description in one line, for reports. By default it is the name.
+        citation: The paper that the model comes from.
     """
 
     def __init__(self, name: str, *, time_unit: str, title: str = "", citation: str = "") -> None:
@@ -115,7 +121,21 @@ class Model:
         high: float = math.inf,
         shapes_layout: bool = False,
     ) -> Expr:
-        """Declare a parameter, and return its symbol."""
+        """Declare a parameter, and return its symbol.
+
+        Args:
+            name: Its name in scenarios, such as the symbol in the model's paper.
+            default: Its value unless a scenario sets one: a number, or a formula in earlier
+                parameters.
+            unit: Its unit, such as "per day" or "days", to which users' values are converted. It is
+                "" for a pure number, and None if unknown.
+            meaning: What it is in words.
+            source: Where the default comes from. One that begins with "assumed" is reported as an
+                assumption.
+            low: The least value allowed.
+            high: The greatest value allowed.
+            shapes_layout: Whether it determines the houses, so that no timed event may change it.
+        """
         if name in self.parameters or name in self.options:
             raise InputError(f"The parameter {quoted(name)} is declared twice: rename one.")
         self.parameters[name] = Parameter(
@@ -124,12 +144,23 @@ class Model:
         return parameter_symbol(name)
 
     def option(self, name: str, choices: Sequence[str], meaning: str) -> dict[str, Expr]:
-        """Declare an option, and return for each choice a symbol that is 1 if chosen, else 0."""
+        """Declare an option, and return for each choice a symbol that is 1 if chosen, else 0.
+
+        Args:
+            name: Its name, which a scenario sets like a parameter's.
+            choices: The forms of the model to choose from. The first is the default.
+            meaning: What is chosen, in words.
+        """
         self.options[name] = Option(name, tuple(choices), meaning)
         return {choice: option_symbol(name, choice) for choice in choices}
 
     def require(self, positive: Expr, message: str) -> None:
-        """Refuse, with `message`, parameter values at which an expression is not above zero."""
+        """Refuse parameter values at which an expression is not above zero.
+
+        Args:
+            positive: A formula in the parameters.
+            message: The error to show, which should name the cause and the remedy.
+        """
         self.requirements.append((positive, message))
 
     def kind(
@@ -140,7 +171,16 @@ class Model:
         possible: Callable[[Mapping[str, str]], bool] | None = None,
         **traits: Sequence[str],
     ) -> Selection:
-        """Declare a kind of individual, with every `possible` combination of its traits."""
+        """Declare a kind of individual, and return the selection of all its states.
+
+        Args:
+            name: The name of the kind, such as "person" or "bug".
+            human: Whether these are people.
+            possible: A function that says whether a combination of traits can occur. By default all
+                can.
+            **traits: The values of each trait, as in `stage=["S", "I"]`. Each combination is a
+                state.
+        """
         first = len(self.states)
         for values in itertools.product(*traits.values()):
             combination = dict(zip(traits, values, strict=True))
@@ -149,23 +189,47 @@ class Model:
         return Selection(tuple(self.states[first:]))
 
     def compartment(self, name: str, who: Selection, label: str = "") -> Selection:
-        """Name a selection. Every state must lie in exactly one compartment."""
+        """Name a selection. Every state must lie in exactly one compartment.
+
+        Args:
+            name: The name of the variable in results.
+            who: The states that it holds: all of one kind, and all infected or all not.
+            label: What it is in words, for tables and figures.
+        """
         self._name(name, label)
         self.compartments[name] = who
         return who
 
     def stages(self, kind: str, labels: Mapping[str, str], *, human: bool) -> list[Selection]:
-        """Declare a kind with the one trait `stage`, and a compartment for each of its values."""
+        """Declare a kind with the one trait `stage`, and a compartment for each of its values.
+
+        Args:
+            kind: The name of the kind, such as "person" or "bug".
+            labels: What each compartment is in words, by its name, as in `{"S": "Susceptible
+                people"}`.
+            human: Whether these are people.
+        """
         everyone = self.kind(kind, human=human, stage=list(labels))
         return [self.compartment(name, everyone(stage=name), labels[name]) for name in labels]
 
     def output(self, name: str, who: Selection, label: str = "") -> None:
-        """Record the number in a selection, beside the compartments."""
+        """Record the number in a selection, beside the compartments.
+
+        Args:
+            name: The name of the variable in results.
+            who: The individuals to count, who may lie in several compartments.
+            label: What it is in words, for tables and figures.
+        """
         self._name(name, label)
         self.outputs[name] = who
 
     def counter(self, name: str, label: str = "") -> Effect:
-        """Record a running total, and return the effect that adds one to it."""
+        """Record a running total, and return the effect that adds one to it.
+
+        Args:
+            name: The name of the variable in results.
+            label: What it is in words, for tables and figures.
+        """
         self._name(name, label)
         self.counters.append(name)
         return Effect(tallies=(name,))
@@ -175,7 +239,11 @@ class Model:
     ) -> None:
         """Record the number of houses that hold anyone of a selection. No ODE gives this.
 
-        With `detection`, it is of a search that finds each individual with that chance.
+        Args:
+            name: The name of the variable in results.
+            who: The individuals to look for, such as bugs.
+            label: What it is in words, for tables and figures.
+            detection: The chance that a search finds each individual. By default all are found.
         """
         self._name(name, label)
         self.house_counts[name] = who
@@ -183,7 +251,13 @@ class Model:
             self.detection[name] = _formula(detection)
 
     def measure(self, name: str, effect: Effect) -> None:
-        """Declare what a timed event can bring to each house that it reaches."""
+        """Declare what a timed event can bring to each house that it reaches.
+
+        Args:
+            name: The name by which an event's `measure` asks for it.
+            effect: What a house receives, made of `bears` and counters, such as a dose of
+                insecticide.
+        """
         is_plain = effect == Effect(births=effect.births, tallies=effect.tallies)
         if not is_plain or any(child.states[0].human for child, _ in effect.births):
             raise InputError(f"The measure {quoted(name)} may only bear things, and count.")
@@ -201,16 +275,22 @@ class Model:
         fixed: Expr = False,
         if_refused: Mapping[str, str | None] | None = None,
     ) -> None:
-        """Declare what happens to each of `who`, at `rate` per individual.
-
-        `result` is an effect, or named outcomes as `{name: (chance, effect)}`. `by` is whom an
-        infection is caught from. With `together`, all of `who` in a house act at once, with one
-        outcome. Where `fixed` is true the wait is exactly 1 / rate, which only agents can do;
-        fixed rules of one name share a clock.
+        """Declare what happens to each individual of a selection, and at what rate.
 
         Agents have a say in two kinds of outcome. Those named "net" and "no net" are decided by
-        `Human.chooses_net`. Those in `if_refused` are treatments, each with the outcome that
-        follows instead, or None, if `Human.accepts_treatment` says no.
+        `Human.chooses_net`, and those in `if_refused` by `Human.accepts_treatment`.
+
+        Args:
+            name: What the event is called in messages and by agents.
+            who: The individuals to whom it happens.
+            rate: The rate per individual: a number, or a formula in parameters, counts and time.
+            result: An effect, or named outcomes as `{name: (chance, effect)}`.
+            by: Those from whom an infection is caught.
+            together: Whether all of `who` in a house act at once, with one outcome.
+            fixed: Whether the wait is exactly 1 / rate, and not exponential. Only agents can wait
+                so. Fixed rules of one name share a clock.
+            if_refused: The outcomes that are treatments, each with the outcome that follows if it
+                is refused, or None.
         """
         outcomes, instead = _outcomes(name, result), dict(if_refused or {})
         for outcome in (*instead, *filter(None, instead.values())):
@@ -223,7 +303,16 @@ class Model:
     def flow(
         self, name: str, rate: Expr, result: Result, *, source: Selection | None = None
     ) -> None:
-        """Declare what happens at `rate` in a whole house. It stops while `source` is empty."""
+        """Declare what happens at a total rate in a whole house, as a term of an ODE does.
+
+        Args:
+            name: What the event is called in messages.
+            rate: The events per unit of time in the house, or in the population if it has no
+                houses.
+            result: An effect, or named outcomes as `{name: (chance, effect)}`.
+            source: The one state whose individuals it happens to. The flow stops while that is
+                empty. An inflow has none.
+        """
         if source is not None and len(source.states) != 1:
             raise InputError(f"The flow {quoted(name)} needs a source of one state: use a rule.")
         self.rules.append(Rule(name, source, _formula(rate), _outcomes(name, result), False))
@@ -259,12 +348,20 @@ class Model:
         return [name for name in self.infected_compartments if name in self.human_compartments]
 
     def formulas_with(self, parameter: str) -> list[Expr]:
-        """Return the rates and chances that hold a parameter."""
+        """Return the rates and chances that hold a parameter.
+
+        Args:
+            parameter: The name of the parameter.
+        """
         symbol = parameter_symbol(parameter)
         return [formula for rule in self.rules for formula in rule.formulas if formula.has(symbol)]
 
     def heeds(self, parameter: str) -> bool:
-        """Say whether a run under way reads a parameter, or one whose default follows it."""
+        """Say whether a run under way reads a parameter, or one whose default follows it.
+
+        Args:
+            parameter: The name of the parameter.
+        """
         symbol = parameter_symbol(parameter)
         followers = (
             name

@@ -14,7 +14,15 @@ NET, NO_NET = "net", "no net"  # the outcomes of a choice of net habit
 
 @dataclass(frozen=True)
 class Effect:
-    """What happens to one individual. Join effects with `+`; `Effect()` changes nothing."""
+    """What happens to one individual. Join effects with `+`; `Effect()` changes nothing.
+
+    Args:
+        traits: The traits that the individual takes, as from `becomes`.
+        dies: Whether it dies or leaves for good, as from `dies`.
+        moves: Whether it tries to move to another house, as from `moves`.
+        births: Who is born, and how many of each, as from `bears`.
+        tallies: The counters that rise by one, as from `Model.counter`.
+    """
 
     traits: Mapping[str, str] = field(default_factory=dict)
     dies: bool = False
@@ -33,7 +41,12 @@ class Effect:
 
 
 def becomes(selection: Selection | None = None, /, **traits: str) -> Effect:
-    """The individual takes the given traits, or those that define a selection."""
+    """The individual takes the given traits, or those that define a selection.
+
+    Args:
+        selection: A selection, such as a compartment, whose shared traits the individual takes.
+        **traits: New values by trait, as in `stage="acute"`. Other traits stay as they are.
+    """
     return Effect(traits=(selection.shared_traits if selection else {}) | traits)
 
 
@@ -48,7 +61,12 @@ def moves() -> Effect:
 
 
 def bears(child: Selection, number: int = 1) -> Effect:
-    """New individuals appear in the house. Traits that `child` leaves open are the parent's."""
+    """New individuals appear in the house.
+
+    Args:
+        child: Who is born. The traits that this selection leaves open are the parent's.
+        number: How many are born at once.
+    """
     return Effect(births=((child, number),))
 
 

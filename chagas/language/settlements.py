@@ -13,9 +13,13 @@ _SHAPING = ("house_size", "spacing", "infested", "sound_room", "reach", "layout_
 def add_houses(model: Model, *, house_size: float = 5, equal: bool = False) -> None:
     """Put a model's individuals in houses, and declare the parameters that shape those.
 
-    Rates then count one house, in which `size` is the first residents and `habitat` the room for
-    bugs. Generated houses have `house_size` residents on average; with `equal`, as nearly as can be
-    in each.
+    Rates then count one house, in which `size` is the first residents and `habitat` the carrying
+    capacity for bugs.
+
+    Args:
+        model: The model to change.
+        house_size: The mean number of residents of a generated house.
+        equal: Whether all houses have that number, as nearly as can be.
     """
 
     def add(name: str, value: float, unit: str, meaning: str, low: float, high: float) -> None:

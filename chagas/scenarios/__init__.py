@@ -2,6 +2,14 @@
 
 from chagas.scenarios.amounts import dimension_of
 from chagas.scenarios.derived import drawn, held_fixed, own_seed, seeded, with_posterior, with_set
+from chagas.scenarios.labels import (
+    Label,
+    attributes_by_name,
+    in_years,
+    labelled,
+    labels_of,
+    name_for_years,
+)
 from chagas.scenarios.loading import from_document
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
@@ -16,17 +24,23 @@ __all__ = [
     "HOUSES",
     "PEOPLE",
     "Event",
+    "Label",
     "Range",
     "Scenario",
     "Target",
     "Uncertain",
     "Valuation",
     "age_spans",
+    "attributes_by_name",
     "defining_text",
     "dimension_of",
     "drawn",
     "from_document",
     "held_fixed",
+    "in_years",
+    "labelled",
+    "labels_of",
+    "name_for_years",
     "occurrences",
     "own_seed",
     "read_valuation",

@@ -52,8 +52,46 @@ def scenario(
 ) -> Scenario:
     """Return the scenario that `source` names, with the given settings in place of its own.
 
-    The settings are those of a scenario file. `model` is for a file whose model was declared
-    in Python. Bad input raises `InputError`.
+    The settings are those of a scenario file. A time is a number in the model's time unit, or
+    text with its own unit, such as "50y" or "56 days". Bad input raises `InputError`.
+
+    Args:
+        source: The name of a built-in scenario (see `BUILT_IN`), the path of a TOML file, a
+            `Model`, or a `Scenario` to copy.
+        parameters: Values of parameters and options by name, as in `{"beta": "0.158 per week"}`.
+            Those not named keep their values.
+        size: The number of people at the start.
+        duration: The length of time to simulate.
+        every: The time between records.
+        replicates: The number of stochastic runs in an ensemble.
+        seed: The random seed, which makes the runs repeatable.
+        engine: "agents" to follow individuals as Mesa agents, or "counts" to follow only their
+            numbers, which is faster.
+        leap: The time step of tau-leaping, which approximates the events of abundant bugs, or "off"
+            to simulate every event exactly.
+        steady: "auto", "on" or "off": whether to hold uninfected bugs at their mean, which is a
+            quasi-steady-state approximation.
+        start: The counts at time 0 by compartment, or "endemic" for the endemic equilibrium.
+            Compartments that are not named start disease-free.
+        events: Timed interventions, in place of the source's. Each has a time `at`, and any of
+            `set` (parameter values), `remove` (each individual's chance, by compartment), `add`
+            (counts) and `measure` (one of the model's). `every` and `until` repeat it, and `houses`
+            is the share of houses that `remove` and `measure` reach.
+        houses: A CSV or xlsx table of surveyed houses, in place of generated ones. Its residents
+            set `size`.
+        columns: The heading of each field of that table that is not recognised by itself, as in
+            `{"id": "house.code"}`.
+        where: The rows of that table to keep: for each column, a value or a list of values.
+        incomplete: What to do with rows that lack residents or a position: "refuse", the default,
+            or "skip".
+        visits: "first" or "last": the row to use of a house that was visited more than once.
+        sheet: The sheet to read, where `houses` or `uncertain` is a workbook.
+        uncertain: The parameters that each replicate draws anew: their ranges or draws by name, a
+            file of draws, or "posterior" for those of a calibrated model.
+        targets: The observations to calibrate to, each as a scenario file's `[[targets]]`.
+        valuation: Costs, disability weights and the discount rate, as a scenario file's
+            `[valuation]`.
+        model: The `Model` of a file whose model was declared in Python.
     """
     given = dict(locals())  # the arguments, since nothing else has a name yet
     del given["source"], given["model"]

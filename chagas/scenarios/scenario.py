@@ -39,6 +39,26 @@ class Scenario:
     """A checked, unchanging scenario. Make one, or a changed copy, with `chagas.scenario`.
 
     All times are in the model's time unit.
+
+    Args:
+        model: The model to run.
+        size: The number of people at the start.
+        duration: The length of time to simulate.
+        every: The time between records.
+        replicates: The number of stochastic runs in an ensemble.
+        seed: The random seed, or None to draw one for each ensemble.
+        engine: "agents" to follow individuals, or "counts" to follow only their numbers.
+        leap: The time step of tau-leaping, or None to simulate every event exactly.
+        overrides: The parameters and options that have been given a value.
+        start: The counts at time 0 by compartment, "endemic", or None for the model's own.
+        events: The timed interventions.
+        house_table: The surveyed houses, or None for generated ones.
+        doubts: Notices on settings that may have been meant otherwise than they were read.
+        steady: Whether to hold uninfected bugs at their quasi-steady state.
+        uncertain: The ranges or draws from which each replicate takes its parameter values.
+        targets: The observations to calibrate to.
+        valuation: Costs and disability weights, which go over the model's own.
+        listed: The `overrides` that only declare a parameter or repeat its default.
     """
 
     model: Model
@@ -53,12 +73,12 @@ class Scenario:
     start: Mapping[str, int] | Literal["endemic"] | None = None
     events: tuple[Event, ...] = ()
     house_table: HouseTable | None = None
-    doubts: Mapping[str, str] = field(default_factory=dict)  # about how a setting was meant
+    doubts: Mapping[str, str] = field(default_factory=dict)
     steady: Steady = "auto"
-    uncertain: Uncertain = field(default_factory=Uncertain)  # each replicate draws its own values
+    uncertain: Uncertain = field(default_factory=Uncertain)
     targets: tuple[Target, ...] = ()
-    valuation: Valuation = field(default_factory=Valuation)  # beside the model's own
-    listed: frozenset[str] = frozenset()  # the `overrides` that only declare or repeat a default
+    valuation: Valuation = field(default_factory=Valuation)
+    listed: frozenset[str] = frozenset()
 
     def __repr__(self) -> str:
         return (
@@ -88,7 +108,11 @@ class Scenario:
         return self.overrides.keys() - self.listed - set(self.uncertain.names)
 
     def follows_others(self, name: str) -> bool:
-        """Say whether a parameter is left at a default that is a formula in other parameters."""
+        """Say whether a parameter is left at a default that is a formula in other parameters.
+
+        Args:
+            name: The name of the parameter.
+        """
         default = self.model.parameters[name].default
         return name not in self.overrides and hasattr(default, "free_symbols")
 
@@ -138,7 +162,11 @@ class Scenario:
         return timeline.schedule(self.events, self.duration, self.every)
 
     def with_values(self, values: Mapping[str, float]) -> Scenario:
-        """Return a copy with other parameter values, unchecked: for searches and derivatives."""
+        """Return a copy with other parameter values, unchecked: for searches and derivatives.
+
+        Args:
+            values: The new values by name, each in its parameter's unit.
+        """
         overrides = {**self.overrides, **values}
         return dataclasses.replace(self, overrides=overrides, listed=self.listed.difference(values))
 
@@ -164,7 +192,12 @@ class Scenario:
     def symbols(
         self, parameters: Mapping[str, float] | None = None, *, by_house: bool = False
     ) -> dict[Expr, float | NDArray[np.float64]]:
-        """Give the constants in rates their values: for each house, or for all pooled into one."""
+        """Give the constants in rates their values: for each house, or for all pooled into one.
+
+        Args:
+            parameters: The value of every parameter. By default they are those at time 0.
+            by_house: Whether to give each house's own amounts, and not their sum.
+        """
         return {
             **_as_symbols(parameters or self.parameters),
             **{key: each if by_house else each.sum() for key, each in self.houses.symbols.items()},
@@ -179,7 +212,11 @@ class Scenario:
                     raise InputError(message)
 
     def range_of(self, name: str) -> tuple[float, float]:
-        """Return the least and greatest value that a parameter may take."""
+        """Return the least and greatest value that a parameter may take.
+
+        Args:
+            name: The name of the parameter.
+        """
         if name not in self.model.parameters:
             raise unknown("parameter", name, self.model.parameters)
         return self.model.parameters[name].low, self.model.parameters[name].high

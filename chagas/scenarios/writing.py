@@ -22,7 +22,11 @@ _Writer = Callable[[str, float], float | str]  # gives what to write for a param
 
 
 def to_toml(scenario: Scenario) -> str:
-    """Write the whole scenario, with meanings, units and sources as comments."""
+    """Write the whole scenario, with meanings, units and sources as comments.
+
+    Args:
+        scenario: The scenario to write, from `chagas.scenario`.
+    """
     return _written(scenario, functools.partial(_keeping_its_unit, scenario.model))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from chagas.lazy import defer_imports
-from chagas.scenarios import Scenario
+from chagas.scenarios import Scenario, labelled, labels_of
 from deterministic.dynamics import ode
 from deterministic.numerics import Array, single_threaded
 
@@ -36,7 +36,12 @@ def why_no_linear_noise(scenario: Scenario) -> str | None:
 
 @single_threaded
 def linear_noise(scenario: Scenario) -> xr.Dataset:
-    """Return the approximate standard deviation of each variable at the recorded times."""
+    """Return the approximate standard deviation of each variable at the recorded times.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`. It must be one well-mixed
+            population, without houses.
+    """
     if reason := why_no_linear_noise(scenario):
         raise ValueError(f"The linear noise approximation does not apply: {reason}.")
     network, times = scenario.network, scenario.times
@@ -59,8 +64,12 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
             thinning = np.diag(phase.at(end).ravel() * kept * (1 - kept))
             covariance = np.outer(kept, kept) * covariance + thinning
     spread = np.sqrt(np.array([variances[time] for time in times.tolist()]).clip(0))
-    data = zip(scenario.model.variables, spread.T, strict=False)
-    return xr.Dataset({name: ("time", values) for name, values in data}, {"time": times})
+    rows, unit = zip(scenario.model.variables, spread.T, strict=False), scenario.model.time_unit
+    data = {name: ("time", values) for name, values in rows}
+    labels = {
+        name: label.qualified("standard deviation") for name, label in labels_of(scenario).items()
+    }
+    return labelled(xr.Dataset(data, {"time": times}, {"time_unit": unit}), labels, unit)
 
 
 def _propagated(covariance: Array, phase: ode.Phase, start: float, end: float) -> Array:

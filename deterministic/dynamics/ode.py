@@ -12,7 +12,7 @@ import numpy as np
 from chagas import limits, units
 from chagas.errors import InputError, TheoryError, quoted
 from chagas.lazy import defer_imports
-from chagas.scenarios import Event, Scenario
+from chagas.scenarios import Event, Scenario, labelled, labels_of
 from deterministic import numerics
 from deterministic.dynamics.imports import importing, without_imports
 from deterministic.equilibria import (
@@ -81,6 +81,9 @@ def solve(scenario: Scenario) -> xr.Dataset:
 
     Houses are pooled into one. A line of patches is kept apart, and then each compartment also
     has a variable `NAME_by_house`.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`.
     """
     states = whole_path(scenario).at_each(scenario.times)
     values = np.tensordot(scenario.network.readout, states, axes=(1, 1))
@@ -90,8 +93,9 @@ def solve(scenario: Scenario) -> xr.Dataset:
     if scenario.is_line:
         for name, rows in zip(scenario.model.compartments, values, strict=False):
             data[f"{name}_by_house"] = (("time", "house"), rows)
-    times = scenario.times.astype(float)
-    return xr.Dataset(data, {"time": times}, {"time_unit": scenario.model.time_unit})
+    times, unit = scenario.times.astype(float), scenario.model.time_unit
+    solution = xr.Dataset(data, {"time": times}, {"time_unit": unit})
+    return labelled(solution, labels_of(scenario), unit)
 
 
 def whole_path(scenario: Scenario) -> Path:

@@ -25,8 +25,13 @@ _lines = functools.lru_cache(maxsize=2)(HouseLines)
 def extinction_probability(scenario: Scenario, within: float | None = None) -> dict[str, float]:
     """Return, by compartment, the chance that infection from one individual there dies out.
 
-    That is ever, or `within` a time in the model's unit. The individual is placed at random, as
+    It is that of a branching process of infected houses. The individual is placed at random, as
     those of the start are. Timed events are left aside.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`. Its model must have houses.
+        within: The time by which infection is to have died out, in the model's time unit. By
+            default there is no limit.
     """
     refuse_unlisted_carriers(scenario)
     if not has_branching(scenario):

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 from chagas.errors import TheoryError
-from chagas.scenarios import Event, Scenario
+from chagas.scenarios import Event, Scenario, labelled, labels_of
 from deterministic import numerics
 from deterministic.equilibria import start_state
 from deterministic.households import placing
@@ -68,14 +68,18 @@ def solve(scenario: Scenario) -> xr.Dataset:
     """Return the household ODE's totals over all houses, laid out as those of the pooled ODE.
 
     Its attributes give the `largest_house` followed, and the share of houses `cut_off`.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`. Its model must have houses.
     """
     path, model = path_of(scenario), scenario.model
     rows = zip(model.variables, scenario.network.readout @ path.totals.T, strict=False)
-    return xr.Dataset(
+    solution = xr.Dataset(
         {name: ("time", row) for name, row in rows},
         {"time": scenario.times},
         {"time_unit": model.time_unit, "largest_house": path.largest, "cut_off": path.cut_off},
     )
+    return labelled(solution, labels_of(scenario), model.time_unit)
 
 
 def cases_per_house(scenario: Scenario) -> Array | None:

@@ -37,6 +37,9 @@ def r_star(scenario: Scenario) -> float | None:
 
     Infection can invade if it is above 1. It is None where it has no meaning, as without
     households, and inf where a house's infection, or one among animals alone, never ends.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`.
     """
     refuse_unlisted_carriers(scenario)
     return None if why_no_r_star(scenario) else _r_star(scenario)
@@ -99,7 +102,13 @@ def _strays_suffice(scenario: Scenario) -> bool:
 
 
 def value_for_r_star(scenario: Scenario, name: str, target: float) -> float:
-    """Return the value of a parameter that gives an R*, searching from its present one."""
+    """Return the value of a parameter that gives an R*, searching from its present one.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`. Its model must have houses.
+        name: The name of the parameter to vary.
+        target: The household reproduction number R* to reach.
+    """
     low, high = scenario.range_of(name)
     refuse_unlisted_carriers(scenario)
     if reason := why_no_r_star(scenario):

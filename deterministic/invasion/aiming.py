@@ -13,7 +13,13 @@ from deterministic.invasion.threshold import r0, why_no_r0
 
 
 def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
-    """Return the value of a parameter that gives an R0, searching outward from its present one."""
+    """Return the value of a parameter that gives an R0, searching outward from its present one.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`.
+        name: The name of the parameter to vary.
+        target: The basic reproduction number R0 to reach.
+    """
     low, high = scenario.range_of(name)
     refuse_unlisted_carriers(scenario)
     if reason := why_no_r0(scenario):

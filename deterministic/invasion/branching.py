@@ -36,9 +36,14 @@ def extinct_by(scenario: Scenario, times: ArrayLike) -> Array:
 
 
 def extinction_probability(scenario: Scenario, within: float | None = None) -> dict[str, float]:
-    """Return, by compartment, the chance that the line of one individual there dies out.
+    """Return, by compartment, the chance that infection from one individual there dies out.
 
-    That is ever, or `within` a time in the model's unit. Timed events are left aside.
+    It is that of a multitype branching process, with houses pooled. Timed events are left aside.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`.
+        within: The time by which infection is to have died out, in the model's time unit. By
+            default there is no limit.
     """
     refuse_unlisted_carriers(scenario)
     if reason := threshold.why_no_r0(scenario):

@@ -139,6 +139,9 @@ def r0(scenario: Scenario) -> float | None:
     """Return how many people one newly infected person infects, by any route.
 
     It is None where R0 has no meaning, and inf where infection lasts without new human cases.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`.
     """
     refuse_unlisted_carriers(scenario)
     return None if why_no_r0(scenario) else _r0(scenario)

@@ -32,7 +32,13 @@ class Fit:
 
 
 def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
-    """Fit `beta` and `k` to one survey, taken to be at equilibrium, or to two dated ones."""
+    """Fit `beta` and `k` to one survey, taken to be at equilibrium, or to two dated ones.
+
+    Args:
+        scenario: A scenario of the `ages` model, without timed events. It gives the parameters that
+            are not fitted.
+        survey: Seroprevalence by age band, from `chagas.read_survey`.
+    """
     if _equations(scenario) != _equations(chagas.scenario("ages")):
         raise InputError(f"Only the ages model can be fitted, not {scenario.model.name}: use that.")
     if scenario.events:

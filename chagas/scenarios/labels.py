@@ -108,7 +108,8 @@ def _unit(model: Model, variable: str) -> str:
 
 def _what_is_counted(model: Model, who: Selection) -> str:
     states = set(who.states)
-    if all(state.human for state in states):
+    departed = {state for name in model.departed_cases for state in model.compartments[name].states}
+    if all(state.human or state in departed for state in states):
         return "people"
     marked = {
         "events": model.running_totals,

@@ -53,6 +53,12 @@ def test_runs_and_theory_have_the_same_labels(make):
     assert dataset["treatments"].attrs["units"] == "events"
 
 
+def test_units_say_what_is_counted():
+    ode = deterministic.solve(chagas.scenario("chaco", duration="1d"))
+    expected = {"Away": "people", "heart_disease": "people", "Id": "dogs", "Yr": "bugs"}
+    assert {name: ode[name].attrs["units"] for name in expected} == expected
+
+
 def test_linear_noise_says_that_it_is_a_standard_deviation():
     noise = deterministic.linear_noise(chagas.scenario("congenital", duration=2, every=1))
     assert_labelled(noise)

@@ -1,5 +1,6 @@
 """The report on what programmes avert."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 import chagas
 from chagas import Scenario
 from compare.programmes import GOAL, OUTCOMES, Appraisal
-from compare.reports import cost_effectiveness, drawing
+from compare.reports import cost_effectiveness, drawing, wording
 from compare.reports.drawing import GREY, YEARS
 from compare.reports.page import Page, cell, estimates, study_notes, subtitle
+from compare.reports.tables import add_table
 from compare.statistics import Estimate
 from deterministic import analysis
 
@@ -36,13 +38,17 @@ def averted_page(
     headline = " ".join(sentences)
     notes = idle + study_notes(valued, table)
     page = Page("What each programme averts", subtitle(baseline), headline, notes)
+    if "dominated_share" in table:
+        cost_effectiveness.add_plane(page, appraisal)
+    else:
+        _add_effect(page, baseline, table, gains)
     _add_gains(page, table, gains)
     if "infections" in gains:
         _add_infections(page, baseline, table, gains["infections"])
     if any(each.change in table for each in OUTCOMES.values()):
         _add_outcomes(page, appraisal)
     if "dominated_share" in table:
-        cost_effectiveness.add_plane(page, appraisal)
+        cost_effectiveness.add_ratios(page, appraisal)
     if len(appraisal.elimination):
         _add_elimination(page, appraisal)
     _add_differences(page, appraisal.differences)
@@ -82,9 +88,45 @@ def _most_averted(table: pd.DataFrame, gains: Mapping[str, list[Estimate]]) -> l
     return [f"{start} {table['scenario'][best + 1]} averts the most on average: {most:,.1f}."]
 
 
+def _add_effect(
+    page: Page, baseline: Scenario, table: pd.DataFrame, gains: Mapping[str, list[Estimate]]
+) -> None:
+    """Draw the outcome that the headline speaks of, or else the cost."""
+    if gains:
+        key = "dalys" if "dalys" in gains else next(iter(gains))
+        outcome = "Years of infection" if key == "case_years" else _label(key)
+        what, values = f"{outcome} averted", gains[key]
+    elif "extra_cost" in table:
+        what, values = "Extra cost", estimates(table, "extra_cost")[1:]
+    else:
+        values = []
+    if not values:
+        page.figure(
+            "effect",
+            drawing.statement("There is no outcome to compare."),
+            "The model counts neither infections nor infected people, and has no costs or DALYs.",
+        )
+        return
+    figure, axes = drawing.rows([textwrap.fill(name, 22) for name in table["scenario"][1:]])
+    drawing.along_rows(axes, range(len(values)), values)
+    axes.axvline(0, color=GREY, lw=0.6)
+    over = f"over {wording.duration(baseline)}"
+    drawing.finish(figure, f"{what} {over}")
+    caption = (
+        "Dots are the mean difference between paired runs, and bars are its 95% confidence "
+        "interval."
+    )
+    if baseline.replicates == 1:
+        caption = "Each dot is the difference within a single pair of runs, and so has no interval."
+    page.figure(
+        "effect", figure, f"{what} {over} in each scenario, against the baseline. {caption}"
+    )
+
+
 def _add_gains(page: Page, table: pd.DataFrame, gains: Mapping[str, list[Estimate]]) -> None:
     if not gains:
         return
+    page.heading("What each scenario averts")
     figure, panels = drawing.panels(len(gains), columns=2)
     names = [drawing.literal(name) for name in table["scenario"][1:]]
     for axes, (key, column) in zip(panels, gains.items(), strict=True):
@@ -95,8 +137,8 @@ def _add_gains(page: Page, table: pd.DataFrame, gains: Mapping[str, list[Estimat
     page.figure(
         "averted",
         figure,
-        "The baseline's total minus each scenario's, over the whole run: the mean of paired runs, "
-        "with its 95% interval.",
+        "The baseline's total minus each scenario's, over the whole run. Dots are the mean "
+        "difference between paired runs, and bars are its 95% confidence interval.",
     )
 
 
@@ -117,20 +159,25 @@ def _add_outcomes(page: Page, appraisal: Appraisal) -> None:
     for key, outcome in OUTCOMES.items():
         if outcome.change not in table:
             continue
+        if not table[key].any():
+            continue
         totals, gaps = estimates(table, key), estimates(table, outcome.change)
         by_arm = appraisal.runs.groupby("scenario", sort=False)[outcome.change]
         rows.append([outcome.label, "baseline", totals[0], None, None])
         for total, gap, (name, runs) in list(zip(totals, gaps, by_arm, strict=True))[1:]:
             spread = " to ".join(map(cell, runs.quantile([0.025, 0.975])))
             rows.append(["", name, total, gap, spread])
+    if not rows:
+        return
     page.heading("Outcomes")
-    page.table(["Outcome", "Scenario", "In all", "Averted, or extra cost", "95% of runs"], rows)
-    is_uncertain = any(each.uncertain for each in appraisal.arms.values())
+    page.table(["Outcome", "Scenario", "Total", "Averted, or extra cost", "95% of pairs"], rows)
+    causes = "stochastic variation"
+    if any(each.uncertain for each in appraisal.arms.values()):
+        causes = "parameter uncertainty and stochastic variation"
     page.text(
-        "Intervals are of the mean, and narrow with more replicates. The last column is the spread "
-        "of the gap between paired runs, which does not: it holds "
-        f"{'the uncertain parameters, and ' if is_uncertain else ''}the chance that parts two runs "
-        "once their scenarios differ."
+        "The intervals in brackets are 95% confidence intervals of the mean, and narrow with more "
+        "runs. The last column holds the middle 95% of the differences between paired runs. It "
+        f"reflects {causes}, and does not narrow."
     )
 
 
@@ -138,27 +185,30 @@ def _add_differences(page: Page, differences: pd.DataFrame) -> None:
     if len(differences):
         page.heading("What differs from the baseline")
         remarks = differences["lost"].map({True: "lost from the baseline", False: ""})
-        page.table(
-            ["Scenario", "Setting", "In the baseline", "In the scenario", "Warning"],
-            differences.assign(lost=remarks).itertuples(index=False),
-        )
+        headings = ["Scenario", "Setting", "In the baseline", "In the scenario", "Warning"]
+        columns = [values for _, values in differences.assign(lost=remarks).items()]
+        add_table(page, dict(zip(headings, columns, strict=True)))
 
 
 def _add_elimination(page: Page, appraisal: Appraisal) -> None:
     figure, [axes] = drawing.panels()
-    for name, rows in appraisal.elimination.groupby("scenario", sort=False):
+    for number, (name, rows) in enumerate(appraisal.elimination.groupby("scenario", sort=False)):
         years = drawing.in_years(appraisal.arms[name], rows["time"])
-        [line] = axes.plot(years, rows["probability"], label=f" {drawing.literal(name)}")
+        look = drawing.series(number) | {"markersize": 4, "markevery": (0.03 * number, 0.15)}
+        [line] = axes.plot(years, rows["probability"], **look, label=f" {drawing.literal(name)}")
         axes.fill_between(
             years, rows["low"], rows["high"], color=line.get_color(), alpha=0.15, lw=0
         )
     axes.set_ylim(-0.02, 1.02)
-    drawing.label(axes, YEARS, f"Chance that under {GOAL:.0%} are infected", "Children under 5")
+    drawing.label(
+        axes, YEARS, f"Probability that under {GOAL:.0%} are infected", "Children under 5"
+    )
     drawing.legend(axes)
     page.heading("Infection in young children")
     page.figure(
         "elimination",
         figure,
-        f"The share of runs, with its 95% interval. Among {1 / GOAL:.0f} children or fewer, the "
-        "goal is met only if none is infected. Those who are cured count as seronegative at once.",
+        f"The share of runs in which under {GOAL:.0%} of children under 5 are infected, with its "
+        f"95% confidence interval. Among {1 / GOAL:.0f} children or fewer, that goal is met only "
+        "if none is infected. Children who are cured count as seronegative at once.",
     )

@@ -4,14 +4,16 @@ import itertools
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare.reports import drawing
+from compare.reports import drawing, wording
 from compare.reports.drawing import BLACK, BLUE, GREY, VERMILION
 from compare.reports.page import Page, estimates
 from compare.uncertainty import Calibration
 
 _BINS = 20
+_MOST_PARAMETERS = 10
 _MOST_PAIRS = 6
 _MOST_TARGETS = 40
 
@@ -21,13 +23,21 @@ def calibration_page(result: Calibration) -> Page:
     page = Page.about(prior, "Calibration", result.headline, result.notes, f"{result.runs:,} runs")
     if not (result.usable and targets["met"][targets["fitted"]].all()):
         page.verdict, page.verdict_in_full = "differs", "missed" if result.usable else "degenerate"
+    if len(prior.uncertain.names) == 1:
+        _add_posterior(page, result)
+    else:
+        _add_narrowing(page, result)
 
     page.heading("Priors and posteriors")
-    page.figure("posteriors", _posteriors(result), "Each parameter, over the range of its prior.")
+    page.figure(
+        "posteriors",
+        _posteriors(result),
+        "The prior (dashed) and the posterior (shaded) of each parameter, over the prior's range.",
+    )
     page.columns(
         {
-            "Parameter": parameters["parameter"],
-            "Median, and the middle 95%": estimates(parameters, "median", "low", "high"),
+            "Parameter": [wording.parameter_axis(prior.model, n) for n in parameters["parameter"]],
+            "Median (95% credible interval)": estimates(parameters, "median", "low", "high"),
             "Width, as a share of the prior's": [round(each, 2) for each in parameters["width"]],
         }
     )
@@ -38,7 +48,7 @@ def calibration_page(result: Calibration) -> Page:
         page.figure(
             "correlations",
             _pairs(result, pairs[:_MOST_PAIRS]),
-            "The draws, in the most correlated pairs.",
+            "Draws from the posterior, for the most strongly correlated pairs of parameters.",
         )
         page.table(["Rank correlation", *names], (correlations.round(2) + 0.0).itertuples())
 
@@ -46,14 +56,15 @@ def calibration_page(result: Calibration) -> Page:
     page.figure(
         "targets",
         _targets(result),
-        "What new runs from the posterior predict would be observed, sampling error included. "
-        "Each row has its own scale, on which its 95% interval is as wide as the others'.",
+        "A posterior predictive check: each observation beside what new runs from the posterior "
+        "predict for it, with sampling error included. Each row has its own scale, chosen so that "
+        "all 95% intervals are equally wide.",
     )
     page.columns(
         {
             "Target": targets["target"],
             "Observed": targets["observed"],
-            "Predicted, and the middle 95%": estimates(targets, "median", "low", "high"),
+            "Predicted (95% interval)": estimates(targets, "median", "low", "high"),
             "Fitted": np.where(targets["fitted"], "yes", "no"),
             "Met": np.where(targets["met"], "yes", "no"),
         }
@@ -64,23 +75,68 @@ def calibration_page(result: Calibration) -> Page:
     return page
 
 
+def _add_posterior(page: Page, result: Calibration) -> None:
+    [name], (figure, axes) = result.prior.uncertain.names, drawing.column()
+    _draw_posterior(axes, result, name)
+    drawing.finish(figure, wording.parameter_axis(result.prior.model, name), "Draws (%)")
+    page.figure(
+        "identified",
+        figure,
+        f"The prior (dashed) and the posterior (shaded) of {name}. The narrower the posterior is "
+        "beside the prior, the better the data identify the parameter.",
+    )
+
+
+def _add_narrowing(page: Page, result: Calibration) -> None:
+    """Put all parameters on one scale, which is the percentiles of each one's prior."""
+    model, uncertain = result.prior.model, result.prior.uncertain
+    table = result.parameters.sort_values("width")[:_MOST_PARAMETERS]
+    figure, axes = drawing.rows([wording.parameter_row(model, n) for n in table["parameter"]])
+    shares, percentiles = np.linspace(0, 1, 1001), []
+    for name, estimate in zip(
+        table["parameter"], estimates(table, "median", "low", "high"), strict=True
+    ):
+        each = uncertain.ranges.get(name)
+        quantiles = each.at(shares) if each else np.quantile(uncertain.draws[name], shares)
+        percentiles.append(100 * np.interp(estimate, quantiles, shares))
+    axes.axvspan(2.5, 97.5, color=GREY, alpha=0.15, lw=0, label="Prior (95%)")
+    drawing.along_rows(axes, range(len(table)), percentiles, label="Posterior (median, 95%)")
+    axes.set(xlim=(0, 100), xticks=[0, 25, 50, 75, 100])
+    drawing.finish(figure, "Percentile of the prior (%)")
+    which = "each parameter"
+    if len(table) < len(result.parameters):
+        which = f"the {len(table)} best identified of {len(result.parameters)} parameters"
+    page.figure(
+        "identified",
+        figure,
+        f"The posterior median and 95% credible interval of {which}, as percentiles of its prior. "
+        "A short bar means that the data identify the parameter. A bar as wide as the grey band "
+        "means that they say little about it.",
+    )
+
+
 def _posteriors(result: Calibration) -> Figure:
-    uncertain = result.prior.uncertain
-    figure, panels = drawing.panels(len(uncertain.names))
-    for axes, name in zip(panels, uncertain.names, strict=True):
-        if each := uncertain.ranges.get(name):
-            edges, before = each.at(np.linspace(0, 1, _BINS + 1)), np.ones(_BINS)
-        else:
-            before, edges = np.histogram(uncertain.draws[name], _BINS)
-        after = np.histogram(result.posterior[name], edges)[0]
-        axes.stairs(
-            100 * after / after.sum(), edges, fill=True, color=BLUE, alpha=0.6, label="Posterior"
-        )
-        axes.stairs(100 * before / before.sum(), edges, color=BLACK, linestyle="--", label="Prior")
-        drawing.scale_for(axes, each)
+    names = result.prior.uncertain.names
+    figure, panels = drawing.panels(len(names))
+    for axes, name in zip(panels, names, strict=True):
+        _draw_posterior(axes, result, name)
         drawing.label(axes, name, "Draws (%)")
     drawing.shared_legend(figure)
     return figure
+
+
+def _draw_posterior(axes: Axes, result: Calibration, name: str) -> None:
+    uncertain = result.prior.uncertain
+    if each := uncertain.ranges.get(name):
+        edges, before = each.at(np.linspace(0, 1, _BINS + 1)), np.ones(_BINS)
+    else:
+        before, edges = np.histogram(uncertain.draws[name], _BINS)
+    after = np.histogram(result.posterior[name], edges)[0]
+    axes.stairs(
+        100 * after / after.sum(), edges, fill=True, color=BLUE, alpha=0.6, label="Posterior"
+    )
+    axes.stairs(100 * before / before.sum(), edges, color=BLACK, linestyle="--", label="Prior")
+    drawing.scale_for(axes, each)
 
 
 def _pairs(result: Calibration, pairs: list[tuple[str, str]]) -> Figure:
@@ -106,8 +162,12 @@ def _targets(result: Calibration) -> Figure:
         axes.plot(median, place, "|", color=BLUE, markersize=10, mew=2, label="Median")
         write(f"{row.low:.3g}", (low, place), (-6, 0), ha="right", va="center", color=GREY)
         write(f"{row.high:.3g}", (high, place), (6, 0), ha="left", va="center", color=GREY)
-        colour, marker = BLACK if row.met else VERMILION, {-2: "<", 2: ">"}.get(seen, "o")
-        words = "Observed" + ", not fitted" * (not row.fitted) + ", missed" * (not row.met)
+        colour, within_reach = (BLACK, "o") if row.met else (VERMILION, "X")
+        marker, words = {-2: "<", 2: ">"}.get(seen, within_reach), "Observed"
+        if not row.fitted:
+            words += ", not fitted"
+        if not row.met:
+            words += ", missed"
         axes.plot(
             seen, place, marker, color=colour, mfc=colour if row.fitted else "white", label=words
         )

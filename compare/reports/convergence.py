@@ -2,12 +2,16 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from chagas import Scenario
-from compare.reports import drawing
+from compare.reports import drawing, wording
 from compare.reports.drawing import THEORY
 from compare.reports.page import Page, cell, study_notes
+from compare.reports.tables import add_table
 from compare.statistics import Estimate
+
+_SIZE, _GAP = "Population size (people)", "Runs minus ODE (per person)"
 
 
 def convergence_page(scenario: Scenario, table: pd.DataFrame) -> Page:
@@ -18,25 +22,58 @@ def convergence_page(scenario: Scenario, table: pd.DataFrame) -> Page:
         f"{first['gap']:.2g} to {last['gap']:.2g} infected per person."
     )
     page = Page.about(scenario, "The gap by size", headline, study_notes(scenario, table))
+    what = wording.INFECTED.lower() if scenario.model.case_compartments else "the first compartment"
+    figure, axes = drawing.column()
+    _draw_gap(axes, table)
+    drawing.finish(figure, _SIZE, _GAP)
+    page.figure(
+        "gap",
+        figure,
+        f"The difference in {what} between the mean of the runs and the ODE, against the size of "
+        "the population. It is averaged over time and divided by that size. Bars are 95% "
+        "confidence intervals. The dashed line starts at the first point and falls as 1/size, as "
+        "theory expects.",
+    )
+
+    page.heading("Bias and stochastic variation by population size")
     figure, (gaps, spreads) = drawing.panels(2, height=3.2)
-    drawing.with_intervals(gaps, table["size"], table[["gap", "low", "high"]], label="Runs")
+    _draw_gap(gaps, table)
     sizes = np.geomspace(first["size"], last["size"])
-    gaps.plot(sizes, first["gap"] * first["size"] / sizes, **THEORY, label="As 1/size")
     spreads.plot(table["size"], table["sd"], "o", markersize=4, label="Runs")
-    spreads.plot(sizes, last["sd"] * np.sqrt(last["size"] / sizes), **THEORY, label="As 1/√size")
-    for axes, name in (
-        (gaps, "Mean − ODE, infected per person"),
-        (spreads, "Standard deviation, per person"),
-    ):
-        axes.set_xscale("log")
-        axes.set_xticks(table["size"], map(cell, table["size"].tolist()))
-        axes.minorticks_off()
-        drawing.label(axes, "People", name)
+    expected = last["sd"] * np.sqrt(last["size"] / sizes)
+    spreads.plot(sizes, expected, **THEORY, label="Proportional to 1/√size")
+    _mark_sizes(spreads, table)
+    for axes, name in ((gaps, _GAP), (spreads, "Standard deviation (per person)")):
+        drawing.label(axes, _SIZE, name)
         drawing.legend(axes)
-    page.figure("convergence", figure, "The gap and the spread, averaged over time.")
-    page.table(
-        ["People", "Verdict", "Gap per person", "Spread per person"],
-        ((r.size, r.verdict, Estimate(r.gap, r.low, r.high), r.sd) for r in table.itertuples()),
+    page.figure(
+        "convergence",
+        figure,
+        "The difference from the ODE (left) and the standard deviation between runs (right), both "
+        "averaged over time and divided by the size of the population.",
+    )
+    add_table(
+        page,
+        {
+            "People": table["size"],
+            "Verdict": table["verdict"],
+            _GAP: [Estimate(row.gap, row.low, row.high) for row in table.itertuples()],
+            "Standard deviation (per person)": table["sd"],
+        },
     )
     page.provenance(scenario, "converge", "--sizes", ",".join(map(str, table["size"])))
     return page
+
+
+def _draw_gap(axes: Axes, table: pd.DataFrame) -> None:
+    first, sizes = table.iloc[0], np.geomspace(table["size"].min(), table["size"].max())
+    drawing.with_intervals(axes, table["size"], table[["gap", "low", "high"]], label="Runs")
+    axes.plot(sizes, first["gap"] * first["size"] / sizes, **THEORY, label="Proportional to 1/size")
+    axes.axhline(0, color=drawing.GREY, lw=0.6)
+    _mark_sizes(axes, table)
+
+
+def _mark_sizes(axes: Axes, table: pd.DataFrame) -> None:
+    axes.set_xscale("log")
+    axes.set_xticks(table["size"], map(cell, table["size"].tolist()))
+    axes.minorticks_off()

@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 
 from compare.programmes import Appraisal
 from compare.reports import drawing
-from compare.reports.drawing import BLACK, COLOURS, GREY
+from compare.reports.drawing import BLACK, GREY
 from compare.reports.page import Page, cell, estimates
+from compare.reports.tables import add_table
+from compare.statistics import Estimate
 
 _MOST_DOTS = 300  # of each programme's runs
 
@@ -32,27 +34,41 @@ def headline(appraisal: Appraisal) -> list[str]:
 
 
 def add_plane(page: Page, appraisal: Appraisal) -> None:
-    table, currency = appraisal.table, _currency(appraisal, " ({})")
-    page.heading("Cost-effectiveness")
     page.figure(
         "cost_effectiveness",
         _plane(appraisal),
-        "Means with their 95% intervals, and single paired runs as faint dots. The line joins the "
-        "programmes that are best at some price of a DALY. Hollow ones are dominated: another, or "
-        "a mix of two, averts as much for less.",
+        "The cost-effectiveness plane: each programme's extra cost against the DALYs that it "
+        "averts, relative to the baseline. Large markers are means with 95% confidence intervals, "
+        "and faint ones are single pairs of runs. The line is the efficiency frontier. A hollow "
+        "marker is dominated: another programme, or a mix of two, averts as much for less.",
     )
-    page.columns(
+
+
+def add_ratios(page: Page, appraisal: Appraisal) -> None:
+    table, currency = appraisal.table, _currency(appraisal, " ({})")
+    page.heading("Cost-effectiveness")
+    add_table(
+        page,
         {
             "Scenario": table["scenario"],
-            f"Cost per DALY averted{currency}": estimates(table, "cost_per_daly"),
-            "The same, against the next cheapest on the line": table["incremental_cost_per_daly"],
+            f"Cost per DALY averted{currency}": map(_ratio, estimates(table, "cost_per_daly")),
+            f"Incremental ratio along the frontier{currency}": table["incremental_cost_per_daly"],
             "Dominated by": table["dominated_by"],
-        }
+        },
     )
     page.text(
-        "A negative cost per DALY is a saving. None is given for a programme that averts none, and "
-        "the interval has no bound where it may avert none."
+        "A negative cost per DALY is a saving. No ratio is given for a programme that averts no "
+        "DALYs, and the interval is unbounded where a programme may avert none."
     )
+
+
+def _ratio(ratio: Estimate) -> Estimate | str:
+    value, low, high = map(cell, ratio)
+    if math.isinf(ratio.low) and math.isinf(ratio.high):
+        return f"{value} (unbounded)"
+    if math.isinf(ratio.low):
+        return f"{value} (at most {high})"
+    return f"{value} (at least {low})" if math.isinf(ratio.high) else ratio
 
 
 def add_prices(page: Page, appraisal: Appraisal) -> None:
@@ -82,16 +98,25 @@ def _meaning(appraisal: Appraisal, name: str, key: str, variable: str) -> str:
 
 def _plane(appraisal: Appraisal) -> Figure:
     table = appraisal.table
-    figure, [axes] = drawing.panels()
+    figure, axes = drawing.column(3)
     for rule in (axes.axhline, axes.axvline):
         rule(0, color=GREY, lw=0.6)
     best = _undominated(table)
     axes.plot(best["dalys_averted"], best["extra_cost"], color=BLACK, lw=0.8, linestyle="-")
     gains, costs = estimates(table, "dalys_averted"), estimates(table, "extra_cost")
     for place, (name, runs) in enumerate(appraisal.runs.groupby("scenario", sort=False)):
-        colour = COLOURS[(place - 1) % (len(COLOURS) - 1)] if place else BLACK
+        look = drawing.series(place - 1) if place else {"color": BLACK, "marker": "*"}
+        colour, marker = look["color"], look["marker"]
         dots, gain, cost = runs[: _MOST_DOTS if place else 0], gains[place], costs[place]
-        axes.scatter(dots["dalys_averted"], dots["extra_cost"], 5, colour, alpha=0.2, linewidths=0)
+        axes.scatter(
+            dots["dalys_averted"],
+            dots["extra_cost"],
+            6,
+            colour,
+            marker=marker,
+            alpha=0.3,
+            linewidths=0,
+        )
         is_dominated = table["dominated"][place]
         drawing.with_intervals(
             axes,
@@ -99,13 +124,14 @@ def _plane(appraisal: Appraisal) -> Figure:
             [cost],
             xerr=drawing.error_bars([gain])[1],
             color=colour,
-            markersize=6,
+            fmt=marker,
+            markersize=5 if place else 8,
+            lw=1,
             markerfacecolor="white" if is_dominated else colour,
             label=f" {drawing.literal(name)}{' (dominated)' if is_dominated else ''}",
             zorder=3,
         )
-    drawing.label(axes, "DALYs averted", f"Extra cost{_currency(appraisal, ' ({})')}")
-    drawing.shared_legend(figure, columns=3)
+    drawing.finish(figure, "DALYs averted", f"Extra cost{_currency(appraisal, ' ({})')}")
     return figure
 
 

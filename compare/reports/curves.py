@@ -1,25 +1,43 @@
 """The curves that figures of an ensemble draw, each always in the same way."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from compare.agreement import Comparison
-from compare.reports.drawing import BLACK, BLUE, ORANGE
+from compare.reports.drawing import BLACK, BLUE, VERMILION
+
+ROUNDING = 1e-9  # what an ODE's solver may leave of a count of 0
 
 
 class Curve(NamedTuple):
+    """Each has its own dash and marker, so that a figure can be read in grey."""
+
     column: str  # of the comparison's table
     name: str
     colour: str
     style: str
+    marker: str
+
+    @property
+    def line(self) -> dict[str, Any]:
+        width = 1.5 if self.style == "-" else 1.2
+        return {"color": self.colour, "linestyle": self.style, "lw": width, "label": self.name}
+
+    @property
+    def points(self) -> dict[str, Any]:
+        return self.line | {"marker": self.marker, "markersize": 4.5, "markerfacecolor": "none"}
 
 
-RUNS = Curve("mean", "Mean of runs", BLUE, "-")
-ODE = Curve("ode", "ODE", BLACK, "--")
-HOUSEHOLD_ODE = Curve("household_ode", "Household ODE", ORANGE, "--")
+RUNS = Curve("mean", "Mean of runs", BLUE, "-", "o")
+ODE = Curve("ode", "ODE", BLACK, "--", "x")
+POOLED_ODE = ODE._replace(name="Pooled ODE")
+HOUSEHOLD_ODE = Curve("household_ode", "Household ODE", VERMILION, "-.", "D")
 
 
 def curves(comparison: Comparison) -> list[Curve]:
     """Return the runs' mean, and then each theory that there is."""
-    pooled = ODE._replace(name="Pooled ODE") if comparison.households else ODE
-    theories = [pooled] * bool(comparison.variables)
-    return [RUNS, *theories, *[HOUSEHOLD_ODE] * bool(comparison.household_verdict)]
+    found = [RUNS if comparison.replicates > 1 else RUNS._replace(name="One run")]
+    if comparison.variables:
+        found.append(POOLED_ODE if comparison.households else ODE)
+    if comparison.household_verdict:
+        found.append(HOUSEHOLD_ODE)
+    return found

@@ -1,7 +1,8 @@
 """The look that all figures share."""
 
 import math
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,11 @@ BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "lw": 0}
 THEORY: dict[str, Any] = {"color": BLACK, "linestyle": "--", "lw": 1}
 YEARS = "Time (years)"
 TITLE: dict[str, Any] = {"fontsize": 10, "loc": "left"}
+MIDDLE = "Middle 95% of runs"
+COLUMN_WIDTH = 3.5  # inches: that of a journal's column
+_MARKERS = "os^Dv<>PX"
+_LETTERS_AN_INCH = 15  # of an axis's label
+_LEGEND_LETTERS = 54  # on one line of a column's legend
 
 
 def panels(number: int = 1, *, columns: int = 3, height: float = 2.5) -> tuple[Figure, list[Axes]]:
@@ -35,11 +41,89 @@ def panels(number: int = 1, *, columns: int = 3, height: float = 2.5) -> tuple[F
     figure.subplotpars.update(0.08, 0.45 / tall, 0.99, 1 - 0.4 / tall, wspace=0.22, hspace=0.36)
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(number)]
     for each in axes:
-        each.spines[["top", "right"]].set_visible(False)
-        each.tick_params(labelsize=9)
-        each.ticklabel_format(useOffset=False, scilimits=(-4, 7))
-        each.set_prop_cycle(color=COLOURS * 2, linestyle=["-"] * 7 + ["-."] * 7)
+        _style(each, 9)
     return figure, axes
+
+
+def column(height: float = 2.8) -> tuple[Figure, Axes]:
+    """Return a figure of one panel that fits a journal's column. End it with `finish`."""
+    figure = Figure(figsize=(COLUMN_WIDTH, height), dpi=160, layout="constrained")
+    axes = figure.add_subplot()
+    _style(axes, 8)
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    return figure, axes
+
+
+def rows(names: Sequence[str]) -> tuple[Figure, Axes]:
+    """Return a `column` with a named row at 0, 1, 2 and so on, from the top down."""
+    lines = np.mean([name.count("\n") + 1 for name in names])
+    figure, axes = column(max(1.7, 0.9 + len(names) * (0.13 + 0.1 * float(lines))))
+    axes.set_yticks(range(len(names)), map(literal, names), fontsize=7)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.locator_params(axis="x", nbins=5)
+    return figure, axes
+
+
+def statement(text: str) -> Figure:
+    """Return a `column` that says why there is nothing to draw."""
+    figure, axes = column(1)
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, literal(textwrap.fill(text, 50)), ha="center", va="center", fontsize=8)
+    return figure
+
+
+def finish(figure: Figure, across: str, up: str = "", keys: Iterable[Artist] = ()) -> None:
+    """Label the axes of a `column`, and put its legend above them, where it covers no data."""
+    axes = figure.axes[0]
+    width = COLUMN_WIDTH - (0.6 if up else 1.3)  # named rows take more of it
+    axes.set_xlabel(literal(_wrapped(across, width)), fontsize=8)
+    axes.set_ylabel(literal(_wrapped(up, figure.get_figheight() - 0.7)), fontsize=8)
+    if entries := _legend_entries(figure, keys):
+        lengths = [len(name) for name in entries]
+        half = math.ceil(len(lengths) / 2)
+        two_fit = max(lengths[:half]) + max(lengths[half:], default=0) <= _LEGEND_LETTERS
+        names = [textwrap.fill(name, _LEGEND_LETTERS) for name in entries]
+        figure.legend(
+            entries.values(),
+            names,
+            loc="outside upper center",
+            ncols=2 if two_fit else 1,
+            frameon=False,
+            fontsize=7,
+            handlelength=2.6,
+            columnspacing=1.2,
+            borderaxespad=0.1,
+        )
+        lines = half if two_fit else sum(name.count("\n") + 1 for name in names)
+        figure.set_figheight(figure.get_figheight() + 0.15 * max(lines - 2, 0))
+
+
+def from_zero(axes: Axes) -> None:
+    """Set the limits for counts over time."""
+    axes.margins(x=0)
+    axes.set_ylim(0, 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
+
+
+def series(number: int) -> dict[str, Any]:
+    """Return the colour and marker of one of several series. The marker tells it apart in grey."""
+    return {
+        "color": COLOURS[number % (len(COLOURS) - 1)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+    }
+
+
+def _style(axes: Axes, size: float) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=size)
+    axes.ticklabel_format(useOffset=False, scilimits=(-4, 7))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.get_offset_text().set_fontsize(size)
+    axes.set_prop_cycle(color=COLOURS * 2, linestyle=["-"] * 7 + ["-."] * 7)
+
+
+def _wrapped(text: str, inches: float) -> str:
+    return textwrap.fill(text, round(inches * _LETTERS_AN_INCH))
 
 
 def label(axes: Axes, across: str, up: str, title: str = "") -> None:
@@ -59,9 +143,7 @@ def legend(axes: Axes, **options: Any) -> None:
 
 def shared_legend(figure: Figure, columns: int | None = None, keys: Iterable[Artist] = ()) -> None:
     """Put one legend for all panels above them. `keys` stand for what has no label of its own."""
-    entries: dict[Any, Any] = {key.get_label(): key for key in keys}
-    for axes in figure.axes:
-        entries |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
+    entries = _legend_entries(figure, keys)
     figure.legend(
         entries.values(),
         entries,
@@ -69,7 +151,15 @@ def shared_legend(figure: Figure, columns: int | None = None, keys: Iterable[Art
         ncols=min(columns or len(entries), len(entries)),
         frameon=False,
         fontsize=9,
+        handlelength=2.6,
     )
+
+
+def _legend_entries(figure: Figure, keys: Iterable[Artist]) -> dict[Any, Any]:
+    entries: dict[Any, Any] = {key.get_label(): key for key in keys}
+    for axes in figure.axes:
+        entries |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
+    return entries
 
 
 def error_bars(estimates: ArrayLike) -> tuple[Array, Array]:
@@ -83,6 +173,13 @@ def with_intervals(axes: Axes, x: ArrayLike, estimates: ArrayLike, **options: An
     value, errors = error_bars(estimates)
     usual: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 2, "color": BLUE}
     axes.errorbar(x, value, errors, **usual | options)
+
+
+def along_rows(axes: Axes, places: ArrayLike, estimates: ArrayLike, **options: Any) -> None:
+    """Plot rows of (value, low, high) as points with level bars."""
+    value, errors = error_bars(estimates)
+    usual: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 2, "color": BLUE}
+    axes.errorbar(value, places, xerr=errors, **usual | options)
 
 
 def scale_for(axes: Axes, across: Range | None, up: Range | None = None) -> None:

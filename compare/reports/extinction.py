@@ -1,15 +1,18 @@
 """The report on an extinction study."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from compare import statistics
 from compare.persistence import ExtinctionStudy, Point
-from compare.reports import drawing
-from compare.reports.drawing import BLACK, GREY, ORANGE, YEARS
+from compare.reports import drawing, wording
+from compare.reports.curves import HOUSEHOLD_ODE, ODE, RUNS, Curve
+from compare.reports.drawing import BLACK, GREY, YEARS
 from compare.reports.page import Page, cell
+from compare.reports.tables import add_table
 from compare.statistics import Estimate
 from deterministic import households, invasion
 from deterministic.numerics import Array
@@ -21,39 +24,37 @@ def extinction_page(study: ExtinctionStudy) -> Page:
     thresholds = {"R0": [point.r0 for point in points]}
     if scenario.has_households:
         thresholds["R*"] = [point.r_star for point in points]
+    if len(points) > 1:
+        _add_probability(page, study)
+    else:
+        _add_survival(page, study)
 
-    page.heading("The chance of extinction")
+    page.heading("The probability of extinction")
     if any(point.r0_in_turn or point.r_star_in_turn for point in points):
         page.text(
             f"The tables and axes give {' and '.join(thresholds)} at the start. With the timed "
             f"events, the values in force are: {'; '.join(point.name for point in points)}."
         )
-    if len(points) > 1:
-        page.figure(
-            "extinction",
-            probability_figure(study),
-            "The share of runs that died out in time, with Wilson intervals.",
+    if any(math.inf in values for values in thresholds.values()):
+        page.text(
+            "A reproduction number is infinite where infection lasts without any new human case, "
+            "as it does in an animal reservoir."
         )
-    columns = {
-        study.vary or "Value": "value",
-        "Extinct": "extinct",
-        "Probability": "probability",
-        **{f"{name}, in that time": column for column, name, _ in _theories(study)},
-        **{f"{name}, ever": f"{column}_ever" for column, name, _ in _theories(study)},
+    within = f"within {wording.duration(scenario)}"
+    columns: dict[str, Iterable[object]] = {
+        study.vary or "Value": [point.value for point in points],
+        "Runs": [len(point.times) for point in points],
+        "Extinct": [point.extinct for point in points],
+        f"Probability {within} (95% interval)": [point.probability for point in points],
     }
-    cells = [[getattr(point, column) for point in points] for column in columns.values()]
-    runs = [len(point.times) for point in points]
-    page.table(
-        [*thresholds, "Runs", *columns], zip(*thresholds.values(), runs, *cells, strict=True)
-    )
+    for ending, when in (("", within), ("_ever", "ever")):
+        for theory in _theories(study):
+            columns[f"{theory.name}, {when}"] = [getattr(p, theory.column + ending) for p in points]
+    add_table(page, {**thresholds, **columns})
 
     page.heading("How long infection lasts")
-    page.figure(
-        "survival",
-        survival_figure(study),
-        "The share of runs with infection left. Censored runs count as surviving; any dashed lines "
-        f"are branching theory{', by houses' if scenario.has_households else ''}.",
-    )
+    if len(points) > 1:
+        _add_survival(page, study)
     horizon = cell(float(drawing.in_years(scenario, scenario.duration)))
 
     def in_years(median: Estimate) -> str:
@@ -61,24 +62,28 @@ def extinction_page(study: ExtinctionStudy) -> Page:
             cell(t) if math.isfinite(t) else f"over {horizon}"
             for t in drawing.in_years(scenario, median).tolist()
         )
-        return value if math.isinf(median.low) else f"{value} ({low} to {high})"
+        return value if not math.isfinite(median.low) else f"{value} ({low} to {high})"
 
-    page.columns(
+    add_table(
+        page,
         {
             **thresholds,
             "Median time to extinction (years)": [in_years(p.median_time) for p in points],
             "Censored runs": [len(p.times) - p.extinct for p in points],
-            "Prevalence among survivors": [
+            "Share infected, in runs with infection": [
                 statistics.mean(p.survivors_prevalence()) for p in points
             ],
-            _equilibrium_name(study): [p.endemic_prevalence for p in points],
-        }
+            f"Share infected at the {_equilibrium_name(study)}": [
+                p.endemic_prevalence for p in points
+            ],
+        },
     )
     if scenario.start == "endemic" and any(point.survivors_prevalence().size for point in points):
         page.figure(
             "survivors",
             _survivors(study),
-            "Prevalence at the end in the runs that survive, beside the ODE's equilibrium.",
+            "The distribution of prevalence at the end among runs that still have infection, "
+            "beside the endemic equilibrium of the ODE.",
         )
     flag, aim = ("--r-star", "r_star") if study.aims_at_r_star else ("--r0", "r0")
     targets = ",".join(repr(getattr(point, aim)) for point in study.points)
@@ -89,50 +94,70 @@ def extinction_page(study: ExtinctionStudy) -> Page:
     return page
 
 
-def _theories(study: ExtinctionStudy) -> list[tuple[str, str, str]]:
-    """Return the column, name and colour of each."""
+def _theories(study: ExtinctionStudy) -> list[Curve]:
     if not study.scenario.has_households:
-        return [("theory", "Branching theory", BLACK)]
-    return [("household_theory", "Household theory", ORANGE), ("theory", "Pooled theory", BLACK)]
+        return [ODE._replace(column="theory", name="Branching theory")]
+    return [
+        HOUSEHOLD_ODE._replace(column="household_theory", name="Household theory"),
+        ODE._replace(column="theory", name="Pooled theory"),
+    ]
 
 
 def _equilibrium_name(study: ExtinctionStudy) -> str:
-    return f"{'Pooled ' if study.scenario.has_households else ''}ODE's equilibrium"
+    return f"{'pooled ' if study.scenario.has_households else ''}ODE's equilibrium"
 
 
-def probability_figure(study: ExtinctionStudy) -> Figure:
-    table, (figure, [axes]) = study.table.sort_values("r0"), drawing.panels()
+def _add_probability(page: Page, study: ExtinctionStudy) -> None:
+    table, (figure, axes) = study.table.sort_values("r0"), drawing.column()
     by_houses = "r_star" in table and np.isfinite(table["r_star"]).all()
     x = table["r_star" if by_houses else "r0"]
-    within = f"within {float(drawing.in_years(study.scenario, study.scenario.duration)):.4g} years"
-    drawing.with_intervals(axes, x, table[["probability", "low", "high"]], label=f"Runs, {within}")
-    for theory, name, colour in _theories(study):
-        for column, style, when in (theory, "--", within), (f"{theory}_ever", ":", "ever"):
-            if table[column].notna().any():
-                axes.plot(
-                    x, table[column], style, marker=".", color=colour, label=f"{name}, {when}"
-                )
-    axes.axvline(1, color=GREY, lw=0.6)
-    drawing.label(
-        axes, "R*, the household threshold" if by_houses else "R0", "Probability of extinction"
+    across = "household reproduction number, R*" if by_houses else "basic reproduction number, R0"
+    within = f"within {wording.duration(study.scenario)}"
+    drawing.with_intervals(axes, x, table[["probability", "low", "high"]], label="Runs", zorder=3)
+    caption = (
+        f"The probability that infection dies out {within}, against the {across}. Dots are the "
+        "share of runs that died out, with 95% Wilson intervals."
     )
-    drawing.legend(axes)
-    return figure
+    for theory in _theories(study):
+        if table[theory.column].notna().any():
+            axes.plot(x, table[theory.column], **theory.points)
+        elif (ever := table[f"{theory.column}_ever"]).notna().any():
+            axes.plot(x, ever, **theory._replace(name=f"{theory.name}, ever").points)
+    if len(axes.get_legend_handles_labels()[1]) > 1:
+        caption += " Lines join the predictions of branching-process theory."
+    axes.axvline(1, color=GREY, lw=0.6)
+    axes.set_ylim(-0.03, 1.03)
+    drawing.finish(figure, wording.capital(across), f"Probability of extinction {within}")
+    page.figure("extinction", figure, f"{caption} The vertical line marks the threshold of 1.")
 
 
-def survival_figure(study: ExtinctionStudy) -> Figure:
-    scenario, (figure, [axes]) = study.scenario, drawing.panels()
+def _add_survival(page: Page, study: ExtinctionStudy) -> None:
+    scenario, (figure, axes) = study.scenario, drawing.column()
     grid = np.linspace(0, scenario.duration, 400)
-    for point in sorted(study.points, key=lambda each: each.r0):
-        alive = 1 - np.searchsorted(np.sort(point.times), grid, side="right") / len(point.times)
-        [line] = axes.plot(drawing.in_years(scenario, grid), alive, label=point.name or "Runs")
+    years, is_alone = drawing.in_years(scenario, grid), len(study.points) == 1
+    caption = (
+        "The percentage of runs in which infection persists, over time (solid). Runs that were "
+        "stopped before it died out are censored, and count as persisting."
+    )
+    has_theory, branching = False, _theories(study)[0]
+    for number, point in enumerate(sorted(study.points, key=lambda each: each.r0)):
+        gone = np.searchsorted(np.sort(point.times), grid, side="right") / len(point.times)
+        of_runs, of_theory = RUNS._replace(name="Runs").line, branching.line | {"linestyle": "--"}
+        if not is_alone:
+            look = drawing.series(number) | {"markersize": 3.5, "markevery": (0.03 * number, 0.2)}
+            of_runs = look | {"linestyle": "-", "lw": 1.2, "label": point.name}
+            of_theory = look | {"linestyle": "--", "lw": 0.8, "markerfacecolor": "white"}
+        axes.plot(years, 100 * (1 - gone), **of_runs)
         if theory := _extinct_in_theory(point, grid[::3]):
-            years = drawing.in_years(scenario, grid[::3])
-            axes.plot(years, 1 - np.array(theory), "--", color=line.get_color(), lw=0.9)
-    axes.set_ylim(0, 1.03)
-    drawing.label(axes, YEARS, "Share of runs with infection")
-    drawing.legend(axes)
-    return figure
+            axes.plot(years[::3], 100 * (1 - np.array(theory)), **of_theory)
+            has_theory = True
+    if has_theory:
+        which = "household branching-process" if scenario.has_households else "branching-process"
+        caption += f" The prediction of {which} theory is dashed."
+    axes.margins(x=0)
+    axes.set_ylim(0, 103)
+    drawing.finish(figure, YEARS, "Runs with infection (%)")
+    page.figure("survival", figure, caption)
 
 
 def _extinct_in_theory(point: Point, times: Array) -> list[float]:
@@ -156,7 +181,8 @@ def _survivors(study: ExtinctionStudy) -> Figure:
         edges = np.arange(percent.min() - one / 2, percent.max() + width, width)
         axes.hist(percent, edges.tolist(), color=drawing.BLUE, alpha=0.6, label="Surviving runs")
         level = 100 * point.endemic_prevalence
-        axes.axvline(level, color=BLACK, linestyle="--", label=_equilibrium_name(study))
+        name = wording.capital(_equilibrium_name(study))
+        axes.axvline(level, color=BLACK, linestyle="--", label=name)
         drawing.label(axes, "People infected (%)", "Runs", point.name)
     drawing.shared_legend(figure)
     return figure

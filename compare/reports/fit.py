@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from compare import statistics
-from compare.reports import drawing
+from compare.reports import drawing, wording
 from compare.reports.drawing import BLACK, BLUE, GREY, VERMILION
 from compare.reports.page import Page, cell
 from compare.statistics import Estimate
@@ -16,29 +16,36 @@ def fit_page(fit: Fit) -> Page:
     force = Estimate(*fit.estimates.loc["force_of_infection"])
     headline = f"The force of infection is {cell(force)} per year, by {fit.method}."
     page = Page("A fit to serosurveys", fit.scenario.model.citation, headline, fit.notes)
+    caption = "Seroprevalence by age in the survey (points) and in the fitted model (steps)."
+    if "tested" in fit.survey:
+        caption += " Counts are pooled into the model's age groups, with 95% Wilson intervals."
+    if "force_of_infection_by_exact_age" in fit.estimates.index:
+        caption += " The dotted curve is a catalytic model with a constant force of infection."
+    page.figure("fit", fit_figure(fit), caption)
     page.heading("Estimates")
     page.table(
-        ["Per year", "Estimate (95% interval)"],
-        ((name, Estimate(*row)) for name, row in fit.estimates.iterrows()),
+        ["Rate (per year)", "Estimate (95% interval)"],
+        ((_in_words(fit, str(name)), Estimate(*row)) for name, row in fit.estimates.iterrows()),
     )
     if fit.rms_error is not None:
         page.text(
             f"The root mean square error in the numbers infected is {cell(fit.rms_error)} people."
         )
-    page.figure(
-        "fit",
-        fit_figure(fit),
-        "Seroprevalence by age. Counts are pooled into the model's age groups, with Wilson "
-        "intervals.",
-    )
     page.provenance(fit.scenario, "run", out="fitted")
     return page
 
 
+def _in_words(fit: Fit, name: str) -> str:
+    if name in fit.scenario.model.parameters:
+        return wording.parameter(fit.scenario.model, name)
+    return wording.capital(name.replace("_", " "))
+
+
 def fit_figure(fit: Fit) -> Figure:
-    figure, [axes] = drawing.panels()
+    figure, axes = drawing.column()
     surveys = list(fit.survey.groupby("year")) if "year" in fit.survey else [(None, fit.survey)]
-    for (year, rows), colour in zip(reversed(surveys), (BLUE, GREY), strict=False):
+    looks = ((BLUE, "o"), (GREY, "s"))
+    for (year, rows), (colour, marker) in zip(reversed(surveys), looks, strict=False):
         middle = np.mean(serology.band_ends(rows), axis=0)
         name = f"Survey of {year:g}" if year else "Survey"
         if "tested" in rows:
@@ -47,10 +54,12 @@ def fit_figure(fit: Fit) -> Figure:
             positive, tested = pooled["positive"].astype(int), pooled["tested"].astype(int)
             percent = 100 * np.array(list(map(statistics.proportion, positive, tested)))
             drawing.with_intervals(
-                axes, pooled["years"] / tested, percent, color=colour, label=name
+                axes, pooled["years"] / tested, percent, fmt=marker, color=colour, label=name
             )
         else:
-            axes.plot(middle, 100 * rows["prevalence"], "o", color=colour, label=name)
+            axes.plot(
+                middle, 100 * rows["prevalence"], marker, markersize=4, color=colour, label=name
+            )
     oldest = 10 * np.ceil(serology.band_ends(fit.survey)[1].max() / 10)
     edges = np.append(serology.GROUP_EDGES[:-1], max(oldest, 70))
     axes.stairs(100 * fit.fitted, edges, baseline=None, color=BLACK, label="Fitted model")
@@ -58,8 +67,8 @@ def fit_figure(fit: Fit) -> Figure:
         ages = np.linspace(0, oldest)
         force = fit.estimates["estimate"]["force_of_infection_by_exact_age"]
         percent = -100 * np.expm1(-force * ages)
-        axes.plot(ages, percent, ":", color=VERMILION, label="Catalytic curve by exact age")
+        axes.plot(ages, percent, ":", color=VERMILION, label="Catalytic model")
     axes.set_xlim(0, oldest)
-    drawing.label(axes, "Age (years)", "Seropositive (%)")
-    drawing.legend(axes)
+    axes.set_ylim(bottom=0)
+    drawing.finish(figure, "Age (years)", "Seroprevalence (%)")
     return figure

@@ -7,6 +7,8 @@ from compare.agreement import Comparison
 from compare.reports import drawing
 from compare.reports.drawing import YEARS
 from compare.reports.page import Page
+from compare.reports.tables import add_table
+from compare.statistics import Estimate
 from deterministic import invasion
 
 
@@ -24,22 +26,32 @@ def add_front(page: Page, comparison: Comparison) -> None:
     spread.plot(invasion.front_position(scenario, theory.sum(axis=1)), years, "--", color="white")
     drawing.label(spread, "Distance (km)", YEARS, "The runs' mean, and the ODE's front")
     records = np.linspace(0, len(years) - 1, 5).astype(int)[1:]
-    for colour, record in zip(drawing.COLOURS, records, strict=False):
-        when = f"{years[record]:.3g} years"
-        profiles.plot(houses.x, in_runs[record], "-", color=colour, label=when)
-        profiles.plot(houses.x, in_ode[record], "--", color=colour, lw=1)
+    for number, record in enumerate(records):
+        look = drawing.series(number) | {"markersize": 4, "markevery": 0.12}
+        profiles.plot(houses.x, in_runs[record], "-", **look, label=f"{years[record]:.3g} years")
+        profiles.plot(houses.x, in_ode[record], "--", **look, markerfacecolor="white", lw=1)
     drawing.label(profiles, "Distance (km)", "People infected (%)", "Runs (solid) and ODE (dashed)")
     drawing.legend(profiles)
-    page.heading("The front")
-    page.figure("front", figure, "The front in space and time.")
+    page.heading("The travelling wave")
+    page.figure(
+        "front",
+        figure,
+        "The spread of infection along the line of patches. Left: mean prevalence in the runs, "
+        "with the position of the ODE's front as a dashed line. Right: prevalence at four times.",
+    )
     of_the_ode = float(invasion.front_speed(scenario, theory.sum(axis=1)))
+    year, least = float(drawing.in_years(scenario, 1)), invasion.wave_speed(scenario)
+    of_the_runs = comparison.front_speed and Estimate(*(x / year for x in comparison.front_speed))
     speeds = {
-        "Minimum wave speed of the PDE": invasion.wave_speed(scenario),
-        "The ODE on these patches, over the last quarter of the run": of_the_ode,
-        "The runs, over the same time": comparison.front_speed,
+        "Minimum wave speed of the PDE": least and least / year,
+        "The ODE on these patches, over the last quarter of the run": of_the_ode / year,
+        "The runs, over the same time": of_the_runs,
     }
-    page.table(["Speed", f"km per {scenario.model.time_unit}"], speeds.items())
-    page.text("A front nears the minimum speed slowly, and one of finitely many bugs is slower.")
+    add_table(page, {"Speed of the front": speeds, "km per year": speeds.values()})
+    page.text(
+        "A front approaches the minimum wave speed slowly, and it travels more slowly when the "
+        "number of bugs is finite."
+    )
     if theory[-1, -1] > 0.1 * theory[-1].max():
         page.text(
             "The front has reached the end of the line, so the measured speeds mean little: add "

@@ -1,12 +1,17 @@
 """The report on the ladder from the ODE to the agents."""
 
+import textwrap
+
 import pandas as pd
 
 from chagas import Scenario
-from compare.reports import drawing
-from compare.reports.drawing import BLACK, ORANGE
+from compare.reports import drawing, wording
+from compare.reports.curves import HOUSEHOLD_ODE, POOLED_ODE
 from compare.reports.page import Page, study_notes, subtitle
+from compare.reports.tables import add_table
 from compare.statistics import Estimate
+
+_HOUSEHOLDS = HOUSEHOLD_ODE.points | {"linestyle": "", "markersize": 6}
 
 
 def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
@@ -31,6 +36,10 @@ def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
         *study_notes(scenario, table),
     ]
     page = Page(f"The ladder: {scenario.model.title}", subtitle(scenario), headline, notes)
+    names = names.replace({"uneven room for bugs": "uneven carrying capacity"}).map(wording.capital)
+    _add_steps(page, scenario, table, list(names))
+
+    page.heading("Prevalence and extinction at each step")
     figure, panels = drawing.panels(2, height=3.6)
     titles = {
         "prevalence": "People infected at the end (%)",
@@ -38,30 +47,49 @@ def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
     }
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         drawing.with_intervals(axes, table.index[1:], estimates(name)[1:], label="Runs")
-        axes.axhline(100 * table[name][0], color=BLACK, linestyle="--", lw=1, label="Pooled theory")
+        axes.axhline(100 * table[name][0], **POOLED_ODE._replace(name="Pooled theory").line)
         theory = 100 * table[f"household_{name}"]
-        axes.plot(theory, "_", color=ORANGE, markersize=22, mew=2, label="Household theory")
+        axes.plot(theory, **_HOUSEHOLDS | {"label": "Household theory"})
         axes.set_xticks(table.index[1:], names[1:], rotation=25, ha="right")
         drawing.label(axes, "", title)
     drawing.shared_legend(figure)
     page.figure(
         "ladder",
         figure,
-        "From the settings under which the ODE should hold, one feature at a time.",
+        "Prevalence at the end (left), and the probability that the infection from a single case "
+        "has died out by then (right). Each step adds one feature to those on its left. Bars are "
+        "95% confidence intervals.",
     )
-    columns = ["prevalence", "prevalence_change", "extinction", "extinction_change"]
-    theories = [100 * table[f"household_{name}"] for name in titles]
-    page.table(
-        [
-            "Rung",
-            "Prevalence (%)",
-            "Change",
-            "Extinction (%)",
-            "Change",
-            "Household theory: prevalence",
-            "Household theory: extinction",
-        ],
-        zip(names, *map(estimates, columns), *theories, strict=True),
+    add_table(
+        page,
+        {
+            "Step": names,
+            "Prevalence (%)": estimates("prevalence"),
+            "Change in prevalence (points)": estimates("prevalence_change"),
+            "Extinction (%)": estimates("extinction"),
+            "Change in extinction (points)": estimates("extinction_change"),
+            "Prevalence in household theory (%)": 100 * table["household_prevalence"],
+            "Extinction in household theory (%)": 100 * table["household_extinction"],
+        },
     )
     page.provenance(scenario, "ladder")
     return page
+
+
+def _add_steps(page: Page, scenario: Scenario, table: pd.DataFrame, names: list[str]) -> None:
+    figure, axes = drawing.rows([textwrap.fill(name, 26) for name in names[1:]])
+    steps, places = table[1:], range(len(table) - 1)
+    prevalence = 100 * steps[["prevalence", "prevalence_low", "prevalence_high"]]
+    drawing.along_rows(axes, places, prevalence, label="Mean of runs")
+    axes.axvline(100 * table["prevalence"][0], **POOLED_ODE.line)
+    if steps["household_prevalence"].notna().any():
+        axes.plot(100 * steps["household_prevalence"], places, **_HOUSEHOLDS)
+    after = f"after {wording.duration(scenario)}"
+    drawing.finish(figure, f"People infected {after} (%)")
+    page.figure(
+        "steps",
+        figure,
+        f"Prevalence {after}, as the model's features are added one at a time. The top row has the "
+        "settings under which the pooled ODE (dashed line) should hold, and each row keeps the "
+        "features above it. Dots are means of the runs, with 95% confidence intervals.",
+    )

@@ -25,8 +25,9 @@ def add_houses(page: Page, comparison: Comparison) -> None:
         page.figure(
             "clustering",
             _clustering(clustering),
-            "The houses at the end, by their number of infected people. If the runs' cases fell "
-            "on people at random, as the pooled ODE has it, the houses would follow the grey dots.",
+            "The distribution of infected people per house at the end. Bars are the mean of the "
+            "runs, with 95% confidence intervals. The grey dots show what it would be if the same "
+            "cases fell on people at random, as the pooled ODE assumes.",
         )
     people = np.sum([by_house[name] for name in model.human_compartments], axis=0)
     cases = np.sum([by_house[name] for name in model.case_compartments], axis=0)
@@ -44,7 +45,8 @@ def add_houses(page: Page, comparison: Comparison) -> None:
     page.figure(
         "map",
         figure,
-        "The houses at the end, averaged over runs. A larger dot began with more residents.",
+        "A map of the houses at the end, averaged over the runs. A larger dot is a house that "
+        "began with more residents.",
     )
 
 
@@ -54,8 +56,7 @@ def _clustering(table: pd.DataFrame) -> Figure:
     axes.bar(cases, percent["runs"], color=BLUE, alpha=0.25, width=0.7)
     drawing.with_intervals(axes, cases, percent[["runs", "low", "high"]], label="Runs", fmt="none")
     if percent["household_ode"].notna().any():
-        _, name, colour, _ = HOUSEHOLD_ODE
-        axes.plot(cases, percent["household_ode"], "D", color=colour, markersize=5, label=name)
+        axes.plot(cases, percent["household_ode"], **HOUSEHOLD_ODE.points | {"linestyle": ""})
     axes.plot(cases, percent["at_random"], "o", color=GREY, markersize=4, label="Cases at random")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     drawing.label(axes, "Infected people in the house", "Houses (%)", "How infection clusters")

@@ -7,58 +7,71 @@ from chagas.errors import unknown
 from chagas.language import Panel, Series
 from compare.agreement import Comparison
 from compare.reports import drawing
-from compare.reports.curves import curves
+from compare.reports.curves import ROUNDING, curves
 from compare.reports.drawing import YEARS
 from compare.reports.page import Page
+from compare.reports.tables import add_table
 from deterministic.numerics import Array
 
 
 def add_programme(page: Page, comparison: Comparison) -> None:
     model, table, theories = comparison.scenario.model, comparison.table, curves(comparison)[1:]
     variables = [*model.counters, *model.variables]
-    figure, all_axes = drawing.panels(len(model.panels))
-    for axes, panel in zip(all_axes, model.panels, strict=True):
+    panels = [each for each in model.panels if not _is_all_zero(each, comparison)] or model.panels
+    figure, all_axes = drawing.panels(len(panels), columns=2 if len(panels) == 4 else 3)
+    for axes, panel in zip(all_axes, panels, strict=True):
         _draw(axes, panel, comparison)
     drawing.shared_legend(figure)
     page.heading("For a control programme")
-    page.figure("programme", figure, "The means of the runs, beside theory.")
+    page.figure(
+        "programme",
+        figure,
+        "The indicators that a control programme follows: the mean of the runs, beside theory. "
+        "Indicators that are always zero are left out.",
+    )
 
     drawn = [each.variable for panel in model.panels if not panel.across for each in panel.series]
     listed = sorted(
         {*drawn, *model.counters}, key=lambda name: (name not in drawn[:1], variables.index(name))
     )
     last = table[table["time"] == comparison.scenario.duration].set_index("variable")
-    page.table(
-        ["At the end", "Mean", "Middle 95% of runs", *(each.name for each in theories)],
-        (
-            (
-                model.labels[name],
-                last["mean"][name],
-                f"{last['q025'][name]:.0f} to {last['q975'][name]:.0f}",
-                *(last[each.column][name] for each in theories),
-            )
-            for name in listed
-            if name in last.index
-        ),
+    last = last.loc[[name for name in listed if name in last.index]]
+    last = last[(last[[each.column for each in curves(comparison)]].abs() > ROUNDING).any(axis=1)]
+    ranges = [f"{row.q025:,.0f} to {row.q975:,.0f}" for row in last.itertuples()]
+    add_table(
+        page,
+        {
+            "At the end": [model.labels[name] or name for name in last.index],
+            curves(comparison)[0].name: last["mean"],
+            drawing.MIDDLE: ranges if comparison.replicates > 1 else [],
+            **{each.name: last[each.column] for each in theories},
+        },
     )
+
+
+def _is_all_zero(panel: Panel, comparison: Comparison) -> bool:
+    columns = [each.column for each in curves(comparison)]
+    values = np.concatenate([_values(comparison, s, c) for s in panel.series for c in columns])
+    return len(values) > 0 and not (abs(values) > ROUNDING).any()
 
 
 def _draw(axes: Axes, panel: Panel, comparison: Comparison) -> None:
     years = drawing.in_years(comparison.scenario, comparison.scenario.times)
-    for column, name, colour, style in curves(comparison):
-        lines = [_values(comparison, each, column) for each in panel.series]
+    for curve in curves(comparison):
+        lines = [_values(comparison, each, curve.column) for each in panel.series]
         if not panel.across:
             for line in filter(len, lines):
-                axes.plot(years, line, style, color=colour, label=name)
+                axes.plot(years, line, **curve.line)
         elif all(map(len, lines)):
             labels, ends = [each.label for each in panel.series], [line[-1] for line in lines]
-            axes.plot(labels, ends, style, marker="o", markersize=4, color=colour, label=name)
+            axes.plot(labels, ends, **curve.points)
     for each in () if panel.across else panel.series:
         if each.label and len(line := _values(comparison, each, "mean")):
             end = (years[-1], line[-1])
             axes.annotate(each.label, end, (0, 5), textcoords="offset points", ha="right", size=8)
     if not axes.lines:
-        axes.text(0.5, 0.5, "Left out with steady bugs", ha="center", transform=axes.transAxes)
+        reason = "Not simulated: uninfected bugs\nare at their quasi-steady state"
+        axes.text(0.5, 0.5, reason, size=9, ha="center", transform=axes.transAxes)
     drawing.label(axes, panel.across or YEARS, panel.unit, panel.title)
     axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 1))
 

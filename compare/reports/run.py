@@ -1,18 +1,17 @@
 """The report on an ensemble and its ODE."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 from matplotlib.figure import Figure
 
-from chagas import units
+from chagas import Model
 from compare.agreement import Comparison, VariableCheck
-from compare.reports import drawing, fronts, places, programme
-from compare.reports.curves import HOUSEHOLD_ODE, Curve, curves
-from compare.reports.drawing import BAND, BLUE, GREY, VERMILION, YEARS
-from compare.reports.page import Page, cell, subtitle
+from compare.reports import drawing, fronts, infected, places, programme, reproduction, wording
+from compare.reports.curves import HOUSEHOLD_ODE, ROUNDING, Curve, curves
+from compare.reports.drawing import BAND, BLUE, GREEN, GREY, MIDDLE, VERMILION, YEARS
+from compare.reports.page import Page, subtitle
+from compare.reports.tables import add_table
 from compare.statistics import Estimate
-from deterministic import analysis, invasion
+from deterministic import analysis
 
 _MOST_PANELS = 24
 
@@ -22,21 +21,22 @@ def run_page(comparison: Comparison) -> Page:
     page = Page(model.title, subtitle(scenario), comparison.headline, comparison.notes)
     page.verdict = comparison.household_verdict or comparison.verdict
     page.verdict_in_full = comparison.verdicts
-    recorded = set(comparison.table["variable"])  # steady bugs leave some out
-    names = [name for name in (*model.compartments, *model.counters) if name in recorded]
-    if len(names) > _MOST_PANELS:
-        used = set(comparison.table["variable"][comparison.table[["mean", "ode"]].any(axis=1)])
-        names = [name for name in names if name in used] or names
-        agree = {name for name, check in comparison.variables.items() if check.verdict == "agrees"}
-        names = sorted(names, key=lambda name: name in agree)[:_MOST_PANELS]
-        page.text(f"The figures show {len(names)} variables; the tables hold all.")
+    infected.add_infected(page, comparison)
 
-    page.heading(f"The ensemble and the {'two ODEs' if comparison.household_verdict else 'ODE'}")
+    page.heading("Each variable over time")
+    used = _used_variables(comparison)
+    names = _in_panels(comparison, used)
+    caption = "The mean of the runs and the middle 95% of them"
+    if comparison.replicates == 1:
+        caption = "A single run"
+    beside = ", beside theory" if curves(comparison)[1:] else ""
     page.figure(
         "ensemble",
         ensemble_figure(comparison, names),
-        "The mean of the runs and the range of the middle 95% of them, beside theory.",
+        f"{caption}{beside}. Variables that are always zero are left out.",
     )
+    if len(names) == _MOST_PANELS < len(used):
+        page.text(f"The figures show {len(names)} of the variables, and the tables hold the rest.")
     if comparison.variables or comparison.household_verdict:  # none, where the ODEs failed
         if scenario.is_line:
             if comparison.by_house and not scenario.uncertain:
@@ -47,82 +47,101 @@ def run_page(comparison: Comparison) -> Page:
             if comparison.by_house:  # uncertain parameters may shape other houses in each run
                 places.add_houses(page, comparison)
     for theory in reversed(curves(comparison)[1:]):
-        _add_gap(page, comparison, names, theory)
+        _add_gap(page, comparison, used, names, theory)
     if comparison.chance is not None:
-        _add_chance(page, comparison.chance, model.labels)
+        _add_chance(page, comparison.chance, model)
     _add_r0(page, comparison)
     flags = ["--household-theory"] if scenario.uncertain and comparison.household_verdict else []
     page.provenance(scenario, "run", *flags)
     return page
 
 
-def _add_chance(page: Page, table: pd.DataFrame, labels: Mapping[str, str]) -> None:
-    page.heading("Chance and ignorance")
+def _used_variables(comparison: Comparison) -> list[str]:
+    """Return those that are ever above zero: infected people first, then the other infected."""
+    model, table = comparison.scenario.model, comparison.table
+    levels = table[[each.column for each in curves(comparison)]].abs()
+    used = set(table["variable"][(levels > ROUNDING).any(axis=1)]) or set(table["variable"])
+    total = infected.variable_for(comparison.scenario, wording.followed(model)[0])
+    first = [*model.case_compartments, *model.infected_compartments]
+    order = dict.fromkeys([total, *first, *model.compartments, *model.variables])
+    return [name for name in order if name is not None and name in used]
+
+
+def _in_panels(comparison: Comparison, used: list[str]) -> list[str]:
+    """Where there are too many, keep the infected, and then those that may not agree."""
+    model = comparison.scenario.model
+    names = [name for name in used if name in model.compartments or name in model.counters]
+    agree = {name for name, check in comparison.variables.items() if check.verdict == "agrees"}
+    agree -= set(model.infected_compartments)
+    kept = sorted(names, key=lambda name: name in agree)[:_MOST_PANELS]
+    return [name for name in names if name in kept] or used[:_MOST_PANELS]
+
+
+def _add_chance(page: Page, table: pd.DataFrame, model: Model) -> None:
+    rows = [row for row in table.itertuples(index=False) if row[1] > 0]
+    if not rows:
+        return
+    page.heading("Parameter uncertainty and stochastic variation")
     page.text(
-        "Some draws of the uncertain parameters were run twice. The two runs differ by chance "
-        "alone, and the rest of the variance would go if the parameters were known."
+        "Some draws of the uncertain parameters were run twice. The two runs differ only by "
+        "stochastic variation. The rest of the variance is due to parameter uncertainty, and would "
+        "vanish if the parameters were known."
     )
-    page.table(
-        ["At the end", "Standard deviation", "Chance's share of the variance (%)"],
-        (
-            (labels[name] or name, sd, Estimate(*(100 * each for each in share)))
-            for name, sd, *share in table.itertuples(index=False)
-        ),
+    add_table(
+        page,
+        {
+            "At the end": [model.labels[name] or name for name, *_ in rows],
+            "Standard deviation": [sd for _, sd, *_ in rows],
+            "Variance due to stochastic variation (%)": [
+                Estimate(*(100 * each for each in share)) for _, _, *share in rows
+            ],
+        },
     )
 
 
-def _add_gap(page: Page, comparison: Comparison, names: list[str], theory: Curve) -> None:
-    model, is_household = comparison.scenario.model, theory is HOUSEHOLD_ODE
+def _add_gap(
+    page: Page, comparison: Comparison, used: list[str], drawn: list[str], theory: Curve
+) -> None:
+    scenario, is_household = comparison.scenario, theory is HOUSEHOLD_ODE
     households, which = comparison.households, "household" if is_household else "pooled"
     checks = households.variables if households and is_household else comparison.variables
-    page.heading(f"The gap to the {which} ODE" if households else "The gap")
+    page.heading(f"Agreement with the {which} ODE" if households else "Agreement with the ODE")
     page.figure(
         "household_residuals" if is_household else "residuals",
-        _residuals(comparison, {each: checks[each] for each in names}, theory),
-        "Mean minus ODE, with a band that covers all times at once. A variable agrees if its band "
-        "stays between the dotted lines, and differs if the band is ever wholly beyond one.",
+        _residuals(comparison, {each: checks[each] for each in drawn}, theory),
+        "The mean of the runs minus the ODE, with a 95% confidence band that holds for all times "
+        "at once. A variable agrees if its band stays between the dotted lines, which mark the "
+        "tolerance. It differs if the band is ever wholly beyond one of them.",
     )
-    labels, found = model.labels, checks.values()
+    names = [name for name in used if name in checks]
+    found = [checks[name] for name in names]
     columns: dict[str, list[object]] = {
-        "Variable": [f"{labels[name]} ({name})" if labels[name] else name for name in checks],
+        "Variable": [wording.variable(scenario.model, name) for name in names],
         "Verdict": [each.verdict for each in found],
-        "Largest gap": [each.gap for each in found],
-        "At": [units.describe(each.gap_time, model.time_unit) for each in found],
+        "Largest difference": [each.gap for each in found],
+        "At (years)": drawing.in_years(scenario, [each.gap_time for each in found]).tolist(),
         "Tolerance": [each.tolerance for each in found],
-        "Replicates to decide": [each.replicates_needed for each in found],
+        "Runs needed to decide": [each.replicates_needed for each in found],
     }
-    if has_noise := not (households or comparison.scenario.uncertain):
-        columns["Spread / linear noise"] = [each.spread for each in found]
-        columns["Spread within 10%"] = [each.spread_verdict for each in found]
-    page.columns(columns)
+    has_noise = not (households or scenario.uncertain) and any(each.spread for each in found)
+    if has_noise:
+        columns["Ratio of standard deviations"] = [each.spread for each in found]
+        columns["Ratio within 10% of 1"] = [each.spread_verdict for each in found]
+    add_table(page, columns)
     if has_noise:
         page.text(
-            "The spread is the runs' standard deviation over that of the linear noise "
+            "The ratio is the standard deviation of the runs over that of the linear noise "
             "approximation, which holds for large populations. It has no part in the verdict."
         )
 
 
 def _add_r0(page: Page, comparison: Comparison) -> None:
-    scenario, model = comparison.scenario, comparison.scenario.model
-    page.heading("R0 and R*" if comparison.households else "R0")
-    through_events = analysis.r0_through_events(scenario)
-    if comparison.r0 is None:
-        page.text(f"R0 has no plain meaning here: {invasion.why_no_r0(scenario)}.")
-    else:
-        growth = (invasion.growth_rate(scenario) or 0.0) / units.years_per(model.time_unit)
-        when = " at the start" if through_events else ""
-        page.text(
-            f"R0 is {cell(comparison.r0)}{when}: that many people are infected by one newly "
-            f"infected person. A rare infection {'grows' if growth > 0 else 'declines'} at a rate "
-            f"of {abs(growth):.3g} per year."
-        )
-    if comparison.households and (r_star := comparison.households.r_star) is not None:
-        page.text(
-            f"That is with all houses pooled. The threshold for households is R* = {cell(r_star)}: "
-            "that many other houses are infected from one infected house. Infection can invade if "
-            "R* is above 1."
-        )
-    for text in through_events:
+    scenario, households = comparison.scenario, comparison.households
+    page.heading("Reproduction numbers" if households else "The basic reproduction number")
+    page.text(reproduction.about_r0(scenario, comparison.r0))
+    if households and households.r_star is not None:
+        page.text(reproduction.about_r_star(households.r_star))
+    for text in analysis.r0_through_events(scenario):
         page.text(text)
 
 
@@ -132,16 +151,15 @@ def ensemble_figure(comparison: Comparison, names: list[str]) -> Figure:
     years = drawing.in_years(scenario, scenario.times)
     for axes, name in zip(panels, names, strict=True):
         table = comparison.of(name)
-        axes.fill_between(years, table["q025"], table["q975"], **BAND, label="Middle 95% of runs")
-        for column, label, colour, style in curves(comparison):
-            width = 1.5 if column == "mean" else 1.2
-            axes.plot(years, table[column], style, color=colour, lw=width, label=label)
+        if comparison.replicates > 1:
+            axes.fill_between(years, table["q025"], table["q975"], **BAND, label=MIDDLE)
+        for curve in curves(comparison):
+            axes.plot(years, table[curve.column], **curve.line)
         if (comparison.extinct_share or 0) >= 0.01 and name in scenario.model.infected_compartments:
-            axes.plot(
-                years, table["survivors_mean"], ":", color=VERMILION, label="Mean of survivors"
-            )
+            survivors = table["survivors_mean"]
+            axes.plot(years, survivors, ":", color=GREEN, label="Mean of runs still infected")
         meaning = scenario.model.labels[name]
-        drawing.label(axes, YEARS, name if meaning else "Number", meaning or name)
+        drawing.label(axes, YEARS, f"Number ({name})" if meaning else "Number", meaning or name)
     drawing.shared_legend(figure)
     return figure
 
@@ -159,6 +177,6 @@ def _residuals(comparison: Comparison, checks: dict[str, VariableCheck], theory:
         axes.axhline(0, color=GREY, lw=0.6)
         for sign in (-1, 1):
             axes.axhline(sign * check.tolerance, color=VERMILION, linestyle=":", label="Tolerance")
-        drawing.label(axes, YEARS, "Mean − ODE", f"{meaning}:\n{check.verdict}")
+        drawing.label(axes, YEARS, "Mean − ODE (number)", f"{meaning}:\n{check.verdict}")
     drawing.shared_legend(figure)
     return figure

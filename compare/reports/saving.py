@@ -11,27 +11,28 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import offset_copy
 
 from chagas.threads import quietly
-from compare.reports.drawing import TITLE
+from compare.reports.drawing import COLUMN_WIDTH, TITLE
 
-_DPI = 170
+_DPI, _DPI_OF_A_COLUMN = 170, 320
 
 
 @quietly
 def save_figure(figure: Figure, stem: Path) -> Path:
     """Save a figure as PDF and as PNG, and return the PNG."""
     FigureCanvasAgg(figure)  # so that text is measured once, for the layout and the PNG
-    _lay_out(figure)
-    figure.savefig(stem.with_suffix(".png"), dpi=_DPI)
+    dpi = _DPI if figure.get_figwidth() > COLUMN_WIDTH else _DPI_OF_A_COLUMN
+    _lay_out(figure, dpi)
+    figure.savefig(stem.with_suffix(".png"), dpi=dpi)
     FigureCanvasBase(figure)  # frees the pixels
     figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
     return stem.with_suffix(".png")
 
 
-def _lay_out(figure: Figure) -> None:
+def _lay_out(figure: Figure, dpi: int) -> None:
     """Place the panels for good. With any layout engine, even "none", each saving draws twice."""
     if (engine := figure.get_layout_engine()) is None:
         return
-    figure.set_dpi(_DPI)
+    figure.set_dpi(dpi)
     for axes in figure.axes:
         if axes.get_subplotspec() is not None:  # not a colour bar
             _fix_ticks(axes)
@@ -57,8 +58,8 @@ def _fix_labels(figure: Figure, axes: Axes) -> None:
     """Keep each label as far from its panel as it now is."""
     for axis in (axes.xaxis, axes.yaxis):
         axis.get_tightbbox()  # moves the label clear of the ticks
-    below = (axes.xaxis.label.get_position()[1] - axes.bbox.y0) / _DPI
-    beside = (axes.yaxis.label.get_position()[0] - axes.bbox.x0) / _DPI
+    below = (axes.xaxis.label.get_position()[1] - axes.bbox.y0) / figure.dpi
+    beside = (axes.yaxis.label.get_position()[0] - axes.bbox.x0) / figure.dpi
     axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=below))
     axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=beside))
     if not axes.yaxis.get_major_formatter().get_offset():  # no power of ten for the title to clear

@@ -1,7 +1,11 @@
 """The report on a sweep: a bifurcation diagram for one parameter, and maps for two."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -9,15 +13,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from chagas import Scenario, units
+from chagas import Scenario
 from chagas.scenarios import Range
-from compare.reports import drawing
-from compare.reports.drawing import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from compare.reports import drawing, wording
+from compare.reports.curves import HOUSEHOLD_ODE, ODE, POOLED_ODE, Curve
+from compare.reports.drawing import BAND, BLACK, GREEN, GREY, MIDDLE, ORANGE, PURPLE, VERMILION
 from compare.reports.page import Page, estimates
+from compare.reports.tables import add_table
 from compare.uncertainty import Sweep, followed
 from deterministic.numerics import Array
 
-_VERDICTS = {"agrees": SKY, "inconclusive": "#DDDDDD", "differs": VERMILION}
+_VERDICTS = {"agrees": "#8CCBF0", "inconclusive": "#F4F4F4", "differs": VERMILION}
 _MOST_ROWS = 120
 
 
@@ -25,32 +31,41 @@ def sweep_page(sweep: Sweep) -> Page:
     scenario, points = sweep.scenario, sweep.points
     runs = f"{len(points):,} × {scenario.replicates:,} replicates"
     page = Page.about(scenario, "A sweep", sweep.headline, sweep.notes, runs)
-    end = units.describe(scenario.duration, scenario.model.time_unit)
+    end = wording.duration(scenario)
     if len(sweep.grid) == 1:
+        _add_response(page, sweep)
+        page.heading("Equilibria and extinction")
         page.figure(
             "bifurcation",
             _bifurcation(sweep),
-            f"The equilibria that were found, and the runs and the ODE after {end}. Bars are 95% "
-            "intervals of a mean or a share.",
+            f"A bifurcation diagram: the equilibria that were found, beside the runs and the ODE "
+            f"after {end}. Bars are 95% confidence intervals.",
         )
     else:
+        _add_surface(page, sweep)
+        page.heading("The runs beside theory")
         page.figure(
             "maps",
             _maps(sweep),
-            f"The runs and the theory after {end}. An ODE can be trusted where it agrees. The "
-            "contours are interpolated between the points.",
+            f"The runs and the theory after {end}. An ODE can be trusted where its verdict is "
+            "that it agrees. The contours are interpolated between the points.",
         )
     page.heading(f"{_what(scenario)} at each point")
     first = _at_the_start(sweep)
     columns = {"r0": f"R0{first}", "r_star": f"R*{first}"}
     columns |= {"r0_after_events": "R0 after the events", "r_star_after_events": "R* after them"}
     columns |= {"ode": "ODE", "verdict": "Verdict"}
-    columns |= {"household_ode": "Household ODE", "household_verdict": "Its verdict"}
+    columns |= {
+        "household_ode": "Household ODE",
+        "household_verdict": "Verdict on the household ODE",
+    }
     columns = {column: name for column, name in columns.items() if column in points}
     rows = points[:_MOST_ROWS].assign(mean=estimates(points[:_MOST_ROWS], "mean", "low", "high"))
-    page.table(
-        [*sweep.grid, "Mean of runs", "Share extinct", *columns.values()],
-        rows[[*sweep.grid, "mean", "extinct", *columns]].itertuples(index=False),
+    headings = {"mean": "Mean of runs (95% interval)", "extinct": "Share extinct", **columns}
+    add_table(
+        page,
+        {name: rows[name] for name in sweep.grid}
+        | {heading: rows[column] for column, heading in headings.items()},
     )
     if len(points) > _MOST_ROWS:
         page.text("The other points are in points.csv.")
@@ -65,15 +80,22 @@ def _at_the_start(sweep: Sweep) -> str:
     return " at the start" if "r0_after_events" in sweep.points else ""
 
 
-def _thresholds(sweep: Sweep) -> dict[str, tuple[str, str]]:
-    """Return the label and colour of each, by column."""
+def _thresholds(sweep: Sweep) -> dict[str, dict[str, Any]]:
+    """Return the label, colour and dash of each, by column."""
     first = _at_the_start(sweep)
-    return {
-        "r0": (f"R0 = 1{first}", BLACK),
-        "r_star": (f"R* = 1{first}", ORANGE),
-        "r0_after_events": ("R0 = 1 after the events", GREEN),
-        "r_star_after_events": ("R* = 1 after the events", PURPLE),
+    looks = {
+        "r0": (f"R0 = 1{first}", BLACK, (0, (1, 1.5))),
+        "r_star": (f"R* = 1{first}", ORANGE, (0, (7, 2))),
+        "r0_after_events": ("R0 = 1 after the events", GREEN, (0, (4, 1.5, 1, 1.5, 1, 1.5))),
+        "r_star_after_events": ("R* = 1 after the events", PURPLE, (0, (2.5, 2.5))),
     }
+    keys = ("label", "color", "linestyle")
+    return {column: dict(zip(keys, look, strict=True)) for column, look in looks.items()}
+
+
+def _theories(sweep: Sweep) -> list[Curve]:
+    found = [POOLED_ODE, HOUSEHOLD_ODE] if "household_ode" in sweep.points else [ODE]
+    return [each for each in found if sweep.points[each.column].notna().any()]
 
 
 def _what(scenario: Scenario) -> str:
@@ -91,14 +113,7 @@ def _varies_size(sweep: Sweep) -> bool:
 
 
 def _outcome_label(sweep: Sweep) -> str:
-    return _what(sweep.scenario) + " (% of size)" * _varies_size(sweep)
-
-
-def _axis_label(scenario: Scenario, name: str) -> str:
-    if (parameter := scenario.model.parameters.get(name)) is None:
-        return "People at the start"
-    unit = f" ({parameter.unit})" if parameter.unit else ""
-    return f"{name}: {parameter.meaning}{unit}" if parameter.meaning else f"{name}{unit}"
+    return f"{_what(sweep.scenario)} ({'% of size' if _varies_size(sweep) else 'number'})"
 
 
 def _is_geometric(values: list[float]) -> bool:
@@ -113,35 +128,62 @@ def _range(values: list[float]) -> Range:
     return Range(values[0], values[-1], _is_geometric(values))
 
 
+def _add_response(page: Page, sweep: Sweep) -> None:
+    [name], scenario, (figure, axes) = sweep.grid, sweep.scenario, drawing.column()
+    _draw_runs(axes, sweep, joined=True)
+    _mark_thresholds(axes, sweep)
+    drawing.finish(figure, wording.parameter_axis(scenario.model, name), _outcome_label(sweep))
+    caption = f"{_what(scenario)} after {wording.duration(scenario)}, against {name}. "
+    if scenario.replicates == 1:
+        caption += "Each dot is a single run."
+    else:
+        caption += (
+            f"Dots are means of {scenario.replicates:,} runs with 95% confidence intervals, and "
+            "the band holds the middle 95% of the runs."
+        )
+    if _theories(sweep):
+        caption += " Broken lines join the values that theory gives at the same time."
+    if any(sweep.thresholds.values()):
+        caption += " A vertical line marks where a reproduction number is 1."
+    page.figure("response", figure, caption)
+
+
+def _draw_runs(axes: Axes, sweep: Sweep, *, joined: bool) -> None:
+    [name], points = sweep.grid, sweep.points
+    counts = _scaled(sweep, points, ["q025", "q975", "mean", "low", "high", "ode", "household_ode"])
+    x, has_spread = points[name], sweep.scenario.replicates > 1
+    if has_spread:
+        axes.fill_between(x, counts["q025"], counts["q975"], **BAND, label=MIDDLE)
+    label = "Mean of runs" if has_spread else "One run"
+    drawing.with_intervals(axes, x, counts[["mean", "low", "high"]], label=label)
+    for theory in _theories(sweep):
+        look = theory.points if joined else theory.points | {"linestyle": ""}
+        axes.plot(x, counts[theory.column], **look)
+
+
+def _mark_thresholds(axes: Axes, sweep: Sweep) -> None:
+    [values] = sweep.grid.values()
+    drawing.scale_for(axes, _range(values))
+    for column, crossings in sweep.thresholds.items():
+        for crossing in crossings:
+            axes.axvline(crossing, lw=1.2, **_thresholds(sweep)[column])
+
+
 def _bifurcation(sweep: Sweep) -> Figure:
-    [(name, values)], points = sweep.grid.items(), sweep.points
+    [name], points = sweep.grid, sweep.points
     has_extinction = points["extinct"].notna().any()
     figure, panels = drawing.panels(1 + has_extinction, height=3.6)
-    axes, x = panels[0], points[name]
-    _draw_branches(axes, sweep)
-    counts = _scaled(sweep, points, ["q025", "q975", "mean", "low", "high", "ode", "household_ode"])
-    axes.fill_between(
-        x, counts["q025"], counts["q975"], color=BLUE, alpha=0.15, lw=0, label="Middle 95% of runs"
-    )
-    drawing.with_intervals(axes, x, counts[["mean", "low", "high"]], label="Runs")
-    pooled = "Pooled ODE" if "household_ode" in points else "ODE"
-    axes.plot(x, counts["ode"], "x", color=BLACK, markersize=5, label=pooled)
-    if "household_ode" in points:
-        axes.plot(
-            x, counts["household_ode"], "D", color=ORANGE, markersize=4, label="Household ODE"
-        )
-    drawing.label(axes, _axis_label(sweep.scenario, name), _outcome_label(sweep))
+    across = wording.parameter_axis(sweep.scenario.model, name)
+    _draw_branches(panels[0], sweep)
+    _draw_runs(panels[0], sweep, joined=False)
+    drawing.label(panels[0], across, _outcome_label(sweep))
     if has_extinction:
         shares = 100 * points[["extinct", "extinct_low", "extinct_high"]]
-        drawing.with_intervals(panels[1], x, shares)
+        drawing.with_intervals(panels[1], points[name], shares)
         panels[1].set_ylim(-3, 103)
-        drawing.label(panels[1], _axis_label(sweep.scenario, name), "Runs without infection (%)")
+        drawing.label(panels[1], across, "Runs without infection (%)")
     for each in panels:
-        drawing.scale_for(each, _range(values))
-        for column, crossings in sweep.thresholds.items():
-            words, colour = _thresholds(sweep)[column]
-            for crossing in crossings:
-                each.axvline(crossing, color=colour, linestyle=":", lw=1.2, label=words)
+        _mark_thresholds(each, sweep)
     drawing.shared_legend(figure, columns=3 if _at_the_start(sweep) else 4)
     return figure
 
@@ -160,6 +202,50 @@ def _draw_branches(axes: Axes, sweep: Sweep) -> None:
         axes.plot(curve, "-" if stable else "--", marker=marker, color=GREY, lw=1.4, label=words)
 
 
+def _add_surface(page: Page, sweep: Sweep) -> None:
+    (across, xs), (up, ys) = sweep.grid.items()
+    scenario, (figure, axes) = sweep.scenario, drawing.column(3)
+    means = _scaled(sweep, sweep.points, ["mean"])["mean"]
+    shades = ListedColormap(colormaps["Blues"](np.linspace(0, 0.75)))  # lines show on all of these
+    mesh = axes.pcolormesh(
+        _edges(xs), _edges(ys), _laid_out(sweep, means), cmap=shades, vmin=0, vmax=means.max() or 1
+    )
+    bar = figure.colorbar(mesh)
+    bar.set_label(drawing.literal(_outcome_label(sweep)), fontsize=8)
+    bar.ax.tick_params(labelsize=8)
+    keys = _draw_contours([axes], sweep)
+    drawing.scale_for(axes, _range(xs), _range(ys))
+    labels = [wording.parameter_axis(scenario.model, name) for name in (across, up)]
+    drawing.finish(figure, labels[0], labels[1], keys)
+    caption = (
+        f"{_what(scenario)} after {wording.duration(scenario)}, against {across} and {up}. Each "
+        f"cell is the mean of {wording.runs(scenario.replicates)}."
+    )
+    if keys:
+        caption += " A line marks where a reproduction number is 1, interpolated between the cells."
+    page.figure("response", figure, caption)
+
+
+def _laid_out(sweep: Sweep, values: "pd.Series[float]") -> Array:
+    (across, xs), (up, ys) = sweep.grid.items()
+    table = values.set_axis(pd.MultiIndex.from_frame(sweep.points[[up, across]])).unstack()
+    grid: Array = table.reindex(index=ys, columns=xs).to_numpy(float)
+    return grid
+
+
+def _draw_contours(panels: list[Axes], sweep: Sweep) -> list[Artist]:
+    """Draw where each reproduction number is 1, and return the legend's keys."""
+    (xs, ys), points, keys = sweep.grid.values(), sweep.points, list[Artist]()
+    for column, look in _thresholds(sweep).items():
+        if column in points and points[column].min() < 1 < points[column].max():
+            logs = np.log(_laid_out(sweep, points[column]).clip(1e-6, 1e6))
+            style = {"colors": look["color"], "linestyles": [look["linestyle"]], "linewidths": 1.6}
+            for axes in panels:
+                axes.contour(xs, ys, logs, levels=[0], **style)
+            keys.append(Line2D([], [], **look))
+    return keys
+
+
 def _maps(sweep: Sweep) -> Figure:
     (across, xs), (up, ys) = sweep.grid.items()
     points, by_houses = sweep.points, "household_ode" in sweep.points
@@ -172,13 +258,7 @@ def _maps(sweep: Sweep) -> Figure:
     figure, panels = drawing.panels(
         len(counts) + len(verdicts) + 1, columns=len(counts), height=3.1
     )
-    edges = _edges(xs), _edges(ys)
-
-    def laid_out(values: "pd.Series[float]") -> Array:
-        table = values.set_axis(pd.MultiIndex.from_frame(points[[up, across]])).unstack()
-        grid: Array = table.reindex(index=ys, columns=xs).to_numpy(float)
-        return grid
-
+    edges, laid_out = (_edges(xs), _edges(ys)), partial(_laid_out, sweep)
     levels = _scaled(sweep, points, list(counts))
     most = 1.25 * levels.max().max() or 1
     for axes, column in zip(panels, counts, strict=False):
@@ -194,12 +274,7 @@ def _maps(sweep: Sweep) -> Figure:
         axes.pcolormesh(*edges, laid_out(points[column].map(codes)), cmap=colours, vmin=0, vmax=2)
 
     keys: list[Artist] = [Patch(color=c, label=f"Verdict: {v}") for v, c in _VERDICTS.items()]
-    for column, (words, colour) in _thresholds(sweep).items():
-        if column in points and points[column].min() < 1 < points[column].max():
-            logs = np.log(laid_out(points[column]).clip(1e-6, 1e6))
-            for axes in panels:
-                axes.contour(xs, ys, logs, levels=[0], colors=colour, linewidths=1.6)
-            keys.append(Line2D([], [], color=colour, label=words))
+    keys += _draw_contours(panels, sweep)
     titles = [*counts.values(), "Runs without infection"]
     titles += [f"{name}: verdict" for name in verdicts.values()]
     for axes, title in zip(panels, titles, strict=True):

@@ -54,7 +54,7 @@ def quoted(text: object, limit: int = 60) -> str:
 
 
 def uncounted(variable: str) -> InputError:
-    return InputError(f'Steady bugs leave {variable} uncounted: set steady to "off".')
+    return InputError(f'Quasi-steady bugs leave {variable} uncounted: set steady to "off".')
 
 
 def check_known(what: str, names: Iterable[object], known: Collection[str]) -> None:

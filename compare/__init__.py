@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from compare.persistence.extinctions import extinction
     from compare.persistence.thresholds import threshold
     from compare.programmes.appraisal import averted
-    from compare.reports import report
+    from compare.reports import plot, report
     from compare.uncertainty.calibration import calibrate
     from compare.uncertainty.sensitivities import sensitivity
     from compare.uncertainty.sweeps import sweep
@@ -24,6 +24,7 @@ __all__ = [
     "extinction",
     "ladder",
     "means",
+    "plot",
     "report",
     "sensitivity",
     "sweep",

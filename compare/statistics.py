@@ -9,6 +9,7 @@ from scipy import special
 
 from chagas import round_off
 from chagas.lazy import defer_imports
+from chagas.notices import method
 from deterministic.numerics import Array, single_threaded
 
 if TYPE_CHECKING:
@@ -106,8 +107,10 @@ def chance_note(what: str, share: Estimate) -> list[str]:
     if math.isnan(share.value):
         return []
     return [
-        f"Of the variance in {what}, {share:.0%} is chance. The rest is ignorance: it would go if "
-        "the uncertain parameters were known."
+        method(
+            f"Of the variance in {what}, {share:.0%} is stochastic variation. The rest is "
+            "parameter uncertainty: it would go if the uncertain parameters were known."
+        )
     ]
 
 

@@ -38,11 +38,11 @@ class Source:
     engine: Annotated[
         str | None, text("--engine", "agents|counts", "Mesa agents, or compiled counts.")
     ] = None
-    leap: Annotated[
-        str | None, text("--leap", "TIME|off", "Step of the approximation, or off.")
-    ] = None
+    leap: Annotated[str | None, text("--leap", "TIME|off", "The step of tau-leaping, or off.")] = (
+        None
+    )
     steady: Annotated[
-        str | None, text("--steady", "auto|on|off", "Hold uninfected bugs at their mean number.")
+        str | None, text("--steady", "auto|on|off", "Hold uninfected bugs at quasi-steady state.")
     ] = None
 
 
@@ -59,6 +59,7 @@ class Output:
     out: Annotated[Path | None, text("--out", "DIR", "The folder to write to.")] = None
     force: Annotated[bool, Option("--force", help="Replace another run in that folder.")] = False
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
+    verbose: Annotated[bool, Option("--verbose", help="Print every note in full.")] = False
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:

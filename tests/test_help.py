@@ -16,7 +16,8 @@ from tests.support import sis
 PACKAGES = {
     "chagas": None,
     "deterministic": None,
-    "abm": ["simulate", "open_ensemble", "FailedReplicates"],
+    "abm": None,
+    "compare": None,
 }
 SYMPY_FUNCTIONS = {"chagas.minimum", "chagas.maximum", "chagas.ratio"}  # they have no signature
 

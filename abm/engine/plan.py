@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from abm.engine.steady import NoSteadyLevel, SteadyBugs, steady_bugs
 from abm.engine.workload import ExpectedWorkload, foresee
 from chagas import language, units
 from chagas.errors import InputError, quoted
+from chagas.notices import EXACT, TAU_LEAPING, approximation, method
 from chagas.scenarios import Scenario
 from deterministic import dynamics, invasion
 from deterministic.analysis import ageing_notes, start_notes
@@ -109,37 +110,42 @@ class SimulationPlan:
     @property
     def notes(self) -> list[str]:
         """What every output must say of how it was computed."""
-        scenario, unit = self.scenario, self.scenario.model.time_unit
+        scenario = self.scenario
         if self.steady:
             notes = self.steady.notes
         elif self.step is None:
-            notes = ["No leaping: every event was simulated exactly."]
+            notes = [EXACT]
             if scenario.steady == "on":
                 notes.append(
-                    'Steady bugs were not used, since leap is "off": to have them, set leap too.'
+                    'Quasi-steady bugs were not used, since leap is "off": to have them, set leap '
+                    "too."
                 )
         else:
-            notes = [
-                "Leaping was used, which is an approximation: flows among abundant populations "
-                f"advanced in steps of up to {units.describe(self.step, unit)}."
-            ]
-            if scenario.leap and self.step < scenario.leap:
-                cause = (
-                    "would let small errors grow until they shift the mean"
-                    if self.workload.shortened_for_error
-                    else "is too long for the model's fastest rate"
-                )
-                notes.append(
-                    f"The leap was shortened from {units.describe(scenario.leap, unit)}, which "
-                    f"{cause}."
-                )
-            if self.workload.is_partial:
-                notes.append(
-                    "The error of leaping could not be foreseen, since the ODE does not reach the "
-                    'end: check the results with leap = "off".'
-                )
+            notes = list(self._leaping_notes(self.step))
         ages = ageing_notes(scenario) if scenario.engine == "agents" else []
         return notes + start_notes(scenario) + ages
+
+    def _leaping_notes(self, step: float) -> Iterator[str]:
+        asked, unit = self.scenario.leap, self.scenario.model.time_unit
+        yield approximation(
+            TAU_LEAPING,
+            "Tau-leaping was used, which is an approximation: flows among abundant populations "
+            f"advanced in steps of up to {units.describe(step, unit)}.",
+        )
+        if asked and step < asked:
+            cause = (
+                "would let small errors grow until they shift the mean"
+                if self.workload.shortened_for_error
+                else "is too long for the model's fastest rate"
+            )
+            yield method(
+                f"The leap was shortened from {units.describe(asked, unit)}, which {cause}."
+            )
+        if self.workload.is_partial:
+            yield (
+                "The error of tau-leaping could not be foreseen, since the ODE does not reach the "
+                'end: check the results with leap = "off".'
+            )
 
     @property
     def left_out(self) -> list[str]:

@@ -23,6 +23,7 @@ from abm.ensembles.resuming import SavedWork
 from abm.ensembles.running import Running, runner_for
 from abm.ensembles.workers import cores_for
 from chagas import InputError, Scenario, limits
+from chagas.notices import STEADY_BUGS, TAU_LEAPING, approximation
 from chagas.scenarios import defining_text, with_set
 
 Floats = NDArray[np.float64]
@@ -227,8 +228,16 @@ def method_notes(plan: SimulationPlan) -> list[str]:
     if plan.steady:
         return [
             *plan.notes,
-            "Steady bugs were judged at the scenario's own values, not each set's.",
+            approximation(
+                STEADY_BUGS,
+                "Quasi-steady bugs were judged at the scenario's own values, not each set's.",
+            ),
         ]
     if plan.step is None:
         return plan.notes
-    return ["Leaping was used, which is an approximation. Each set has the step that it needs."]
+    return [
+        approximation(
+            TAU_LEAPING,
+            "Tau-leaping was used, which is an approximation. Each set has the step that it needs.",
+        )
+    ]

@@ -216,7 +216,7 @@ class EnsembleRun:
             notes += agents.idle_decisions(self.scenario, classes.values())
         if self.runner.plan.steady and self.runner.classes:
             notes.append(
-                "Warning: agent classes and reporters cannot count steady bugs, and nothing that "
+                "Agent classes and reporters cannot count quasi-steady bugs, and nothing that "
                 "they do changes the bugs' level."
             )
         if self.scenario.uncertain and kept:  # a draw that fails ends no study

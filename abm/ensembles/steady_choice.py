@@ -11,7 +11,7 @@ from abm.engine import NoSteadyLevel, SimulationPlan, steady_bugs
 from abm.ensembles.checkpoints import of_format_1
 from abm.ensembles.jobs import BatchRunner
 from abm.ensembles.running import Running, has_own_agents
-from chagas import InputError, Scenario
+from chagas import InputError, Scenario, notices
 from chagas.errors import TheoryError
 
 _Part = tuple[Scenario, float]  # with the number of cases at which its runs are established
@@ -40,7 +40,7 @@ def choose_steady(
     if has_own_agents(running):
         return _declined("agent classes of your own may count the bugs, or change them")
     if _began_in_format_1(parts, running):
-        reason = "the study was saved in format 1, and goes on with leaping as it began"
+        reason = "the study was saved in format 1, and goes on with tau-leaping as it began"
         return _declined(reason)._replace(began_with_leaping=True)
     try:
         for case in cases:
@@ -51,18 +51,23 @@ def choose_steady(
     except TheoryError:
         return _declined("the bugs' level could not be computed")
     if not _is_quicker(parts):
-        return _declined("so many events would stay exact that leaping is quicker")
-    note = f'Steady bugs were chosen, since {steady_bugs(first).grounds}. steady = "off" leaps.'
-    return SteadyChoice(True, [note])
+        return _declined("so many events would stay exact that tau-leaping is quicker")
+    note = (
+        f"Quasi-steady bugs were chosen, since {steady_bugs(first).grounds}. For tau-leaping "
+        'instead, set steady = "off".'
+    )
+    return SteadyChoice(True, [notices.method(note)])
 
 
 def steady_notes(runs: xr.Dataset) -> list[str]:
     """Return the notes of runs that held their bugs, for a study that passes on no others."""
-    return str(runs.attrs["notes"]).splitlines() if runs.attrs["steady"] == "on" else []
+    return [*notices.from_attributes(runs.attrs)] if runs.attrs["steady"] == "on" else []
 
 
 def _declined(reason: str) -> SteadyChoice:
-    return SteadyChoice(False, [f"Steady bugs were not used, since {reason}."])
+    return SteadyChoice(
+        False, [notices.method(f"Quasi-steady bugs were not used, since {reason}.")]
+    )
 
 
 def _exactness(scenario: Scenario) -> list[str]:

@@ -22,6 +22,7 @@ from abm.ensembles.ensemble_files import DIGEST, put_in_place, verified_dataset
 from abm.ensembles.hdf5_streams import DeferredErrorStream, write_hdf5
 from abm.ensembles.jobs import Batch, BatchRunner
 from abm.ensembles.parameter_sets import method_notes
+from chagas import notices
 from chagas.files import replacing
 from chagas.scenarios import (
     Label,
@@ -201,5 +202,5 @@ def attributes(plan: SimulationPlan, notes: list[str]) -> dict[str, Any]:
         "steady": "on" if plan.steady else "off",
         **({"left_out": "\n".join(plan.left_out)} if plan.left_out else {}),
         "time_unit": scenario.model.time_unit,
-        "notes": "\n".join([*methods, *notes]),
+        **notices.as_attributes([*methods, *notes]),
     }

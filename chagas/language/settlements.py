@@ -28,7 +28,7 @@ def add_houses(model: Model, *, house_size: float = 5, equal: bool = False) -> N
     add("house_size", house_size, "people", "mean residents of a generated house", 1, 1e13)
     add("spacing", 50, "m", "distance between generated houses", 0, 1e6)
     add("infested", 0.5, "", "share of houses that suit bugs, without a survey", 0, 1)
-    add("sound_room", 0.002, "", "room for bugs in other houses, relative to those", 1e-6, 1)
+    add("sound_room", 0.002, "", "carrying capacity of other houses, relative to those", 1e-6, 1)
     add("reach", 100, "m", "distance at which a move succeeds with chance 1/e", 1e-6, 1e9)
     add("layout_seed", 0, "", "seed of the houses, which all replicates share", 0, 1e15)
     model.option("moves", ["near", "anywhere"], "where one who leaves a house may arrive")

@@ -3,6 +3,7 @@
 from chagas.scenarios.amounts import dimension_of
 from chagas.scenarios.derived import drawn, held_fixed, own_seed, seeded, with_posterior, with_set
 from chagas.scenarios.labels import (
+    CASES,
     Label,
     attributes_by_name,
     in_years,
@@ -20,6 +21,7 @@ from chagas.scenarios.values import whole
 from chagas.scenarios.writing import defining_text
 
 __all__ = [
+    "CASES",
     "HEALTH",
     "HOUSES",
     "PEOPLE",

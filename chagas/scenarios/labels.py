@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import xarray as xr
 defer_imports(__name__)
 
+CASES = "infected people"
+
 _UNIT_NOT_GIVEN = "unit not given"
 _PURE_NUMBER = "1"  # as the CF conventions write it
 _INDICES = {"replicate": "Replicate", "house": "House"}
@@ -29,6 +31,7 @@ _READ_AS_TIMEDELTA = {
 class Label(NamedTuple):
     long_name: str
     units: str
+    part_of: str = ""  # the total that it is one of the terms of
 
     @property
     def attributes(self) -> dict[str, str]:
@@ -36,7 +39,8 @@ class Label(NamedTuple):
         unit = self.units.replace("since", "after")
         if unit in _READ_AS_TIMEDELTA:
             unit = unit.removesuffix("s")
-        return {"long_name": self.long_name, "units": unit}
+        total = {"part_of": self.part_of} if self.part_of else {}
+        return {"long_name": self.long_name, "units": unit, **total}
 
     def qualified(self, words: str) -> Label:
         return Label(f"{self.long_name}, {words}", self.units)
@@ -46,6 +50,7 @@ def labels_of(scenario: Scenario) -> dict[str, Label]:
     """Return the label of each variable that an ensemble or an ODE's solution may hold."""
     model = scenario.model
     own = {name: Label(model.labels[name] or name, _unit(model, name)) for name in model.variables}
+    own |= {name: own[name]._replace(part_of=CASES) for name in model.case_compartments}
     endings = {
         "by_house": "in each patch" if scenario.is_line else "in each house",
         "ode": "by the pooled ODE" if model.layout and not scenario.is_line else "by the ODE",

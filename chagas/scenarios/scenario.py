@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from chagas import language, units
+from chagas import language, results, units
 from chagas.errors import InputError, unknown
 from chagas.language import (
     Expr,
@@ -85,6 +85,9 @@ class Scenario:
             f"<Scenario {self.model.name!r}: {self.size:,} people, {self.duration:g} "
             f"{self.model.time_unit}s, {dict(self.overrides)}>"
         )
+
+    def _repr_html_(self) -> str:
+        return results.as_html(self)
 
     @functools.cached_property
     def parameters(self) -> dict[str, float]:

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from chagas import Model, Scenario
+from chagas.notices import method
 from compare import statistics
 from compare.agreement.summaries import Summary
 from compare.statistics import Estimate
@@ -39,9 +40,11 @@ def notes(scenario: Scenario, ensemble: xr.Dataset, summary: Summary) -> list[st
     what = "infected people" if model.case_compartments else first
     found += statistics.chance_note(f"{what} at the end", _chance(ensemble, names))
     found.append(
-        f"Each run drew its own {', '.join(scenario.uncertain.names)}, and is held against the ODE "
-        "for those values. The curve is the mean of those ODEs. R0 is at the values under "
-        "[parameters]."
+        method(
+            f"Each run drew its own {', '.join(scenario.uncertain.names)}, and is held against the "
+            "ODE for those values. The curve is the mean of those ODEs. R0 is at the values under "
+            "[parameters]."
+        )
     )
     if scenario.has_households and f"{first}_household_ode" not in ensemble:
         found.append(

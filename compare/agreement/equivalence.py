@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 import deterministic
-from chagas import InputError, Scenario
+from chagas import InputError, Scenario, notices
+from chagas.results import Result
 from compare import statistics
 from compare.agreement import drawn_runs, gap_notes, verdicts
-from compare.agreement.households import HouseholdCheck, check_households
+from compare.agreement.cases import Cases, check_cases
+from compare.agreement.households import HouseholdCheck, check_households, household_ode
 from compare.agreement.summaries import drawn_names, mean_by_house, summarise
 from compare.agreement.verdicts import (
     TOLERANCE,
@@ -29,11 +31,12 @@ from deterministic.numerics import Array
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Result):
     """The verdict, and the figures behind it.
 
     `table` has a row for each time and variable: the ensemble's mean, sd and quantiles, the ODE,
     the simultaneous band for mean minus ODE, the survivors' mean, and the linear noise's sd.
+    `cases` has the same for all the infected people together.
     """
 
     scenario: Scenario
@@ -50,13 +53,12 @@ class Comparison:
     front_speed: Estimate | None  # on a line of patches
     households: HouseholdCheck | None = None  # its curve and band are in `table`, as `household_…`
     chance: pd.DataFrame | None = None  # with uncertain parameters: chance's share, at the end
+    cases: Cases | None = None
+    tolerance: float = TOLERANCE
 
     @property
     def household_verdict(self) -> Verdict | None:
         return self.households.verdict if self.households else None
-
-    def __str__(self) -> str:
-        return "\n".join([f"{self.verdicts}: {self.headline}", *self.notes])
 
     @property
     def verdicts(self) -> str:
@@ -91,9 +93,14 @@ class Comparison:
 def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERANCE) -> Comparison:
     """Test whether the ensemble's mean stays near the scenario's ODE at all recorded times.
 
-    `tolerance` is a share of each variable's peak in the ODE, and at least half an individual.
     With households, the mean is held against the household ODE too. With uncertain parameters,
     each run is held against the ODE of its own, and the table's `ode` is the mean of those.
+
+    Args:
+        scenario: The scenario that was simulated.
+        ensemble: Its runs, from `abm.simulate` or `abm.open_ensemble`.
+        tolerance: The gap allowed, as a share of each variable's peak in the ODE. It is never less
+            than half an individual.
     """
     check_tolerance(tolerance)
     model, times, replicates = scenario.model, scenario.times, ensemble.sizes["replicate"]
@@ -119,28 +126,29 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERA
 
     overall, needed = verdicts.overall(checks)
     headline = verdicts.headline(model, checks, replicates, tolerance)
-    households = None
+    households, theories = None, {"": ode}
     if scenario.has_households:
-        households = check_households(scenario, ensemble, summary, checks, tolerance)
+        by_houses = theories["household_"] = household_ode(scenario, theory_notes)
+        households = check_households(scenario, ensemble, summary, by_houses, checks, tolerance)
         headline = households.headline or headline
         theory_notes += households.notes
     if not checks:
         overall = "inconclusive"
     if not checks and not (households and households.verdict):
-        headline = (
-            f"The runs are finished, but there is no ODE to check them by. {theory_notes.pop(0)}"
-        )
+        headline = f"The runs are finished, but there is no ODE to check them by. {theory_notes[0]}"
     if ensemble.attrs.get("failed") and not scenario.uncertain:
         overall, needed = "inconclusive", None
         headline = "Some replicates failed, so those that remain may be a biased sample."
         if households and households.verdict:
             households = dataclasses.replace(households, verdict="inconclusive")
+    if cases := check_cases(model, ensemble, theories, tolerance):
+        headline = f"{cases.sentence} {headline}"
     knows_the_infected = model.infected.states and not unlisted_carriers(scenario)
     extinct = float(1 - summary.surviving[-1]) if knows_the_infected else None
     notes, r0 = [], None
     if knows_the_infected and checks:
         notes += gap_notes.causes(scenario, overall == "differs", summary.tables, summary.surviving)
-    notes += theory_notes + str(ensemble.attrs.get("notes", "")).splitlines()
+    notes += theory_notes + notices.from_attributes(ensemble.attrs)
     notes += gap_notes.leaping(ensemble.attrs.get("leap_error", 0.0), tolerance)
     with analysis.noting_failure(notes):
         notes += analysis.r0_notes(scenario)
@@ -164,11 +172,13 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERA
         extinct_share=extinct,
         r0=r0,
         headline=headline,
-        notes=list(dict.fromkeys(notes)),
+        notes=[*notices.once(notes)],
         by_house=by_house,
         front_speed=_front_speed(scenario, ensemble) if scenario.is_line and by_house else None,
         households=households,
         chance=chance,
+        cases=cases,
+        tolerance=tolerance,
     )
 
 
@@ -188,9 +198,8 @@ def _theory(scenario: Scenario, notes: list[str]) -> tuple[xr.Dataset, dict[str,
         if reason is None and deepest_trough(scenario):
             reason = "the ODE passes through a trough in which the runs lose the infection"
         if reason:
-            notes.append(
-                f"The spread is not checked against the linear noise approximation: {reason}."
-            )
+            text = f"The spread is not checked against the linear noise approximation: {reason}."
+            notes.append(notices.method(text))
         else:
             with np.errstate(over="raise", invalid="raise"):
                 linear = {

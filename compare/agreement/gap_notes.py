@@ -3,6 +3,8 @@
 import pandas as pd
 
 from chagas import Scenario
+from chagas.notices import finding
+from chagas.wording import percent, significant
 from deterministic.numerics import Array
 
 ENDED = 0.5  # infected individuals: with fewer, an ODE's infection has ended
@@ -13,8 +15,8 @@ def leaping(error: float, tolerance: float) -> list[str]:
     if error <= tolerance / 10:
         return []
     return [
-        f"Leaping may shift a mean by up to {100 * error:.2g}% of its peak, which is over a tenth "
-        "of the tolerance: use a shorter leap."
+        f"Tau-leaping may shift a mean by up to {100 * error:.2g}% of its peak, which is over a "
+        "tenth of the tolerance: use a shorter leap."
     ]
 
 
@@ -22,26 +24,25 @@ def causes(
     scenario: Scenario, differs: bool, tables: dict[str, pd.DataFrame], surviving: Array
 ) -> list[str]:
     """Say what extinction has to do with the gap."""
-    model, notes = scenario.model, []
+    model, notes = scenario.model, list[str]()
     if not model.infected_compartments:
         return []
     names = model.case_compartments or model.infected_compartments
     cases: pd.DataFrame = sum(tables[name][["mean", "survivors_mean", "ode"]] for name in names)
-    mean, survivors, ode = cases.iloc[-1]
+    survivors = cases["survivors_mean"].iloc[-1]
     if surviving[-1] < surviving.max():
         left_in_ode = sum(tables[name]["ode"].iloc[-1] for name in model.infected_compartments)
         beside = "as in the ODE" if left_in_ode < ENDED else "which the ODE cannot do"
-        note = f"Infection had died out in {1 - surviving[-1]:.1%} of runs by the end, {beside}."
+        note = (
+            f"Infection had died out in {percent(1 - surviving[-1])} of runs by the end, {beside}."
+        )
         if surviving[-1]:
-            note += (
-                f" The survivors then had a mean of {survivors:.4g} infected, against {mean:.4g} "
-                f"in all runs and {ode:.4g} in the ODE."
-            )
+            note += f" The other runs then had a mean of {significant(survivors)} infected."
         worst = int((cases["ode"] - cases["mean"]).abs().argmax())
         all_runs, left, theory = cases.iloc[worst]
         if differs and theory > all_runs and surviving[worst] < surviving.max():
             share = (left - all_runs) / (theory - all_runs) if surviving[worst] else 1.0
             extent = "the gap" if share >= 0.9 else f"about {share:.0%} of the largest gap"
             note += f" Early extinction explains {extent}."
-        notes.append(note)
+        notes.append(finding(note))
     return notes

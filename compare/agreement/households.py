@@ -50,18 +50,25 @@ class HouseholdCheck:
         }
 
 
+def household_ode(scenario: Scenario, notes: list[str]) -> xr.Dataset:
+    """Return it, or an empty Dataset if it fails, or if each run has its own."""
+    ode = xr.Dataset()
+    if not scenario.uncertain:
+        with analysis.noting_failure(notes):
+            ode = households.solve(scenario)
+            notes += households.path_notes(scenario)
+    return ode
+
+
 def check_households(
     scenario: Scenario,
     ensemble: xr.Dataset,
     summary: Summary,
+    ode: xr.Dataset,
     pooled: Mapping[str, VariableCheck],
     tolerance: float,
 ) -> HouseholdCheck:
-    ode, r_star, notes = xr.Dataset(), None, list[str]()
-    if not scenario.uncertain:  # or each run has its own
-        with analysis.noting_failure(notes):
-            ode = households.solve(scenario)
-            notes += households.path_notes(scenario)
+    r_star, notes = None, list[str]()
     with analysis.noting_failure(notes):
         r_star = households.r_star(scenario)
     checks = verdicts.check_variables(summary, ensemble, ode, tolerance, "household_")
@@ -74,7 +81,6 @@ def check_households(
     headline = " ".join(
         [
             *_which_to_trust(pooled, checks),
-            *_at_the_end(scenario, summary),
             verdicts.headline(scenario.model, checks, replicates, tolerance, "the household ODE"),
         ]
     )
@@ -105,18 +111,6 @@ def _which_to_trust(
         case "agrees", "agrees":
             return ["Both the pooled and the household ODE can be trusted here."]
     return ["The runs rule out neither the pooled nor the household ODE."]
-
-
-def _at_the_end(scenario: Scenario, summary: Summary) -> list[str]:
-    if not (names := scenario.model.case_compartments):
-        return []
-    columns = ["mean", "household_ode", "ode"]
-    mean, household, pooled = np.sum([summary.tables[n][columns].iloc[-1] for n in names], axis=0)
-    also = "" if np.isnan(pooled) else f" and {pooled:.4g} in the pooled one"
-    return [
-        f"At the end, {mean:.4g} people are infected in the runs, against {household:.4g} in the "
-        f"household ODE{also}."
-    ]
 
 
 def _clustering(scenario: Scenario, ensemble: xr.Dataset, *, with_theory: bool) -> pd.DataFrame:

@@ -3,7 +3,8 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
@@ -12,18 +13,38 @@ import xarray as xr
 
 import chagas
 import deterministic
-from abm.ensembles import Running, extinction_times, steady_notes
+from abm.ensembles import Running, extinction_times, steady_notes, with_running_options
 from chagas import InputError, Scenario
 from chagas.errors import TheoryError
 from chagas.language import Ladder
+from chagas.notices import method
 from chagas.scenarios import held_fixed, own_seed, seeded
 from compare import statistics
 from compare.statistics import Estimate
+from compare.tabular import TabularStudy, study_notes
 from deterministic import households, invasion
 
 _OF_HOUSES = ("small houses", "uneven room for bugs")  # both with moves to anywhere
 
 
+@dataclass(frozen=True)
+class LadderStudy(TabularStudy):
+    scenario: Scenario
+    table: pd.DataFrame
+    notes: list[str]
+
+    @property
+    def rung_names(self) -> list[str]:
+        """The rungs in words. The table keeps the names that scripts know them by."""
+        moves = self.scenario.options["moves"]
+        words = {
+            "households": "near neighbours" if moves == "near" else f"moves: {moves}",
+            _OF_HOUSES[1]: "uneven carrying capacity",
+        }
+        return [words.get(name, name) for name in self.table["rung"]]
+
+
+@with_running_options
 def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
     """Start where the ODE should hold, and turn on one more feature at each rung.
 
@@ -31,8 +52,12 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
     case's infection is gone by then. Each `change` is from the rung before; the first row
     is the pooled theory. The rungs that bring in houses also have the household theory's
     `household_prevalence` and `household_extinction`. Intervals are at 95%.
+
+    Args:
+        scenario: A model with houses that declares a ladder, such as `village`.
     """
-    rungs = _rungs(held_fixed(seeded(scenario)))
+    scenario = held_fixed(seeded(scenario))
+    rungs = _rungs(scenario)
     plain, one_case = rungs["one well-mixed house"], {_declared(scenario).first_case: 1}
     share = _prevalence_at_end(plain, deterministic.solve(plain))
     chance = invasion.extinct_at_end(chagas.scenario(plain, start=one_case))
@@ -64,8 +89,17 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
         before = now
         notes += steady_notes(runs)
     table = pd.DataFrame(rows).reindex(columns=list(rows[-1]))
-    table.attrs["notes"] = notes
-    return table
+    notes += map(method, _methods(table))
+    return LadderStudy(scenario, table, study_notes(scenario, table, notes)).as_table()
+
+
+def _methods(table: pd.DataFrame) -> Iterator[str]:
+    yield (
+        "In the first two rungs with houses, moves go anywhere. The rung that ladder.csv calls "
+        "households then makes them as the scenario does."
+    )
+    if table["engine"].iloc[-1] == "agents":
+        yield "The last rung runs on agents."
 
 
 def _declared(scenario: Scenario) -> Ladder:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
@@ -10,13 +11,22 @@ import pandas as pd
 import abm
 import chagas
 import deterministic
-from abm.ensembles import Running, steady_notes
+from abm.ensembles import Running, steady_notes, with_running_options
 from chagas import InputError, Scenario
 from chagas.scenarios import held_fixed, seeded
 from compare import statistics
 from compare.agreement.equivalence import verdict_on
+from compare.tabular import TabularStudy, study_notes
 
 
+@dataclass(frozen=True)
+class Convergence(TabularStudy):
+    scenario: Scenario
+    table: pd.DataFrame
+    notes: list[str]
+
+
+@with_running_options
 def convergence(
     scenario: Scenario, sizes: Sequence[int], **running: Unpack[Running]
 ) -> pd.DataFrame:
@@ -24,6 +34,10 @@ def convergence(
 
     `gap` is mean minus ODE in the infected people, and `sd` their spread, both averaged over
     time and given per person. Theory expects the gap to fall as 1/size and the sd as 1/√size.
+
+    Args:
+        scenario: The model and its settings.
+        sizes: The numbers of people to try. Each must scale the start to whole numbers.
     """
     scenario, model = held_fixed(seeded(scenario)), scenario.model
     names = model.case_compartments or list(model.compartments)[:1]
@@ -38,8 +52,7 @@ def convergence(
         rows.append((resized.size, verdict, *gap, sd, ensemble.attrs["leap"]))
         notes += steady_notes(ensemble)
     table = pd.DataFrame(rows, columns=["size", "verdict", "gap", "low", "high", "sd", "leap"])
-    table.attrs["notes"] = notes
-    return table
+    return Convergence(scenario, table, study_notes(scenario, table, notes)).as_table()
 
 
 def _resized(scenario: Scenario, size: int) -> Scenario:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from chagas import Model
+from chagas.wording import in_a_sentence
 from deterministic.numerics import Array
 
 Counts = NDArray[np.int64]
@@ -34,9 +35,32 @@ class Summary:
     surviving: Array  # the share of runs with any infection, by time
     scaled_squares: dict[str, Array]  # by variable: each run's mean of (deviation / expected sd)²
     own_theory: dict[tuple[str, str], OwnTheory]  # by variable, and "" or "household_"
+    terms: Mapping[str, Sequence[str]]  # by variable: those of the ensemble that it is the sum of
 
 
-def summarise(model: Model, ensemble: xr.Dataset, expected_sd: Mapping[str, Array]) -> Summary:
+def followed(model: Model) -> list[str]:
+    """Return the compartments whose sum an answer gives: by choice, the infected people."""
+    return model.case_compartments or model.infected_compartments or list(model.compartments)[:1]
+
+
+def followed_in_words(model: Model) -> str:
+    if model.case_compartments:
+        return "infected people"
+    if model.infected_compartments:
+        return "infected individuals"
+    [name] = followed(model)
+    return in_a_sentence(model.labels[name]) or name
+
+
+def summarise(
+    model: Model,
+    ensemble: xr.Dataset,
+    expected_sd: Mapping[str, Array],
+    sums: Mapping[str, Sequence[str]] | None = None,
+) -> Summary:
+    """Describe each variable, or else each of some `sums` of them."""
+    terms = sums or {name: [name] for name in model.variables}
+    terms = {name: each for name, each in terms.items() if all(map(ensemble.__contains__, each))}
     replicates, times = ensemble.sizes["replicate"], ensemble.sizes["time"]
     parts = defaultdict[str, list[pd.DataFrame]](list)
     surviving = np.zeros(times)
@@ -45,10 +69,10 @@ def summarise(model: Model, ensemble: xr.Dataset, expected_sd: Mapping[str, Arra
     for block in _blocks(times, replicates):
         alive = np.zeros((replicates, len(surviving[block])), dtype=bool)
         for name in model.infected_compartments:
-            alive |= _read(ensemble, name, block) > 0
+            alive |= _read(ensemble, [name], block) > 0
         surviving[block] = alive.mean(axis=0)
-        for name in filter(ensemble.__contains__, model.variables):
-            values = _read(ensemble, name, block)
+        for name in terms:
+            values = _read(ensemble, terms[name], block)
             parts[name].append(_describe(values, alive))
             if name in squares:
                 used = informative[name][block]
@@ -59,7 +83,8 @@ def summarise(model: Model, ensemble: xr.Dataset, expected_sd: Mapping[str, Arra
     for name, table in tables.items():
         table.insert(0, "time", ensemble["time"].to_numpy())
         table.insert(1, "variable", name)
-    return Summary(replicates, tables, surviving, squares, dict(_own_theory(model, ensemble)))
+    own_theory = dict(_own_theory(ensemble, terms)) if drawn_names(model, ensemble) else {}
+    return Summary(replicates, tables, surviving, squares, own_theory, terms)
 
 
 def drawn_names(model: Model, ensemble: xr.Dataset) -> list[str]:
@@ -69,16 +94,18 @@ def drawn_names(model: Model, ensemble: xr.Dataset) -> list[str]:
     ]
 
 
-def _own_theory(model: Model, ensemble: xr.Dataset) -> Iterator[tuple[tuple[str, str], OwnTheory]]:
-    names = model.variables if drawn_names(model, ensemble) else []
-    for name, prefix in itertools.product(names, ("", "household_")):
-        if (own := f"{name}_{prefix}ode") not in ensemble:
+def _own_theory(
+    ensemble: xr.Dataset, terms: Mapping[str, Sequence[str]]
+) -> Iterator[tuple[tuple[str, str], OwnTheory]]:
+    for name, prefix in itertools.product(terms, ("", "household_")):
+        own = [f"{each}_{prefix}ode" for each in terms[name]]
+        if not all(map(ensemble.__contains__, own)):
             continue
         solved, parts = ~np.isnan(_read(ensemble, own, slice(1))[:, 0]), []
         if not solved.any():
             continue
         for block in _blocks(ensemble.sizes["time"], len(solved)):
-            gaps = (_read(ensemble, name, block) - _read(ensemble, own, block))[solved]
+            gaps = (_read(ensemble, terms[name], block) - _read(ensemble, own, block))[solved]
             parts.append([gaps.mean(axis=0), gaps.std(axis=0, ddof=int(len(gaps) > 1))])
         gap, sd = np.hstack(parts)
         yield (name, prefix), OwnTheory(gap, sd, int(solved.sum()))
@@ -109,8 +136,9 @@ def _blocks(length: int, width: int) -> list[slice]:
     return [slice(first, first + step) for first in range(0, length, step)]
 
 
-def _read(ensemble: xr.Dataset, name: str, block: slice) -> Array:
-    return ensemble[name].isel(time=block).transpose("replicate", "time").to_numpy().astype(float)
+def _read(ensemble: xr.Dataset, terms: Sequence[str], block: slice) -> Array:
+    parts = (ensemble[name].isel(time=block).transpose("replicate", "time") for name in terms)
+    return sum((each.to_numpy() for each in parts), np.zeros(()))
 
 
 def _describe(values: Array, alive: np.ndarray) -> pd.DataFrame:

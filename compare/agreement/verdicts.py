@@ -1,7 +1,7 @@
 """Whether a mean is equivalent to a theory's curve, within a tolerance."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,6 +10,7 @@ import xarray as xr
 
 from chagas import InputError, Model
 from chagas.errors import first_few
+from chagas.wording import in_a_sentence
 from compare import statistics
 from compare.agreement.summaries import Summary
 from compare.statistics import Estimate
@@ -51,17 +52,17 @@ def check_variables(
     """
     checks = {}
     for name, table in summary.tables.items():
-        own = summary.own_theory.get((name, prefix))
-        if own is None and name not in theory:
+        own, terms = summary.own_theory.get((name, prefix)), summary.terms[name]
+        if own is None and not all(map(theory.__contains__, terms)):
             table[f"{prefix}ode"] = np.nan
             continue
-        runs, mean = _first_runs(ensemble[name]), table["mean"].to_numpy()
+        runs, mean = _first_runs(ensemble, terms), table["mean"].to_numpy()
         if own is None:
-            curve, sd = theory[name].to_numpy(), table["sd"].to_numpy()
-            replicates = summary.replicates
+            curve = np.sum([theory[each].to_numpy() for each in terms], axis=0)
+            sd, replicates = table["sd"].to_numpy(), summary.replicates
         else:
             curve, sd, replicates = mean - own.gap, own.sd, own.replicates
-            runs = runs - _first_runs(ensemble[f"{name}_{prefix}ode"])
+            runs = runs - _first_runs(ensemble, [f"{each}_{prefix}ode" for each in terms])
             runs = np.nan_to_num(runs - own.gap)
         table[f"{prefix}ode"] = curve
         half, gap = _half_width(sd, curve, runs, replicates), mean - curve
@@ -81,9 +82,9 @@ def check_variables(
     return checks
 
 
-def _first_runs(variable: xr.DataArray) -> Array:
-    sample = variable.isel(replicate=slice(_RUNS_FOR_CORRELATION))
-    return sample.transpose("replicate", "time").to_numpy()
+def _first_runs(ensemble: xr.Dataset, terms: Sequence[str]) -> Array:
+    parts = (ensemble[name].isel(replicate=slice(_RUNS_FOR_CORRELATION)) for name in terms)
+    return sum((each.transpose("replicate", "time").to_numpy() for each in parts), np.zeros(()))
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -161,11 +162,8 @@ def _spread(squares: Array | None) -> Estimate | None:
 def in_words(model: Model, checks: Mapping[str, VariableCheck], verdict: Verdict) -> str:
     """Name the variables that have a verdict: the first few, by their meanings."""
     names = [name for name, check in checks.items() if check.verdict == verdict]
-    words = [
-        f"{label[0].lower()}{label[1:]} ({name})" if (label := model.labels[name]) else name
-        for name in names
-    ]
-    return first_few(words)
+    labels = (in_a_sentence(model.labels[name]) for name in names)
+    return first_few([f"{a} ({b})" if a else b for a, b in zip(labels, names, strict=True)])
 
 
 def headline(

@@ -11,6 +11,7 @@ import xarray as xr
 import chagas
 from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial, about_the_draw, twin_of
 from chagas import Scenario
+from chagas.notices import finding, method
 from compare import statistics
 from compare.persistence import predictions
 from compare.persistence.aims import Aim, aimed, switched_at_0
@@ -78,21 +79,25 @@ def point_over_draws(study: Scenario, aim: Aim, runs: xr.Dataset) -> Point:
 def notes(
     study: Scenario, points: list[Point], vary: str | None, *, households: bool
 ) -> Iterator[str]:
-    aiming = f" Each has its own value of {vary}, which meets the aim; the table has their median."
-    yield (
+    yield method(
         f"Each run drew its own {', '.join(study.uncertain.names)}, and the theory is the mean of "
-        f"the runs' own.{aiming * (vary is not None)} A threshold that was not aimed at is for the "
-        "values under [parameters]."
+        "the runs' own. A threshold that was not aimed at is for the values under [parameters]."
     )
+    if vary is not None:
+        yield finding(
+            f"Each run has its own value of {vary}, which meets the aim; the table has the median."
+        )
     for point in points:
-        at = f" at {point.name}" * (len(points) > 1)
+        at = f" at {point.name}" if len(points) > 1 else ""
         yield from statistics.chance_note(f"whether infection dies out{at}", point.chance)
         own = point.runs["household_theory" if households else "theory"].to_numpy()
         if not np.isnan(own).any():
             low, high = np.quantile(own, [0.025, 0.975])
-            yield f"In 95% of the draws{at}, theory puts extinction at {low:.1%} to {high:.1%}."
+            yield method(
+                f"In 95% of the draws{at}, theory puts extinction at {low:.1%} to {high:.1%}."
+            )
     if doubted := sum(int(point.runs["doubted"].sum()) for point in points):
-        yield f'Warning: steady bugs may bias {doubted:,} of the runs: check with steady = "off".'
+        yield f'Quasi-steady bugs may bias {doubted:,} of the runs: check with steady = "off".'
     if study.has_households and not households:
         yield (
             "The houses' branching process takes seconds for each draw, and so was left out: "

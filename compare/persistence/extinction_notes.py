@@ -7,6 +7,8 @@ import numpy as np
 
 from chagas import units
 from chagas.lazy import defer_imports
+from chagas.notices import approximation, finding, method
+from chagas.wording import significant
 from compare.persistence.survival import Point, prevalence_in
 from deterministic import invasion
 from deterministic.equilibria import start_state
@@ -32,8 +34,12 @@ def _at(points: list[Point]) -> str:
     if any(point.r0_in_turn or point.r_star_in_turn for point in points):
         return f" at {'; '.join(point.name for point in points)}"
     r0, r_star = (", ".join(f"{getattr(p, name):.4g}" for p in points) for name in ("r0", "r_star"))
-    beside = "" if math.isnan(points[0].r_star) else f" (R* = {r_star})"
-    return "" if math.isnan(points[0].r0) else f" at R0 = {r0}{beside}"
+    beside = f" (R* = {r_star})" if math.isfinite(points[0].r_star) else ""
+    return f" at R0 = {r0}{beside}" if math.isfinite(points[0].r0) else ""
+
+
+def _in_points(gap: float) -> str:
+    return f"{significant(100 * gap, 2)} percentage points"
 
 
 def _against_both(points: list[Point]) -> str:
@@ -44,17 +50,15 @@ def _against_both(points: list[Point]) -> str:
 
     gap, pooled_gap = largest_gap("household_theory"), largest_gap("theory")
     if wrong := _disagreeing(points, "household_theory"):
-        text = (
-            f"The runs differ from the houses' branching process{_at(wrong)}, by up to {gap:.2g}."
-        )
+        text = f"The runs differ from household theory{_at(wrong)}, by up to {_in_points(gap)}."
     else:
-        text = "The runs agree with the houses' branching process within sampling error."
+        text = "The runs agree with household theory within sampling error."
     if all(math.isnan(point.theory) for point in points):
         return text
     if _disagreeing(points):
         cause = ", since a case soon uses up its own household" if pooled_gap > gap else ""
-        return f"{text} Pooled branching theory is off by up to {pooled_gap:.2g}{cause}."
-    return f"{text} They do not rule out pooled branching theory."
+        return f"{text} Pooled theory is off by up to {_in_points(pooled_gap)}{cause}."
+    return f"{text} They do not rule out pooled theory."
 
 
 def headline(points: list[Point]) -> str:
@@ -69,35 +73,51 @@ def headline(points: list[Point]) -> str:
             f"{text} The median time is "
             f"{units.describe(median, unit) if math.isfinite(median) else 'longer than that'}."
         )
+    return f"{text} {against_theory(points)}".strip()
+
+
+def against_theory(points: list[Point]) -> str:
+    """Say whether the runs bear the theory out. It is empty where there is none."""
     if not all(math.isnan(point.household_theory) for point in points):
-        return f"{text} {_against_both(points)}"
+        return _against_both(points)
     if all(math.isnan(point.theory) for point in points):
-        return text
+        return ""
+    pooled = "pooled " if points[0].scenario.has_households else ""
     if wrong := _disagreeing(points):
-        return f"{text} The runs differ from branching theory{_at(wrong)}."
-    return f"{text} The runs agree with branching theory within sampling error."
+        return f"The runs differ from {pooled}branching theory{_at(wrong)}."
+    return f"The runs agree with {pooled}branching theory within sampling error."
 
 
 def limits_of_theory(points: list[Point]) -> list[str]:
     scenario = points[0].scenario
     if scenario.start == "endemic":
         return [
-            "Branching theory is for a rare infection, so it is left out from the endemic state. "
-            "Fractions of a person are rounded at random, and every run starts with at least one "
-            "case.",
-            "Prevalence among the survivors approximates the quasi-stationary distribution only if "
-            "duration is long enough for the start to be forgotten.",
+            finding(
+                "Branching theory is for a rare infection, so it is left out from an endemic start."
+            ),
+            method(
+                "Fractions of a person are rounded at random, and every run starts with at least "
+                "one case."
+            ),
+            method(
+                "Prevalence among the survivors approximates the quasi-stationary distribution "
+                "only if duration is long enough for the start to be forgotten."
+            ),
         ]
     if all(math.isnan(point.theory) for point in points):
         theory = "Pooled branching theory" if scenario.has_households else "Branching theory"
-        return [f"{theory} is left out: it does not apply here, or could not be computed."]
+        return [finding(f"{theory} is left out: it does not apply here, or could not be computed.")]
     if invasion.is_linear(scenario.network) and not invasion.event_limits(scenario):
-        return ["The infected act independently in this model, so branching theory is exact."]
-    notes = []
+        return [
+            method("The infected act independently in this model, so branching theory is exact.")
+        ]
+    notes: list[str] = []
     if len(scenario.houses) > 1:
         notes.append(
-            "Pooled branching theory (theory) merges all houses, so it need not hold: a case soon "
-            "uses up its own household."
+            method(
+                "Pooled branching theory (theory) merges all houses, so it need not hold: a case "
+                "soon uses up its own household."
+            )
         )
 
     def highest(point: Point) -> float:
@@ -108,17 +128,16 @@ def limits_of_theory(points: list[Point]) -> list[str]:
     if crowded := [
         p for p in points if math.isinf(p.established_at) and highest(p) >= _NO_LONGER_RARE
     ]:
+        where = _at(crowded) if len(crowded) < len(points) else ""
         notes.append(
-            f"Infection does not stay rare{_at(crowded)}: it reaches "
-            f"{max(map(highest, crowded)):.0%} of people. Branching theory assumes that it does, "
-            "and so misses the runs that fade out later. In a small population those are many, "
-            "and the theory stops holding."
+            f"Infection does not stay rare{where}: it reaches {max(map(highest, crowded)):.0%} of "
+            "people. Branching theory assumes that it does, and so misses later fade-outs."
         )
     return notes
 
 
 def endings(points: list[Point]) -> list[str]:
-    notes, scenario = [], points[0].scenario
+    notes, scenario = list[str](), points[0].scenario
     first = start_state(scenario)[: scenario.network.n_states][scenario.network.infected].sum()
     if round(first, 9) < 1 and scenario.start != "endemic":
         notes.append(
@@ -132,14 +151,17 @@ def endings(points: list[Point]) -> list[str]:
         )
     if ongoing := sum(int((point.runs["outcome"] == "ongoing").sum()) for point in points):
         notes.append(
-            f"{ongoing:,} runs still had infection at the end, and are treated as censored."
+            method(f"{ongoing:,} runs still had infection at the end, and are treated as censored.")
         )
     for point in points:
         if stopped := int((point.runs["outcome"] == "established").sum()):
             notes.append(
-                f"{stopped:,} runs{_at([point])} were stopped as established at "
-                f"{point.established_at:g} infected people, and are censored. The bias that this "
-                "causes is far below the interval of the chance of extinction. Prevalence among "
-                "survivors is left out for them."
+                approximation(
+                    "established runs stopped early",
+                    f"{stopped:,} runs{_at([point])} were stopped as established at "
+                    f"{point.established_at:g} infected people, and are censored. The bias that "
+                    "this causes is far below the interval of the chance of extinction. Prevalence "
+                    "among survivors is left out for them.",
+                )
             )
     return notes

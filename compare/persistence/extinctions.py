@@ -9,9 +9,16 @@ from typing import Any, Unpack
 import pandas as pd
 
 import chagas
-from abm.ensembles import Running, choose_steady, extinction_times, has_own_agents
-from chagas import InputError, Scenario
+from abm.ensembles import (
+    Running,
+    choose_steady,
+    extinction_times,
+    has_own_agents,
+    with_running_options,
+)
+from chagas import InputError, Scenario, notices
 from chagas.errors import FailedReplicates
+from chagas.results import Result
 from chagas.scenarios import held_fixed, seeded, with_set
 from compare import statistics
 from compare.persistence import drawn_studies, extinction_notes, predictions
@@ -25,7 +32,7 @@ _DRAWS_TO_JUDGE = 16
 
 
 @dataclass(frozen=True)
-class ExtinctionStudy:
+class ExtinctionStudy(Result):
     scenario: Scenario
     vary: str | None
     points: list[Point]
@@ -33,9 +40,6 @@ class ExtinctionStudy:
     notes: list[str]
     failure: FailedReplicates | None = None
     aims_at_r_star: bool = False
-
-    def __str__(self) -> str:
-        return "\n".join([self.headline, self.table.to_string(index=False), *self.notes])
 
     @property
     def table(self) -> pd.DataFrame:
@@ -117,6 +121,7 @@ class ExtinctionStudy:
         return {"headline": self.headline, "vary": self.vary, "results": rows, "notes": self.notes}
 
 
+@with_running_options
 def extinction(
     scenario: Scenario,
     *,
@@ -128,11 +133,17 @@ def extinction(
 ) -> ExtinctionStudy:
     """Run until infection dies out or time is up, at each `r0` that the parameter `vary` can give.
 
-    With households, `r_star` may take the place of `r0`. Without `vary`, the scenario is studied as
-    it is. If some replicates fail, the study is of the others, and holds the error as `failure`.
+    If some replicates fail, the study is of the others, and holds the error as `failure`. With
+    uncertain parameters, each run has its own draw, aim and theory.
 
-    With uncertain parameters, each run has its own draw, aim and theory. That of the houses takes
-    seconds a run, and needs `household_theory` or `r_star`.
+    Args:
+        scenario: The model and its settings. Its `duration` is the time allowed for extinction.
+        vary: The parameter that is adjusted to reach each `r0` or `r_star`. Without it, the
+            scenario is studied as it is.
+        r0: The values of R0 to study.
+        r_star: With households, the values of the house-to-house threshold R*, in place of `r0`.
+        household_theory: With uncertain parameters, whether to solve the household theory for each
+            draw too, which takes seconds a run. `r_star` implies it.
     """
     if not scenario.network.infected.any():
         raise InputError("Extinction needs infected compartments: list them under infected.")
@@ -147,8 +158,10 @@ def extinction(
     switches = scenario.start == "endemic" and vary is not None and not all(levels)
     if switches and vary is not None:
         notes.append(
-            "Not every R0 has an endemic state. So that they compare, all runs start from the "
-            f"scenario's own, and {vary} changes at time 0."
+            notices.finding(
+                "Not every R0 has an endemic state. So that they compare, all runs start from the "
+                f"scenario's own, and {vary} changes at time 0."
+            )
         )
         cases = [switched_at_0(held_fixed(scenario), vary, aim.value) for aim in aims]
 
@@ -180,7 +193,7 @@ def extinction(
     if scenario.uncertain:
         notes += drawn_studies.notes(scenario, points, vary, households=by_houses)
     notes += extinction_notes.limits_of_theory(points) + extinction_notes.endings(points)
-    notes += [line for point in points for line in point.runs.attrs["notes"].splitlines()]
+    notes += [note for point in points for note in notices.from_attributes(point.runs.attrs)]
     notes += steady.notes + analysis.r0_notes(scenario) + analysis.assumptions(scenario)
     if scenario.has_households:
         notes += households.threshold_limits(cases[-1])
@@ -189,7 +202,7 @@ def extinction(
         vary=vary,
         points=points,
         headline=extinction_notes.headline(points),
-        notes=list(dict.fromkeys(notes)),
+        notes=[*notices.once(notes)],
         failure=failure,
         aims_at_r_star=r_star is not None,
     )

@@ -32,13 +32,13 @@ class Point:
 
     @property
     def name(self) -> str:
-        """Its thresholds, as in "R0 = 1.4 (R* = 1)". It is empty if there are none.
+        """Its thresholds, as in "R0 = 1.4 (R* = 1)". It is empty if none is finite.
 
         They are those in force, as in "R0 = 2, then 0.75", if timed events change them.
         """
         r0, r_star = self.r0_in_turn or [self.r0], self.r_star_in_turn or [self.r_star]
-        beside = "" if np.isnan(r_star).all() else f" (R* = {in_force.in_words(r_star)})"
-        return "" if np.isnan(r0).all() else f"R0 = {in_force.in_words(r0)}{beside}"
+        beside = f" (R* = {in_force.in_words(r_star)})" if np.isfinite(r_star).any() else ""
+        return f"R0 = {in_force.in_words(r0)}{beside}" if np.isfinite(r0).any() else ""
 
     @functools.cached_property
     def r0_in_turn(self) -> list[float]:

@@ -10,9 +10,10 @@ import pandas as pd
 
 import chagas
 import deterministic
-from abm.ensembles import Running, choose_steady, extinction_times
-from chagas import InputError, Scenario, round_off
+from abm.ensembles import Running, choose_steady, extinction_times, with_running_options
+from chagas import InputError, Scenario, notices, round_off
 from chagas.lazy import defer_imports
+from chagas.results import Result
 from chagas.scenarios import Event, held_fixed, own_seed, seeded
 from compare import statistics
 from compare.statistics import Estimate
@@ -30,7 +31,7 @@ _SETTLED = 3  # the record, a fifth of the way in, from which growth is measured
 
 
 @dataclass(frozen=True)
-class ThresholdCheck:
+class ThresholdCheck(Result):
     """`crossing` is where the runs neither grow nor decline, and `theory` where R0 is 1.
 
     With households, `household_theory` is where R* is 1. Both are of the parameters in force while
@@ -75,9 +76,6 @@ class ThresholdCheck:
         the = "After the timed events, the" if self.events == "before" else "The"
         return f"{the} {theory}'s {threshold} = 1, at {value:.5g}, lies {place} that 95% interval."
 
-    def __str__(self) -> str:
-        return "\n".join([self.headline, *self.notes])
-
     def to_dict(self) -> dict[str, Any]:
         in_houses = {
             "household_theory": self.household_theory,
@@ -93,12 +91,17 @@ class ThresholdCheck:
         } | (in_houses if self.scenario.has_households else {})
 
 
+@with_running_options
 def threshold(
     scenario: Scenario, *, vary: str, between: tuple[float, float], **running: Unpack[Running]
 ) -> ThresholdCheck:
     """Measure the growth of the mean number of cases at values of a parameter, and find its zero.
 
-    Start the scenario with a few cases in a large population, and run it for a few generations.
+    Args:
+        scenario: The model and its settings. Start it with a few cases in a large population, and
+            run it for a few generations of infection.
+        vary: The parameter whose threshold is sought.
+        between: The lowest and the highest value of that parameter to try.
     """
     scenario, (low, high) = held_fixed(seeded(scenario)), sorted(between)
     if not low < high or scenario.replicates < 20:
@@ -129,7 +132,7 @@ def threshold(
                 extinction_times(case, steady=steady.holds, **running),
                 case.parameters[vary],
             )
-            notes.extend(runs.attrs["notes"].splitlines())
+            notes.extend(notices.from_attributes(runs.attrs))
             span = float(runs["time"][-1] - runs["time"][_SETTLED])
             before, after = runs["cases"][:, [_SETTLED, -1]].to_numpy().T
             if not after.any():
@@ -148,28 +151,37 @@ def threshold(
     table = measure(cases(max(low, centre - reach), min(high, centre + reach)))
     crossing = _crossing(table, vary)
     met = table["prevalence"][(table["value"] - crossing.value).abs().idxmin()]
-    remarks = [
-        f"Near the crossing, cases met a prevalence of {met:.2%}, which moves it to an R0 about "
-        "that much above 1. A larger size lessens this.",
-        "Growth is measured from a fifth of the way in. If the start is not forgotten by then, as "
-        "when some first cases can infect nobody, the crossing is biased: lengthen duration.",
-    ]
+    remarks = _biases(scenario, met)
     if crossing.low == low or crossing.high == high:
         remarks.append("The interval reaches an end of the range: widen that, or add replicates.")
     at_crossing = chagas.scenario(scenario, parameters={vary: crossing.value})
-    if scenario.has_households:
-        remarks[0] += (
-            " In households it is more, since infection gathers in the houses that suit it."
-        )
     events = _where_events_fall(scenario)
     theory, household_theory = math.nan, math.nan
     if events != "during":
         theory, household_theory = _in_theory(in_force.at_the_end(at_crossing), vary, remarks)
     remarks += [*notes, *steady.notes, *analysis.assumptions(scenario)]
-    scenario, remarks = steady.recorded_in(scenario), list(dict.fromkeys(remarks))
+    scenario, remarks = steady.recorded_in(scenario), [*notices.once(remarks)]
     return ThresholdCheck(
         scenario, vary, crossing, theory, table, remarks, steady.holds, household_theory, events
     )
+
+
+def _biases(scenario: Scenario, prevalence: float) -> list[str]:
+    """`prevalence` is that which cases met near the crossing."""
+    crowding = (
+        f"Near the crossing, cases met a prevalence of {prevalence:.2%}, which moves it to an R0 "
+        "about that much above 1. A larger size lessens this."
+    )
+    if scenario.has_households:
+        crowding += " In households it is more, since infection gathers in the houses that suit it."
+    forgetting = (
+        "Growth is measured from a fifth of the way in. If the start is not forgotten by then, as "
+        "when some first cases can infect nobody, the crossing is biased: lengthen duration."
+    )
+    return [
+        notices.finding(crowding),
+        notices.assumption("the start is forgotten after a fifth of the run", forgetting),
+    ]
 
 
 def _is_early(scenario: Scenario, event: Event) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from abm.ensembles import Running, steady_notes
+from abm.ensembles import Running, steady_notes, with_running_options
 from chagas import InputError, Scenario, round_off
 from chagas.scenarios import seeded, with_posterior
 from compare import statistics
@@ -19,17 +19,19 @@ from compare.programmes.elimination import goal_met
 from compare.programmes.frontier import standing
 from compare.programmes.outcomes import OUTCOMES, infection_totals, outcomes_of
 from compare.statistics import Estimate
+from compare.tabular import TabularStudy, study_notes
 from deterministic.numerics import Array
 
 _CHANCE = statistics.with_interval("chance")
 
 
 @dataclass(frozen=True)
-class Appraisal:
+class Appraisal(TabularStudy):
     """`arms` are the scenarios as they were run and valued, the baseline first.
 
     `table` has a row for each, `runs` one for each of its runs, and `elimination` for each time.
     `differences` has one for each setting in which a programme departs from the baseline.
+    `given` are the scenarios as the user gave them, from which the work can be repeated.
     """
 
     arms: dict[str, Scenario]
@@ -37,6 +39,8 @@ class Appraisal:
     runs: pd.DataFrame
     elimination: pd.DataFrame
     differences: pd.DataFrame
+    given: dict[str, Scenario]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class _Arm:
     notes: list[str]
 
 
+@with_running_options
 def averted(
     baseline: Scenario,
     scenarios: Mapping[str, Scenario],
@@ -64,18 +69,25 @@ def averted(
 
     Paired runs share their draw of the baseline's uncertain parameters, except any that a scenario
     gives a value. `chance` is then the share of the variance in those averted that is chance's.
-    A calibrated model's parameters are drawn from its own, unless `posterior` is false.
 
-    Read `attrs["notes"]`: they say how each scenario differs from the baseline, and warn of one
-    that lacks a value that the baseline sets.
+    Read the table's `notices`: they say how each scenario differs from the baseline, and warn of
+    one that lacks a value that the baseline sets.
+
+    Args:
+        baseline: The scenario without the programmes. Its valuation holds for all.
+        scenarios: Each programme's scenario, by the name that the results give it.
+        posterior: Whether a calibrated model's parameters are drawn from its posterior, and not
+            held at their central values.
     """
-    return appraise(with_posterior(baseline) if posterior else baseline, scenarios, **running).table
+    baseline = with_posterior(baseline) if posterior else baseline
+    return appraise(baseline, scenarios, **running).as_table()
 
 
 def appraise(
     baseline: Scenario, scenarios: Mapping[str, Scenario], **running: Unpack[Running]
 ) -> Appraisal:
-    arms = arms_of(seeded(baseline), scenarios)
+    baseline = seeded(baseline)
+    arms = arms_of(baseline, scenarios)
     _check_something_is_counted(arms)
     done = {name: _run(name, arm, running) for name, arm in arms.items()}
     shared = sorted(set.intersection(*(set(each.outcomes.index) for each in done.values())))
@@ -102,13 +114,21 @@ def appraise(
     for row in table.to_dict("records") if "chance" in table else ():
         share = Estimate(*(row[key] for key in _CHANCE))
         notes += statistics.chance_note(f"the infections that {row['scenario']} averts", share)
-    table.attrs["notes"] = list(dict.fromkeys([*notes, *notices.of_valuation(arms, table)]))
+    notes += [*notices.of_valuation(arms, table), *notices.of_programmes_alone(arms)]
     goals = {name: each.elimination for name, each in done.items() if len(each.elimination)}
     listed = pd.DataFrame(
         [(name, *each) for name in found for each in found[name]],
         columns=["scenario", *differences.Difference._fields],
     )
-    return Appraisal(arms, table, _stacked(runs, "replicate"), _stacked(goals), listed)
+    return Appraisal(
+        arms=arms,
+        table=table,
+        runs=_stacked(runs, "replicate"),
+        elimination=_stacked(goals),
+        differences=listed,
+        given={"baseline": baseline, **scenarios},
+        notes=study_notes(arms["baseline"], table, notes),
+    )
 
 
 def _check_something_is_counted(arms: Mapping[str, Scenario]) -> None:

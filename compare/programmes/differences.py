@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from chagas import Scenario, round_off, units
 from chagas.errors import first_few
+from chagas.notices import method
 from chagas.scenarios import Event, dimension_of
 
 _MOST_NAMED = 8
@@ -36,12 +37,12 @@ def notes(name: str, found: list[Difference]) -> Iterator[str]:
         yield f"{name} does not differ from the baseline."
     if lost := [each for each in found if each.lost]:
         yield (
-            f"Warning: {name} lacks what the baseline sets, so its results are not those of its "
+            f"{name} lacks what the baseline sets, so its results are not those of its "
             f"measures alone: {_listed(lost)}. To start from the baseline, name that file as its "
             'base, as in base = "usual.toml".'
         )
     if meant := [each for each in found if not each.lost]:
-        yield f"{name} differs from the baseline in {_listed(meant)}."
+        yield method(f"{name} differs from the baseline in {_listed(meant)}.")
 
 
 def _listed(found: list[Difference]) -> str:

@@ -5,6 +5,9 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from chagas import Scenario
+from chagas.notices import assumption, method, placed
+from chagas.wording import listed
+from deterministic import analysis
 
 _SETTLED = 0.95
 
@@ -13,13 +16,20 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
     valuation = arms["baseline"].valuation
     labels = {"dalys_averted": "DALYs", "extra_cost": "costs"}
     if valued := " and ".join(label for key, label in labels.items() if key in table):
-        yield (
-            f"The {valued} are discounted at {100 * (valuation.discount or 0):g}% a year. What "
-            "comes after the end is left out, such as the later illness of those still infected, "
-            "so prevention is undervalued."
+        rate = f"{100 * (valuation.discount or 0):g}%"
+        yield assumption(
+            f"{rate} yearly discounting", f"The {valued} are discounted at {rate} a year."
+        )
+        yield assumption(
+            "no benefits after the end",
+            "What comes after the end is left out, such as the later illness of those still "
+            "infected, so prevention is undervalued.",
         )
     if "dalys_averted" in table and not valuation.years_lost:
-        yield "No deaths are valued, so the DALYs hold only years lived with disability."
+        yield assumption(
+            "DALYs without deaths",
+            "No deaths are valued, so the DALYs hold only years lived with disability.",
+        )
     counted = valuation.years_lost.keys() - valuation.mortality.keys()
     if counted and valuation.mortality:
         yield (
@@ -27,7 +37,10 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
             f"{min(valuation.mortality)}. If those are the same deaths, they count twice."
         )
     if "dalys_averted" in table and not valuation.weights:
-        yield "No disability is valued, so the DALYs hold only years of life lost."
+        yield assumption(
+            "DALYs without disability",
+            "No disability is valued, so the DALYs hold only years of life lost.",
+        )
     for name, arm in arms.items() if "extra_cost" in table else ():
         if arm.valuation.removal is None and any(event.remove for event in arm.schedule):
             yield f"In {name}, the events that remove cost nothing: price them with removal."
@@ -37,14 +50,32 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
     if "cost_per_daly" in table:
         programmes = table[1:]
         if blank := ", ".join(programmes["scenario"][programmes["cost_per_daly"].isna()]):
-            yield f"The cost per DALY is blank where none is averted on average: {blank}."
-    for row in table.to_dict("records") if "dominated_share" in table else ():
-        share = row["dominated_share"]
-        if (share if row["dominated"] else 1 - share) < _SETTLED:
-            yield (
-                f"Whether {row['scenario']} is dominated is not settled: it is in {share:.0%} of "
-                "resamples of the runs. Use more replicates."
-            )
+            yield method(f"The cost per DALY is blank where none is averted on average: {blank}.")
+    if "dominated_share" in table:
+        yield from _unsettled(table)
+
+
+def _unsettled(table: pd.DataFrame) -> Iterator[str]:
+    shares = table["dominated_share"]
+    doubtful = table[shares.where(table["dominated"], 1 - shares) < _SETTLED]
+    if len(doubtful):
+        each = [f"{row.scenario} ({row.dominated_share:.0%})" for row in doubtful.itertuples()]
+        yield (
+            f"Too few runs to settle which of {listed(list(doubtful['scenario']))} are dominated."
+            if len(doubtful) > 1
+            else f"Too few runs to settle whether {doubtful['scenario'].iloc[0]} is dominated."
+        )
+        yield method(
+            f"The share of resamples of the runs in which each is dominated: {listed(each)}."
+        )
+
+
+def of_programmes_alone(arms: Mapping[str, Scenario]) -> Iterator[str]:
+    """Give the doubts and assumptions that a programme has, and the baseline has not."""
+    shared = analysis.assumptions(arms["baseline"])
+    for name, arm in arms.items():
+        own = (note for note in analysis.assumptions(arm) if note not in shared)
+        yield from (placed(f"In {name}:", note) for note in own)
 
 
 def of_draws(arms: Mapping[str, Scenario], given: Mapping[str, Scenario]) -> Iterator[str]:
@@ -55,8 +86,9 @@ def of_draws(arms: Mapping[str, Scenario], given: Mapping[str, Scenario]) -> Ite
         if fixed := [each for each in uncertain if each not in drawn]:
             yield f"Uncertain in the baseline, but fixed otherwise in {name}: {', '.join(fixed)}."
         taken = [each for each in drawn if each not in scenario.uncertain.names]
-        if listed := [each for each in taken if each in scenario.listed]:
+        if defaults := [each for each in taken if each in scenario.listed]:
             yield (
-                f"{name} takes the baseline's draws of {', '.join(listed)}, since its file only "
-                f'declares or repeats the default. To hold one there, add fixed = ["{listed[0]}"].'
+                f"{name} takes the baseline's draws of {', '.join(defaults)}, since its file only "
+                "declares or repeats the default. To hold one there, add "
+                f'fixed = ["{defaults[0]}"].'
             )

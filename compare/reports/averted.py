@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 import chagas
@@ -11,33 +10,14 @@ from chagas import Scenario
 from compare.programmes import GOAL, OUTCOMES, Appraisal
 from compare.reports import cost_effectiveness, drawing, wording
 from compare.reports.drawing import GREY, YEARS
-from compare.reports.page import Page, cell, estimates, study_notes, subtitle
-from compare.reports.tables import add_table
+from compare.reports.page import Page, cell, estimates
 from compare.statistics import Estimate
-from deterministic import analysis
 
 
-def averted_page(
-    baseline: Scenario, scenarios: Mapping[str, Scenario], appraisal: Appraisal
-) -> Page:
-    table, valued = appraisal.table, appraisal.arms["baseline"]
-    shared = analysis.assumptions(valued)
-    idle = [
-        f"In {name}: {note}"
-        for name in scenarios
-        for note in analysis.assumptions(appraisal.arms[name])
-        if note not in shared
-    ]
-    gains = _gains(table)
-    sentences = [*_most_averted(table, gains), *cost_effectiveness.headline(appraisal)]
-    lost = appraisal.differences.query("lost")["scenario"] if len(appraisal.differences) else []
-    if names := ", ".join(dict.fromkeys(lost)):
-        sentences.append(
-            f"But some of the baseline's settings are missing from {names}: see the warning."
-        )
-    headline = " ".join(sentences)
-    notes = idle + study_notes(valued, table)
-    page = Page("What each programme averts", subtitle(baseline), headline, notes)
+def averted_page(appraisal: Appraisal) -> Page:
+    page, table, gains = Page.of(appraisal), appraisal.table, _gains(appraisal.table)
+    scenarios = dict(appraisal.given)
+    baseline = scenarios.pop("baseline")
     if "dominated_share" in table:
         cost_effectiveness.add_plane(page, appraisal)
     else:
@@ -76,22 +56,10 @@ def _label(key: str) -> str:
     return OUTCOMES[key].label if key in OUTCOMES else "Infections"
 
 
-def _most_averted(table: pd.DataFrame, gains: Mapping[str, list[Estimate]]) -> list[str]:
-    if not gains:
-        return []
-    key = "dalys" if "dalys" in gains else next(iter(gains))
-    best = int(np.argmax([each.value for each in gains[key]]))
-    what = _label(key) if key == "dalys" else _label(key).lower()
-    start, most = f"Of the baseline's {table[key][0]:,.1f} {what},", gains[key][best]
-    if most.value <= 0:
-        return [f"{start} no scenario averts any on average."]
-    return [f"{start} {table['scenario'][best + 1]} averts the most on average: {most:,.1f}."]
-
-
 def _add_effect(
     page: Page, baseline: Scenario, table: pd.DataFrame, gains: Mapping[str, list[Estimate]]
 ) -> None:
-    """Draw the outcome that the headline speaks of, or else the cost."""
+    """Draw the weightiest outcome that there is, or else the cost."""
     if gains:
         key = "dalys" if "dalys" in gains else next(iter(gains))
         outcome = "Years of infection" if key == "case_years" else _label(key)
@@ -187,7 +155,7 @@ def _add_differences(page: Page, differences: pd.DataFrame) -> None:
         remarks = differences["lost"].map({True: "lost from the baseline", False: ""})
         headings = ["Scenario", "Setting", "In the baseline", "In the scenario", "Warning"]
         columns = [values for _, values in differences.assign(lost=remarks).items()]
-        add_table(page, dict(zip(headings, columns, strict=True)))
+        page.columns(dict(zip(headings, columns, strict=True)))
 
 
 def _add_elimination(page: Page, appraisal: Appraisal) -> None:

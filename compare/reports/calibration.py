@@ -20,9 +20,7 @@ _MOST_TARGETS = 40
 
 def calibration_page(result: Calibration) -> Page:
     prior, parameters, targets = result.prior, result.parameters, result.targets
-    page = Page.about(prior, "Calibration", result.headline, result.notes, f"{result.runs:,} runs")
-    if not (result.usable and targets["met"][targets["fitted"]].all()):
-        page.verdict, page.verdict_in_full = "differs", "missed" if result.usable else "degenerate"
+    page = Page.of(result)
     if len(prior.uncertain.names) == 1:
         _add_posterior(page, result)
     else:

@@ -4,24 +4,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from chagas import Scenario
+from compare.agreement import Convergence
 from compare.reports import drawing, wording
 from compare.reports.drawing import THEORY
-from compare.reports.page import Page, cell, study_notes
-from compare.reports.tables import add_table
+from compare.reports.page import Page, cell
 from compare.statistics import Estimate
 
 _SIZE, _GAP = "Population size (people)", "Runs minus ODE (per person)"
 
 
-def convergence_page(scenario: Scenario, table: pd.DataFrame) -> Page:
-    table = table.sort_values("size")
-    first, last = table.iloc[0], table.iloc[-1]
-    headline = (
-        f"From {first['size']:,} to {last['size']:,} people, the mean gap to the ODE goes from "
-        f"{first['gap']:.2g} to {last['gap']:.2g} infected per person."
-    )
-    page = Page.about(scenario, "The gap by size", headline, study_notes(scenario, table))
+def convergence_page(study: Convergence) -> Page:
+    page, scenario, table = Page.of(study), study.scenario, study.table.sort_values("size")
     what = wording.INFECTED.lower() if scenario.model.case_compartments else "the first compartment"
     figure, axes = drawing.column()
     _draw_gap(axes, table)
@@ -38,6 +31,7 @@ def convergence_page(scenario: Scenario, table: pd.DataFrame) -> Page:
     page.heading("Bias and stochastic variation by population size")
     figure, (gaps, spreads) = drawing.panels(2, height=3.2)
     _draw_gap(gaps, table)
+    first, last = table.iloc[0], table.iloc[-1]
     sizes = np.geomspace(first["size"], last["size"])
     spreads.plot(table["size"], table["sd"], "o", markersize=4, label="Runs")
     expected = last["sd"] * np.sqrt(last["size"] / sizes)
@@ -52,8 +46,7 @@ def convergence_page(scenario: Scenario, table: pd.DataFrame) -> Page:
         "The difference from the ODE (left) and the standard deviation between runs (right), both "
         "averaged over time and divided by the size of the population.",
     )
-    add_table(
-        page,
+    page.columns(
         {
             "People": table["size"],
             "Verdict": table["verdict"],

@@ -9,28 +9,9 @@ from compare.programmes import Appraisal
 from compare.reports import drawing
 from compare.reports.drawing import BLACK, GREY
 from compare.reports.page import Page, cell, estimates
-from compare.reports.tables import add_table
 from compare.statistics import Estimate
 
 _MOST_DOTS = 300  # of each programme's runs
-
-
-def headline(appraisal: Appraisal) -> list[str]:
-    table = appraisal.table
-    if "dominated_share" not in table:
-        return []
-    cheapest, *steps = _undominated(table).to_dict("records")
-    sentences = [f"The cheapest is {cheapest['scenario']}."]
-    if prices := [
-        f"{cell(row['incremental_cost_per_daly'])}{_currency(appraisal, ' {}')} with "
-        f"{row['scenario']}"
-        for row in steps
-        if not math.isnan(row["incremental_cost_per_daly"])
-    ]:
-        sentences.append(f"Each further DALY averted costs {', and then '.join(prices)}.")
-    if dominated := ", ".join(table["scenario"][table["dominated"]]):
-        sentences.append(f"Dominated: {dominated}.")
-    return sentences
 
 
 def add_plane(page: Page, appraisal: Appraisal) -> None:
@@ -47,8 +28,7 @@ def add_plane(page: Page, appraisal: Appraisal) -> None:
 def add_ratios(page: Page, appraisal: Appraisal) -> None:
     table, currency = appraisal.table, _currency(appraisal, " ({})")
     page.heading("Cost-effectiveness")
-    add_table(
-        page,
+    page.columns(
         {
             "Scenario": table["scenario"],
             f"Cost per DALY averted{currency}": map(_ratio, estimates(table, "cost_per_daly")),

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -31,12 +32,28 @@ _LETTERS_AN_INCH = 15  # of an axis's label
 _LEGEND_LETTERS = 54  # on one line of a column's legend
 
 
+class Plot(Figure):
+    """A figure that pyplot does not hold, so that many can be made, yet which can be shown."""
+
+    def show(self, warn: bool = True) -> None:
+        from matplotlib import pyplot  # which chooses a backend, and is slow to import
+
+        pyplot.figure(FigureClass=lambda *_, **__: self)  # type: ignore[arg-type]
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        """Jupyter draws a figure by itself only once pyplot has been used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def panels(number: int = 1, *, columns: int = 3, height: float = 2.5) -> tuple[Figure, list[Axes]]:
     """Return a figure with a grid of axes."""
     columns = min(columns, number)
     rows = math.ceil(number / columns)
     wide, tall = (6.4, 3.9) if number == 1 else (9.6, height * rows + 0.4)
-    figure = Figure(figsize=(wide, tall), layout="constrained")
+    figure = Plot(figsize=(wide, tall), layout="constrained")
     # Near where the layout will put the panels, since their ticks are chosen before that.
     figure.subplotpars.update(0.08, 0.45 / tall, 0.99, 1 - 0.4 / tall, wspace=0.22, hspace=0.36)
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(number)]
@@ -47,7 +64,7 @@ def panels(number: int = 1, *, columns: int = 3, height: float = 2.5) -> tuple[F
 
 def column(height: float = 2.8) -> tuple[Figure, Axes]:
     """Return a figure of one panel that fits a journal's column. End it with `finish`."""
-    figure = Figure(figsize=(COLUMN_WIDTH, height), dpi=160, layout="constrained")
+    figure = Plot(figsize=(COLUMN_WIDTH, height), dpi=160, layout="constrained")
     axes = figure.add_subplot()
     _style(axes, 8)
     axes.locator_params(nbins=6, steps=[1, 2, 5, 10])

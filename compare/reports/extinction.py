@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.figure import Figure
 
+from chagas.wording import capitalised
 from compare import statistics
 from compare.persistence import ExtinctionStudy, Point
 from compare.reports import drawing, wording
 from compare.reports.curves import HOUSEHOLD_ODE, ODE, RUNS, Curve
 from compare.reports.drawing import BLACK, GREY, YEARS
 from compare.reports.page import Page, cell
-from compare.reports.tables import add_table
 from compare.statistics import Estimate
 from deterministic import households, invasion
 from deterministic.numerics import Array
@@ -20,7 +20,7 @@ from deterministic.numerics import Array
 
 def extinction_page(study: ExtinctionStudy) -> Page:
     scenario, points = study.scenario, sorted(study.points, key=lambda point: point.r0)
-    page = Page.about(scenario, "Extinction", study.headline, study.notes)
+    page = Page.of(study)
     thresholds = {"R0": [point.r0 for point in points]}
     if scenario.has_households:
         thresholds["R*"] = [point.r_star for point in points]
@@ -50,7 +50,7 @@ def extinction_page(study: ExtinctionStudy) -> Page:
     for ending, when in (("", within), ("_ever", "ever")):
         for theory in _theories(study):
             columns[f"{theory.name}, {when}"] = [getattr(p, theory.column + ending) for p in points]
-    add_table(page, {**thresholds, **columns})
+    page.columns({**thresholds, **columns})
 
     page.heading("How long infection lasts")
     if len(points) > 1:
@@ -64,8 +64,7 @@ def extinction_page(study: ExtinctionStudy) -> Page:
         )
         return value if not math.isfinite(median.low) else f"{value} ({low} to {high})"
 
-    add_table(
-        page,
+    page.columns(
         {
             **thresholds,
             "Median time to extinction (years)": [in_years(p.median_time) for p in points],
@@ -127,7 +126,7 @@ def _add_probability(page: Page, study: ExtinctionStudy) -> None:
         caption += " Lines join the predictions of branching-process theory."
     axes.axvline(1, color=GREY, lw=0.6)
     axes.set_ylim(-0.03, 1.03)
-    drawing.finish(figure, wording.capital(across), f"Probability of extinction {within}")
+    drawing.finish(figure, capitalised(across), f"Probability of extinction {within}")
     page.figure("extinction", figure, f"{caption} The vertical line marks the threshold of 1.")
 
 
@@ -181,7 +180,7 @@ def _survivors(study: ExtinctionStudy) -> Figure:
         edges = np.arange(percent.min() - one / 2, percent.max() + width, width)
         axes.hist(percent, edges.tolist(), color=drawing.BLUE, alpha=0.6, label="Surviving runs")
         level = 100 * point.endemic_prevalence
-        name = wording.capital(_equilibrium_name(study))
+        name = capitalised(_equilibrium_name(study))
         axes.axvline(level, color=BLACK, linestyle="--", label=name)
         drawing.label(axes, "People infected (%)", "Runs", point.name)
     drawing.shared_legend(figure)

@@ -4,41 +4,23 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from compare import statistics
-from compare.reports import drawing, wording
+from compare.reports import drawing
 from compare.reports.drawing import BLACK, BLUE, GREY, VERMILION
-from compare.reports.page import Page, cell
-from compare.statistics import Estimate
+from compare.reports.page import Page
 from deterministic import serology
 from deterministic.serology import Fit
 
 
 def fit_page(fit: Fit) -> Page:
-    force = Estimate(*fit.estimates.loc["force_of_infection"])
-    headline = f"The force of infection is {cell(force)} per year, by {fit.method}."
-    page = Page("A fit to serosurveys", fit.scenario.model.citation, headline, fit.notes)
+    page = Page.of(fit)
     caption = "Seroprevalence by age in the survey (points) and in the fitted model (steps)."
     if "tested" in fit.survey:
         caption += " Counts are pooled into the model's age groups, with 95% Wilson intervals."
     if "force_of_infection_by_exact_age" in fit.estimates.index:
         caption += " The dotted curve is a catalytic model with a constant force of infection."
     page.figure("fit", fit_figure(fit), caption)
-    page.heading("Estimates")
-    page.table(
-        ["Rate (per year)", "Estimate (95% interval)"],
-        ((_in_words(fit, str(name)), Estimate(*row)) for name, row in fit.estimates.iterrows()),
-    )
-    if fit.rms_error is not None:
-        page.text(
-            f"The root mean square error in the numbers infected is {cell(fit.rms_error)} people."
-        )
     page.provenance(fit.scenario, "run", out="fitted")
     return page
-
-
-def _in_words(fit: Fit, name: str) -> str:
-    if name in fit.scenario.model.parameters:
-        return wording.parameter(fit.scenario.model, name)
-    return wording.capital(name.replace("_", " "))
 
 
 def fit_figure(fit: Fit) -> Figure:

@@ -7,7 +7,6 @@ from compare.agreement import Comparison
 from compare.reports import drawing
 from compare.reports.drawing import YEARS
 from compare.reports.page import Page
-from compare.reports.tables import add_table
 from compare.statistics import Estimate
 from deterministic import invasion
 
@@ -47,7 +46,7 @@ def add_front(page: Page, comparison: Comparison) -> None:
         "The ODE on these patches, over the last quarter of the run": of_the_ode / year,
         "The runs, over the same time": of_the_runs,
     }
-    add_table(page, {"Speed of the front": speeds, "km per year": speeds.values()})
+    page.columns({"Speed of the front": speeds, "km per year": speeds.values()})
     page.text(
         "A front approaches the minimum wave speed slowly, and it travels more slowly when the "
         "number of bugs is finite."

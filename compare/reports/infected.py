@@ -1,9 +1,5 @@
 """The main figure of a run: infected people over time, beside theory."""
 
-import numpy as np
-import pandas as pd
-
-from chagas import Scenario
 from compare.agreement import Comparison
 from compare.reports import drawing, wording
 from compare.reports.curves import HOUSEHOLD_ODE, ODE, POOLED_ODE, curves
@@ -17,25 +13,23 @@ _THEORIES = {
 
 
 def add_infected(page: Page, comparison: Comparison) -> None:
-    scenario, (figure, axes) = comparison.scenario, drawing.column()
-    names, what = wording.followed(scenario.model)
-    table, has_quantiles = _total(comparison, names)
+    scenario, (_, what) = comparison.scenario, wording.followed(comparison.scenario.model)
+    if comparison.cases is None:
+        reason = f"{what} are not counted, since the bugs were held at their quasi-steady state."
+        page.figure("infected", drawing.statement("There is nothing to draw."), reason)
+        return
+    table, (figure, axes) = comparison.cases.table, drawing.column()
     years, lines = drawing.in_years(scenario, scenario.times), curves(comparison)
     caption = [f"{what} over {wording.duration(scenario)}."]
     axes.plot(years, table["mean"], **lines[0].line)
     if comparison.replicates == 1:
         caption.append("The solid line is a single stochastic run.")
     else:
-        label = drawing.MIDDLE if has_quantiles else f"{drawing.MIDDLE} (approx.)"
-        axes.fill_between(years, table["q025"], table["q975"], **drawing.BAND, label=label)
+        axes.fill_between(years, table["q025"], table["q975"], **drawing.BAND, label=drawing.MIDDLE)
         caption.append(
             f"The solid line is the mean of {comparison.replicates:,} stochastic runs, and the "
             "band holds the middle 95% of them at each time."
         )
-        if not has_quantiles:
-            caption.append(
-                f"The band is approximate: it adds up the percentiles of {', '.join(names)}."
-            )
     for theory in lines[1:]:
         axes.plot(years, table[theory.column], **theory.line)
         caption.append(_THEORIES[theory])
@@ -46,23 +40,3 @@ def add_infected(page: Page, comparison: Comparison) -> None:
     drawing.from_zero(axes)
     drawing.finish(figure, drawing.YEARS, f"{what} (number)")
     page.figure("infected", figure, " ".join(caption))
-
-
-def _total(comparison: Comparison, names: list[str]) -> tuple[pd.DataFrame, bool]:
-    """Return the summary of a sum of compartments, and whether its quantiles are the sum's own."""
-    if cases := getattr(comparison, "cases", None):
-        return cases.table, True
-    if (same := variable_for(comparison.scenario, names)) and len(table := comparison.of(same)):
-        return table, True
-    columns = ["q025", "q975", *(each.column for each in curves(comparison))]
-    parts = [part[columns] for part in map(comparison.of, names) if len(part)]
-    if not parts:  # the quasi-steady state leaves these out
-        return pd.DataFrame(np.nan, range(len(comparison.scenario.times)), columns), True
-    return pd.DataFrame(np.sum(parts, axis=0), columns=columns), False
-
-
-def variable_for(scenario: Scenario, names: list[str]) -> str | None:
-    """Return the variable that counts just what these compartments hold, if there is one."""
-    rows = dict(zip(scenario.model.variables, scenario.network.readout, strict=False))
-    total = np.sum([rows[name] for name in names], axis=0)
-    return next((name for name, row in rows.items() if np.array_equal(row, total)), None)

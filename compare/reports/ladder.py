@@ -5,39 +5,27 @@ import textwrap
 import pandas as pd
 
 from chagas import Scenario
+from chagas.wording import capitalised
+from compare.agreement import LadderStudy
 from compare.reports import drawing, wording
 from compare.reports.curves import HOUSEHOLD_ODE, POOLED_ODE
-from compare.reports.page import Page, study_notes, subtitle
-from compare.reports.tables import add_table
+from compare.reports.page import Page
 from compare.statistics import Estimate
 
 _HOUSEHOLDS = HOUSEHOLD_ODE.points | {"linestyle": "", "markersize": 6}
 
 
-def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
+def ladder_page(study: LadderStudy) -> Page:
+    page, scenario, table = Page.of(study), study.scenario, study.table
+
     def estimates(name: str) -> list[Estimate]:
         return [
             Estimate(*row) for row in 100 * table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
         ]
 
     assert scenario.model.ladder is not None
-    names = table["rung"].replace({"households": f"moves: {scenario.options['moves']}"})
-    names = names.replace({"moves: near": "near neighbours"})
-    largest = int(table["prevalence_change"].abs().idxmax())
-    headline = (
-        f"The largest step is {names[largest]}: it changes prevalence at the end by "
-        f"{estimates('prevalence_change')[largest]:+.1f} percentage points."
-    )
-    notes = [
-        "Each rung keeps the features of those before it."
-        + (" The last runs on agents." if table["engine"].iloc[-1] == "agents" else ""),
-        "In the first two rungs with houses, moves go anywhere. The rung that ladder.csv calls "
-        "households then makes them as the scenario does.",
-        *study_notes(scenario, table),
-    ]
-    page = Page(f"The ladder: {scenario.model.title}", subtitle(scenario), headline, notes)
-    names = names.replace({"uneven room for bugs": "uneven carrying capacity"}).map(wording.capital)
-    _add_steps(page, scenario, table, list(names))
+    names = list(map(capitalised, study.rung_names))
+    _add_steps(page, scenario, table, names)
 
     page.heading("Prevalence and extinction at each step")
     figure, panels = drawing.panels(2, height=3.6)
@@ -60,8 +48,7 @@ def ladder_page(scenario: Scenario, table: pd.DataFrame) -> Page:
         "has died out by then (right). Each step adds one feature to those on its left. Bars are "
         "95% confidence intervals.",
     )
-    add_table(
-        page,
+    page.columns(
         {
             "Step": names,
             "Prevalence (%)": estimates("prevalence"),

@@ -1,6 +1,7 @@
 """A report as a list of blocks, rendered to one HTML file in which all text stays text."""
 
 import base64
+import io
 import math
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,29 +14,28 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import chagas
-from chagas import Scenario, units
+from chagas import Scenario, wording
 from chagas.files import replacing
+from compare.answers import Answer, Table, answer_to, parameter_table
 from compare.reports import saving
 from compare.statistics import Estimate, with_interval
-from deterministic import analysis
+
+_NOTEBOOK_DPI = 200
+_LEAST_WIDTH = 560  # pixels
 
 
 @dataclass
 class Page:
-    title: str
-    subtitle: str
-    headline: str
-    notes: Sequence[str] = ()
-    verdict: str = ""  # sets the colour of the headline
-    verdict_in_full: str = ""
+    """The answer comes first, with the main figure, which is the first to be added."""
+
+    answer: Answer
     blocks: list[tuple[str, Any, str]] = field(default_factory=list)
     figures: dict[str, Figure] = field(default_factory=dict)
+    main: tuple[str, str] | None = None  # that figure's name and caption
 
     @classmethod
-    def about(
-        cls, scenario: Scenario, topic: str, headline: str, notes: Sequence[str], runs: str = ""
-    ) -> "Page":
-        return cls(f"{topic}: {scenario.model.title}", subtitle(scenario, runs), headline, notes)
+    def of(cls, result: object) -> "Page":
+        return cls(answer_to(result))
 
     def heading(self, text: str) -> None:
         self.blocks.append(("heading", text, ""))
@@ -47,8 +47,9 @@ class Page:
         self.blocks.append(("code", text, folded_under))
 
     def table(self, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-        cells = (list(map(cell, row)) for row in rows)
-        self.blocks.append(("table", [headings, *cells], ""))
+        cells = [list(map(cell, row)) for row in rows]
+        if cells:
+            self.blocks.append(("table", Table("", headings, cells), ""))
 
     def columns(self, by_heading: Mapping[str, Iterable[Any]]) -> None:
         """Add a table that is given a column at a time."""
@@ -56,7 +57,10 @@ class Page:
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         self.figures[name] = figure
-        self.blocks.append(("figure", name, caption))
+        if self.main is None:
+            self.main = name, caption
+        else:
+            self.blocks.append(("figure", name, caption))
 
     def provenance(
         self,
@@ -67,24 +71,8 @@ class Page:
         out: str = "again",
     ) -> None:
         """Add the parameters with their sources, and how to repeat the work."""
-        model = scenario.model
-        defaults = scenario.default_parameters
         self.heading("Parameters")
-        rows: list[Sequence[Any]] = [
-            (name, scenario.options[name], "", option.meaning, "")
-            for name, option in model.options.items()
-        ]
-        for name, parameter in model.parameters.items():
-            value = scenario.parameters[name]
-            changed = name in scenario.overrides and value != defaults[name]
-            source = (
-                f"set for this run (default {defaults[name]:.6g})" if changed else parameter.source
-            )
-            shown = scenario.uncertain.described(name) or f"{value:.6g}"
-            source = "uncertain" if name in scenario.uncertain.names else source
-            rows.append((name, shown, parameter.unit or "", parameter.meaning, source))
-        self.table(["Name", "Value", "Unit", "Meaning", "Source"], rows)
-        self.text(model.citation)
+        self.blocks.append(("table", parameter_table(scenario), "Values and sources"))
         self.heading("To repeat this")
         self.text(f"Save the scenario below as {file}, if it is not beside this page, and run:")
         self.code(shlex.join(["chagas", command, file, *arguments, "--out", out]))
@@ -95,39 +83,33 @@ class Page:
         images = {}
         for name, figure in self.figures.items():
             picture = saving.save_figure(figure, folder / "figures" / name)
-            data = base64.b64encode(picture.read_bytes()).decode()
-            images[name] = {"data": data, "width": round(figure.get_figwidth() * 100)}
-        source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-        template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+            images[name] = _image(figure, picture.read_bytes())
         with replacing(folder / "report.html") as partial:
-            partial.write_text(
-                template.render(page=self, images=images, version=chagas.__version__), "utf-8"
-            )
+            partial.write_text(_rendered("page.html", self, images), "utf-8")
         return folder / "report.html"
 
+    def opening(self) -> str:
+        """Return the answer, the main figure and the notices, as HTML for a notebook."""
+        images = {}
+        if self.main:
+            figure, picture = self.figures[self.main[0]], io.BytesIO()
+            figure.savefig(picture, format="png", dpi=_NOTEBOOK_DPI)
+            images[self.main[0]] = _image(figure, picture.getvalue())
+        return _rendered("notebook.html", self, images)
 
-def subtitle(scenario: Scenario, runs: str = "") -> str:
-    runs = runs or f"{scenario.replicates:,} replicates"
-    houses = f" in {len(scenario.houses):,} {'patches' if scenario.is_line else 'houses'}"
-    return (
-        f"{scenario.model.name} · {scenario.size:,} "
-        f"people{houses if len(scenario.houses) > 1 else ''} · "
-        f"{units.describe(scenario.duration, scenario.model.time_unit)} · "
-        f"{runs} on {scenario.engine} · seed {scenario.seed}"
+
+def _image(figure: Figure, png: bytes) -> dict[str, Any]:
+    """A figure for a journal's column is enlarged for the screen."""
+    width = max(round(figure.get_figwidth() * 100), _LEAST_WIDTH)
+    return {"data": base64.b64encode(png).decode(), "width": width}
+
+
+def _rendered(template: str, page: Page, images: Mapping[str, Any]) -> str:
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    return templates.get_template(template).render(
+        page=page, answer=page.answer, images=images, version=chagas.__version__
     )
-
-
-def study_notes(scenario: Scenario, table: pd.DataFrame) -> list[str]:
-    """Return the notes for a study whose table has the `leap` of each of its parts."""
-    leapt = (table["leap"].dropna() != "off").any()
-    leaping = (
-        "Leaping was used, which is an approximation."
-        if leapt
-        else "No leaping: every event was exact."
-    )
-    own = table.attrs.get("notes", [])
-    methods = [leaping] if leapt or not any(note.startswith("Steady") for note in own) else []
-    return list(dict.fromkeys([*methods, *own, *analysis.assumptions(scenario)]))
 
 
 def estimates(table: pd.DataFrame, *columns: str) -> list[Estimate]:
@@ -137,14 +119,15 @@ def estimates(table: pd.DataFrame, *columns: str) -> list[Estimate]:
 
 
 def cell(value: Any) -> str:
-    """Write a value for a table."""
+    """Write a value for a table, which leaves a gap where there is none."""
     if isinstance(value, Estimate):
-        bounds = f" ({cell(value.low)} to {cell(value.high)})"
-        return cell(value.value) + ("" if math.isnan(value.low) else bounds)
+        return "" if math.isnan(value.value) else wording.estimate(*value)
     if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    if value == math.inf:
-        return "∞"
+        return ""
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+        return (
+            f"{value:,.0f}"
+            if value.is_integer() and abs(value) < 1e3
+            else wording.significant(value)
+        )
     return f"{value:,}" if isinstance(value, int) else str(value)

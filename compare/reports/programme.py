@@ -10,7 +10,6 @@ from compare.reports import drawing
 from compare.reports.curves import ROUNDING, curves
 from compare.reports.drawing import YEARS
 from compare.reports.page import Page
-from compare.reports.tables import add_table
 from deterministic.numerics import Array
 
 
@@ -38,8 +37,7 @@ def add_programme(page: Page, comparison: Comparison) -> None:
     last = last.loc[[name for name in listed if name in last.index]]
     last = last[(last[[each.column for each in curves(comparison)]].abs() > ROUNDING).any(axis=1)]
     ranges = [f"{row.q025:,.0f} to {row.q975:,.0f}" for row in last.itertuples()]
-    add_table(
-        page,
+    page.columns(
         {
             "At the end": [model.labels[name] or name for name in last.index],
             curves(comparison)[0].name: last["mean"],

@@ -3,7 +3,7 @@
 import math
 
 from chagas import Scenario, units
-from compare.reports.wording import rounded
+from chagas.wording import beside
 from deterministic import analysis, invasion
 
 
@@ -19,8 +19,8 @@ def about_r0(scenario: Scenario, r0: float | None) -> str:
         )
     else:
         meaning = (
-            f"R0 is {rounded(r0)}{when}. It is the mean number of people whom one newly infected "
-            "person infects, while infection is rare."
+            f"R0 is {beside(r0, 1)}{when}. It is the mean number of people whom one newly "
+            "infected person infects, while infection is rare."
         )
     if (rate := invasion.growth_rate(scenario)) is None:
         return meaning
@@ -39,7 +39,7 @@ def about_r_star(r_star: float) -> str:
             "infection can last indefinitely within a house or among animals alone."
         )
     return (
-        f"{pooling} The household reproduction number is R* = {rounded(r_star)}. It is the mean "
-        "number of other houses that one infected house infects, and infection can invade if it "
-        "is above 1."
+        f"{pooling} The household reproduction number is R* = {beside(r_star, 1)}. It is the "
+        "mean number of other houses that one infected house infects, and infection can invade "
+        "if it is above 1."
     )

@@ -1,15 +1,15 @@
 """The report on an ensemble and its ODE."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from chagas import Model
-from compare.agreement import Comparison, VariableCheck
+from chagas import Model, Scenario
+from compare.agreement import Comparison, VariableCheck, followed
 from compare.reports import drawing, fronts, infected, places, programme, reproduction, wording
 from compare.reports.curves import HOUSEHOLD_ODE, ROUNDING, Curve, curves
 from compare.reports.drawing import BAND, BLUE, GREEN, GREY, MIDDLE, VERMILION, YEARS
-from compare.reports.page import Page, subtitle
-from compare.reports.tables import add_table
+from compare.reports.page import Page
 from compare.statistics import Estimate
 from deterministic import analysis
 
@@ -18,9 +18,7 @@ _MOST_PANELS = 24
 
 def run_page(comparison: Comparison) -> Page:
     scenario, model = comparison.scenario, comparison.scenario.model
-    page = Page(model.title, subtitle(scenario), comparison.headline, comparison.notes)
-    page.verdict = comparison.household_verdict or comparison.verdict
-    page.verdict_in_full = comparison.verdicts
+    page = Page.of(comparison)
     infected.add_infected(page, comparison)
 
     page.heading("Each variable over time")
@@ -61,10 +59,17 @@ def _used_variables(comparison: Comparison) -> list[str]:
     model, table = comparison.scenario.model, comparison.table
     levels = table[[each.column for each in curves(comparison)]].abs()
     used = set(table["variable"][(levels > ROUNDING).any(axis=1)]) or set(table["variable"])
-    total = infected.variable_for(comparison.scenario, wording.followed(model)[0])
+    total = _total_of(comparison.scenario, followed(model))
     first = [*model.case_compartments, *model.infected_compartments]
     order = dict.fromkeys([total, *first, *model.compartments, *model.variables])
     return [name for name in order if name is not None and name in used]
+
+
+def _total_of(scenario: Scenario, names: list[str]) -> str | None:
+    """Return the variable that counts just what these compartments hold, if there is one."""
+    rows = dict(zip(scenario.model.variables, scenario.network.readout, strict=False))
+    total = np.sum([rows[name] for name in names], axis=0)
+    return next((name for name, row in rows.items() if np.array_equal(row, total)), None)
 
 
 def _in_panels(comparison: Comparison, used: list[str]) -> list[str]:
@@ -87,8 +92,7 @@ def _add_chance(page: Page, table: pd.DataFrame, model: Model) -> None:
         "stochastic variation. The rest of the variance is due to parameter uncertainty, and would "
         "vanish if the parameters were known."
     )
-    add_table(
-        page,
+    page.columns(
         {
             "At the end": [model.labels[name] or name for name, *_ in rows],
             "Standard deviation": [sd for _, sd, *_ in rows],
@@ -127,7 +131,7 @@ def _add_gap(
     if has_noise:
         columns["Ratio of standard deviations"] = [each.spread for each in found]
         columns["Ratio within 10% of 1"] = [each.spread_verdict for each in found]
-    add_table(page, columns)
+    page.columns(columns)
     if has_noise:
         page.text(
             "The ratio is the standard deviation of the runs over that of the linear noise "

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from chagas.wording import significant
 from compare.reports import drawing, wording
 from compare.reports.drawing import BLUE, GREY, VERMILION
 from compare.reports.page import Page, estimates
-from compare.reports.tables import add_table
 from compare.statistics import Estimate
 from compare.uncertainty import THRESHOLDS, Sensitivity
 
@@ -25,8 +25,7 @@ _INDICES = (
 
 def sensitivity_page(result: Sensitivity) -> Page:
     scenario, model = result.scenario, result.scenario.model
-    samples = f"{result.samples:,} samples"
-    page = Page.about(scenario, "Sensitivity", result.headline, result.notes, samples)
+    page = Page.of(result)
     names = THRESHOLDS | {n: f"{model.labels[n] or n} at the end" for n in model.variables}
     varying = result.shares[result.shares["sd"] > 0]
     if len(varying):
@@ -40,8 +39,8 @@ def sensitivity_page(result: Sensitivity) -> Page:
         interaction = Estimate(share.interaction, share.interaction_low, share.interaction_high)
         page.heading(names[share.output])
         sentences = [
-            f"Over the parameters' ranges, its mean is {wording.rounded(share.mean)} and its "
-            f"standard deviation is {wording.rounded(share.sd)}.",
+            f"Over the parameters' ranges, its mean is {significant(share.mean)} and its "
+            f"standard deviation is {significant(share.sd)}.",
             f"Interactions between parameters account for {interaction:.0%} of the variance.",
         ]
         if noise.high > 0:
@@ -59,8 +58,7 @@ def sensitivity_page(result: Sensitivity) -> Page:
             "sample. A rank correlation is meaningful only where the trend is monotonic.",
         )
         rounded = table.select_dtypes("number").round(3) + 0.0  # with no negative zero
-        add_table(
-            page,
+        page.columns(
             {
                 "Parameter": [wording.parameter(model, name) for name in table["parameter"]],
                 "Partial rank correlation": estimates(rounded, "prcc"),

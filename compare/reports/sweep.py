@@ -15,12 +15,12 @@ from matplotlib.patches import Patch
 
 from chagas import Scenario
 from chagas.scenarios import Range
+from compare.agreement import followed
 from compare.reports import drawing, wording
 from compare.reports.curves import HOUSEHOLD_ODE, ODE, POOLED_ODE, Curve
 from compare.reports.drawing import BAND, BLACK, GREEN, GREY, MIDDLE, ORANGE, PURPLE, VERMILION
 from compare.reports.page import Page, estimates
-from compare.reports.tables import add_table
-from compare.uncertainty import Sweep, followed
+from compare.uncertainty import Sweep
 from deterministic.numerics import Array
 
 _VERDICTS = {"agrees": "#8CCBF0", "inconclusive": "#F4F4F4", "differs": VERMILION}
@@ -29,8 +29,7 @@ _MOST_ROWS = 120
 
 def sweep_page(sweep: Sweep) -> Page:
     scenario, points = sweep.scenario, sweep.points
-    runs = f"{len(points):,} × {scenario.replicates:,} replicates"
-    page = Page.about(scenario, "A sweep", sweep.headline, sweep.notes, runs)
+    page = Page.of(sweep)
     end = wording.duration(scenario)
     if len(sweep.grid) == 1:
         _add_response(page, sweep)
@@ -62,8 +61,7 @@ def sweep_page(sweep: Sweep) -> Page:
     columns = {column: name for column, name in columns.items() if column in points}
     rows = points[:_MOST_ROWS].assign(mean=estimates(points[:_MOST_ROWS], "mean", "low", "high"))
     headings = {"mean": "Mean of runs (95% interval)", "extinct": "Share extinct", **columns}
-    add_table(
-        page,
+    page.columns(
         {name: rows[name] for name in sweep.grid}
         | {heading: rows[column] for column, heading in headings.items()},
     )

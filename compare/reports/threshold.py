@@ -11,7 +11,7 @@ from compare.reports.page import Page
 
 def threshold_page(check: ThresholdCheck) -> Page:
     scenario, table = check.scenario, check.table
-    page = Page.about(scenario, "The threshold", check.headline, check.notes)
+    page = Page.of(check)
     figure, axes = drawing.column()
     year = float(drawing.in_years(scenario, 1))
     rates = table["growth_rate"].to_numpy() + np.outer([0, -1.96, 1.96], table["standard_error"])

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from chagas import InputError, units
 from chagas.errors import unknown
+from chagas.scenarios import CASES
 from compare.reports import drawing, wording
 from compare.reports.curves import ODE, RUNS
 
@@ -39,8 +40,8 @@ def _series(dataset: xr.Dataset, name: str | None) -> tuple[xr.DataArray, str]:
     ]
     if not over_time:
         raise InputError("The dataset has no variable over time: give an ensemble or a solution.")
-    cases = str(dataset.attrs.get("cases", "")).splitlines()
-    if name is None and cases and set(cases) <= set(over_time):
+    cases = [each for each in over_time if dataset[each].attrs.get("part_of") == CASES]
+    if name is None and cases:
         return dataset[cases].to_dataarray().sum("variable"), f"{wording.INFECTED} (number)"
     name = over_time[0] if name is None else name
     if name not in over_time:
@@ -54,6 +55,6 @@ def _series(dataset: xr.Dataset, name: str | None) -> tuple[xr.DataArray, str]:
 def _years(dataset: xr.Dataset) -> np.ndarray:
     if "years" in dataset.coords:
         return dataset["years"].to_numpy()
-    # Ensembles that were stored by earlier releases have only the model's own time.
+    # A model's own variable has taken that name, or xarray alone opened an old file.
     years: np.ndarray = dataset["time"].to_numpy() * units.years_per(dataset.attrs["time_unit"])
     return years

@@ -2,8 +2,9 @@
 
 import textwrap
 
-from chagas import Model, Scenario
-from compare.reports import drawing
+from chagas import Model, Scenario, units
+from chagas.wording import capitalised
+from compare import agreement
 
 INFECTED = "Infected people"
 _ROW_LETTERS, _ROW_LINES = 26, 3  # of a label beside a figure's row
@@ -11,12 +12,7 @@ _ROW_LETTERS, _ROW_LINES = 26, 3  # of a label beside a figure's row
 
 def followed(model: Model) -> tuple[list[str], str]:
     """Return the compartments whose sum a main figure shows, and what to call that."""
-    if model.case_compartments:
-        return model.case_compartments, INFECTED
-    if model.infected_compartments:
-        return model.infected_compartments, "Infected individuals"
-    first = next(iter(model.compartments))
-    return [first], model.labels[first] or f"Compartment {first}"
+    return agreement.followed(model), capitalised(agreement.followed_in_words(model))
 
 
 def variable(model: Model, name: str) -> str:
@@ -26,7 +22,7 @@ def variable(model: Model, name: str) -> str:
 def parameter(model: Model, name: str) -> str:
     """Name one by its meaning and its symbol."""
     declared = model.parameters.get(name)
-    return f"{capital(declared.meaning)} ({name})" if declared and declared.meaning else name
+    return f"{capitalised(declared.meaning)} ({name})" if declared and declared.meaning else name
 
 
 def parameter_row(model: Model, name: str) -> str:
@@ -38,23 +34,13 @@ def parameter_row(model: Model, name: str) -> str:
 def parameter_axis(model: Model, name: str) -> str:
     if (declared := model.parameters.get(name)) is None:
         return "People at the start" if name == "size" else name
-    words = f"{capital(declared.meaning)}, {name}" if declared.meaning else name
+    words = f"{capitalised(declared.meaning)}, {name}" if declared.meaning else name
     return f"{words} ({declared.unit})" if declared.unit else words
 
 
 def duration(scenario: Scenario) -> str:
-    years = rounded(float(drawing.in_years(scenario, scenario.duration)))
-    return "1 year" if years == "1" else f"{years} years"
+    return units.describe(scenario.duration, scenario.model.time_unit)
 
 
 def runs(number: int) -> str:
     return "one run" if number == 1 else f"{number:,} runs"
-
-
-def rounded(value: float) -> str:
-    """Write three significant figures, or all of a whole number that has more."""
-    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]

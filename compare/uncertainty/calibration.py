@@ -12,9 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import chagas
-from abm.ensembles import ParameterSets, Running
-from chagas import InputError, Scenario, limits, round_off
+from abm.ensembles import ParameterSets, Running, with_running_options
+from chagas import InputError, Scenario, limits, notices, round_off
 from chagas.errors import uncounted
+from chagas.results import Result
 from chagas.scenarios import Target, seeded, whole, with_set
 from compare.uncertainty import calibration_notes, observing
 from compare.uncertainty.emulation import MOST_SAMPLES, Emulator, emulated_sample
@@ -30,7 +31,7 @@ _OUT_OF_REACH = 0.025  # no one run would put the observation within its own 95%
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Result):
     """`posterior` has equally weighted draws, and `scenario` runs with them.
 
     `parameters` sums them up. `targets` sets each observation beside what fresh runs from the
@@ -50,10 +51,6 @@ class Calibration:
     notes: list[str]
     emulated: bool = False
 
-    def __str__(self) -> str:
-        tables = (each.to_string(index=False) for each in (self.parameters, self.targets))
-        return "\n".join([self.headline, *tables, *self.notes])
-
     def to_dict(self) -> dict[str, Any]:
         return {
             "headline": self.headline,
@@ -67,6 +64,7 @@ class Calibration:
         }
 
 
+@with_running_options
 def calibrate(
     scenario: Scenario,
     *,
@@ -75,11 +73,17 @@ def calibrate(
     emulate: bool = False,
     **running: Unpack[Running],
 ) -> Calibration:
-    """Return `samples` draws, by default 300, of the uncertain parameters, given the targets.
+    """Draw from the posterior of the uncertain parameters, given the scenario's targets.
 
-    It simulates until the sample is worth as many independent draws, or until about `runs` runs.
     A target that the prior's draws were themselves fitted to is not counted again.
-    To `emulate` is an approximation, which needs far fewer where there are many parameters.
+
+    Args:
+        scenario: The model, with its priors under `uncertain` and its data under `targets`.
+        samples: The number of draws, by default 300. It simulates until the effective sample size
+            is as large.
+        runs: About the most runs to make. The default depends on how long a run takes.
+        emulate: Whether to approximate the runs by an emulator, which needs far fewer of them
+            where there are many parameters.
     """
     prior = seeded(scenario)
     _check(prior, emulate=emulate)
@@ -108,7 +112,7 @@ def calibrate(
     if simulator.fits_any:
         notes += calibration_notes.of_sample(sample, samples, limit_reached, usable=usable)
     if not (usable or emulate or uncertain.draws):
-        notes.append("With many parameters, --emulate needs far fewer runs.")
+        notes.append(notices.finding("With many parameters, --emulate needs far fewer runs."))
     if emulator:
         emulated, _ = emulator.runs_at(points)
         notes += calibration_notes.of_emulator(prior.targets, table, emulated, fresh)
@@ -129,7 +133,7 @@ def calibrate(
         headline=calibration_notes.headline(
             parameters, table, usable=usable, is_new=simulator.fits_any
         ),
-        notes=list(dict.fromkeys(notes)),
+        notes=[*notices.once(notes)],
         emulated=emulate,
     )
 

@@ -8,12 +8,14 @@ import pandas as pd
 
 from chagas import Scenario
 from chagas.errors import first_few
+from chagas.notices import approximation, finding
 from chagas.scenarios import Target
 from compare import statistics
 from compare.uncertainty.importance import WeightedSample
 from deterministic.numerics import Array
 
-NOT_FIXED = 0.8  # of the prior's width
+NOT_IDENTIFIED = 0.8  # of the prior's width
+_EMULATOR = "an emulator of the runs"
 _TIED = 0.7  # a rank correlation
 _PILED_UP = 0.25  # of the posterior, in an outer twentieth of the prior
 _MOST_BIAS = 0.05  # of a predictive interval's width, or a fifth of its standard deviation
@@ -31,15 +33,17 @@ def headline(parameters: pd.DataFrame, targets: pd.DataFrame, *, usable: bool, i
         return " ".join(
             [*sentences, "The draws held all these data already, and stay as they were."]
         )
-    is_fixed = parameters["width"] < NOT_FIXED
-    if is_fixed.any():
+    is_identified = parameters["width"] < NOT_IDENTIFIED
+    if is_identified.any():
         values = [
             f"{row.parameter} to {row.median:.3g} ({row.low:.3g} to {row.high:.3g})"
-            for row in parameters[is_fixed].itertuples()
+            for row in parameters[is_identified].itertuples()
         ]
         sentences.append(f"The data narrow {first_few(values)}.")
-    if not is_fixed.all():
-        sentences.append(f"They do not fix {first_few(parameters['parameter'][~is_fixed])}.")
+    if not is_identified.all():
+        sentences.append(
+            f"They do not identify {first_few(parameters['parameter'][~is_identified])}."
+        )
     return " ".join(sentences)
 
 
@@ -56,9 +60,12 @@ def of_prior(prior: Scenario, counted: Collection[str]) -> list[str]:
         )
     if counted and len(old) < len(fitted):
         notes.append(
-            "Given the parameters, the new targets are taken to be independent of those that the "
-            "draws hold. For data from one community that is an approximation: fit all together, "
-            "from the first priors, to avoid it."
+            approximation(
+                "new targets independent of the old",
+                "Given the parameters, the new targets are taken to be independent of those that "
+                "the draws hold. For data from one community that is an approximation: fit all "
+                "together, from the first priors, to avoid it.",
+            )
         )
     if prior.uncertain.draws and not counted:
         notes.append(
@@ -73,9 +80,9 @@ def of_sample(
 ) -> list[str]:
     """`limit` is that of the runs, if it was reached."""
     size = sample.effective_size
-    worth = f"The {samples:,} draws are worth about {size:,.0f} independent ones"
+    worth = f"The {samples:,} draws have an effective sample size of about {size:,.0f}"
     if size >= samples and usable:
-        return [f"The draws are resampled from runs that are worth {size:,.0f} independent ones."]
+        return [finding(f"The draws are from runs with an effective sample size of {size:,.0f}.")]
     more = "A larger --samples goes on from here."
     if limit:
         more = f"The limit of {limit:,} runs was reached: a larger --runs goes on from here."
@@ -104,15 +111,16 @@ def of_emulator(
         "real runs."
     )
     if not biases:
-        return [note]
+        return [approximation(_EMULATOR, note)]
     name, worst = max(biases, key=lambda each: abs(each[1].value))
-    notes = [
-        f"{note} The two differ most in {name}, by {abs(worst.value):.0%} of the width of its "
-        "interval on average."
-    ]
+    note += (
+        f" The two differ most in {name}, by {abs(worst.value):.0%} of the width of its interval "
+        "on average."
+    )
+    notes: list[str] = [approximation(_EMULATOR, note)]
     if off := [name for name, each in biases if max(each.low, -each.high) > _MOST_BIAS]:
         notes.append(
-            f"Warning: the emulator is biased for {first_few(off)}, by more than chance explains. "
+            f"The emulator is biased for {first_few(off)}, by more than chance explains. "
             "Ask for more --samples, or do not emulate."
         )
     return notes
@@ -142,7 +150,7 @@ def of_parameters(prior: Scenario, parameters: pd.DataFrame, posterior: pd.DataF
     for first, second in itertools.combinations(posterior, 2):
         if abs(tie := correlations[first][second]) > _TIED:
             notes.append(
-                f"{first} and {second} are fixed together more than apart (rank correlation "
+                f"{first} and {second} are identified jointly more than singly (rank correlation "
                 f"{tie:.2f}): use whole draws, and not each one's median."
             )
     for row in parameters[parameters["parameter"].isin(list(prior.uncertain.ranges))].itertuples():

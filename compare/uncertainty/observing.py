@@ -12,6 +12,7 @@ from scipy import optimize, special
 from abm.ensembles import Batch, Trial
 from chagas import InputError, Scenario
 from chagas.lazy import defer_imports
+from chagas.notices import approximation
 from chagas.scenarios import HOUSES, PEOPLE, Target, age_spans
 from deterministic.analysis import ageing_notes
 from deterministic.numerics import Array
@@ -81,10 +82,11 @@ def age_notes(scenario: Scenario) -> Iterator[str]:
     edges = {0.0, math.inf, *(age for span in age_spans(scenario.model).values() for age in span)}
     if any(target.ages and not edges.issuperset(target.ages) for target in scenario.targets):
         firsts = ", ".join(f"{first:g}" for first, _ in sorted(age_spans(scenario.model).values()))
-        yield (
+        yield approximation(
+            "even infection within age groups",
             f"The model's age groups begin at {firsts}, and some bands of the survey cut across "
             "them. Age and infection are taken to be even within a group, which is an "
-            "approximation: merge the bands to avoid it."
+            "approximation: merge the bands to avoid it.",
         )
 
 

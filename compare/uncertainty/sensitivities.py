@@ -12,12 +12,22 @@ import numpy as np
 import pandas as pd
 
 import deterministic
-from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, ParameterSets, Running, Trial
+from abm.ensembles import (
+    HOUSEHOLD_THEORY_SECONDS,
+    Batch,
+    ParameterSets,
+    Running,
+    Trial,
+    with_running_options,
+)
 from chagas import InputError, Scenario, round_off
 from chagas.errors import uncounted, unknown
 from chagas.language import parameter_symbol
 from chagas.lazy import defer_imports
+from chagas.notices import assumption, finding, method
+from chagas.results import Result
 from chagas.scenarios import Range, Uncertain, seeded, whole
+from chagas.wording import counted
 from compare.statistics import Estimate, with_interval
 from compare.uncertainty import indices
 from deterministic import analysis, households, invasion
@@ -37,7 +47,7 @@ _WIDE = 0.3  # an interval of an index that says little
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class Sensitivity(Result):
     """`table` has the indices, as shares of the whole variance, and `shares` the rest of that.
 
     `sample` has the independent parameter sets with their outputs. `scenario` holds the ranges.
@@ -50,9 +60,6 @@ class Sensitivity:
     sample: pd.DataFrame
     headline: str
     notes: list[str]
-
-    def __str__(self) -> str:
-        return "\n".join([self.headline, self.table.to_string(index=False), *self.notes])
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -92,6 +99,7 @@ def _threshold(scenario: Scenario, name: str) -> float:
     return value
 
 
+@with_running_options
 def sensitivity(
     scenario: Scenario,
     *,
@@ -101,8 +109,11 @@ def sensitivity(
 ) -> Sensitivity:
     """Find each parameter's share of the variance in `r0`, `r_star` or a variable at the end.
 
-    The ranges are the scenario's uncertain ones, or else the model's. With d of them, it takes
-    `samples` × (d + 3) parameter sets, of one run each.
+    Args:
+        scenario: The model and its settings. Its uncertain ranges are used, or else the model's.
+        of: One output or several: "r0", "r_star", or the name of a variable.
+        samples: The rows of the Sobol' design, which are raised to a power of two. With d ranges it
+            takes `samples` × (d + 3) parameter sets, of one run each.
     """
     scenario, notes = _with_ranges(seeded(scenario))
     uncertain, names = scenario.uncertain, tuple(dict.fromkeys([of] if isinstance(of, str) else of))
@@ -177,7 +188,9 @@ def _rows(samples: int | None, factors: int, notes: list[str]) -> int:
         return int(np.clip(2 ** int(math.log2(_USUAL_SETS / (factors + 3))), 64, 1024))
     rows = 1 << (whole(samples, "samples", _FEWEST_ROWS, 2**20) - 1).bit_length()
     if rows != samples:
-        notes.append(f"samples was raised to {rows:,}, since Sobol' points need a power of two.")
+        notes.append(
+            method(f"samples was raised to {rows:,}, since Sobol' points need a power of two.")
+        )
     return rows
 
 
@@ -203,11 +216,16 @@ def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[str]]:
             assumed.append(name)
     if not ranges:
         raise InputError("No parameter has a range: give some under [uncertain].")
-    notes = [f"The ranges of {', '.join(published)} are the published ones."] * bool(published)
-    notes += [
-        f"Assumed ranges, of {_ASSUMED_REACH:.0%} to either side: {', '.join(assumed)}. A "
-        "parameter's rank depends on its range, so give your own under [uncertain]."
-    ] * bool(assumed)
+    notes: list[str] = []
+    if published:
+        notes.append(method(f"The ranges of {', '.join(published)} are the published ones."))
+    if assumed:
+        text = (
+            f"Assumed ranges, of {_ASSUMED_REACH:.0%} to either side: {', '.join(assumed)}. A "
+            "parameter's rank depends on its range, so give your own under [uncertain]."
+        )
+        name = f"a range of ±{_ASSUMED_REACH:.0%} for {counted(len(assumed), 'parameter')}"
+        notes.append(assumption(name, text))
     return dataclasses.replace(scenario, uncertain=Uncertain(ranges)), notes
 
 
@@ -243,7 +261,7 @@ def _headline(result: Sensitivity) -> Iterator[str]:
             yield f"The variance of {name} is owed most to {listed}, each with its interactions."
         if is_run and share.sd:
             noise = Estimate(*np.clip([share.noise, share.noise_low, share.noise_high], 0, 1))
-            yield f"The runs' own noise makes {noise:.0%} of it."
+            yield f"Stochastic variation makes {noise:.0%} of it."
 
 
 def _blanks(result: Sensitivity, inputs: pd.DataFrame) -> Iterator[str]:
@@ -253,14 +271,14 @@ def _blanks(result: Sensitivity, inputs: pd.DataFrame) -> Iterator[str]:
         rows = result.table[(result.table["output"] == share.output) & result.table["prcc"].isna()]
         blank = [name for name in rows["parameter"] if name in inputs and name not in tied]
         if not share.sd:
-            yield f"The indices of {share.output} are blank, since it does not vary."
+            yield method(f"The indices of {share.output} are blank, since it does not vary.")
         elif blank:
-            yield (
+            yield finding(
                 f"The PRCC with {share.output} is blank for {', '.join(blank)}: the other "
                 "parameters decide its ranks, so that nothing is left to correlate."
             )
     if tied and result.shares["sd"].any():
-        yield (
+        yield finding(
             f"The PRCC is blank for {', '.join(tied)}: each is constant, or its draws rise and "
             "fall in step with others, so that its own effect cannot be told."
         )
@@ -271,6 +289,10 @@ def _limits(result: Sensitivity) -> Iterator[str]:
     if (widest := (table["total_high"] - table["total_low"]).max()) > _WIDE:
         yield f"Some intervals are {widest:.2g} wide. Four times the samples would halve that."
     if any(len(group) > 1 for group in result.scenario.uncertain.factors):
-        yield "Parameters from a table of draws vary together, so they share one Sobol' index."
+        yield finding(
+            "Parameters from a table of draws vary together, so they share one Sobol' index."
+        )
     if result.scenario.has_households and "r0" in set(table["output"]):
-        yield "With households the threshold is R*, which --of r_star studies, at seconds a set."
+        yield finding(
+            "With households the threshold is R*, which --of r_star studies, at seconds a set."
+        )

@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from chagas import Scenario
+from chagas.notices import finding, method
 from compare.agreement import ENDED
 from compare.uncertainty.sensitivities import THRESHOLDS
 from compare.uncertainty.sweep_points import Record
@@ -100,20 +101,26 @@ def _thresholds(
 
 
 def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> list[str]:
-    notes = [
-        "A verdict is on the end of the run alone: every variable must be within 5% of its peak in "
-        "the ODE, or half an individual."
+    notes: list[str] = [
+        method(
+            "A verdict is on the end of the run alone: every variable must be within 5% of its "
+            "peak in the ODE, or half an individual."
+        )
     ]
     gaps = (points["ode"] - points["equilibrium"]).abs()
     far = int((gaps > _UNSETTLED * points[["ode", "equilibrium"]].max().max()).sum())
     if far and f"r0{AFTER}" not in points:  # or else the ODE is bound for other equilibria
         notes.append(
-            f"At {far} of the points the ODE ends far from the most infected of its stable states: "
-            "duration is too short for it to settle, or it settles elsewhere."
+            finding(
+                f"At {far} of the points the ODE ends far from the most infected of its stable "
+                "states: duration is too short for it to settle, or it settles elsewhere."
+            )
         )
     if scenario.schedule:
-        notes.append("The equilibria are for the parameters at the start, with no timed events.")
+        notes.append(
+            method("The equilibria are for the parameters at the start, with no timed events.")
+        )
     if "r_star" in points:
-        notes.append("The equilibria are those of the pooled ODE.")
+        notes.append(method("The equilibria are those of the pooled ODE."))
     failures = Counter(note for record in records for note in set(record["notes"]))
     return notes + [f"At {n} of the points: {note}" for note, n in failures.most_common(3)]

@@ -12,10 +12,10 @@ import abm
 import chagas
 import deterministic
 from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial
-from chagas import Model, Scenario
+from chagas import Scenario
 from chagas.scenarios import own_seed
 from compare import statistics
-from compare.agreement import verdict_at_the_end
+from compare.agreement import followed, verdict_at_the_end
 from deterministic import analysis, equilibria, households, invasion
 from deterministic.analysis import in_force
 from deterministic.numerics import Array, Equilibrium
@@ -23,11 +23,6 @@ from deterministic.numerics import Array, Equilibrium
 Record = dict[str, Any]
 
 _SEARCH_SECONDS = 2e-3  # for each transition
-
-
-def followed(model: Model) -> list[str]:
-    """Return the compartments whose sum the figures show: by choice, the infected people."""
-    return model.case_compartments or model.infected_compartments or list(model.compartments)[:1]
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,16 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.ensembles import ParameterSets, Running
-from chagas import InputError, Scenario, limits
+from abm.ensembles import ParameterSets, Running, with_running_options
+from chagas import InputError, Scenario, limits, notices
 from chagas.errors import unknown
+from chagas.results import Result
 from chagas.scenarios import held_fixed, seeded, whole
+from compare.agreement import followed
 from compare.persistence import aimed
 from compare.uncertainty import sweep_notes
 from compare.uncertainty.sweep_notes import AFTER
-from compare.uncertainty.sweep_points import AfterEvents, Record, SweepPoint, followed
+from compare.uncertainty.sweep_points import AfterEvents, Record, SweepPoint
 from deterministic import analysis, households
 from deterministic.analysis import in_force
 
@@ -29,7 +31,7 @@ _MOST_POINTS = 10_000
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Result):
     """All figures are at `duration`, and `low` and `high` bound the mean.
 
     `table` has a row for each point and variable. `points` has one for each point, of the infected
@@ -48,9 +50,6 @@ class Sweep:
     headline: str
     notes: list[str]
 
-    def __str__(self) -> str:
-        return "\n".join([self.headline, *self.notes])
-
     def to_dict(self) -> dict[str, Any]:
         return {
             "headline": self.headline,
@@ -61,10 +60,17 @@ class Sweep:
         }
 
 
+@with_running_options
 def sweep(
     scenario: Scenario, *, vary: Mapping[str, Iterable[float | str]], **running: Unpack[Running]
 ) -> Sweep:
-    """Run an ensemble at every combination of the values of one or two parameters, or of `size`."""
+    """Run an ensemble at every combination of the values of one or two parameters, or of `size`.
+
+    Args:
+        scenario: The model and its settings. Its `replicates` are run at each point.
+        vary: The values of each parameter, by its name, as in `{"p": [0, 0.2, 0.4]}`. A value may
+            be text with a unit.
+    """
     scenario = held_fixed(seeded(scenario))
     grid = _grid(scenario, vary)
     sets = ParameterSets(scenario, SweepPoint.of(scenario, simulates=True), running)
@@ -94,13 +100,17 @@ def sweep(
         for name in ("r0", "r_star")[: 1 + by_houses] if later else ():
             thresholds[f"{name}{AFTER}"] = _where_one(scenario, later, name, after_events=True)
         if any(thresholds.values()) and not _is_smooth(scenario, *grid):
-            notes.append("The threshold is interpolated between the points.")
+            notes.append(
+                notices.approximation(
+                    "an interpolated threshold", "The threshold is interpolated between the points."
+                )
+            )
 
     notes += analysis.r0_notes(scenario) + households.approximations(scenario)
     notes += analysis.assumptions(scenario, varied=grid)
     ends = [sweep_notes.extinction_beside_the_ode(scenario, record) for record in records]
     headline = sweep_notes.headline(list(grid), points, branches, thresholds, ends)
-    notes = list(dict.fromkeys(notes))
+    notes = [*notices.once(notes)]
     return Sweep(scenario, grid, table, points, branches, thresholds, headline, notes)
 
 
@@ -217,7 +227,7 @@ def _with_more_between(
         scenario, SweepPoint.of(scenario, simulates=False), running | {"progress": None}
     )
     more = _measured(theory, {name: between}) if between else []
-    notes += [f"For the branches between the points: {note}" for note in theory.notes]
+    notes += [notices.placed("For the branches between the points:", each) for each in theory.notes]
     return sorted(records + more, key=lambda record: record["at"][name])
 
 

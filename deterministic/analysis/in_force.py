@@ -79,12 +79,19 @@ def in_turn(scenario: Scenario, name: str) -> list[float]:
 
 def in_words(values: list[float]) -> str:
     """Put such values as in "2, then 0.75"."""
-    words = ["undefined" if math.isnan(value) else f"{value:.4g}" for value in values]
+    words = list(map(_in_a_word, values))
     if len(values) > _MOST_NAMED:
-        return f"{np.nanmin(values):.4g} to {np.nanmax(values):.4g}, and {words[-1]} at the end"
+        least, most = _in_a_word(np.nanmin(values)), _in_a_word(np.nanmax(values))
+        return f"{least} to {most}, and {words[-1]} at the end"
     if len(values) > 1 and math.isnan(values[0]):
         return f"{in_words(values[1:])} after the first events"
     return ", then ".join(words)
+
+
+def _in_a_word(value: float) -> str:
+    if math.isfinite(value):
+        return f"{value:.4g}"
+    return "undefined" if math.isnan(value) else "infinite"
 
 
 def _changes_the_healthy(scenario: Scenario, event: Event) -> bool:

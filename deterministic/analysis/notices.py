@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from chagas import units
 from chagas.errors import TheoryError
 from chagas.language import parameter_symbol
+from chagas.notices import RANDOM_AGEING, approximation, assumption, finding, method
 from chagas.scenarios import Scenario
+from chagas.wording import counted, in_a_sentence, significant
 from deterministic import dynamics, equilibria, households, invasion
 from deterministic.analysis import in_force
 from deterministic.dynamics import deepest_trough
@@ -32,20 +34,27 @@ def noting_failure(notes: list[str]) -> Iterator[None]:
 
 def r0_notes(scenario: Scenario) -> list[str]:
     if reason := invasion.why_no_r0(scenario):
-        return [f"R0 has no plain meaning here: {reason}.", *r0_through_events(scenario)]
-    notes = []
+        return [finding(f"R0 has no plain meaning here: {reason}."), *r0_through_events(scenario)]
+    notes: list[str] = []
     if invasion.r0(scenario) == math.inf:
         notes.append(
-            "R0 is infinite: infection lasts without new human cases, as in an animal reservoir "
-            "or where cases never end. Use the growth rate."
+            finding(
+                "R0 is infinite: infection lasts without new human cases, as in an animal "
+                "reservoir or where cases never end."
+            )
         )
     notes += r0_through_events(scenario)
     if scenario.has_households:
-        notes.append("R0 and the ODE are mean-field approximations: they pool all houses into one.")
+        notes.append(
+            method("The pooled R0 and ODE are mean-field approximations: they merge all houses.")
+        )
         notes += households.threshold_notes(scenario)
     if any(rule.fixed for rule in scenario.network.rules):
         notes.append(
-            "The theory takes the agents' fixed waits to be exponential, with equal means."
+            approximation(
+                "exponential waits in the theory",
+                "The theory takes the agents' fixed waits to be exponential, with equal means.",
+            )
         )
     if not invasion.is_linear(scenario.network):
         notes += _about_the_background(scenario)
@@ -61,8 +70,10 @@ def r0_through_events(scenario: Scenario) -> list[str]:
         return []
     theory = "R0, R* and the equilibria" if scenario.has_households else "R0 and the equilibria"
     return [
-        f"{theory} are for the start, before any timed event. At the scenario's own values, the "
-        f"events make the R0 in force {in_force.in_words(values)}."
+        finding(
+            f"{theory} are for the start, before any timed event. At the scenario's own values, "
+            f"the events make the R0 in force {in_force.in_words(values)}."
+        )
     ]
 
 
@@ -81,13 +92,17 @@ def _about_the_background(scenario: Scenario) -> Iterator[str]:
         first, alike = start[list(who.indices)].sum(), network.human == who.states[0].human
         everyone = max(each[np.flatnonzero(alike)].sum() for each in (start, healthy.state))
         if abs(count - first) > _FAR * everyone:
-            far.append(f"{name} is {count:.6g} there and {first:.6g} at the start")
+            far.append(
+                f"{name} is {significant(count)} there and {significant(first)} at the start"
+            )
     if far:
-        yield (
+        text = (
             "R0 is taken at the disease-free equilibrium, which is far from the start, even with "
             f"the infected counted as healthy: {'; '.join(sorted(far))}. Infection may at first "
             "spread faster or slower than R0 suggests."
         )
+        # An infinite R0 is no figure that this could change.
+        yield method(text) if invasion.r0(scenario) == math.inf else text
 
 
 def ode_notes(scenario: Scenario) -> list[str]:
@@ -134,15 +149,25 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
         and scenario.parameters[name] == defaults[name]
         and name not in (*scenario.uncertain.names, *varied)
     ]
-    listed = [f"Assumed, not taken from a paper: {', '.join(assumed)}."] if assumed else []
+    listed = [assumption(_as_a_clause(note), note) for note in model.notes]
+    if assumed:
+        text = f"Assumed, not taken from a paper: {', '.join(assumed)}."
+        listed.append(assumption(counted(len(assumed), "parameter value"), text))
     if table and model.layout and model.layout.table_note:
-        listed.append(model.layout.table_note)
+        listed.append(assumption("how the table of houses is used", model.layout.table_note))
     if model.posterior and model.posterior.keys().isdisjoint(scenario.uncertain.names):
         listed.append(
-            "The calibrated values are held at one central draw. To have each run draw its own, "
-            'write uncertain = "posterior".'
+            assumption(
+                "no parameter uncertainty",
+                "The calibrated values are held at one central draw. To have each run draw its "
+                'own, write uncertain = "posterior".',
+            )
         )
-    return [*doubts(scenario), *model.notes, *listed, *(table.notes if table else ())]
+    return [*doubts(scenario), *listed, *(table.notes if table else ())]
+
+
+def _as_a_clause(sentence: str) -> str:
+    return in_a_sentence(sentence).removesuffix(".")
 
 
 def doubts(scenario: Scenario) -> list[str]:
@@ -181,8 +206,11 @@ def ageing_notes(scenario: Scenario) -> list[str]:
         else 'True ages need fixed waits on agents, as with ageing = "real" in village.'
     )
     return [
-        "People pass between age groups at random, so a group holds people of other ages than its "
-        f"label says, and an agent's age or time of birth can contradict its group. {mend}"
+        approximation(
+            RANDOM_AGEING,
+            "People pass between age groups at random, so a group holds people of other ages than "
+            f"its label says, and an agent's age or time of birth can contradict its group. {mend}",
+        )
     ]
 
 

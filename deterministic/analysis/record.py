@@ -4,9 +4,10 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any
 
+from chagas.results import Result
 from chagas.scenarios import Scenario, held_fixed
 from deterministic import equilibria, households, invasion
 from deterministic.analysis import game, in_force, notices
@@ -19,7 +20,7 @@ _RELATIVE_STEP = 1e-5
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(Result):
     """The theory at the scenario's first parameter values. What has no meaning is None.
 
     `extra` holds what only some models have: a declared game, or the speed of the wave. Where
@@ -42,6 +43,16 @@ class Analysis:
     notes: list[str]
     endemic_states: list[dict[str, Any]]
     household: dict[str, Any] | None = None
+    scenario: InitVar[Scenario | None] = None  # no field, so that `asdict` gives only figures
+
+    def __post_init__(self, scenario: Scenario | None) -> None:
+        object.__setattr__(self, "scenario", scenario)
+
+    @property
+    def analysed(self) -> Scenario:
+        """The scenario that it is of."""
+        scenario: Scenario = vars(self)["scenario"]
+        return scenario
 
     def to_dict(self) -> dict[str, Any]:
         record = dataclasses.asdict(self)
@@ -53,7 +64,11 @@ class Analysis:
 
 @single_threaded
 def analyse(scenario: Scenario) -> Analysis:
-    """Derive R0, the equilibria, extinction chances and sensitivities from the rules."""
+    """Derive R0, the equilibria, extinction chances and sensitivities from the rules.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`. Nothing is simulated.
+    """
     scenario, model = held_fixed(scenario), scenario.model
     equilibria.check_first_rates(scenario, start_state(scenario))
     outputs = functools.cache(_outputs)
@@ -87,6 +102,7 @@ def analyse(scenario: Scenario) -> Analysis:
         notes=[*notes, *notices.ageing_notes(scenario), *notices.assumptions(scenario)],
         endemic_states=[{"counts": each.counts, "stable": each.stable} for each in states],
         household=household,
+        scenario=scenario,
     )
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 from chagas.errors import TheoryError
+from chagas.notices import method
 from chagas.scenarios import Event, Scenario, labelled, labels_of
 from deterministic import numerics
 from deterministic.equilibria import start_state
@@ -94,9 +95,11 @@ def cases_per_house(scenario: Scenario) -> Array | None:
 
 def path_notes(scenario: Scenario) -> list[str]:
     path = path_of(scenario)
-    notes = [
-        f"The household ODE follows houses of up to {path.largest} members, and cuts off "
-        f"a probability of {path.cut_off:.1g}."
+    notes: list[str] = [
+        method(
+            f"The household ODE follows houses of up to {path.largest} members, and cuts off "
+            f"a probability of {path.cut_off:.1g}."
+        )
     ]
     if not path.follows_colonies:
         notes.append(

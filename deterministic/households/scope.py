@@ -3,11 +3,14 @@
 import numpy as np
 
 from chagas.errors import TheoryError, quoted
+from chagas.notices import approximation, method
 from chagas.scenarios import Scenario
 from deterministic.households.classes import classes_of
 from deterministic.households.house_rules import house_rules
 
 _MOST_RESIDENTS = 100
+CLOSURE = "household moment closure"
+
 _MANY_HOUSES = 30
 
 
@@ -29,29 +32,42 @@ def approximations(scenario: Scenario) -> list[str]:
     if why_no_theory(scenario):
         return []
     houses, rules, classes = scenario.houses, house_rules(scenario.network), classes_of(scenario)
-    notes = [
-        "The household theory is for very many houses. Within a house it is exact."
+    notes: list[str] = [
+        method("The household theory is for very many houses. Within a house it is exact.")
         if rules.is_exact
-        else "The household theory is an approximation: it keeps a few counts of each house "
-        "whole, and takes the rest, such as ages and bugs, at their means given those."
+        else approximation(
+            CLOSURE,
+            "The household theory is an approximation, a moment closure: it follows a few counts "
+            "in each house as whole numbers, and takes the others, such as ages and bugs, at their "
+            "conditional means.",
+        )
     ]
     if len(houses) < _MANY_HOUSES:
-        notes.append(f"With only {len(houses)} houses, chance plays a part that neither ODE sees.")
+        notes.append(
+            f"With only {len(houses)} houses, stochastic effects matter that neither ODE includes."
+        )
     if alike := _making_a_house_alike(scenario):
         notes.append(
-            f"Warning: by the rule {quoted(alike)}, all of a house act as one. The household "
-            "theory keeps only the mean of what they do, and can be far off: check it by the runs."
+            f"By the rule {quoted(alike)}, all of a house act as one. The household theory keeps "
+            "only the mean of what they do, and can be far off: check it against the runs."
         )
     if classes.merged:
         notes.append(
-            f"It groups houses of like size and room for bugs into {len(classes)} classes."
+            approximation(
+                CLOSURE,
+                "The household theory groups houses of like size and carrying capacity into "
+                f"{len(classes)} classes.",
+            )
         )
     if rules.movers and not houses.anywhere and np.any(houses.arrival_chance):
         notes.append(
-            "The household theory lets a move end in any house, while in the runs moves are to "
-            "near neighbours. Clusters of houses then lose the infection one by one, so over "
-            "centuries the runs have less of it, and need R* above 1 to keep it. With "
-            'moves = "anywhere" this gap is gone.'
+            approximation(
+                "even mixing between houses",
+                "The household theory lets a move end in any house, while in the runs moves are to "
+                "near neighbours. Clusters of houses then lose the infection one by one, so over "
+                "centuries the runs have less of it, and need R* above 1 to keep it. With "
+                'moves = "anywhere" this gap is gone.',
+            )
         )
     return notes
 

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from chagas.errors import InputError, TheoryError
+from chagas.notices import finding, method
 from chagas.scenarios import Scenario
+from chagas.wording import beside
 from deterministic import invasion
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.households import outbreaks
@@ -57,13 +59,16 @@ def has_branching(scenario: Scenario) -> bool:
 def threshold_notes(scenario: Scenario) -> list[str]:
     """Set R* beside the pooled R0, or say why there is none."""
     if reason := why_no_r_star(scenario):
-        return [f"There is no household threshold R*: {reason}."]
-    return [
-        f"At the scenario's own values the pooled R0 is {invasion.r0(scenario):.4g}, and the "
-        f"household threshold R* is {_r_star(scenario):.4g}: that many other houses are infected "
-        "from one infected house.",
-        *threshold_limits(scenario),
-    ]
+        return [finding(f"There is no household threshold R*: {reason}.")]
+    pooled, by_houses = beside(invasion.r0(scenario) or 0.0, 1), _r_star(scenario)
+    meaning = "that many other houses are infected from one infected house"
+    if math.isinf(by_houses):
+        meaning = "a house's infection, or one among animals alone, need never end"
+    text = (
+        f"At the scenario's own values the pooled R0 is {pooled}, and the household threshold R* "
+        f"is {beside(by_houses, 1)}: {meaning}."
+    )
+    return [method(text), *threshold_limits(scenario)]
 
 
 def threshold_limits(scenario: Scenario) -> list[str]:

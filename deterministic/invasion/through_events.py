@@ -14,6 +14,7 @@ from scipy.integrate import quad_vec
 from scipy.optimize import nnls
 
 from chagas.errors import TheoryError
+from chagas.notices import approximation, method
 from chagas.scenarios import Event, Scenario
 from deterministic import dynamics, numerics
 from deterministic.invasion import branching, threshold
@@ -63,13 +64,18 @@ def event_limits(scenario: Scenario) -> list[str]:
         return []
     if len(scenario.houses) > 1:
         return [
-            "Pooled branching theory lets an event reach each of the infected separately. In the "
-            "runs it reaches all of a house together, so pooled theory need not hold."
+            method(
+                "Pooled branching theory lets an event reach each of the infected separately. In "
+                "the runs it reaches all of a house together, so pooled theory need not hold."
+            )
         ]
     if backgrounds(scenario).merged:
         return [
-            "The events may reach or spare the population in very many orders. Branching theory "
-            "merges those that leave it most alike, which is an approximation."
+            approximation(
+                "merged orders of events",
+                "The events may reach or spare the population in very many orders. Branching "
+                "theory merges those that leave it most alike, which is an approximation.",
+            )
         ]
     return []
 

@@ -10,6 +10,8 @@ from scipy.optimize import minimize_scalar
 
 import chagas
 from chagas import InputError, Scenario
+from chagas.notices import assumption, finding
+from chagas.results import Result
 from deterministic.numerics import Array
 from deterministic.serology import survey_loss
 from deterministic.serology.survey_loss import Loss
@@ -19,7 +21,7 @@ _LOG_FORCES = (math.log(1e-12), math.log(10.0))  # per year
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(Result):
     """`estimates` has `estimate`, `low` and `high` (95%) by quantity; rates are per year."""
 
     scenario: Scenario
@@ -58,8 +60,11 @@ def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
             "transmission has changed over time. The intervals are then too narrow."
         )
     notes.append(
-        "Births, migration and deaths are the scenario's, not fitted, and the test is taken as "
-        "perfect."
+        assumption(
+            "a perfect test and the scenario's demography",
+            "Births, migration and deaths are the scenario's, not fitted, and the test is taken as "
+            "perfect.",
+        )
     )
     notes = [*survey.attrs.get("notes", ()), *notes]
     table = pd.DataFrame.from_dict(estimates, "index", columns=["estimate", "low", "high"])
@@ -127,14 +132,21 @@ def _fit_equilibrium(
         "force_of_infection_by_exact_age": _estimate(lambda force: loss(by_exact_age(force)), loss),
         "beta": betas,
     }
-    notes = [
-        "A single survey is taken to be at equilibrium: transmission is assumed never to have "
-        "changed.",
-        "It cannot tell beta from k. It identifies the force of infection, beta times the share "
-        f"of bugs infected; beta is given for k held at {v['k']:g}.",
-        "The model's people pass from one age group to the next at random, so its force of "
-        "infection differs from that of the catalytic curve by exact age. Quote the second "
-        "beside other surveys.",
+    notes: list[str] = [
+        assumption(
+            "transmission that never changed",
+            "A single survey is taken to be at equilibrium: transmission is assumed never to have "
+            "changed.",
+        ),
+        finding(
+            "One survey cannot tell beta from k. It identifies the force of infection, beta times "
+            f"the share of bugs infected; beta is given for k held at {v['k']:g}."
+        ),
+        finding(
+            "The model's people pass from one age group to the next at random, so its force of "
+            "infection differs from that of the catalytic curve by exact age. Quote the second "
+            "beside other surveys."
+        ),
     ]
     if forces[0] == 0:
         notes.insert(

@@ -10,6 +10,7 @@ from scipy.optimize import minimize, minimize_scalar
 import chagas
 from chagas import InputError, Scenario
 from chagas.models import GROUPS, INFECTED_BUGS
+from chagas.notices import assumption
 from deterministic.equilibria import start_state
 from deterministic.numerics import Array, Equations, MeanField, follow
 from deterministic.serology import survey_loss
@@ -149,9 +150,12 @@ def fit_pair(
         "beta": (0.0 if none else math.exp(log_beta), *_opened(betas, _BETA)),
         "k": (math.exp(log_k), *_opened(ks, _K)),
     }
-    notes = [
-        f"The run starts from the first survey, with {INFECTED_BUGS:.0%} of bugs infected "
-        "(assumed)."
+    notes: list[str] = [
+        assumption(
+            f"{INFECTED_BUGS:.0%} of bugs infected at first",
+            f"The run starts from the first survey, with {INFECTED_BUGS:.0%} of bugs infected "
+            "(assumed).",
+        )
     ]
     if unfinished := sum(not search.success for search in searches):
         notes.append(
@@ -160,7 +164,7 @@ def fit_pair(
         )
     if ks[1] - ks[0] > math.log(100):
         notes.append(
-            "The surveys cannot tell beta from k: many pairs fit about as well. What they fix is "
+            "The surveys cannot tell beta from k: many pairs fit about as well. They identify only "
             "the mean force of infection between them."
         )
     if betas[0] == _BETA[0]:

@@ -70,8 +70,7 @@ class Folder:
             f"figures/{name}.{kind}" for name in page.figures for kind in ("png", "pdf")
         }
         # Not every study passes on the notes of its runs.
-        notes = saved_work_notes(self.checkpoints)
-        page.notes = [*page.notes, *(note for note in notes if note not in page.notes)]
+        page.answer.notes = [*page.answer.notes, *saved_work_notes(self.checkpoints)]
         page.save(self.path)
         return self.file("report.html")
 

@@ -5,4 +5,7 @@ from experiments.commands import terminal
 
 
 def list_scenarios(as_json: bool) -> None:
-    terminal.emit(TITLES, [f"{name:17}{title}" for name, title in TITLES.items()], as_json=as_json)
+    if as_json:
+        terminal.print_json(TITLES)
+    else:
+        terminal.write_lines(f"{name:17}{title}" for name, title in TITLES.items())

@@ -6,17 +6,10 @@ import compare
 from abm.ensembles import DrawnRun, EnsembleRun
 from chagas import limits
 from chagas.errors import FailedReplicates, InputError
-from chagas.scenarios import defining_text, held_fixed, whole, with_posterior
+from chagas.scenarios import defining_text, whole, with_posterior
 from compare.agreement import check_tolerance
-from compare.programmes import OUTCOMES, appraise
-from compare.reports import (
-    averted_page,
-    convergence_page,
-    extinction_page,
-    ladder_page,
-    run_page,
-    threshold_page,
-)
+from compare.programmes import appraise
+from compare.reports import page_of
 from experiments.commands import terminal
 from experiments.commands.studying import studying
 from experiments.options import Cores, Output, Source, legible
@@ -57,7 +50,7 @@ def run(
         for name in ("infections", "individuals") if tables else ():
             study.folder.write_table(f"{name}.csv", work.tables(name))
         methods = {key: ensemble.attrs[key] for key in ("leap", "steady")}
-        study.finish(run_page(comparison), comparison.to_dict() | methods)
+        study.finish(page_of(comparison), comparison.to_dict() | methods)
     if failure:
         raise failure
 
@@ -86,7 +79,7 @@ def extinction(
             **study.running,
         )
         study.write(extinction=result.table, times=result.times, persistence=result.persistence)
-        study.finish(extinction_page(result), result.to_dict(), result.table)
+        study.finish(page_of(result), result.to_dict())
     if result.failure:
         raise result.failure
 
@@ -100,7 +93,7 @@ def threshold(source: Source, cores: Cores, output: Output, vary: str, between: 
             study.scenario, vary=vary, between=(ends[0], ends[1]), **study.running
         )
         study.write(threshold=check.table)
-        study.finish(threshold_page(check), check.to_dict())
+        study.finish(page_of(check), check.to_dict())
 
 
 def converge(source: Source, cores: Cores, output: Output, sizes: str) -> None:
@@ -108,8 +101,7 @@ def converge(source: Source, cores: Cores, output: Output, sizes: str) -> None:
     with studying("converge", source, cores, output, people, len(people)) as study:
         table = compare.convergence(study.scenario, people, **study.running)
         study.write(convergence=table)
-        page = convergence_page(held_fixed(study.scenario), table)
-        study.finish(page, {"results": table.to_dict("records")}, table)
+        study.finish(page_of(table), {"results": table.to_dict("records")})
 
 
 def averted(
@@ -126,19 +118,12 @@ def averted(
         elimination = appraisal.elimination if len(appraisal.elimination) else None
         study.write(averted=table, paired_runs=appraisal.runs, elimination=elimination)
         differences = appraisal.differences.to_dict("records")
-        changes = [each.change for each in OUTCOMES.values()]
-        brief = [*table.loc[:, :"leap"], *changes, "cost_per_daly"]
-        study.finish(
-            averted_page(study.scenario, scenarios, appraisal),
-            {"results": table.to_dict("records"), "differences": differences},
-            table.filter(brief),
-        )
+        record = {"results": table.to_dict("records"), "differences": differences}
+        study.finish(page_of(appraisal), record)
 
 
 def ladder(source: Source, cores: Cores, output: Output) -> None:
     with studying("ladder", source, cores, output, parts=14) as study:
         table = compare.ladder(study.scenario, **study.running)
         study.write(ladder=table)
-        page = ladder_page(held_fixed(study.scenario), table)
-        brief = ["rung", "prevalence", "prevalence_change", "extinction", "extinction_change"]
-        study.finish(page, {"results": table.to_dict("records")}, table[brief])
+        study.finish(page_of(table), {"results": table.to_dict("records")})

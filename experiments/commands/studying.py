@@ -1,7 +1,7 @@
 """What all commands that simulate share: a folder, cores, a progress bar and the closing lines."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,9 +22,8 @@ class Study:
     scenario: Scenario
     folder: folders.Folder
     running: Running
-    record: dict[str, Any]
-    lines: list[str]
     warning: str = ""  # heads the scenario file, as a comment
+    closing: Callable[[Output], None] = lambda _: None  # prints, once the progress bar is gone
 
     def write(self, **tables: pd.DataFrame | None) -> None:
         """Write each table that there is to a CSV file of its name."""
@@ -32,28 +31,13 @@ class Study:
             if table is not None:
                 self.folder.write_table(f"{name}.csv", table)
 
-    def finish(
-        self, page: Page, record: Mapping[str, Any], table: pd.DataFrame | None = None
-    ) -> None:
-        self.folder.write_scenario(self.scenario, top=self.warning and f"# {self.warning}\n")
+    def finish(self, page: Page, record: Mapping[str, Any]) -> None:
+        scenario, answer = self.scenario, page.answer
+        self.folder.write_scenario(scenario, top=self.warning and f"# {self.warning}\n")
         report = self.folder.write_page(page)
-        scenario = self.scenario
-        self.record |= {
-            "seed": scenario.seed,
-            "replicates": scenario.replicates,
-            "engine": scenario.engine,
-        }
-        self.record |= {"notes": list(page.notes), **record, "report": str(report)}
-        self.lines.append(
-            f"{page.verdict_in_full}: {page.headline}" if page.verdict else page.headline
-        )
-        if table is not None:
-            self.lines.append(
-                table.dropna(axis=1, how="all").to_string(
-                    index=False, float_format="{:.5g}".format, na_rep=""
-                )
-            )
-        self.lines += [*page.notes, f"Seed: {scenario.seed}. Report: {report}"]
+        settings = {key: getattr(scenario, key) for key in ("seed", "replicates", "engine")}
+        whole = {**settings, **record, "notes": answer.notices, "report": str(report)}
+        self.closing = lambda output: terminal.show(answer, whole, output, f"Report: {report}")
 
 
 @contextlib.contextmanager
@@ -76,5 +60,5 @@ def studying(
         running = Running(
             workers=cores.workers, client=client, checkpoints=folder.checkpoints, progress=progress
         )
-        yield (study := Study(folder.settled(scenario), folder, running, {}, []))
-    terminal.emit(study.record, study.lines, as_json=output.json)
+        yield (study := Study(folder.settled(scenario), folder, running))
+    study.closing(output)

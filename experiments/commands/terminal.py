@@ -6,17 +6,19 @@ import contextlib
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import chagas
 from chagas.errors import InputError, quoted
 from chagas.lazy import defer_imports
-from experiments.options import Source, legible
+from experiments.options import Output, Source, legible
 
 if TYPE_CHECKING:
     import rich.console as consoles
     import rich.progress as bars
+
+    from compare.answers import Answer
 defer_imports(__name__)
 
 
@@ -74,12 +76,25 @@ def progress_bar(label: str, parts: int = 1) -> Iterator[Callable[[int, int], No
         yield tell
 
 
-def emit(record: Mapping[str, Any], lines: Sequence[str], *, as_json: bool) -> None:
-    """Print the result as JSON or as lines. With JSON, its notes also go to standard error."""
-    if as_json:
-        print(json.dumps(_plain(record), allow_nan=False, indent=2))
-        lines = record.get("notes", [])
-    write("".join(f"{line}\n" for line in lines), sys.stderr if as_json else sys.stdout)
+def show(answer: Answer, record: Mapping[str, Any], output: Output, *files: str) -> None:
+    """Print the answer, and then where its `files` are.
+
+    As JSON it prints the record, and sends what could make it wrong to standard error.
+    """
+    if output.json:
+        kinds = [{"kind": each.kind, "text": each.text} for each in answer.notices]
+        print_json({**record, "notices": kinds})
+        write_lines(answer.cautions(verbose=output.verbose), sys.stderr)
+    else:
+        write_lines([answer.text(verbose=output.verbose, hint="--verbose"), *files])
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(_plain(record), allow_nan=False, indent=2))
+
+
+def write_lines(lines: Iterable[str], stream: Any = None) -> None:
+    write("".join(f"{line}\n" for line in lines), stream)
 
 
 def write(text: str, stream: Any = None) -> None:

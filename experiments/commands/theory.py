@@ -5,20 +5,20 @@ from __future__ import annotations
 import codecs
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import chagas
 import deterministic
+from chagas import notices
 from chagas.lazy import defer_imports
+from compare.answers import of_analysis
 from deterministic import dynamics, households
-from deterministic.analysis import Analysis, noting_failure
+from deterministic.analysis import noting_failure
 from experiments.commands import terminal
 from experiments.options import Output, Source
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
     import compare.reports as reports
@@ -29,19 +29,20 @@ defer_imports(__name__)
 def analyse(source: Source, output: Output) -> None:
     scenario = terminal.load(source)
     analysis = deterministic.analyse(scenario)
-    lines = [] if output.json else list(_lines(scenario, analysis))
-    if output.out is not None:
-        if dynamics.path_of(scenario).failure:  # R0 and the rest still hold
-            terminal.emit(analysis.to_dict(), lines, as_json=output.json)
-        solutions, notes = {"ode.csv": deterministic.solve(scenario)}, list[str]()
-        if scenario.has_households:
-            with noting_failure(notes):
-                solutions["household_ode.csv"] = households.solve(scenario)
-                notes += households.path_notes(scenario)
-        notes = [note for note in notes if note not in analysis.notes]
-        analysis, lines = dataclasses.replace(analysis, notes=analysis.notes + notes), lines + notes
-        _write_solutions(scenario.model, solutions, output.out, output.force)
-    terminal.emit(analysis.to_dict(), lines, as_json=output.json)
+    if output.out is None:
+        terminal.show(of_analysis(analysis), analysis.to_dict(), output)
+        return
+    if dynamics.path_of(scenario).failure:  # R0 and the rest still hold
+        terminal.show(of_analysis(analysis), analysis.to_dict(), output)
+    solutions, notes = {"ode.csv": deterministic.solve(scenario)}, list(analysis.notes)
+    if scenario.has_households:
+        with noting_failure(notes):
+            solutions["household_ode.csv"] = households.solve(scenario)
+            notes += households.path_notes(scenario)
+    analysis = dataclasses.replace(analysis, notes=[*notices.once(notes)])
+    _write_solutions(scenario.model, solutions, output.out, output.force)
+    files = (f"Solution: {output.out / name}" for name in solutions)
+    terminal.show(of_analysis(analysis), analysis.to_dict(), output, *files)
 
 
 def _write_solutions(
@@ -49,7 +50,11 @@ def _write_solutions(
 ) -> None:
     texts = {}
     for name, solution in solutions.items():
-        table = solution[[each for each in model.variables if each in solution]].to_dataframe()
+        table = (
+            solution[[each for each in model.variables if each in solution]]
+            .reset_coords(drop=True)
+            .to_dataframe()
+        )
         texts[folder / name] = folders.as_csv(table.reset_index())
     if not force and any(
         path.exists() and path.read_bytes().removeprefix(codecs.BOM_UTF8) != text.encode()
@@ -62,38 +67,6 @@ def _write_solutions(
     (folder / "household_ode.csv").unlink(missing_ok=True)  # it may be of the run replaced
     for path, text in texts.items():
         folders.write_csv(path, [text])
-
-
-def _lines(scenario: chagas.Scenario, analysis: Analysis) -> Iterator[str]:
-    def state(name: str, stable: bool | None) -> str:
-        return name if stable is None else f"{name} ({'stable' if stable else 'unstable'})"
-
-    yield scenario.model.title
-    scalars = {"R0": analysis.r0, "R0, in the paper's convention": analysis.r0_paper}
-    scalars |= {f"growth rate per {analysis.time_unit}": analysis.growth_rate, **analysis.extra}
-    household = analysis.household or {}
-    scalars["R*, the household threshold"] = household.get("r_star")
-    scalars[f"houses' growth rate per {analysis.time_unit}"] = household.get("growth_rate")
-    yield from (f"  {name:31}{value:.7g}" for name, value in scalars.items() if value is not None)
-    several = len(analysis.endemic_states) > 1
-    by_compartment = {
-        state("disease-free", analysis.disease_free_stable): analysis.disease_free,
-        **{
-            state(f"endemic {number}" if several else "endemic", each["stable"]): each["counts"]
-            for number, each in enumerate(analysis.endemic_states, start=1)
-        },
-        "extinction from one": analysis.extinction_probability,
-        "and in households": household.get("extinction_probability"),
-    }
-    if columns := {name: counts for name, counts in by_compartment.items() if counts}:
-        table = pd.DataFrame(columns, index=list(scenario.model.compartments))
-        yield "\n" + table.to_string(float_format="{:.7g}".format, na_rep="")
-    if not analysis.endemic_states and analysis.r0 is not None:
-        yield "Searches from high and low prevalence found no endemic equilibrium."
-    if any(analysis.sensitivity.values()):
-        yield "\nSensitivity: the percent change in each result for 1% more of a parameter"
-        yield pd.DataFrame(analysis.sensitivity).to_string(float_format="{:.3f}".format, na_rep="")
-    yield from analysis.notes
 
 
 def export(source: Source) -> None:
@@ -121,18 +94,11 @@ def fit(
         )
         folder.write_scenario(result.scenario)
         folder.write_table("estimates.csv", result.estimates.rename_axis("quantity").reset_index())
-        report = folder.write_page(page := reports.fit_page(result))
+        report = folder.write_page(page := reports.page_of(result))
     record = {
         "method": result.method,
         "estimates": result.estimates.to_dict("index"),
         "rms_error": result.rms_error,
     }
-    lines = [
-        page.headline,
-        result.estimates.to_string(float_format="{:.4g}".format),
-        *result.notes,
-        f"Report: {report}",
-    ]
-    terminal.emit(
-        record | {"notes": result.notes, "report": str(report)}, lines, as_json=output.json
-    )
+    record |= {"notes": result.notes, "report": str(report)}
+    terminal.show(page.answer, record, output, f"Report: {report}")

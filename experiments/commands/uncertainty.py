@@ -6,7 +6,7 @@ import compare
 from chagas import Scenario
 from chagas.errors import InputError, quoted
 from chagas.scenarios import whole
-from compare import reports
+from compare.reports import page_of
 from compare.uncertainty import value_of
 from experiments.commands import terminal
 from experiments.commands.studying import studying
@@ -24,8 +24,7 @@ def sweep(source: Source, cores: Cores, output: Output, vary: list[str]) -> None
         result = compare.sweep(study.scenario, vary=grid, **study.running)
         equilibria = result.equilibria if len(grid) == 1 else None
         study.write(sweep=result.table, points=result.points, equilibria=equilibria)
-        brief = result.points.drop(columns=["q025", "q975", "extinct_low", "extinct_high"])
-        study.finish(reports.sweep_page(result), result.to_dict(), brief)
+        study.finish(page_of(result), result.to_dict())
 
 
 def _values(scenario: Scenario, name: str, text: str) -> list[float]:
@@ -57,7 +56,7 @@ def sensitivity(
         result = compare.sensitivity(study.scenario, of=names, samples=samples, **study.running)
         study.scenario = result.scenario
         study.write(sensitivity=result.table, variance=result.shares, sample=result.sample)
-        study.finish(reports.sensitivity_page(result), result.to_dict(), result.table)
+        study.finish(page_of(result), result.to_dict())
 
 
 def calibrate(
@@ -80,4 +79,4 @@ def calibrate(
             study.warning = "Warning: this posterior is too degenerate to use. See report.html."
         study.folder.write_scenario(result.prior, "prior.toml")
         study.write(posterior=result.posterior, targets=result.targets)
-        study.finish(reports.calibration_page(result), result.to_dict(), result.targets)
+        study.finish(page_of(result), result.to_dict())

@@ -45,9 +45,10 @@ def area(cases: Array) -> float:
 def reproduce() -> Reproduction:
     scenario, usual = literal(), chagas.scenario("newborn-therapy")
     done = Reproduction("newborn-therapy", scenario.model.citation)
-    done.notes.append(
+    done.assume(
+        "days for years in Boukaabar et al.",
         "The paper uses b_h both for people born a day and for each case's birth rate. Its figures "
-        "behave as 15 days of those daily rates, not 15 years, and are computed so here."
+        "behave as 15 days of those daily rates, not 15 years, and are computed so here.",
     )
     try:
         deterministic.solve(chagas.scenario(scenario, duration="15y", every="1y"))

@@ -5,6 +5,8 @@ from decimal import Decimal
 
 from matplotlib.figure import Figure
 
+from chagas.notices import assumption
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -24,6 +26,9 @@ class Reproduction:
     notes: list[str] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)
     figures: list[tuple[str, Figure, str]] = field(default_factory=list)  # name, figure, caption
+
+    def assume(self, name: str, text: str) -> None:
+        self.notes.append(assumption(name, text))
 
     def number(
         self,

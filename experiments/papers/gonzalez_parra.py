@@ -11,7 +11,7 @@ import chagas
 import deterministic
 from chagas import Scenario
 from chagas.models import CENSUS, GROUPS, PAPER_SIZE, PERCENT_POSITIVE
-from compare.reports import cell, drawing
+from compare.reports import drawing
 from compare.statistics import Estimate
 from deterministic.numerics import Array
 from deterministic.serology import Fit
@@ -47,10 +47,11 @@ def second_period() -> Scenario:
 def reproduce() -> Reproduction:
     scenario = chagas.scenario("ages")
     done = Reproduction("ages", scenario.model.citation)
-    done.notes.append(
+    done.assume(
+        "births and control in González-Parra et al.",
         "The paper gives no birth rate, and its census of 1990 repeats that of 1971. Assumed here: "
         "388,000 births a year in the 1960s; and after 1981, no net migration and births that keep "
-        f"up the ages 0–9. The programme's d_v = {_CONTROL:g} a year is assumed too."
+        f"up the ages 0–9. The programme's d_v = {_CONTROL:g} a year is assumed too.",
     )
     first = deterministic.fit(scenario, surveys(1961, 1971))
     beta = first.estimates["estimate"]["beta"]
@@ -71,12 +72,12 @@ def reproduce() -> Reproduction:
     force = Estimate(*second.estimates.loc["force_of_infection"])
     low, high = second.estimates.loc["beta", ["low", "high"]]
     reason = (
-        f"the surveys fix only the force of infection, {cell(force)} a year, and k is not printed"
+        f"the surveys fix only the force of infection, {force:.4g} a year, and k is not printed"
     )
     done.statement(
         "1981–91: fitted beta",
         "0.0175",
-        f"{cell(low)} to {cell(high)}",
+        f"{low:.4g} to {high:.4g}",
         0 < low <= 0.0175 <= high < math.inf,
         reason,
     )

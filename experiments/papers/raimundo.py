@@ -28,11 +28,12 @@ def female_line(q: float) -> Scenario:
 def reproduce() -> Reproduction:
     scenario = chagas.scenario("congenital")
     done = Reproduction("congenital", scenario.model.citation)
-    done.notes.append(
+    done.assume(
+        "all values of Raimundo et al.",
         "Only the paper's equations were available, not its values or results. Every parameter "
         f"is assumed. The study follows {_WOMEN:,} infected women until no infected woman or girl "
         "is left. Lifetimes are exponential, as in the equations, so the last few live "
-        "impossibly long."
+        "impossibly long.",
     )
     done.statement(
         "Compartments in the total N",

@@ -7,6 +7,7 @@ import abm
 import chagas
 import deterministic
 from chagas import Scenario
+from chagas.notices import TAU_LEAPING, approximation
 from compare import statistics
 from compare.reports import drawing
 from compare.statistics import Estimate
@@ -57,11 +58,12 @@ def stochastic_speed(people_in_a_patch: int, replicates: int) -> Estimate:
 def reproduce() -> Reproduction:
     scenario = chagas.scenario("wave")
     done = Reproduction("wave", scenario.model.citation)
-    done.notes.append(
+    done.assume(
+        "bugs per person in Steindorf and Maidana",
         "The paper does not give the number of bugs per person. 104.85 is inferred from its "
-        "Table 1, so one of the seven speeds fixes it and the others are the check. The runs use "
-        "leaping, an approximation."
+        "Table 1, so one of the seven speeds fixes it and the others are the check.",
     )
+    done.notes.append(approximation(TAU_LEAPING, "The runs use tau-leaping, an approximation."))
     speeds = {D: invasion.wave_speed(scenario.with_values({"D": D})) or 0.0 for D in _TABLE_1}
     for D, printed in _TABLE_1.items():
         done.number(f"Table 1: speed (km a day) at D = {D:g}", printed, speeds[D], within=5e-5)

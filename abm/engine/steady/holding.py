@@ -11,6 +11,7 @@ from abm.engine.steady.reduction import ReducedNetwork, level_symbol, reduced_ne
 from abm.engine.steady.soundness import Soundness
 from chagas import language
 from chagas.language import Expr
+from chagas.notices import STEADY_BUGS, approximation
 from chagas.scenarios import Scenario
 from deterministic.numerics import single_threaded
 
@@ -31,14 +32,17 @@ class SteadyBugs:
 
     @property
     def notes(self) -> list[str]:
-        notes = [
-            "Steady bugs were used, which is an approximation: uninfected bugs were held at their "
-            "stationary mean, less the infected, and every other event was exact. So there are no "
-            f"results for {', '.join(self.left_out)}."
+        notes: list[str] = [
+            approximation(
+                STEADY_BUGS,
+                "Quasi-steady bugs were used, which is an approximation: uninfected bugs were held "
+                "at their stationary mean, less the infected, and every other event was exact. So "
+                f"there are no results for {', '.join(self.left_out)}.",
+            )
         ]
         if self.doubts:
             notes.append(
-                f"Warning: steady bugs may bias these results, since {'; and '.join(self.doubts)}. "
+                f"Quasi-steady bugs may bias these results, since {'; and '.join(self.doubts)}. "
                 'Check them against steady = "off".'
             )
         return notes

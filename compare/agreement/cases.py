@@ -1,0 +1,57 @@
+"""The infected people, all stages together, beside each ODE. An answer leads with them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from chagas import Model
+from chagas.wording import significant
+from compare import statistics
+from compare.agreement.summaries import followed, followed_in_words, summarise
+from compare.agreement.verdicts import VariableCheck, check_variables
+from compare.statistics import Estimate
+
+
+@dataclass(frozen=True)
+class Cases:
+    """In a model without infected people, they are what `followed` gives instead.
+
+    `table` has the columns of a comparison's. `checks` are by the column of their theory, `ode` or
+    `household_ode`, and have no part in the verdict, which is on each variable alone.
+    """
+
+    name: str
+    table: pd.DataFrame
+    checks: dict[str, VariableCheck]
+    at_the_end: Estimate  # the mean of the runs
+
+    @property
+    def sentence(self) -> str:
+        last, by_houses = self.table.iloc[-1], "household_ode" in self.checks
+        names = {"household_ode": "household ODE", "ode": "pooled ODE" if by_houses else "ODE"}
+        theories = [
+            f"{significant(last[key])} in the {names[key]}" for key in names if key in self.checks
+        ]
+        against = f", against {' and '.join(theories)}" if theories else ""
+        return (
+            f"At the end, the runs have a mean of {significant(last['mean'])} {self.name}{against}."
+        )
+
+
+def check_cases(
+    model: Model, ensemble: xr.Dataset, theories: Mapping[str, xr.Dataset], tolerance: float
+) -> Cases | None:
+    """`theories` are by the prefix of their column. None if the runs left the variables out."""
+    name, terms = followed_in_words(model), followed(model)
+    summary = summarise(model, ensemble, {}, {name: terms})
+    if not summary.tables:
+        return None
+    checks = {
+        f"{prefix}ode": check
+        for prefix, theory in theories.items()
+        for check in check_variables(summary, ensemble, theory, tolerance, prefix).values()
+    }
+    last = sum(ensemble[each].isel(time=-1).to_numpy().astype(float) for each in terms)
+    return Cases(name, summary.tables[name], checks, statistics.mean(last))

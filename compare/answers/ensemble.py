@@ -1,0 +1,147 @@
+"""The answer of an ensemble: the infected people at the end, and whether each ODE predicts them."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from chagas import units
+from chagas.wording import beside, bounds, capitalised, counted, in_a_sentence, listed, significant
+from compare.agreement import Cases, Comparison, VariableCheck, overall
+from compare.answers import setting
+from compare.answers.answer import Answer, Table
+
+_MOST_NAMED = 3
+
+
+def of_comparison(comparison: Comparison) -> Answer:
+    scenario = comparison.scenario
+    parts: list[Table | str] = [comparison.headline]
+    if comparison.cases:
+        parts = [_at_the_end(comparison, comparison.cases), *_beside(comparison, comparison.cases)]
+    return Answer(
+        title=scenario.model.title,
+        about=setting.about(scenario),
+        parts=[*parts, *_thresholds(comparison)],
+        notes=comparison.notes,
+        methods=setting.methods(scenario, comparison.notes, _test(comparison)),
+        tone=comparison.household_verdict or comparison.verdict,
+    )
+
+
+def _theories(comparison: Comparison) -> dict[str, tuple[str, Mapping[str, VariableCheck]]]:
+    """Return the name and the checks of each ODE that there is, by its column."""
+    theories = {"ode": ("ODE", comparison.variables)}
+    if households := comparison.households:
+        theories = {
+            "household_ode": ("Household ODE", households.variables),
+            "ode": ("Pooled ODE", comparison.variables),
+        }
+    return {column: theory for column, theory in theories.items() if theory[1]}
+
+
+def _at_the_end(comparison: Comparison, cases: Cases) -> Table:
+    last, (mean, low, high) = cases.table.iloc[-1], cases.at_the_end
+    if math.isnan(low):
+        rows = [("One run", significant(mean), "there is no interval for a single run")]
+    else:
+        rows = [("Mean of runs", significant(mean), f"95% interval {bounds(max(low, 0), high)}")]
+    for column, (name, checks) in _theories(comparison).items():
+        if column in cases.checks:
+            remark = _verdict(comparison, cases, column, checks)
+            rows.append((name, significant(_cleared(last[column])), remark))
+    title = f"{capitalised(cases.name)} after {setting.duration(comparison.scenario)}"
+    return Table(title, [], rows)
+
+
+def _cleared(count: float) -> float:
+    """The solver cannot tell so small a count from none."""
+    return count if count > 1e-9 else 0.0
+
+
+def _verdict(
+    comparison: Comparison, cases: Cases, column: str, checks: Mapping[str, VariableCheck]
+) -> str:
+    """Speak of the cases first, and then of any other variable that decides the verdict."""
+    within = f"{100 * comparison.tolerance:g}%"
+    verdict, needed = overall(checks)
+    if comparison.replicates < comparison.scenario.replicates and not comparison.scenario.uncertain:
+        return "inconclusive: some runs failed, so the others may be a biased sample"
+    if cases.checks[column].verdict == "differs":
+        return f"differs: {_how_it_differs(comparison, cases, column)}"
+    if verdict == "differs":
+        labels = comparison.scenario.model.labels
+        names = [in_a_sentence(labels[n]) or n for n, c in checks.items() if c.verdict == verdict]
+        others = listed(list(dict.fromkeys(names)), _MOST_NAMED)
+        return f"no difference found in {cases.name}, but differs in {others}"
+    if verdict == "agrees":
+        return f"agrees: every variable stays within {within} of its peak at all times"
+    if cases.checks[column].verdict == "agrees":
+        return f"agrees within {within}; about {needed:,} runs would decide for all variables"
+    band = cases.table[[column.replace("ode", end) for end in ("gap_low", "gap_high")]]
+    is_seen = (band.iloc[:, 0] > 0).any() or (band.iloc[:, 1] < 0).any()
+    found = f"the gap may be under or over {within}" if is_seen else "no difference found"
+    return f"inconclusive: {found}; about {needed:,} runs would decide"
+
+
+def _how_it_differs(comparison: Comparison, cases: Cases, column: str) -> str:
+    check, last = cases.checks[column], cases.table.iloc[-1]
+    direction = "too high" if check.gap < 0 else "too low"
+    final_gap = last["mean"] - last[column]
+    if abs(final_gap) <= check.tolerance or final_gap * check.gap < 0:
+        when = units.describe(check.gap_time, comparison.scenario.model.time_unit)
+        return f"{direction} by {significant(abs(check.gap))} after {when}"
+    by_houses = last["household_ode"] if "household_ode" in cases.checks else math.nan
+    if check.gap < 0 and last[column] - by_houses > check.tolerance:
+        return f"{direction}, as it ignores that a case soon exhausts its own household"
+    return direction
+
+
+def _beside(comparison: Comparison, cases: Cases) -> Iterator[str]:
+    last, model = cases.table.iloc[-1], comparison.scenario.model
+    sentences = []
+    if model.case_compartments:
+        table = comparison.table
+        at_the_end = table[table["time"] == last["time"]].set_index("variable")["mean"]
+        if people := at_the_end[model.human_compartments].sum():
+            sentences.append(
+                f"The runs' prevalence is {significant(100 * last['mean'] / people)}%."
+            )
+    if comparison.replicates > 1 and last["q025"] < last["q975"]:
+        sentences.append(
+            f"The middle 95% of single runs end with {last['q025']:,.0f} to {last['q975']:,.0f} "
+            f"{cases.name}."
+        )
+    if not _theories(comparison):
+        sentences.append("The verdict is inconclusive: there is no ODE to check the runs by.")
+    yield " ".join(sentences)
+
+
+def _thresholds(comparison: Comparison) -> Iterator[str]:
+    """A note explains an R0 that is infinite or missing."""
+    r0, households = comparison.r0, comparison.households
+    if r0 is not None and math.isfinite(r0):
+        r_star = households.r_star if households else None
+        if r_star is None:
+            yield f"R0 is {beside(r0, 1)}{' with all houses pooled' if households else ''}."
+        else:
+            yield (
+                f"R0 is {beside(r0, 1)} with all houses pooled, and R* is {beside(r_star, 1)} from "
+                "house to house."
+            )
+    if speed := comparison.front_speed:
+        per_year = [each / setting.years(comparison.scenario, 1) for each in speed]
+        interval = "" if math.isnan(speed.low) else f" ({bounds(*per_year[1:])})"
+        yield f"In the runs, the front advances {significant(per_year[0])} km a year{interval}."
+
+
+def _test(comparison: Comparison) -> str:
+    names = [name for name, _ in _theories(comparison).values()]
+    if not names:
+        return "No ODE could be solved to compare them with."
+    theories = listed([f"the {in_a_sentence(name)}" for name in names])
+    failed = comparison.scenario.replicates - comparison.replicates
+    return (
+        (f"We left out {counted(failed, 'run')} that failed. " if failed else "")
+        + f"We compared their mean with {theories} of the same rules by an equivalence test: a "
+        "variable agrees if a simultaneous 95% band for the difference stays within "
+        f"{100 * comparison.tolerance:g}% of its peak in the ODE, or half an individual."
+    )

@@ -1,0 +1,123 @@
+"""The answer on control programmes: what each averts, and at what cost."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from chagas import wording
+from chagas.wording import counted, listed, significant
+from compare.answers import setting
+from compare.answers.answer import Answer, Table
+from compare.programmes import Appraisal
+from compare.statistics import with_interval
+
+_MOST_GAINS = 2  # that fit on the screen, beside the costs
+
+
+def of_appraisal(appraisal: Appraisal) -> Answer:
+    baseline, table = appraisal.arms["baseline"], appraisal.table
+    runs = f"{counted(baseline.replicates, 'stochastic run')} of each scenario, each"
+    engines = [arm.engine for arm in appraisal.arms.values()]
+    return Answer(
+        title="What each programme averts",
+        about=setting.about(baseline, counted(baseline.replicates, "paired run")),
+        parts=[_gains(appraisal), _in_the_baseline(table), " ".join(_best_buys(appraisal))],
+        notes=appraisal.notes,
+        methods=setting.methods(
+            baseline, appraisal.notes, _design(appraisal), runs=runs, engines=engines
+        ),
+    )
+
+
+def _outcomes(table: pd.DataFrame) -> dict[str, tuple[str, list[str]]]:
+    """Return the name of those shown, and the columns of what is averted, by their totals."""
+    outcomes = {
+        "infections": ("infections", ["averted", "low", "high"]),
+        "dalys": ("DALYs", with_interval("dalys_averted")),
+        "case_years": ("years infected", with_interval("case_years_averted")),
+        "deaths": ("deaths", with_interval("deaths_averted")),
+    }
+    known = [key for key, (_, gap) in outcomes.items() if gap[0] in table]
+    counted_ = [key for key in known if table[key].notna().all()]
+    shown = [key for key in counted_ if table[key].any()] or counted_
+    return {key: outcomes[key] for key in shown[:_MOST_GAINS]}
+
+
+def _gains(appraisal: Appraisal) -> Table:
+    programmes, currency = appraisal.table[1:], _currency(appraisal)
+    columns = [("Programme", list(programmes["scenario"]))]
+    for name, gap in _outcomes(appraisal.table).values():
+        columns.append((f"{wording.capitalised(name)} averted", _estimates(programmes[gap])))
+    if "extra_cost" in programmes:
+        heading = f"Extra cost ({currency})" if currency else "Extra cost"
+        columns.append((heading, _estimates(programmes[with_interval("extra_cost")])))
+    if "cost_per_daly" in programmes:
+        columns.append(("Cost per DALY", list(map(_price, programmes.to_dict("records")))))
+    interval = "mean and 95% interval" if appraisal.arms["baseline"].replicates > 1 else "one run"
+    title = (
+        f"Against the baseline, over {setting.duration(appraisal.arms['baseline'])} ({interval})"
+    )
+    return Table.of_columns(title, columns)
+
+
+def _estimates(table: pd.DataFrame) -> list[str]:
+    return [_plus_or_minus(*row) for row in table.itertuples(index=False)]
+
+
+def _plus_or_minus(value: float, low: float, high: float) -> str:
+    """These intervals are symmetric, and four of them must fit on a line."""
+    if math.isnan(low) or low == high:
+        return significant(value)
+    return f"{significant(value)} ± {significant((high - low) / 2, 2)}"
+
+
+def _price(row: dict[str, Any]) -> str:
+    value, low, high = (row[column] for column in with_interval("cost_per_daly"))
+    if math.isnan(value):
+        return "averts none"
+    if value < 0:
+        return "saves money" if row["extra_cost_high"] < 0 else "may save money"
+    if math.isinf(high):
+        return f"{significant(value)} (unbounded)"
+    return wording.estimate(value, low, high)
+
+
+def _in_the_baseline(table: pd.DataFrame) -> str:
+    totals = [f"{significant(table[key][0])} {name}" for key, (name, _) in _outcomes(table).items()]
+    return f"The baseline has {listed(totals)}." if totals else ""
+
+
+def _best_buys(appraisal: Appraisal) -> Iterator[str]:
+    table = appraisal.table
+    if "dominated" not in table:
+        return
+    frontier = table[~table["dominated"]].sort_values("dalys_averted", kind="stable")
+    cheapest, *steps = frontier.to_dict("records")
+    yield f"The cheapest is {cheapest['scenario']}."
+    prices = [
+        f"{significant(row['incremental_cost_per_daly'])} with {row['scenario']}"
+        for row in steps
+        if not math.isnan(row["incremental_cost_per_daly"])
+    ]
+    if prices:
+        yield f"Each further DALY averted costs {', and then '.join(prices)}."
+    if dominated := list(table["scenario"][table["dominated"]]):
+        yield f"Dominated (others avert as much for less): {', '.join(dominated)}."
+
+
+def _currency(appraisal: Appraisal) -> str:
+    return appraisal.arms["baseline"].valuation.currency or ""
+
+
+def _design(appraisal: Appraisal) -> str:
+    names = listed(list(appraisal.arms)[1:])
+    shared = " and parameter values" if appraisal.arms["baseline"].uncertain else ""
+    text = (
+        f"We compared {names} with the baseline in pairs of runs that shared their seed{shared}. "
+        "Differences are means over the pairs, with Student's 95% intervals."
+    )
+    if "cost_per_daly" in appraisal.table:
+        text += " The cost per DALY averted is a ratio of means, with Fieller's interval."
+    return text

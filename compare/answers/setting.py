@@ -1,0 +1,121 @@
+"""What was run, in a line for the screen and in a paragraph for a paper."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+
+import chagas
+from chagas import Scenario, notices, units
+from chagas.wording import counted, listed, significant
+
+_ENGINES = {
+    "agents": "with individuals as Mesa agents",
+    "counts": "as a continuous-time Markov chain on the number of individuals in each state",
+}
+_MOST_NAMED = 8
+
+
+def duration(scenario: Scenario) -> str:
+    return units.describe(scenario.duration, scenario.model.time_unit)
+
+
+def years(scenario: Scenario, time: float) -> float:
+    return time * units.years_per(scenario.model.time_unit)
+
+
+def cell(value: float | None) -> str:
+    """Write a number for a table, which leaves a gap where there is none."""
+    return "" if value is None or math.isnan(value) else significant(value)
+
+
+def population(scenario: Scenario) -> str:
+    people = counted(scenario.size, "person", "people")
+    if len(scenario.houses) == 1:
+        return people
+    return f"{people} in {len(scenario.houses):,} {'patches' if scenario.is_line else 'houses'}"
+
+
+def about(scenario: Scenario, runs: str = "", people: str = "") -> str:
+    runs = runs or counted(scenario.replicates, "run")
+    parts = [scenario.model.name, people or population(scenario), duration(scenario)]
+    return " · ".join([*parts, f"{runs} on {scenario.engine}", f"seed {scenario.seed}"])
+
+
+def methods(
+    scenario: Scenario,
+    notes: Sequence[str],
+    study: str,
+    *,
+    runs: str | None = "",
+    people: str = "",
+    varied: Collection[str] = (),
+    engines: Collection[str] = (),
+) -> str:
+    """Describe what really ran. `study` says what was done with it; `runs` is None for theory."""
+    model, found = scenario.model, notices.once(notes)
+    origin = "; ".join(
+        filter(None, [model.title if model.title != model.name else "", model.citation])
+    )
+    sentences = [
+        f"We used chagas-abm {chagas.__version__} with the model {model.name}"
+        f"{f' ({origin})' if origin else ''}, for {people or population(scenario)}.",
+        *_settings(scenario, varied),
+    ]
+    if runs is not None:
+        how = " or ".join(_ENGINES[each] for each in dict.fromkeys(engines or [scenario.engine]))
+        sentences.append(
+            f"We simulated {runs or counted(scenario.replicates, 'stochastic run')} of "
+            f"{duration(scenario)}, {how}, from the random seed {scenario.seed}."
+        )
+    sentences += [study, *_approximations(scenario, found)]
+    if assumed := notices.names_of(found, "assumption"):
+        sentences.append(f"We assumed the following: {'; '.join(assumed)}.")
+    return " ".join(sentences)
+
+
+def changed_values(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
+    """Return each option and fixed parameter that is not at the model's value, as "p = 0.3"."""
+    model = scenario.model
+    changed = [
+        f"{name} = {value}"
+        for name, value in scenario.options.items()
+        if value != model.options[name].choices[0]
+    ]
+    for name, parameter in model.parameters.items():
+        value = scenario.parameters[name]
+        is_set = name in scenario.overrides and value != scenario.default_parameters[name]
+        if is_set and name not in (*scenario.uncertain.names, *varied):
+            changed.append(f"{name} = {value:.6g} {parameter.unit or ''}".strip())
+    return changed
+
+
+def start(scenario: Scenario) -> str:
+    """It is empty for the model's own."""
+    if scenario.start == "endemic":
+        return "the endemic equilibrium"
+    counts = scenario.start or {}
+    return listed([f"{name} = {count:,.12g}" for name, count in counts.items()], _MOST_NAMED)
+
+
+def _settings(scenario: Scenario, varied: Collection[str]) -> Iterator[str]:
+    if changed := changed_values(scenario, varied):
+        yield f"We set {listed(changed, _MOST_NAMED)}."
+    if uncertain := scenario.uncertain.names:
+        yield f"We treated {listed(uncertain, _MOST_NAMED)} as uncertain."
+    if first := start(scenario):
+        yield f"The model started from {first}."
+    if scenario.schedule:
+        yield f"The scenario had {counted(len(scenario.schedule), 'timed event')}."
+
+
+def _approximations(scenario: Scenario, found: list[notices.Notice]) -> Iterator[str]:
+    names = notices.names_of(found, "approximation")
+    if notices.EXACT in found and {notices.TAU_LEAPING, notices.STEADY_BUGS}.isdisjoint(names):
+        yield "Every event was simulated exactly."
+    in_full = {notices.STEADY_BUGS: "uninfected bugs held at their quasi-steady state"}
+    if scenario.leap:
+        step = units.describe(scenario.leap, scenario.model.time_unit)
+        in_full[notices.TAU_LEAPING] = (
+            f"tau-leaping for abundant populations, in steps of at most {step}"
+        )
+    if names:
+        yield f"The approximations were: {'; '.join(in_full.get(name, name) for name in names)}."

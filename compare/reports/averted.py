@@ -162,7 +162,7 @@ def _add_elimination(page: Page, appraisal: Appraisal) -> None:
     figure, [axes] = drawing.panels()
     for number, (name, rows) in enumerate(appraisal.elimination.groupby("scenario", sort=False)):
         years = drawing.in_years(appraisal.arms[name], rows["time"])
-        look = drawing.series(number) | {"markersize": 4, "markevery": (0.03 * number, 0.15)}
+        look = drawing.series(number, markersize=4, markevery=(0.03 * number, 0.15))
         [line] = axes.plot(years, rows["probability"], **look, label=f" {drawing.literal(name)}")
         axes.fill_between(
             years, rows["low"], rows["high"], color=line.get_color(), alpha=0.15, lw=0

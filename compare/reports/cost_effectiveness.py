@@ -85,7 +85,7 @@ def _plane(appraisal: Appraisal) -> Figure:
     axes.plot(best["dalys_averted"], best["extra_cost"], color=BLACK, lw=0.8, linestyle="-")
     gains, costs = estimates(table, "dalys_averted"), estimates(table, "extra_cost")
     for place, (name, runs) in enumerate(appraisal.runs.groupby("scenario", sort=False)):
-        look = drawing.series(place - 1) if place else {"color": BLACK, "marker": "*"}
+        look = drawing.series(place - 1) if place else drawing.series(0, color=BLACK, marker="*")
         colour, marker = look["color"], look["marker"]
         dots, gain, cost = runs[: _MOST_DOTS if place else 0], gains[place], costs[place]
         axes.scatter(
@@ -98,15 +98,16 @@ def _plane(appraisal: Appraisal) -> Figure:
             linewidths=0,
         )
         is_dominated = table["dominated"][place]
+        across = drawing.error_bars([gain])[1]
         drawing.with_intervals(
-            axes,
-            [gain.value],
-            [cost],
-            xerr=drawing.error_bars([gain])[1],
-            color=colour,
-            fmt=marker,
+            axes, [gain.value], [cost], xerr=across, fmt="none", color=colour, lw=1
+        )
+        axes.plot(
+            gain.value,
+            cost.value,
+            **look,
+            linestyle="",
             markersize=5 if place else 8,
-            lw=1,
             markerfacecolor="white" if is_dominated else colour,
             label=f" {drawing.literal(name)}{' (dominated)' if is_dominated else ''}",
             zorder=3,

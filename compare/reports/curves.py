@@ -26,6 +26,11 @@ class Curve(NamedTuple):
     def points(self) -> dict[str, Any]:
         return self.line | {"marker": self.marker, "markersize": 4.5, "markerfacecolor": "none"}
 
+    @property
+    def marks(self) -> dict[str, Any]:
+        """Its points, with no line between them."""
+        return self.points | {"linestyle": ""}
+
 
 RUNS = Curve("mean", "Mean of runs", BLUE, "-", "o")
 ODE = Curve("ode", "ODE", BLACK, "--", "x")

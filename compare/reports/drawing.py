@@ -59,6 +59,8 @@ def panels(number: int = 1, *, columns: int = 3, height: float = 2.5) -> tuple[F
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(number)]
     for each in axes:
         _style(each, 9)
+        if number > 2:  # ticks take most of the time of saving
+            each.locator_params(nbins=4, steps=[1, 2, 2.5, 5, 10])
     return figure, axes
 
 
@@ -86,7 +88,8 @@ def statement(text: str) -> Figure:
     """Return a `column` that says why there is nothing to draw."""
     figure, axes = column(1)
     axes.set_axis_off()
-    axes.text(0.5, 0.5, literal(textwrap.fill(text, 50)), ha="center", va="center", fontsize=8)
+    words = literal(textwrap.fill(text, 50))
+    axes.text(0.5, 0.5, words, ha="center", va="center", fontsize=8, transform=axes.transAxes)
     return figure
 
 
@@ -122,11 +125,12 @@ def from_zero(axes: Axes) -> None:
     axes.set_ylim(0, 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
 
 
-def series(number: int) -> dict[str, Any]:
+def series(number: int, **options: Any) -> dict[str, Any]:
     """Return the colour and marker of one of several series. The marker tells it apart in grey."""
     return {
         "color": COLOURS[number % (len(COLOURS) - 1)],
         "marker": _MARKERS[number % len(_MARKERS)],
+        **options,
     }
 
 

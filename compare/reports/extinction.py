@@ -141,9 +141,9 @@ def _add_survival(page: Page, study: ExtinctionStudy) -> None:
     has_theory, branching = False, _theories(study)[0]
     for number, point in enumerate(sorted(study.points, key=lambda each: each.r0)):
         gone = np.searchsorted(np.sort(point.times), grid, side="right") / len(point.times)
-        of_runs, of_theory = RUNS._replace(name="Runs").line, branching.line | {"linestyle": "--"}
+        of_runs, of_theory = RUNS._replace(name="Runs").line, branching._replace(style="--").line
         if not is_alone:
-            look = drawing.series(number) | {"markersize": 3.5, "markevery": (0.03 * number, 0.2)}
+            look = drawing.series(number, markersize=3.5, markevery=(0.03 * number, 0.2))
             of_runs = look | {"linestyle": "-", "lw": 1.2, "label": point.name}
             of_theory = look | {"linestyle": "--", "lw": 0.8, "markerfacecolor": "white"}
         axes.plot(years, 100 * (1 - gone), **of_runs)

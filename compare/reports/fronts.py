@@ -26,7 +26,7 @@ def add_front(page: Page, comparison: Comparison) -> None:
     drawing.label(spread, "Distance (km)", YEARS, "The runs' mean, and the ODE's front")
     records = np.linspace(0, len(years) - 1, 5).astype(int)[1:]
     for number, record in enumerate(records):
-        look = drawing.series(number) | {"markersize": 4, "markevery": 0.12}
+        look = drawing.series(number, markersize=4, markevery=0.12)
         profiles.plot(houses.x, in_runs[record], "-", **look, label=f"{years[record]:.3g} years")
         profiles.plot(houses.x, in_ode[record], "--", **look, markerfacecolor="white", lw=1)
     drawing.label(profiles, "Distance (km)", "People infected (%)", "Runs (solid) and ODE (dashed)")

@@ -12,8 +12,6 @@ from compare.reports.curves import HOUSEHOLD_ODE, POOLED_ODE
 from compare.reports.page import Page
 from compare.statistics import Estimate
 
-_HOUSEHOLDS = HOUSEHOLD_ODE.points | {"linestyle": "", "markersize": 6}
-
 
 def ladder_page(study: LadderStudy) -> Page:
     page, scenario, table = Page.of(study), study.scenario, study.table
@@ -37,7 +35,7 @@ def ladder_page(study: LadderStudy) -> Page:
         drawing.with_intervals(axes, table.index[1:], estimates(name)[1:], label="Runs")
         axes.axhline(100 * table[name][0], **POOLED_ODE._replace(name="Pooled theory").line)
         theory = 100 * table[f"household_{name}"]
-        axes.plot(theory, **_HOUSEHOLDS | {"label": "Household theory"})
+        axes.plot(theory, **HOUSEHOLD_ODE._replace(name="Household theory").marks)
         axes.set_xticks(table.index[1:], names[1:], rotation=25, ha="right")
         drawing.label(axes, "", title)
     drawing.shared_legend(figure)
@@ -70,9 +68,9 @@ def _add_steps(page: Page, scenario: Scenario, table: pd.DataFrame, names: list[
     drawing.along_rows(axes, places, prevalence, label="Mean of runs")
     axes.axvline(100 * table["prevalence"][0], **POOLED_ODE.line)
     if steps["household_prevalence"].notna().any():
-        axes.plot(100 * steps["household_prevalence"], places, **_HOUSEHOLDS)
+        axes.plot(100 * steps["household_prevalence"], places, **HOUSEHOLD_ODE.marks)
     after = f"after {wording.duration(scenario)}"
-    drawing.finish(figure, f"People infected {after} (%)")
+    drawing.finish(figure, f"Prevalence {after} (%)")
     page.figure(
         "steps",
         figure,

@@ -56,7 +56,7 @@ def _clustering(table: pd.DataFrame) -> Figure:
     axes.bar(cases, percent["runs"], color=BLUE, alpha=0.25, width=0.7)
     drawing.with_intervals(axes, cases, percent[["runs", "low", "high"]], label="Runs", fmt="none")
     if percent["household_ode"].notna().any():
-        axes.plot(cases, percent["household_ode"], **HOUSEHOLD_ODE.points | {"linestyle": ""})
+        axes.plot(cases, percent["household_ode"], **HOUSEHOLD_ODE.marks)
     axes.plot(cases, percent["at_random"], "o", color=GREY, markersize=4, label="Cases at random")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     drawing.label(axes, "Infected people in the house", "Houses (%)", "How infection clusters")

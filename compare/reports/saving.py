@@ -14,6 +14,7 @@ from chagas.threads import quietly
 from compare.reports.drawing import COLUMN_WIDTH, TITLE
 
 _DPI, _DPI_OF_A_COLUMN = 170, 320
+_PNG = {"compress_level": 3}  # quicker than the usual 6, for files a tenth larger
 
 
 @quietly
@@ -22,7 +23,7 @@ def save_figure(figure: Figure, stem: Path) -> Path:
     FigureCanvasAgg(figure)  # so that text is measured once, for the layout and the PNG
     dpi = _DPI if figure.get_figwidth() > COLUMN_WIDTH else _DPI_OF_A_COLUMN
     _lay_out(figure, dpi)
-    figure.savefig(stem.with_suffix(".png"), dpi=dpi)
+    figure.savefig(stem.with_suffix(".png"), dpi=dpi, pil_kwargs=dict(_PNG))
     FigureCanvasBase(figure)  # frees the pixels
     figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
     return stem.with_suffix(".png")

@@ -155,7 +155,7 @@ def _draw_runs(axes: Axes, sweep: Sweep, *, joined: bool) -> None:
     label = "Mean of runs" if has_spread else "One run"
     drawing.with_intervals(axes, x, counts[["mean", "low", "high"]], label=label)
     for theory in _theories(sweep):
-        look = theory.points if joined else theory.points | {"linestyle": ""}
+        look = theory.points if joined else theory.marks
         axes.plot(x, counts[theory.column], **look)
 
 

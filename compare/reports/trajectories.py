@@ -19,7 +19,7 @@ def trajectory_figure(dataset: xr.Dataset, name: str | None) -> Figure:
     series, label = _series(dataset, name)
     years, (figure, axes) = _years(dataset), drawing.column()
     if "replicate" not in series.dims:
-        axes.plot(years, series, **ODE.line | {"linestyle": "-"})
+        axes.plot(years, series, **RUNS._replace(name=ODE.name).line)
     elif series.sizes["replicate"] == 1:
         axes.plot(years, series.squeeze("replicate"), **RUNS._replace(name="One run").line)
     else:

@@ -27,7 +27,7 @@ def test_all_text_is_on_the_page_and_clear_of_other_text(tmp_path):
         for axis in (axes.xaxis, axes.yaxis):
             texts += [axis.label, axis.get_offset_text(), *axis.get_ticklabels()]
     boxes = [(each.get_text(), each.get_window_extent()) for each in texts if each.get_text()]
-    assert {"1e9", "Slanted", "Colour", "0.0005"} <= dict(boxes).keys()
+    assert {"1e9", "Slanted", "Colour", "0.001"} <= dict(boxes).keys()
     assert all(figure.bbox.contains(*corner) for _, box in boxes for corner in box.corners())
     pairs = itertools.combinations(boxes, 2)
     assert [(a, b) for (a, first), (b, second) in pairs if first.overlaps(second)] == []

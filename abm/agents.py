@@ -26,7 +26,14 @@ if TYPE_CHECKING:
 class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
     """An individual with traits, a house and a history. Rules act on it through `act`.
 
-    Subclass it for an animal host, and give the class for its kind under `classes`.
+    Subclass it for an animal host, and give the class for its kind under `classes`. The model
+    makes the agents that its start and its rules call for. Make one yourself only to add to those.
+
+    Args:
+        model: The `ChagasModel` that the individual joins, and is at once counted in.
+        state: The name of a compartment, or traits such as `{"stage": "G"}`.
+            They must fit just one of the states that it can have.
+        house: Its house, as one of `model.houses` or by number. By default it is the first.
     """
 
     model: ChagasModel
@@ -45,9 +52,10 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
         state: State | str | Mapping[str, str] | None = None,
         house: int | House = 0,
     ) -> None:
-        """Join the model, and be counted. `state` is a compartment's name, or traits."""
+        """Join the model, and be counted."""
         lives = model.population.lives
         if not lives.is_making:
+            model.population.let_the_kernel_decide(False)  # this one may decide in its own way
             is_own = type(self) is not Triatomine
             state = state_for(model.plan, state, self._possible_states(model), own_class=is_own)
             house = number_of(house, model.plan.scenario)
@@ -141,7 +149,16 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
 
 
 class Human(Individual):
-    """A person. Newborns and mothers are people at a stage of life."""
+    """A person. Newborns and mothers are people at a stage of life.
+
+    Subclass it to change how people decide, and give the class as `human`.
+
+    Args:
+        model: The `ChagasModel` that the person joins, and is at once counted in.
+        state: The name of a compartment, or traits such as `{"stage": "acute", "net": "no"}`.
+            They must fit just one of the states that a person can have.
+        house: The person's house, as one of `model.houses` or by number. By default, the first.
+    """
 
     def chooses_net(self, chance: float) -> bool:
         """Decide on a net habit. `chance` is what the scenario's way of choosing gives."""
@@ -194,14 +211,46 @@ class Human(Individual):
 
 
 class Triatomine(Individual):
-    """A bug, or any other individual that is neither a person nor one of a model's hosts."""
+    """A bug, or any other individual that is neither a person nor one of a model's hosts.
+
+    Subclass it to change what bugs do, and give the class as `bug`. With leaping, only infected
+    bugs are agents: set `leap="off"` to have them all.
+
+    Args:
+        model: The `ChagasModel` that the bug joins, and is at once counted in.
+        state: The name of a compartment, or traits such as `{"stage": "Ir"}`.
+            They must fit just one of the states that it can have.
+        house: Its house, as one of `model.houses` or by number. By default it is the first.
+    """
 
 
 class Dog(Individual):
-    """A dog. One that dies is replaced by a healthy pup, which has no mother in the model."""
+    """A dog. One that dies is replaced by a healthy pup, which has no mother in the model.
+
+    Subclass it to change what dogs do, and give the class as `dog`.
+
+    Args:
+        model: The `ChagasModel` that the dog joins, and is at once counted in.
+        state: The name of a compartment, or traits such as `{"stage": "Id"}`.
+            They must fit just one of the states that it can have.
+        house: Its house, as one of `model.houses` or by number. By default it is the first.
+    """
 
 
 STOCK_CLASSES = (Human, Triatomine, Dog, Individual)
+
+
+def _decisions() -> list[object]:
+    names = ("act", "choose", "chooses_net", "accepts_treatment")
+    return [getattr(stock, name, None) for stock in STOCK_CLASSES for name in names]
+
+
+_STOCK_DECISIONS = _decisions()
+
+
+def decisions_are_patched() -> bool:
+    """Say whether a user has replaced how a stock class decides, as in `Human.act = ...`."""
+    return _decisions() != _STOCK_DECISIONS
 
 
 def stock_classes(model: Model) -> list[type]:

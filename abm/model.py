@@ -16,12 +16,21 @@ import pandas as pd
 from mesa.agent import AgentSet
 
 import chagas
-from abm.agents import Dog, Human, Individual, Triatomine, idle_decisions, overrides
+from abm.agents import (
+    Dog,
+    Human,
+    Individual,
+    Triatomine,
+    decisions_are_patched,
+    idle_decisions,
+    overrides,
+)
 from abm.attributes import ReadOnly, derived
 from abm.classes import Classes, check_classes, classes_by_state, own_classes, plan_for
 from abm.engine import SimulationPlan, generator, kernel
 from abm.houses import House, Houses, number_of
 from abm.population import Infection, Population
+from abm.registry import LateRegistry
 from abm.reporters import Reporters, checked_reporters
 from abm.steps import StepInHalves
 from chagas import round_off
@@ -30,15 +39,28 @@ from chagas.language import State
 from chagas.scenarios import drawn, seeded
 
 
-class ChagasModel(mesa.Model):  # type: ignore[misc]
+class ChagasModel(LateRegistry):
     """One replicate on the `agents` engine. `step()` advances to the next recorded time.
 
-    It gives the numbers of that `replicate` in an ensemble of the same scenario and seed. `rng`,
-    or Mesa's older `seed`, takes the place of the scenario's seed. `now` is the time in the
-    model's unit; Mesa's own `time` only counts steps.
+    `now` is the time in the model's unit; Mesa's own `time` only counts steps.
 
-    `classes` gives the agents' class by the name of their kind, and goes over the three keywords
-    before it.
+    Args:
+        scenario: What to simulate: a `chagas.Scenario`, the name of a built-in one, or the path of
+            a scenario file. It runs on agents, whichever engine it names.
+        replicate: Which replicate this is, from 0. The run gives the numbers of that replicate in
+            an ensemble of the same scenario and seed.
+        human: The class of people: `Human`, or a subclass.
+        bug: The class of bugs: `Triatomine`, or a subclass. With leaping, only infected bugs are
+            agents.
+        dog: The class of dogs: `Dog`, or a subclass.
+        classes: The agents' class by the name of their kind, as in `{"person": Careful}`. For the
+            kinds that it names, it takes the place of `human`, `bug` and `dog`.
+        reporters: More variables to record in `datacollector` at each step, by name. Each is a
+            function of the model that gives one number, or the name of an attribute of the model.
+        rng: A whole number to take the place of the scenario's seed, or a NumPy generator to draw
+            from. By default the scenario's seed is used, or a fresh one if it has none.
+        with_a_case: Whether to draw the start again until at least one person is infected.
+        **older: Only `seed`, which is Mesa's older name for `rng`.
     """
 
     running: bool
@@ -68,23 +90,25 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
             {"human": human, "bug": bug, "dog": dog, "classes": classes}
         )
         if not isinstance(scenario, SimulationPlan):
-            on_agents = seeded(chagas.scenario(scenario, seed=seed, engine="agents"))
+            on_agents = _on_agents(scenario, seed)
             check_classes(on_agents.model, self.agent_classes)
-            scenario = plan_for(drawn(on_agents, replicate), self.agent_classes)
+            scenario = _plan(drawn(on_agents, replicate), tuple(self.agent_classes.items()))
             for note in idle_decisions(on_agents, self.agent_classes.values()):
                 logging.getLogger("abm").warning(note)
         self.plan = scenario
         if seed is not None or rng is None:
             rng = generator((self.plan.scenario.seed or 0) if seed is None else seed, replicate)
-        super().__init__(rng=np.random.default_rng(rng))
+        is_stock = type(self) is ChagasModel  # a subclass may watch agents in ways of its own
+        super().__init__(may_wait=is_stock, rng=np.random.default_rng(rng))
         declared = self.plan.network.model
         self.states, self.time_unit = declared.states, declared.time_unit
-        self._class_of, self._agents_so_far = classes_by_state(declared, self.agent_classes), 0
+        self._class_of = classes_by_state(declared, self.agent_classes)
         # The order bears on a seed's numbers: bugs, people, and then the other hosts.
         flags = (self.plan.network.bug, self.plan.network.human, self.plan.network.host)
         in_order = (own for each in flags for own in itertools.compress(self._class_of, each))
         self._step_order = list(dict.fromkeys(in_order))
         self.population = Population(self.plan, self.rng, self._make_agent)
+        self.population.let_the_kernel_decide(is_stock and not self.agent_classes)
         self.population.begin(with_a_case=with_a_case)
         self._halves = StepInHalves(self, self._run_to_the_record)
         self._run_until(0.0)
@@ -125,6 +149,8 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
             self.running = self.now < self.plan.scenario.duration
 
     def _run_until(self, time: float) -> None:
+        if decisions_are_patched():
+            self.population.let_the_kernel_decide(False)
         was_running = self.running
         self._status: int = self.population.run_until(time)
         self.running = was_running and self._status == kernel.REACHED
@@ -164,6 +190,8 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
 
     @functools.cached_property
     def houses(self) -> Houses:
+        """The houses, as a Mesa space that is indexed by their numbers."""
+        self._note_a_look()
         return Houses(self.population, self.random)
 
     def count(self, compartment: str, house: int | House | None = None) -> int:
@@ -219,11 +247,6 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         super().reset_rng(rng)
         self.random.seed(repr(self.rng.bit_generator.state))
 
-    def register_agent(self, agent: Any) -> None:
-        """Number all agents in one series, which a copy of the model carries on."""
-        agent.unique_id = self._agents_so_far = self._agents_so_far + 1
-        super().register_agent(agent)
-
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Fork the run. The fork shares only the plan, which never changes."""
         memo |= {id(part): part for part in self.plan.parts()}
@@ -239,12 +262,18 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         times = self.plan.scenario.times
         return float(times[np.searchsorted(times, self.now, "right")])
 
+    def _note_a_look(self) -> None:
+        """Users' code can now reach agents, and may change how one decides: so ask each."""
+        if self._may_wait:
+            self.population.let_the_kernel_decide(False)
+        super()._note_a_look()
+
     def _make_agent(self, state: State, house: int) -> Individual:
         agent: Individual = self._class_of[state.index](self, state, house)
         return agent
 
     def _stepping_classes(self) -> list[type]:
-        classes = dict.fromkeys([*self._step_order, *self.agents_by_type])
+        classes = dict.fromkeys([*self._step_order, *self.agent_types])
         return [each for each in classes if overrides(each, "step")]
 
     def _step_agents(self) -> None:
@@ -269,6 +298,19 @@ class ChagasModel(mesa.Model):  # type: ignore[misc]
         for name, reporter in self._reporters.items():
             self.latest[name] = reporter(self)
         self.datacollector.collect(self)
+
+
+def _on_agents(source: chagas.Scenario | str, seed: int | None) -> chagas.Scenario:
+    """Copy a scenario only to change it, since the caches know one by its identity."""
+    if isinstance(source, chagas.Scenario) and source.engine == "agents" and seed is None:
+        return seeded(source)
+    return seeded(chagas.scenario(source, seed=seed, engine="agents"))
+
+
+@functools.lru_cache(maxsize=2)
+def _plan(scenario: chagas.Scenario, classes: tuple[tuple[Any, type], ...]) -> SimulationPlan:
+    """Plan once for the replicates of a scenario that a user runs in a loop."""
+    return plan_for(scenario, dict(classes))
 
 
 def _latest(name: str, model: ChagasModel) -> float:

@@ -9,17 +9,16 @@ import numpy as np
 
 from abm.engine import kernel, placement
 from abm.engine.accounts import discounted_length, no_ledger
+from abm.engine.calls import KernelCalls
 from abm.engine.kernel import Floats, Machine
 from abm.engine.placement import Counts
 from abm.engine.plan import SimulationPlan
 from chagas import language, limits, round_off
 from chagas.errors import InputError, quoted
-from chagas.numba_internals import specialised
 from chagas.scenarios import Event
 from deterministic.numerics import bad_rate, in_a_house
 
-_LOG_LENGTH = 20_000
-_WORK_BETWEEN_CHECKS = 256
+_WORK_BETWEEN_CHECKS = 4096
 
 
 def generator(seed: int, replicate: int) -> np.random.Generator:
@@ -47,10 +46,10 @@ class Replicate:
 
     def draw_from(self, rng: np.random.Generator) -> None:
         """Take all random numbers, the kernel's too, from this generator."""
-        self.rng, self.handle = rng, kernel.make_handle(self.plan.tables(), self.machine, rng)
+        self.rng, self.calls = rng, KernelCalls(self.plan.tables(), self.machine, rng)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "handle"}
+        return {name: value for name, value in vars(self).items() if name != "calls"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -69,7 +68,7 @@ class Replicate:
 
     @property
     def now(self) -> float:
-        return float(self.machine.clock[kernel.NOW])
+        return self.machine.clock.item(kernel.NOW)
 
     def values(self) -> Floats:
         """Return the present value of each of the model's variables."""
@@ -128,8 +127,7 @@ class Replicate:
             self.machine.ledger.page[0] = self.plan.accounts.page_after(self.now)
         while True:
             status = self._run(end)
-            before, self.work = self.work, self.work + int(tally[kernel.WORK])
-            tally[kernel.WORK] = 0
+            before, self.work = self.work, self.work + tally.item(kernel.WORK)
             if status <= kernel.ESTABLISHED:
                 return status
             if status >= kernel.BAD_RATE:
@@ -147,8 +145,7 @@ class Replicate:
                 )
 
     def _run(self, end: float) -> int:
-        status: int = kernel.advance(self.handle, end, math.inf)
-        return status
+        return self.calls.advance(end, math.inf)
 
     def _intervene(self, event: Event) -> None:
         arrivals = self.plan.arrivals[self.events_done]
@@ -211,7 +208,7 @@ class Replicate:
         worst, value, where = 0, 0.0, ""
         network, counts = self.plan.network, self.machine.counts
         for house in range(len(self.machine.counts)):
-            valid = kernel.inspect(self.handle, house, -1)
+            valid = self.calls.inspect(house, -1)
             # A rate that is valid now may have no bound just after, which the stored rates show.
             rates = (self.machine.rates[house] if valid else scratch)[: len(channels)]
             if (wrong := np.flatnonzero(~np.isfinite(rates) | (rates < -1e-12))).size:
@@ -232,8 +229,6 @@ class ReusedReplicate(Replicate):
         m = self.machine
         parts = (*m, *m.bulk_choice, *(m.ledger if plan.accounts else ()))
         self._blank = [(each, each.copy()) for each in parts if isinstance(each, np.ndarray)]
-        # Numba takes longer to tell the handle's type than a short interval takes to run.
-        self._advance_typed = specialised(kernel.advance, self.handle, 0.0, 0.0)
 
     def become(self, seed: int, replicate: int) -> None:
         """Be as a new `Replicate` with the `generator` of these two."""
@@ -241,10 +236,6 @@ class ReusedReplicate(Replicate):
             array[...] = blank
         self.rng.bit_generator.state = _bits(seed, replicate).state
         self._rewind()
-
-    def _run(self, end: float) -> int:
-        status: int = self._advance_typed(self.handle, end, math.inf)
-        return status
 
     def begin(self, *, with_a_case: bool = False) -> None:
         if self.plan.only_start is None:
@@ -254,13 +245,13 @@ class ReusedReplicate(Replicate):
 def _machine(plan: SimulationPlan) -> Machine:
     houses, channels = len(plan.scenario.houses), plan.channels.all
     flows = houses * sum(len(channels[place].transitions) for place in plan.roles.leapable)
-    log_length = _LOG_LENGTH if plan.roles.is_agent.any() else 1
+    log_length = kernel.LOG_SLICE + kernel.LOG_BACKLOG if plan.roles.is_agent.any() else 1
     counts = np.zeros((houses, len(plan.channels.column)))
     clock = np.zeros(8)
     clock[kernel.WINDOW], clock[kernel.MOST] = plan.scenario.every, math.inf
     return Machine(
         clock=clock,
-        tally=np.zeros(8, dtype=np.int64),
+        tally=np.zeros(kernel.MAY_DECIDE + 1, dtype=np.int64),
         counts=counts,
         totals=counts[0] if houses == 1 else np.zeros(counts.shape[1]),
         constants=plan.constants[0].copy(),
@@ -272,6 +263,8 @@ def _machine(plan: SimulationPlan) -> Machine:
         is_stale=np.zeros(houses, dtype=bool),
         log_time=np.zeros(log_length),
         log=np.zeros((log_length, 3), dtype=np.uint32),
+        log_draw=np.zeros(log_length),
+        drawn=np.zeros(log_length * int(plan.roles.arrays["sources"].max(initial=0)) + 2),
         bulk_choice=plan.roles.empty_choice(),
         bulk=np.zeros((flows, 3), dtype=np.uint32),
         bulk_rate=np.zeros((flows, 3)),

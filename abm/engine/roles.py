@@ -18,7 +18,7 @@ from abm.engine.kernel import (
     Indices,
 )
 from chagas import language
-from chagas.language import Transition
+from chagas.language import NET, Transition
 
 
 class ChannelRoles:
@@ -82,12 +82,15 @@ class ChannelRoles:
             "needs_no_check": ~_flags(any(map(notable, each.transitions)) for each in every),
             "timed": timed,
             "agent_decides": self.agent_decides,
+            "foreseeable": self._foreseeable(),
             "moves": moves,
             "together": together,
             "outcomes": _indices(len(each.rule.outcomes) for each in every),
             "first_transition": _indices(each.transitions[0] for each in every),
             "wakes_all": _flags(slow_reads & change.keys() for change in channels.changes),
             "logged": self.logged,
+            "sources": _indices(map(self._sources, channels.network.transitions)),
+            "is_idle": _flags(map(_is_idle, channels.network.transitions)),
             "bulk_rules": self.bulk_rules,
             **_ragged("member_start", "members", [each.members for each in every]),
             **_ragged("sum_start", "sum_column", channels.sums),
@@ -110,6 +113,33 @@ class ChannelRoles:
 
     def empty_choice(self) -> BulkChoice:
         return BulkChoice(np.zeros(len(self.channels.column)), np.zeros(len(self.runs), dtype=bool))
+
+    def _foreseeable(self) -> Flags:
+        """Mark the channels in which one agent draws among outcomes, of which some are idle."""
+        network, every = self.channels.network, self.channels.all
+        waiting = [state for each in every if each.rule.fixed for state in each.members]
+        if not self.decides[waiting].all():  # the replay sets timers, so it cannot be put off
+            return np.zeros(len(every), dtype=bool)
+
+        def is_foreseeable(channel: Channel) -> bool:
+            rule = channel.rule
+            if rule.together or not self.is_agent[list(channel.members)].all():
+                return False
+            if rule.chooses_net and rule.outcomes[0].name != NET:  # a person draws for a net first
+                return False
+            return any(_is_idle(network.transitions[each]) for each in channel.transitions)
+
+        return self.agent_decides & _flags(map(is_foreseeable, every))
+
+    def _sources(self, transition: Transition) -> int:
+        """Count the agents that a transition infects, if each has its source drawn."""
+        network, source, target = self.channels.network, transition.source, transition.target
+        if not network.rules[transition.rule].by:
+            return 0
+        comers = list(transition.births)
+        if source is not None and target is not None and not network.infected[source]:
+            comers.append((target, 1))
+        return sum(n for state, n in comers if self.is_agent[state] and network.infected[state])
 
     def _padded(self, change: dict[int, int]) -> list[tuple[int, int]]:
         """Pad with zeros for other columns: adding to one twice would make the processor wait."""
@@ -169,6 +199,12 @@ def _roles(
 ) -> ChannelRoles:
     agents, deciding = (np.frombuffer(flags, dtype=bool).copy() for flags in (is_agent, decides))
     return ChannelRoles(channels, agents, deciding, leaping, near_moves=near_moves)
+
+
+def _is_idle(transition: Transition) -> bool:
+    """Say whether it leaves all as it was, as when a person decides to keep a net."""
+    has_effects = transition.births or transition.tallies or transition.moves
+    return transition.target == transition.source and not has_effects
 
 
 def _touched(transition: Transition) -> list[int]:

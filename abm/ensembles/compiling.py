@@ -64,7 +64,7 @@ def warm_up(runner: BatchRunner) -> None:
 
 def _warm_up_counts(plan: SimulationPlan) -> None:
     """Leave out the entry points that only agents and error messages call."""
-    kernel.advance(Replicate(plan, generator(0, 0)).handle, 0.0, 0.0)
+    Replicate(plan, generator(0, 0)).calls.advance(0.0, 0.0)
 
 
 @atexit.register

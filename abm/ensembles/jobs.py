@@ -143,10 +143,10 @@ class BatchRunner:
 
     def warm_up(self) -> None:
         """Compile the kernel and the rates now, so that workers find them in the cache."""
-        run = Replicate(self.plan, generator(0, 0))
-        kernel.inspect(run.handle, 0, -1)
-        kernel.shift(run.handle, 0, 0, 0.0)
-        kernel.advance(run.handle, 0.0, 0.0)
+        calls = Replicate(self.plan, generator(0, 0)).calls
+        calls.inspect(0, -1)
+        calls.shift(0, 0, 0.0)
+        calls.advance(0.0, 0.0)
 
     def run(self, replicates: range) -> Batch:
         """Run the replicates. One that fails is noted under `failed`, and the others go on."""

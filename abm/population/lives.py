@@ -38,7 +38,7 @@ class Lives:
             self._history.note_birth(agent, mother)
             if self._clocks.in_use:
                 self._clocks.update(agent)
-        else:
+        elif agent.state.human or self._clocks.in_use:
             self._give_a_past(agent)
         agent.on_arrival()
         return agent
@@ -69,7 +69,8 @@ class Lives:
         self._census.leave(agent)
         agent.state, agent.house = self._states[state], house
         self._census.enter(agent)
-        self._clocks.update(agent)
+        if self._clocks.in_use:
+            self._clocks.update(agent)
 
     def forget(self, agent: Member) -> None:
         self._census.leave(agent)

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from abm.engine import Replicate
 from abm.population.census import Census
+from abm.population.draws import Draws
 from abm.population.history import History
 from abm.population.lives import Lives
 from abm.population.member import Member
@@ -15,9 +16,11 @@ _Hook = tuple[Member, Callable[[Any], None], Any]  # whose it is, and what to ca
 
 
 class Outcomes:
-    def __init__(self, run: Replicate, census: Census, lives: Lives, history: History) -> None:
+    def __init__(
+        self, run: Replicate, draws: Draws, census: Census, lives: Lives, history: History
+    ) -> None:
         self._run, self._census, self._lives, self._history = run, census, lives, history
-        self._rules = run.plan.network.rules
+        self._draws, self._rules = draws, run.plan.network.rules
         self._is_infected: list[bool] = run.plan.network.infected.tolist()
         self._transitions = {
             (rule := self._rules[each.rule], each.source, rule.outcomes[each.outcome].name): each
@@ -27,7 +30,7 @@ class Outcomes:
     def draw(self, weights: Mapping[_Key, float]) -> _Key:
         """Draw a key in proportion to its weight."""
         possible = [key for key, weight in weights.items() if weight > 0]
-        left = self._run.rng.random() * sum(weights.values()) if len(possible) > 1 else 0.0
+        left = self._draws.uniform() * sum(weights.values()) if len(possible) > 1 else 0.0
         for key in possible:
             left -= weights[key]
             if left < 0:
@@ -76,6 +79,13 @@ class Outcomes:
         for subject, hook, argument in hooks:
             if subject.alive:
                 hook(argument)
+
+    def infect_a_count(self, state: int, house: int, hosts: tuple[int, ...]) -> None:
+        """Do as `perform` would where a bug that was only counted feeds on one of these hosts."""
+        if bug := self._lives.create(state, house):
+            host = self._census.anyone(house, hosts)
+            self._history.note_infection(bug, "bite", host)
+            bug.on_infection(host)
 
     def _bear(
         self,

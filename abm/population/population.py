@@ -5,6 +5,7 @@ import numpy as np
 from abm.engine import Counts, Replicate, SimulationPlan, kernel
 from abm.population.census import Census
 from abm.population.clocks import Clocks
+from abm.population.draws import Draws
 from abm.population.history import History
 from abm.population.lives import Lives, MakeAgent
 from abm.population.member import Member
@@ -21,30 +22,40 @@ class Population(Replicate):
 
     The kernel says when a rule fires and in which house. For people, and for bugs of a user's
     class, it then waits while an agent is picked and decides. Other bugs cannot depart from the
-    rules, so the kernel runs ahead and logs their events, which are then replayed.
+    rules, so the kernel runs ahead and logs their events, which are then replayed. While
+    no user's code can reach an agent, it also runs past the decisions that change nothing.
     """
 
     def __init__(self, plan: SimulationPlan, rng: np.random.Generator, make: MakeAgent) -> None:
         super().__init__(plan, rng)
         self.is_infected: list[bool] = plan.network.infected.tolist()
-        self.census, self.timers = Census(self), Timers()
+        self._outcome_names = [
+            [outcome.name for outcome in channel.rule.outcomes] for channel in plan.channels.all
+        ]
+        self._draws = Draws(self)
+        self.census, self.timers = Census(self, self._draws), Timers()
         self.history = History(plan.scenario, self.timers)
         clocks = Clocks(self, self.timers, self._fire)
         self.lives = Lives(self, make, self.census, clocks, self.history)
-        self.outcomes = Outcomes(self, self.census, self.lives, self.history)
+        self.outcomes = Outcomes(self, self._draws, self.census, self.lives, self.history)
         self._replay = Replay(self, self.census, self.lives, self.outcomes, self.timers)
+
+    def let_the_kernel_decide(self, may: bool) -> None:
+        """Say whether it may pass over decisions that change nothing, without asking the agent."""
+        self.machine.tally[kernel.MAY_DECIDE] = may
 
     def _run(self, end: float) -> int:
         self.lives.welcome()
         tally, pause = self.machine.tally, self.timers.next_time
-        status: int = kernel.advance(self.handle, end, pause)
-        if (logged := tally[kernel.LOGGED]) > 0:
-            self._replay.catch_up()
-            if logged == len(self.machine.log_time):
+        status = self.calls.advance(end, pause)
+        self._draws.take_from_the_kernel()
+        if logged := tally.item(kernel.LOGGED):
+            self._replay.catch_up(logged)
+            if logged >= kernel.LOG_SLICE:
                 self._check_room(0)
         self.timers.now = self.now
         if status == kernel.AGENT_DECIDES:
-            self._let_decide(int(tally[kernel.HOUSE]), int(tally[kernel.CHANNEL]))
+            self._let_decide(tally.item(kernel.HOUSE), tally.item(kernel.CHANNEL))
             return kernel.PAUSED
         if status == kernel.REACHED and pause <= end:
             self.timers.ring_next()
@@ -66,13 +77,12 @@ class Population(Replicate):
         agent.act(rule, self._chances(agent.house, place))
 
     def _chances(self, house: int, place: int) -> dict[str, float]:
-        outcomes = self.plan.channels.all[place].rule.outcomes
-        if len(outcomes) == 1:
-            return {outcomes[0].name: 1.0}
-        if not kernel.inspect(self.handle, house, place):
+        names = self._outcome_names[place]
+        if len(names) == 1:
+            return {names[0]: 1.0}
+        if not self.calls.inspect(house, place):
             raise self.rate_error(kernel.BAD_CHANCE)
-        chances = self.machine.scratch[: len(outcomes)].tolist()
-        return {outcome.name: chance for outcome, chance in zip(outcomes, chances, strict=True)}
+        return dict(zip(names, self.machine.scratch[: len(names)].tolist(), strict=True))
 
     def _add(self, counts: Counts) -> None:
         agents = counts * self.plan.roles.is_agent

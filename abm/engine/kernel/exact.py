@@ -9,6 +9,8 @@ from abm.engine.kernel.machine import (
     BAD_RATE,
     CHANNEL,
     HOUSE,
+    LOG_DRAWN,
+    LOG_SLICE,
     LOGGED,
     NOW,
     PAUSED,
@@ -126,7 +128,8 @@ def _events(t: Tables, m: Machine, rng: np.random.Generator, stop: float, houses
             status = _fire(t, m, rng, house, channel, now)
         if status == REACHED:
             status = ending(t, m)
-        if status == REACHED and (work >= SLICE or m.tally[LOGGED] == len(m.log_time)):
+        is_log_full = m.tally[LOGGED] - m.tally[LOG_DRAWN] == LOG_SLICE
+        if status == REACHED and (work >= SLICE or is_log_full):
             status = PAUSED
     m.clock[NOW], m.tally[WORK] = now, work
     return status

@@ -21,9 +21,14 @@ REACHED, EXTINCT, ESTABLISHED, AGENT_DECIDES, PAUSED, BAD_RATE, BAD_CHANCE = ran
 NOW, INTERVAL_END, STEP, NEXT_LEAP, WINDOW_END, WINDOW, FEWEST, MOST = range(8)
 # Places in `Machine.tally`.
 HOUSE, CHANNEL, LOGGED, WORK, LEAPS_LEFT, STALE, FLOWS, REUSES = range(8)
+# And there: the events of the log that have their draws, the length of `Machine.drawn` in use,
+# and 1 if the kernel may decide for agents, as they are all stock ones that nobody has seen.
+LOG_DRAWN, DRAWN, MAY_DECIDE = range(8, 11)
 
 SIMPLE_CHANGES = 3
 SLICE = 2**23  # events between returns to Python, so that Ctrl-C is heard
+LOG_SLICE = 20_000  # the most events that are logged between two decisions, or two returns
+LOG_BACKLOG = 2_000  # the most that the log may hold while the kernel passes over a decision
 
 
 @passed_whole
@@ -43,6 +48,7 @@ class Tables(NamedTuple):
     needs_no_check: Flags  # it is not logged, and cannot end the run
     timed: Flags
     agent_decides: Flags  # an agent decides the outcome
+    foreseeable: Flags  # a stock agent just draws the outcome, which may change nothing
     moves: Flags
     together: Flags
     outcomes: Indices
@@ -54,6 +60,8 @@ class Tables(NamedTuple):
     change: Floats
     wakes_all: Flags  # by transition: it changes what the slow channels read
     logged: Flags  # by transition: it happens to an agent
+    sources: Indices  # by transition: how many sources of infection its replay draws
+    is_idle: Flags  # by transition: it changes nothing
     sum_start: Indices  # by state or counter: the columns that count it
     sum_column: Indices
     bulk_rules: BulkRules
@@ -79,6 +87,8 @@ class Machine(NamedTuple):
     is_stale: Flags
     log_time: Floats
     log: Indices  # [event, (house, transition, destination)]
+    log_draw: Floats  # by event: picks the agent that it happens to
+    drawn: Floats  # the next uniform numbers that the agents will ask for
     bulk_choice: BulkChoice  # for the house now being looked at
     bulk: Indices  # [flow, (house, channel, outcome)] for the leap under way
     bulk_rate: Floats  # [flow, (half span, first rate, rate to draw from)]

@@ -1,0 +1,37 @@
+"""The kernel's functions for one replicate, made cheap to call many times."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from abm.engine import kernel
+from chagas.numba_internals import specialised
+
+
+class KernelCalls:
+    """Numba takes longer to tell the handle's type than a short interval takes to run.
+
+    Each function is compiled when it is first asked for, so a run on counts needs only `advance`.
+    """
+
+    def __init__(
+        self, tables: kernel.Tables, machine: kernel.Machine, rng: np.random.Generator
+    ) -> None:
+        self._handle = kernel.make_handle(tables, machine, rng)
+
+    @functools.cached_property
+    def advance(self) -> Callable[[float, float], int]:
+        return self._bound(kernel.advance, 0.0, 0.0)
+
+    @functools.cached_property
+    def inspect(self) -> Callable[[int, int], bool]:
+        return self._bound(kernel.inspect, 0, 0)
+
+    @functools.cached_property
+    def shift(self) -> Callable[[int, int, float], None]:
+        return self._bound(kernel.shift, 0, 0, 0.0)
+
+    def _bound(self, function: Any, *examples: float) -> Callable[..., Any]:
+        return functools.partial(specialised(function, self._handle, *examples), self._handle)

@@ -49,7 +49,7 @@ class House(CellInternals, Cell):  # type: ignore[misc]
         """The number of bugs, whether they are agents or only counted."""
         network = self._population.plan.network
         if self._population.plan.steady:
-            raise InputError('Steady bugs leave the uninfected uncounted: set steady="off".')
+            raise InputError('Quasi-steady bugs leave the uninfected uncounted: set steady="off".')
         states = np.flatnonzero(network.bug)
         return int(self._population.machine.counts[self.coordinate, states].sum())
 

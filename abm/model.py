@@ -200,7 +200,7 @@ class ChagasModel(LateRegistry):
         if compartment not in compartments:
             raise unknown("compartment", compartment, compartments)
         if compartment in self.plan.left_out:
-            raise InputError(f'Steady bugs leave {compartment} uncounted: set steady="off".')
+            raise InputError(f'Quasi-steady bugs leave {compartment} uncounted: set steady="off".')
         row = state.totals if house is None else state.counts[number_of(house, self.plan.scenario)]
         return int(row[list(compartments[compartment].indices)].sum())
 

@@ -217,5 +217,5 @@ def _held(scenario: Scenario) -> SteadyBugs:
         return steady_bugs(scenario)
     except NoSteadyLevel as obstacle:
         raise InputError(
-            f'Steady bugs cannot be used, since {obstacle}: set steady to "auto" or "off".'
+            f'Quasi-steady bugs cannot be used, since {obstacle}: set steady to "auto" or "off".'
         ) from None

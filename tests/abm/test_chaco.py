@@ -255,7 +255,7 @@ def test_deaths_that_are_valued_twice_get_a_notice():
 def test_a_programme_cannot_have_weights_of_its_own_or_steady_bugs_that_it_sprays():
     with pytest.raises(InputError, match="heart_weight differs"):
         compare.averted(chaco(), {"it": chaco({"heart_weight": 0.01})})
-    with pytest.raises(InputError, match="Steady bugs cannot"):
+    with pytest.raises(InputError, match="Quasi-steady bugs cannot"):
         abm.simulate(chaco(steady="on", events=[{"at": 1, "measure": "spraying"}]))
 
 

@@ -53,7 +53,7 @@ def test_run_writes_what_repeats_it(command):
         )
     page = Path("a/report.html").read_text("utf-8")
     assert page.index(first.json["verdict"] + ".</b>") < page.index("<img") < page.index("Table 1")
-    assert "Leaping was used" in page and "http" not in page.split("<img")[0]
+    assert "Tau-leaping was used" in page and "http" not in page.split("<img")[0]
     assert Path("a/figures/ensemble.pdf").exists()
 
     command("run", "a/scenario.toml", "--out", "b")
@@ -171,7 +171,7 @@ def test_extinction(command, small):
     assert list(times) == ["r0", "replicate", "time", "outcome"]
     assert table["theory_ever"].tolist() == pytest.approx([1, 1 / 1.2])
     assert table["extinct"].sum() == (times["outcome"] == "extinct").sum()
-    assert "No leaping" in " ".join(result.json["notes"])
+    assert "No tau-leaping" in " ".join(result.json["notes"])
 
 
 def test_extinction_from_the_endemic_state_on_both_sides_of_the_threshold(command, small):

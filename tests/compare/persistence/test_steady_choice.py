@@ -68,8 +68,8 @@ def test_auto_leaps_after_spraying_and_under_seasons(make, reason):
     study, leapt = (
         compare.extinction(chagas.scenario(scenario, steady=s)) for s in ("auto", "off")
     )
-    assert any(note.startswith("Steady bugs were not") and reason in note for note in study.notes)
-    assert any(note.startswith("Leaping was used") for note in study.notes)
+    assert any(note.startswith("Quasi-steady bugs were not") and reason in note for note in study.notes)
+    assert any(note.startswith("Tau-leaping was used") for note in study.notes)
     assert study.points[0].runs["cases"].equals(leapt.points[0].runs["cases"])
 
 
@@ -133,7 +133,7 @@ def test_auto_does_not_act_in_an_ensemble():
 
 def test_on_is_refused_where_it_cannot_work_and_warns_where_it_may_not():
     for scenario in (ross(events=SPRAYING), births(f"K * {SEASONS}"), sis(leap=1)):
-        with pytest.raises(InputError, match="Steady bugs cannot be used, since"):
+        with pytest.raises(InputError, match="Quasi-steady bugs cannot be used, since"):
             compare.extinction(chagas.scenario(scenario, steady="on", duration="1y"))
     study = compare.extinction(ross(more={"V": 500}, steady="on", duration="1y", replicates=2))
     assert any(note.startswith("Warning") and "75% away" in note for note in study.notes)

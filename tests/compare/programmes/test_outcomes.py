@@ -10,7 +10,7 @@ import chagas
 import compare
 from chagas import InputError, becomes, dies, size
 from compare.programmes import appraise
-from compare.reports import averted_page
+from compare.reports import page_of
 from tests.support import ENGINES, assert_mean, assert_share, own
 
 PEOPLE, YEARS, DEATH, CURE, FORCE = 40, 30, 0.04, 0.1, math.log(1.05)
@@ -122,7 +122,7 @@ def test_a_python_model_declares_its_values_and_gives_the_chance_of_elimination(
     np.testing.assert_allclose(table["cost"], 7 * table["cost_counted"])
     model.valuation = {}
     unvalued = appraise(chagas.scenario(plain, replicates=2), {"same": plain}, workers=1)
-    assert "Cost" not in str(averted_page(plain, {"same": plain}, unvalued).blocks)
+    assert "Cost" not in str(page_of(unvalued).blocks)
     np.testing.assert_allclose(table["dalys"], table["case_years"])
     for name, cure in (("baseline", 0.2), ("quick", 0.4)):
         for time in (6, 10):  # 2 of 100 is not under 2%

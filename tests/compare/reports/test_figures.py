@@ -19,7 +19,6 @@ import deterministic
 from compare import reports
 from compare.programmes import appraise
 from compare.reports import curves, reproduction
-from compare.reports.analysis import analysis_page
 from compare.reports.trajectories import trajectory_figure
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -46,48 +45,48 @@ def seis(*, people=True, infected=True, **settings):
 
 def run(scenario):
     ensemble = abm.simulate(scenario, workers=1)
-    return ensemble, reports.run_page(compare.means(scenario, ensemble))
+    return ensemble, reports.page_of(compare.means(scenario, ensemble))
 
 
 def compared(baseline, **parameters):
     others = {"changed": chagas.scenario(baseline, parameters=parameters)}
-    return reports.averted_page(baseline, others, appraise(baseline, others, workers=1))
+    return reports.page_of(appraise(baseline, others, workers=1))
 
 
 def sensitivity(**options):
     ranges = {"beta": {"low": 0.01, "high": 0.03}, "gamma": {"low": 0.009, "high": 0.011}}
     result = compare.sensitivity(seis(uncertain=ranges), samples=16, workers=1, **options)
-    return reports.sensitivity_page(result)
+    return reports.page_of(result)
 
 
 def sweep(**vary):
-    return reports.sweep_page(compare.sweep(seis(replicates=4), vary=vary, workers=1))
+    return reports.page_of(compare.sweep(seis(replicates=4), vary=vary, workers=1))
 
 
 def extinction(**options):
-    return reports.extinction_page(compare.extinction(seis(start={"I": 1}), workers=1, **options))
+    return reports.page_of(compare.extinction(seis(start={"I": 1}), workers=1, **options))
 
 
 def threshold():
     scenario = seis(size=5000, duration="1y")
     check = compare.threshold(scenario, vary="beta", between=(0.004, 0.018), workers=1)
-    return reports.threshold_page(check)
+    return reports.page_of(check)
 
 
 def calibration():
     scenario = chagas.scenario(CASES / "fitted-twice.toml")
-    return reports.calibration_page(compare.calibrate(scenario, samples=50, workers=1))
+    return reports.page_of(compare.calibrate(scenario, samples=50, workers=1))
 
 
 def fit():
     ages = {"age_from": [0, 10, 40], "age_to": [10, 40, 70]}
     survey = pd.DataFrame(ages | {"tested": 90, "positive": [4, 20, 35]})
     survey["prevalence"] = survey["positive"] / survey["tested"]
-    return reports.fit_page(deterministic.fit(chagas.scenario("ages"), survey))
+    return reports.page_of(deterministic.fit(chagas.scenario("ages"), survey))
 
 
 def theory(scenario):
-    return analysis_page(scenario, deterministic.analyse(scenario))
+    return reports.page_of(deterministic.analyse(scenario))
 
 
 PAGES = {
@@ -190,7 +189,7 @@ def test_a_table_has_no_empty_column():
 def test_runs_without_an_ode_still_have_a_main_figure():
     comparison = compare.means(scenario := seis(), abm.simulate(scenario, workers=1))
     table = comparison.table.assign(ode=math.nan)
-    page = reports.run_page(dataclasses.replace(comparison, variables={}, table=table))
+    page = reports.page_of(dataclasses.replace(comparison, variables={}, table=table))
     assert list(lines_of(main_axes(page))) == ["Mean of runs"] and "ODE" not in page.blocks[0][2]
 
 
@@ -201,7 +200,7 @@ def test_a_comparison_draws_what_is_averted_or_else_the_cost():
 
     def page_without(*columns):
         table = appraisal.table.drop(columns=list(columns))
-        return reports.averted_page(baseline, others, dataclasses.replace(appraisal, table=table))
+        return reports.page_of(dataclasses.replace(appraisal, table=table))
 
     for dropped, drawn in (((), "case_years_averted"), (("case_years_averted",), "extra_cost")):
         [dot] = main_axes(page_without(*dropped)).lines[0].get_xdata()

@@ -2,7 +2,6 @@
 
 import importlib
 from collections.abc import Sequence
-from typing import Any
 
 from chagas import notices
 from chagas.notices import Notice
@@ -11,7 +10,8 @@ from chagas.notices import Notice
 class Result:
     """Printed, it gives the command's screen. In Jupyter it gives that with its main figure.
 
-    `compare` words and draws all results, theory's too, and so is called on by name.
+    `compare` words and draws all results, theory's too, and so is called on by name. A dataclass
+    that derives from this one needs `repr=False`.
     """
 
     notes: Sequence[str]
@@ -21,11 +21,8 @@ class Result:
         """Each of the notes, with its `text` and its `kind`."""
         return notices.once(self.notes)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return str(importlib.import_module("compare.answers").answer_to(self).text())
-
-    def _repr_pretty_(self, printer: Any, _is_cycle: bool) -> None:
-        printer.text(str(self))
 
     def _repr_html_(self) -> str:
         return as_html(self)

@@ -30,7 +30,7 @@ from deterministic.equilibria import unlisted_carriers
 from deterministic.numerics import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison(Result):
     """The verdict, and the figures behind it.
 

@@ -27,7 +27,7 @@ from deterministic import households, invasion
 _OF_HOUSES = ("small houses", "uneven room for bugs")  # both with moves to anywhere
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class LadderStudy(TabularStudy):
     scenario: Scenario
     table: pd.DataFrame

@@ -19,7 +19,7 @@ from compare.agreement.equivalence import verdict_on
 from compare.tabular import TabularStudy, study_notes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Convergence(TabularStudy):
     scenario: Scenario
     table: pd.DataFrame

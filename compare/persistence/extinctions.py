@@ -31,7 +31,7 @@ from deterministic.equilibria import refuse_unlisted_carriers
 _DRAWS_TO_JUDGE = 16
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ExtinctionStudy(Result):
     scenario: Scenario
     vary: str | None

@@ -30,7 +30,7 @@ _VALUES = 5  # in each of two rounds: across the range, and then close around th
 _SETTLED = 3  # the record, a fifth of the way in, from which growth is measured
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ThresholdCheck(Result):
     """`crossing` is where the runs neither grow nor decline, and `theory` where R0 is 1.
 

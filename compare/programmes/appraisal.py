@@ -25,7 +25,7 @@ from deterministic.numerics import Array
 _CHANCE = statistics.with_interval("chance")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Appraisal(TabularStudy):
     """`arms` are the scenarios as they were run and valued, the baseline first.
 

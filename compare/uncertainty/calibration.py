@@ -30,7 +30,7 @@ _LEAST_EFFECTIVE = 50
 _OUT_OF_REACH = 0.025  # no one run would put the observation within its own 95% interval
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Calibration(Result):
     """`posterior` has equally weighted draws, and `scenario` runs with them.
 

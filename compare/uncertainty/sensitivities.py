@@ -46,7 +46,7 @@ _FEWEST_ROWS = 16
 _WIDE = 0.3  # an interval of an index that says little
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sensitivity(Result):
     """`table` has the indices, as shares of the whole variance, and `shares` the rest of that.
 

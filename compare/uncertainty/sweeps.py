@@ -30,7 +30,7 @@ _BRANCH_POINTS = 64  # about as many equilibria are found along one parameter
 _MOST_POINTS = 10_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sweep(Result):
     """All figures are at `duration`, and `low` and `high` bound the mean.
 

@@ -19,7 +19,7 @@ Outputs = Callable[[Scenario], dict[str, float | None]]
 _RELATIVE_STEP = 1e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Analysis(Result):
     """The theory at the scenario's first parameter values. What has no meaning is None.
 

@@ -20,7 +20,7 @@ from deterministic.serology.survey_pair import fit_pair
 _LOG_FORCES = (math.log(1e-12), math.log(10.0))  # per year
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fit(Result):
     """`estimates` has `estimate`, `low` and `high` (95%) by quantity; rates are per year."""
 

@@ -68,7 +68,9 @@ def test_auto_leaps_after_spraying_and_under_seasons(make, reason):
     study, leapt = (
         compare.extinction(chagas.scenario(scenario, steady=s)) for s in ("auto", "off")
     )
-    assert any(note.startswith("Quasi-steady bugs were not") and reason in note for note in study.notes)
+    assert any(
+        note.startswith("Quasi-steady bugs were not") and reason in note for note in study.notes
+    )
     assert any(note.startswith("Tau-leaping was used") for note in study.notes)
     assert study.points[0].runs["cases"].equals(leapt.points[0].runs["cases"])
 

@@ -13,7 +13,7 @@ import mesa
 from abm.attributes import ReadOnly, derived
 from abm.houses import House, number_of
 from abm.mesa_internals import AgentInternals
-from abm.population import state_for
+from abm.population import Outcomes, state_for
 from chagas import Model, Scenario, units
 from chagas.errors import InputError, quoted, unknown
 from chagas.language import NET, NO_NET, Rule, State
@@ -155,7 +155,7 @@ class Human(Individual):
 
     Args:
         model: The `ChagasModel` that the person joins, and is at once counted in.
-        state: The name of a compartment, or traits such as `{"stage": "acute", "net": "no"}`.
+        state: The name of a compartment, or traits such as `{"stage": "exposed"}`.
             They must fit just one of the states that a person can have.
         house: The person's house, as one of `model.houses` or by number. By default, the first.
     """
@@ -241,8 +241,9 @@ STOCK_CLASSES = (Human, Triatomine, Dog, Individual)
 
 
 def _decisions() -> list[object]:
+    """List the methods whose work the kernel does, when it passes over a decision."""
     names = ("act", "choose", "chooses_net", "accepts_treatment")
-    return [getattr(stock, name, None) for stock in STOCK_CLASSES for name in names]
+    return [Outcomes.draw, *(getattr(own, name, None) for own in STOCK_CLASSES for name in names)]
 
 
 _STOCK_DECISIONS = _decisions()

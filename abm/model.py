@@ -29,8 +29,7 @@ from abm.attributes import ReadOnly, derived
 from abm.classes import Classes, check_classes, classes_by_state, own_classes, plan_for
 from abm.engine import SimulationPlan, generator, kernel
 from abm.houses import House, Houses, number_of
-from abm.population import Infection, Population
-from abm.registry import LateRegistry
+from abm.population import Infection, LateRegistry, Population
 from abm.reporters import Reporters, checked_reporters
 from abm.steps import StepInHalves
 from chagas import round_off

@@ -2,7 +2,17 @@
 
 from abm.population.history import Infection
 from abm.population.newcomers import state_for
+from abm.population.outcomes import Outcomes
 from abm.population.pasts import is_ageing, pasts_of
 from abm.population.population import Population
+from abm.population.registry import LateRegistry
 
-__all__ = ["Infection", "Population", "is_ageing", "pasts_of", "state_for"]
+__all__ = [
+    "Infection",
+    "LateRegistry",
+    "Outcomes",
+    "Population",
+    "is_ageing",
+    "pasts_of",
+    "state_for",
+]

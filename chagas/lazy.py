@@ -55,7 +55,9 @@ class _LazyModule:
 
 
 def _deferred_statements(module: ModuleType) -> Iterator[ast.Import | ast.ImportFrom]:
-    for block in ast.parse(Path(str(module.__file__)).read_bytes()).body:
+    source = Path(str(module.__file__)).read_bytes()
+    imports = source.rpartition(b"\ndefer_imports(")[0]  # far quicker to parse than the whole
+    for block in ast.parse(imports or source).body:
         if isinstance(block, ast.If) and ast.unparse(block.test) == "TYPE_CHECKING":
             yield from (s for s in block.body if isinstance(s, ast.Import | ast.ImportFrom))
 

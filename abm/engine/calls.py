@@ -26,6 +26,10 @@ class KernelCalls:
         return self._bound(kernel.advance, 0.0, 0.0)
 
     @functools.cached_property
+    def look_ahead(self) -> Callable[[int], bool]:
+        return self._bound(kernel.look_ahead, 0)
+
+    @functools.cached_property
     def inspect(self) -> Callable[[int, int], bool]:
         return self._bound(kernel.inspect, 0, 0)
 

@@ -128,6 +128,7 @@ class Replicate:
         while True:
             status = self._run(end)
             before, self.work = self.work, self.work + tally.item(kernel.WORK)
+            tally[kernel.WORK] = 0
             if status <= kernel.ESTABLISHED:
                 return status
             if status >= kernel.BAD_RATE:

@@ -146,7 +146,7 @@ class BatchRunner:
         calls = Replicate(self.plan, generator(0, 0)).calls
         calls.inspect(0, -1)
         calls.shift(0, 0, 0.0)
-        calls.advance(0.0, 0.0)
+        calls.look_ahead(calls.advance(0.0, 0.0))
 
     def run(self, replicates: range) -> Batch:
         """Run the replicates. One that fails is noted under `failed`, and the others go on."""

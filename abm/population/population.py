@@ -47,7 +47,7 @@ class Population(Replicate):
     def _run(self, end: float) -> int:
         self.lives.welcome()
         tally, pause = self.machine.tally, self.timers.next_time
-        status = self.calls.advance(end, pause)
+        status = self._run_the_kernel(end, pause)
         self._draws.take_from_the_kernel()
         if logged := tally.item(kernel.LOGGED):
             self._replay.catch_up(logged)
@@ -60,6 +60,15 @@ class Population(Replicate):
         if status == kernel.REACHED and pause <= end:
             self.timers.ring_next()
             return kernel.PAUSED
+        return status
+
+    def _run_the_kernel(self, end: float, pause: float) -> int:
+        """Run it, from an empty log, until the agents are needed."""
+        tally, advance, look_ahead = self.machine.tally, self.calls.advance, self.calls.look_ahead
+        tally[kernel.LOGGED] = tally[kernel.LOG_DRAWN] = tally[kernel.DRAWN] = 0
+        status = advance(end, pause)
+        while look_ahead(status):
+            status = advance(end, pause)
         return status
 
     def _let_decide(self, house: int, place: int) -> None:

@@ -1,7 +1,7 @@
 """The compiled scheduler that both engines run on. It knows no model: rates come by pointer."""
 
 from abm.engine.kernel.compiling import CACHE, Flags, Floats, Indices
-from abm.engine.kernel.entry import advance, inspect, make_handle, shift
+from abm.engine.kernel.entry import advance, inspect, look_ahead, make_handle, shift
 from abm.engine.kernel.ledger import Ledger
 from abm.engine.kernel.machine import (
     AGENT_DECIDES,
@@ -14,6 +14,7 @@ from abm.engine.kernel.machine import (
     FEWEST,
     HOUSE,
     LOG_BACKLOG,
+    LOG_DRAWN,
     LOG_SLICE,
     LOGGED,
     MAY_DECIDE,
@@ -52,6 +53,7 @@ __all__ = [
     "HOUSE",
     "LOGGED",
     "LOG_BACKLOG",
+    "LOG_DRAWN",
     "LOG_SLICE",
     "MAY_CHANGE",
     "MAY_DECIDE",
@@ -75,6 +77,7 @@ __all__ = [
     "advance",
     "choose_bulk",
     "inspect",
+    "look_ahead",
     "make_handle",
     "outflow",
     "shift",

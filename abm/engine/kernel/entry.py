@@ -12,16 +12,10 @@ from abm.engine.kernel.compiling import entry_point, inlined
 from abm.engine.kernel.exact import run_exactly
 from abm.engine.kernel.leap import leap
 from abm.engine.kernel.ledger import post, turn_to
-from abm.engine.kernel.lookahead import changes_nothing, draw_for_the_log
+from abm.engine.kernel.lookahead import can_go_on
 from abm.engine.kernel.machine import (
-    AGENT_DECIDES,
-    DRAWN,
     INTERVAL_END,
     LEAPS_LEFT,
-    LOG_BACKLOG,
-    LOG_DRAWN,
-    LOGGED,
-    MAY_DECIDE,
     NEXT_LEAP,
     NOW,
     PAUSED,
@@ -95,21 +89,17 @@ def make_handle(tables: Tables, machine: Machine, rng: np.random.Generator) -> H
 
 @entry_point
 def advance(handle: Handle, end: float, pause: float) -> int:
-    """Run toward `end`, but not past `pause`, and return why it stopped.
+    """Run toward `end`, but not past `pause`, and return why it stopped."""
+    return _advance(handle.tables, handle.machine, handle.rng, end, pause)
 
-    The log, the numbers drawn ahead and the tally of work can be read until the next call.
+
+@entry_point
+def look_ahead(handle: Handle, status: int) -> bool:
+    """On agents, follow each `advance` with this. Say if the kernel can go on without them.
+
+    A loop around `advance` in here would take half as long again to compile.
     """
-    t, m, rng = handle.tables, handle.machine, handle.rng
-    m.tally[LOGGED] = m.tally[LOG_DRAWN] = m.tally[DRAWN] = work = 0
-    while True:
-        m.tally[WORK] = 0  # as after a return, since where a slice ends bears on a seed's numbers
-        status = _advance(t, m, rng, end, pause)
-        work += m.tally[WORK]
-        draw_for_the_log(t, m, rng)
-        may_go_on = m.tally[MAY_DECIDE] and m.tally[LOGGED] <= LOG_BACKLOG and work < SLICE
-        if not (status == AGENT_DECIDES and may_go_on and changes_nothing(t, m, rng)):
-            m.tally[WORK] = work
-            return status
+    return can_go_on(handle.tables, handle.machine, handle.rng, status)
 
 
 @entry_point

@@ -9,12 +9,18 @@ import numpy as np
 
 from abm.engine.kernel.compiling import inlined
 from abm.engine.kernel.machine import (
+    AGENT_DECIDES,
     CHANNEL,
     DRAWN,
     HOUSE,
+    LOG_BACKLOG,
     LOG_DRAWN,
     LOGGED,
+    MAY_DECIDE,
     NOW,
+    SLICE,
+    WORK,
+    WORK_SET_ASIDE,
     Machine,
     Tables,
     chances_at,
@@ -23,7 +29,21 @@ from abm.engine.kernel.machine import (
 
 
 @inlined
-def draw_for_the_log(t: Tables, m: Machine, rng: np.random.Generator) -> None:
+def can_go_on(t: Tables, m: Machine, rng: np.random.Generator, status: int) -> bool:
+    """Say whether the kernel stopped only for a decision that changes nothing."""
+    _draw_for_the_log(t, m, rng)
+    work = m.tally[WORK_SET_ASIDE] + m.tally[WORK]
+    may_go_on = m.tally[MAY_DECIDE] and m.tally[LOGGED] <= LOG_BACKLOG and work < SLICE
+    if status == AGENT_DECIDES and may_go_on and _changes_nothing(t, m, rng):
+        # A new slice begins, as after any stop: where one ends bears on a seed's numbers.
+        m.tally[WORK], m.tally[WORK_SET_ASIDE] = 0, work
+        return True
+    m.tally[WORK], m.tally[WORK_SET_ASIDE] = work, 0
+    return False
+
+
+@inlined
+def _draw_for_the_log(t: Tables, m: Machine, rng: np.random.Generator) -> None:
     """Draw which bug each new event in the log happens to, and then who infected any."""
     first, last = m.tally[LOG_DRAWN], m.tally[LOGGED]
     for entry in range(first, last):
@@ -35,7 +55,7 @@ def draw_for_the_log(t: Tables, m: Machine, rng: np.random.Generator) -> None:
 
 
 @inlined
-def changes_nothing(t: Tables, m: Machine, rng: np.random.Generator) -> bool:
+def _changes_nothing(t: Tables, m: Machine, rng: np.random.Generator) -> bool:
     """Decide as a stock agent would. Unless that changes nothing, keep the draws for the agent."""
     house, channel = m.tally[HOUSE], m.tally[CHANNEL]
     if not (t.foreseeable[channel] and chances_at(t, m, house, channel, m.clock[NOW])):

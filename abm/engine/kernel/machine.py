@@ -22,8 +22,8 @@ NOW, INTERVAL_END, STEP, NEXT_LEAP, WINDOW_END, WINDOW, FEWEST, MOST = range(8)
 # Places in `Machine.tally`.
 HOUSE, CHANNEL, LOGGED, WORK, LEAPS_LEFT, STALE, FLOWS, REUSES = range(8)
 # And there: the events of the log that have their draws, the length of `Machine.drawn` in use,
-# and 1 if the kernel may decide for agents, as they are all stock ones that nobody has seen.
-LOG_DRAWN, DRAWN, MAY_DECIDE = range(8, 11)
+# the work before the last decision that was passed over, and 1 if decisions may be passed over.
+LOG_DRAWN, DRAWN, WORK_SET_ASIDE, MAY_DECIDE = range(8, 12)
 
 SIMPLE_CHANGES = 3
 SLICE = 2**23  # events between returns to Python, so that Ctrl-C is heard

@@ -100,24 +100,46 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
         """Called once the individual is born, has arrived or is placed at the start."""
 
     def on_infection(self, source: Individual | None) -> None:
-        """Called once it is infected: by a bug, a host, its mother, or None if that is unknown."""
+        """Called once it is infected.
+
+        Args:
+            source: The bug, host or mother who infected it, or None if that is unknown.
+        """
 
     def on_birth(self, child: Individual) -> None:
-        """Called on a mother once she has borne a child."""
+        """Called on a mother once she has borne a child.
+
+        Args:
+            child: The newborn, who is already in the model.
+        """
 
     # What an individual can do.
 
     def become(self, **traits: str) -> None:
-        """Change traits."""
+        """Change traits.
+
+        Args:
+            **traits: The new value of each trait that changes, as in `net="yes"`.
+        """
         state = self.model.plan.network.state_with(self.state.kind, {**self.traits, **traits})
         self.model.population.lives.change(self, state, self.house)
 
     def move_to(self, house: int | House) -> None:
+        """Move to another house.
+
+        Args:
+            house: One of `model.houses`, or its number.
+        """
         number = number_of(house, self.model.plan.scenario)
         self.model.population.lives.change(self, self.state.index, number)
 
     def set_timer(self, delay: float, action: Callable[[], Any]) -> None:
-        """Call `action` after `delay`, in the model's time unit, if the individual still lives."""
+        """Do something later, if the individual still lives.
+
+        Args:
+            delay: The time to wait, in the model's time unit.
+            action: A function to call then, with no arguments.
+        """
         self.model.population.timers.set(self, delay, action)
 
     def remove(self) -> None:
@@ -130,7 +152,12 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
     # How rules reach it.
 
     def act(self, rule: Rule, chances: Mapping[str, float]) -> None:
-        """Called when a rule fires on this individual. Override it to veto or add to a rule."""
+        """Called when a rule fires on this individual. Override it to veto or add to a rule.
+
+        Args:
+            rule: The rule that has fired. Its `name` is the one that the model gave it.
+            chances: The chance of each of the rule's outcomes, by name.
+        """
         chosen = self.choose(rule, chances)
         if chosen not in chances:
             raise unknown(f"outcome of the rule {rule.name!r},", chosen, chances)
@@ -138,11 +165,20 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
             self.model.population.outcomes.carry_out(rule, chances, outcome, self)
 
     def choose(self, rule: Rule, chances: Mapping[str, float]) -> str:
-        """Return the name of an outcome. Override it to change how the individual decides."""
+        """Return the name of an outcome. Override it to change how the individual decides.
+
+        Args:
+            rule: The rule that has fired. Its `name` is the one that the model gave it.
+            chances: The chance of each of the rule's outcomes, by name.
+        """
         return self.model.population.outcomes.draw(chances)
 
     def take_first_net(self, chance: float) -> None:
-        """Called on a newborn whose net habit a rule has just drawn, with that chance."""
+        """Called on a newborn whose net habit a rule has just drawn.
+
+        Args:
+            chance: The chance of a net with which the rule drew it.
+        """
 
     def _with_consent(self, rule: Rule, outcome: str) -> str | None:
         return outcome
@@ -161,7 +197,11 @@ class Human(Individual):
     """
 
     def chooses_net(self, chance: float) -> bool:
-        """Decide on a net habit. `chance` is what the scenario's way of choosing gives."""
+        """Decide on a net habit, and return True to use a net.
+
+        Args:
+            chance: The chance of a net that the scenario's way of choosing gives.
+        """
         return self.model.population.outcomes.draw({True: chance, False: 1 - chance})
 
     def accepts_treatment(self) -> bool:

@@ -131,6 +131,9 @@ class ChagasModel(LateRegistry):
 
         It takes the steps on the way, so agents and Mesa's events act as under `step()`. Between
         two recorded times, it stops within a step, which the next call of either goes on with.
+
+        Args:
+            time: The time to run to, in the model's time unit.
         """
         while self.running and round_off.at_most(self._next_record, time):
             self.step()
@@ -194,7 +197,12 @@ class ChagasModel(LateRegistry):
         return Houses(self.population, self.random)
 
     def count(self, compartment: str, house: int | House | None = None) -> int:
-        """Return the number in a compartment, in one house or in all. Counted bugs are included."""
+        """Return the number in a compartment, in one house or in all. Counted bugs are included.
+
+        Args:
+            compartment: Its name, such as "Ch".
+            house: One of `model.houses`, or its number. By default all are counted.
+        """
         compartments, state = self.plan.network.model.compartments, self.population.machine
         if compartment not in compartments:
             raise unknown("compartment", compartment, compartments)
@@ -242,7 +250,11 @@ class ChagasModel(LateRegistry):
             self.population.draw_from(rng)
 
     def reset_rng(self, rng: Any = None) -> None:
-        """Also reseed `random`, from which AgentSets and the space draw."""
+        """Also reseed `random`, from which AgentSets and the space draw.
+
+        Args:
+            rng: A whole number or a NumPy generator, as Mesa takes it.
+        """
         super().reset_rng(rng)
         self.random.seed(repr(self.rng.bit_generator.state))
 

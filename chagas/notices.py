@@ -30,6 +30,11 @@ class Notice(str):
         return str(self)
 
     @property
+    def statement(self) -> str:
+        """The text, to follow its kind. Some begin with "Warning:", which scripts look for."""
+        return self.removeprefix("Warning: ")
+
+    @property
     def is_finding(self) -> bool:
         return self.kind == "method" and self.name == _FINDING
 

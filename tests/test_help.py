@@ -12,20 +12,14 @@ import abm
 from abm.ensembles import Running, with_running_options
 from tests.support import sis
 
-# By package, the public names to check. None stands for the whole of its `__all__`.
-PACKAGES = {
-    "chagas": None,
-    "deterministic": None,
-    "abm": None,
-    "compare": None,
-}
+PACKAGES = ["chagas", "deterministic", "abm", "compare"]
 SYMPY_FUNCTIONS = {"chagas.minimum", "chagas.maximum", "chagas.ratio"}  # they have no signature
 
 
 def public_callables():
-    for package, names in PACKAGES.items():
+    for package in PACKAGES:
         module = importlib.import_module(package)
-        for name in names or module.__all__:
+        for name in module.__all__:
             value = getattr(module, name)
             if inspect.isfunction(value) or inspect.isclass(value):
                 yield f"{package}.{name}", value
@@ -48,7 +42,8 @@ def arguments(name, value):
 
 def described(value):
     """Return the names that have a description under "Args:", in order."""
-    texts = [value.__doc__, value.__init__.__doc__] if inspect.isclass(value) else [value.__doc__]
+    texts = [inspect.getdoc(value)]  # which an overriding method inherits
+    texts += [value.__init__.__doc__] if inspect.isclass(value) else []
     text = "\n\n".join(inspect.cleandoc(each or "") for each in texts)
     section = re.search(r"^Args:((?:\n    .*)+)", text, re.MULTILINE)
     return re.findall(r"^    \**(\w+): \S", section[1], re.MULTILINE) if section else []

@@ -216,8 +216,8 @@ class EnsembleRun:
             notes += agents.idle_decisions(self.scenario, classes.values())
         if self.runner.plan.steady and self.runner.classes:
             notes.append(
-                "Agent classes and reporters cannot count quasi-steady bugs, and nothing that "
-                "they do changes the bugs' level."
+                "Warning: agent classes and reporters cannot count quasi-steady bugs, and nothing "
+                "that they do changes the bugs' level."
             )
         if self.scenario.uncertain and kept:  # a draw that fails ends no study
             notes += failure_notes(Counter(failures.values()), kept + len(failures))

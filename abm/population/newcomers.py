@@ -33,7 +33,7 @@ def state_for(
     [state] = found
     if not plan.roles.is_agent[state.index]:
         raise InputError(
-            'With tau-leaping, uninfected bugs are counts and not agents: set leap="off" to make one.'
+            'With tau-leaping, uninfected bugs are counts, not agents: set leap="off" to make one.'
         )
     if own_class and not plan.roles.decides[state.index]:
         raise InputError(

@@ -97,7 +97,10 @@ def notes(
                 f"In 95% of the draws{at}, theory puts extinction at {low:.1%} to {high:.1%}."
             )
     if doubted := sum(int(point.runs["doubted"].sum()) for point in points):
-        yield f'Quasi-steady bugs may bias {doubted:,} of the runs: check with steady = "off".'
+        yield (
+            f"Warning: quasi-steady bugs may bias {doubted:,} of the runs: check with "
+            'steady = "off".'
+        )
     if study.has_households and not households:
         yield (
             "The houses' branching process takes seconds for each draw, and so was left out: "

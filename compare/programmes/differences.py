@@ -37,7 +37,7 @@ def notes(name: str, found: list[Difference]) -> Iterator[str]:
         yield f"{name} does not differ from the baseline."
     if lost := [each for each in found if each.lost]:
         yield (
-            f"{name} lacks what the baseline sets, so its results are not those of its "
+            f"Warning: {name} lacks what the baseline sets, so its results are not those of its "
             f"measures alone: {_listed(lost)}. To start from the baseline, name that file as its "
             'base, as in base = "usual.toml".'
         )

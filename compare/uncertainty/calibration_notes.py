@@ -120,7 +120,7 @@ def of_emulator(
     notes: list[str] = [approximation(_EMULATOR, note)]
     if off := [name for name, each in biases if max(each.low, -each.high) > _MOST_BIAS]:
         notes.append(
-            f"The emulator is biased for {first_few(off)}, by more than chance explains. "
+            f"Warning: the emulator is biased for {first_few(off)}, by more than chance explains. "
             "Ask for more --samples, or do not emulate."
         )
     return notes

@@ -48,8 +48,8 @@ def approximations(scenario: Scenario) -> list[str]:
         )
     if alike := _making_a_house_alike(scenario):
         notes.append(
-            f"By the rule {quoted(alike)}, all of a house act as one. The household theory keeps "
-            "only the mean of what they do, and can be far off: check it against the runs."
+            f"Warning: by the rule {quoted(alike)}, all of a house act as one. The household "
+            "theory keeps only the mean of what they do, and can be far off: check it by the runs."
         )
     if classes.merged:
         notes.append(

@@ -248,7 +248,7 @@ def test_a_campaign_between_two_records_is_paid_for():
 def test_deaths_that_are_valued_twice_get_a_notice():
     brief = chaco(size=12, duration="1y", replicates=2)
     twice = chagas.scenario(brief, valuation={"years_lost": {"deaths_adult": 30}})
-    notes = [appraise(each, {}, workers=1).table.attrs["notes"] for each in (brief, twice)]
+    notes = [appraise(each, {}, workers=1).notes for each in (brief, twice)]
     assert ["count twice" in str(each) for each in notes] == [False, True]
 
 

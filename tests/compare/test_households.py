@@ -21,7 +21,8 @@ def test_sis_runs_agree_with_the_household_ode_alone(tmp_path):
     scenario = sis(model, replicates=300, parameters={"local": 0.3, "far": 0.9})
     comparison = compare.means(scenario, abm.simulate(scenario, workers=1))
     assert (comparison.verdict, comparison.household_verdict) == ("differs", "agrees")
-    assert comparison.headline.startswith("Trust the household ODE here, and not the pooled one")
+    assert "Trust the household ODE here, and not the pooled one" in comparison.headline
+    assert "differs: too high, as it ignores that a case soon" in str(comparison)
     by_hand = HandWrittenSIS(local=0.3, far=0.9)
     assert comparison.to_dict()["r_star"] == pytest.approx(by_hand.offspring())
     assert any("R* is" in note for note in comparison.notes)
@@ -51,7 +52,7 @@ def test_an_extinction_study_aims_at_r_star():
         assert row.r_star == pytest.approx(by_hand.offspring())
         assert row.household_theory == pytest.approx(by_hand.extinct_by(5))
         assert_share(row.extinct, 1500, row.household_theory)
-    assert "agree with the houses' branching process" in study.headline
+    assert "agree with household theory" in study.headline
     assert "(R* = 0.7)" in study.headline and "Pooled branching theory is off" in study.headline
 
 

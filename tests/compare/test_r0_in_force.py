@@ -44,7 +44,7 @@ def test_analyse_run_and_extinction_name_it(command):
     assert command("analyse", WITH_EVENT, "--json").json["r0_after_events"] == pytest.approx(1)
     command("run", WITH_EVENT, "--out", "run")
     report = Path("run/report.html").read_text("utf-8")
-    assert "R0 is 2 at the start" in report and "R0 in force 2, then 1." in report
+    assert "R0 is 2.00 at the start" in report and "R0 in force 2, then 1." in report
     record = command("extinction", WITH_EVENT, "--vary", "beta", "--r0", "1.5", "--json").json
     assert "at R0 = 1.5, then 0.75." in record["headline"]
 

@@ -36,7 +36,7 @@ def test_list_show_and_analyse(command):
     } < result.json.keys()
     assert list(pd.read_csv("theory/ode.csv"))[:3] == ["time", "S1", "S2"]
     assert command("analyse", "ages", "--out", "theory").status == 2
-    assert "endemic (stable)" in command("analyse", "ages").out
+    assert "Endemic (stable)" in command("analyse", "ages").out
 
 
 @pytest.mark.renders
@@ -52,7 +52,7 @@ def test_run_writes_what_repeats_it(command):
             ensemble["Sr"].mean("replicate").values
         )
     page = Path("a/report.html").read_text("utf-8")
-    assert page.index(first.json["verdict"] + ".</b>") < page.index("<img") < page.index("Table 1")
+    assert page.index(first.json["verdict"] + ": ") < page.index("<img") < page.index("Table 1")
     assert "Tau-leaping was used" in page and "http" not in page.split("<img")[0]
     assert Path("a/figures/ensemble.pdf").exists()
 

@@ -38,7 +38,7 @@ def loaded_by(script, folder):
         ("list", set()),
         ("show village", MODELS),
         ("export congenital", THEORY | {"libsbml"}),
-        ("analyse congenital", THEORY | {"pandas"}),
+        ("analyse congenital", THEORY),
         ("run congenital --size 5 --duration 2y --replicates 3 --workers 1", RUNS),
     ],
 )

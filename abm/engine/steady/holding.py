@@ -42,7 +42,8 @@ class SteadyBugs:
         ]
         if self.doubts:
             notes.append(
-                f"Quasi-steady bugs may bias these results, since {'; and '.join(self.doubts)}. "
+                "Warning: quasi-steady bugs may bias these results, since "
+                f"{'; and '.join(self.doubts)}. "
                 'Check them against steady = "off".'
             )
         return notes

@@ -87,5 +87,7 @@ def test_random_ageing_is_named_wherever_ages_are_given(parameters, is_said, cap
         cache.cache_clear()
     with caplog.at_level(logging.WARNING, "abm"):
         assert all(each.age >= 0 for each in abm.ChagasModel(village).humans)
-    for text in (ensemble.attrs["notes"], str(compare.means(village, ensemble)), caplog.text):
+    comparison = compare.means(village, ensemble)
+    assert ("random ageing" in " ".join(str(comparison).split())) == is_said
+    for text in (ensemble.attrs["notes"], " ".join(comparison.notes), caplog.text):
         assert text.count('ageing = "real"') == is_said

@@ -118,7 +118,7 @@ def test_the_methods_cite_the_models_paper_and_name_what_was_set():
 
 def test_each_kind_of_notice_has_its_place():
     notes = [
-        "Beware.",
+        "Warning: Beware.",
         notices.approximation("closure", "First."),
         notices.approximation("closure", "Second."),
         notices.assumption("values", "Third."),

@@ -41,7 +41,7 @@ def test_one_case_among_a_thousand_follows_the_theory(replicates, r0):
 def test_in_a_small_population_the_theory_fails_and_the_report_says_so():
     study = compare.extinction(sis(1.5, 12, duration=30, replicates=1000))
     assert "differ from branching theory" in study.headline
-    assert any("the theory stops holding" in note for note in study.notes)
+    assert "Warning: Infection does not stay rare" in str(study)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -133,9 +133,10 @@ def band_of(axes):
 @pytest.mark.parametrize("case", PAGES)
 def test_a_page_opens_with_a_figure_fit_for_a_column(case, tmp_path):
     page = page_of(case)
-    kind, name, caption = page.blocks[0]
-    assert (kind, name) == ("figure", PAGES[case][0]) and caption.endswith(".")
-    assert not re.search(r"\b(nan|inf)\b", str(page.blocks))
+    name, caption = page.main
+    assert name == PAGES[case][0] and caption.endswith(".")
+    words = [str(page.blocks), page.answer.text(verbose=True), page.answer.methods]
+    assert not re.search(r"\b(nan|inf)\b", " ".join(words))
 
     figure, axes = page.figures[name], main_axes(page)
     assert figure.get_figwidth() == 3.5
@@ -163,26 +164,25 @@ def test_the_main_figure_of_a_run_draws_the_infected_people():
     assert lines["ODE"].get_ydata() == pytest.approx((ode["E"] + ode["I"]).to_numpy())
 
 
-def test_a_band_is_the_middle_of_the_runs_or_says_that_it_is_approximate():
+def test_a_band_is_the_middle_of_the_runs():
     for scenario, names in ((seis(), "EI"), (seis(infected=False), "S")):
         ensemble, page = run(scenario)
         middle = sum(ensemble[name] for name in names).quantile([0.025, 0.975], "replicate")
-        is_exact = np.allclose(band_of(main_axes(page)), middle)
-        assert is_exact != ("approximate" in page.blocks[0][2])
-    assert is_exact
+        np.testing.assert_allclose(band_of(main_axes(page)), middle)
 
 
 def test_the_grid_leads_with_the_infected_and_leaves_out_zeros():
     page = page_of("run")
     titles = [axes.get_title("left") for axes in page.figures["ensemble"].axes]
     assert titles == ["Stage E", "Stage I", "Stage S"]
-    headings, *rows = next(content for kind, content, _ in page.blocks if kind == "table")
+    table = next(content for kind, content, _ in page.blocks if kind == "table")
+    headings, rows = table.headings, table.rows
     assert [row[0] for row in rows] == ["Stage E (E)", "Stage I (I)", "Stage S (S)"]
     assert all(float(row[headings.index("At (years)")]) <= 2 for row in rows)
 
 
 def test_a_table_has_no_empty_column():
-    headings, *_ = next(rows for kind, rows, _ in page_of("one R0").blocks if kind == "table")
+    headings = next(each for kind, each, _ in page_of("one R0").blocks if kind == "table").headings
     assert "Runs" in headings and "Value" not in headings
 
 
@@ -190,7 +190,7 @@ def test_runs_without_an_ode_still_have_a_main_figure():
     comparison = compare.means(scenario := seis(), abm.simulate(scenario, workers=1))
     table = comparison.table.assign(ode=math.nan)
     page = reports.page_of(dataclasses.replace(comparison, variables={}, table=table))
-    assert list(lines_of(main_axes(page))) == ["Mean of runs"] and "ODE" not in page.blocks[0][2]
+    assert list(lines_of(main_axes(page))) == ["Mean of runs"] and "ODE" not in page.main[1]
 
 
 def test_a_comparison_draws_what_is_averted_or_else_the_cost():
@@ -205,7 +205,7 @@ def test_a_comparison_draws_what_is_averted_or_else_the_cost():
     for dropped, drawn in (((), "case_years_averted"), (("case_years_averted",), "extra_cost")):
         [dot] = main_axes(page_without(*dropped)).lines[0].get_xdata()
         assert dot == appraisal.table[drawn][1] > 0
-    assert "counts neither" in page_without("case_years_averted", "extra_cost").blocks[0][2]
+    assert "counts neither" in page_without("case_years_averted", "extra_cost").main[1]
 
 
 def test_the_runs_and_both_odes_differ_without_colour():
@@ -242,10 +242,10 @@ def dataset():
     runs = np.arange(41.0)[:, None] * [1, 2]
     variables = {
         "S": (("replicate", "time"), 100 - runs, {"long_name": "Healthy", "units": "people"}),
-        "A": (("replicate", "time"), runs),
-        "C": (("replicate", "time"), runs[::-1] * 3),
+        "A": (("replicate", "time"), runs, {"part_of": "infected people"}),
+        "C": (("replicate", "time"), runs[::-1] * 3, {"part_of": "infected people"}),
     }
-    return xr.Dataset(variables, {"time": [0, 730], "years": ("time", [0, 2])}, {"cases": "A\nC"})
+    return xr.Dataset(variables, {"time": [0, 730], "years": ("time", [0, 2])})
 
 
 def test_a_trajectory_has_the_percentiles_of_the_sum(dataset):

@@ -144,7 +144,7 @@ def test_a_target_that_is_not_fitted_changes_nothing_and_an_idle_parameter_is_na
     uncertain = PRIORS | {"idle": {"low": 0, "high": 1}}
     result = compare.calibrate(observed(more=[beyond], uncertain=uncertain), samples=60, workers=1)
     assert result.targets[["fitted", "met"]].to_numpy().tolist() == [[1, 1], [1, 1], [0, 0]]
-    assert "They do not fix idle." in result.headline
+    assert "They do not identify idle." in result.headline
     assert any("was not fitted, is missed" in note for note in result.notes)
 
 

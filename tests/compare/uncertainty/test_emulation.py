@@ -52,7 +52,7 @@ def test_the_emulated_posterior_is_near_the_exact_one():
     for name, values in grid.items():
         assert_moments(result.posterior[name], values, chances, size)
     assert result.usable and result.targets["met"].all()
-    assert "approximation" in str(result) and "biased" not in str(result)
+    assert "Approximations: an emulator" in str(result) and "biased" not in str(result)
 
 
 @pytest.mark.slow

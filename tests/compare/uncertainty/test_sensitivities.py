@@ -115,7 +115,7 @@ def test_the_command_takes_the_papers_ranges_and_goes_on_to_more_samples(command
         *("first_high", "total", "total_low", "total_high"),
     ]
     assert chagas.scenario("out/scenario.toml").uncertain.ranges["b_v"].high == 551.04
-    more = command(*arguments, "--samples", "20")
+    more = command(*arguments, "--samples", "20", "--verbose")
     assert "Going on" in more.err and "raised to 32" in more.out
 
 

@@ -201,7 +201,7 @@ IMPORT = [{"at": 1, "add": {"I": 5}}]
         (lambda: chagas.scenario("wave", duration=1, parameters={"vectors_per_human": 50}), None),
         (lambda: chagas.scenario(sis(events=IMPORT), size=1000), "not what an event adds"),
         (lambda: sis(events=IMPORT), None),
-        (lambda: case("unnamed-compartment"), "S is 0 there and 1000 at the start"),
+        (lambda: case("unnamed-compartment"), "S is 0 there and 1,000 at the start"),
         (host_and_bug, "these groups: I, S; V, W"),
         (lambda: host_and_bug(humans=["S", "I"]), None),
     ],

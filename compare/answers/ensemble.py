@@ -79,7 +79,7 @@ def _verdict(
     band = cases.table[[column.replace("ode", end) for end in ("gap_low", "gap_high")]]
     is_seen = (band.iloc[:, 0] > 0).any() or (band.iloc[:, 1] < 0).any()
     found = f"the gap may be under or over {within}" if is_seen else "no difference found"
-    return f"inconclusive: {found}; about {needed:,} runs would decide"
+    return f"{found} (inconclusive: about {needed:,} runs would decide)"
 
 
 def _how_it_differs(comparison: Comparison, cases: Cases, column: str) -> str:

@@ -55,7 +55,9 @@ def _gains(appraisal: Appraisal) -> Table:
         columns.append((heading, _estimates(programmes[with_interval("extra_cost")])))
     if "cost_per_daly" in programmes:
         columns.append(("Cost per DALY", list(map(_price, programmes.to_dict("records")))))
-    interval = "mean and 95% interval" if appraisal.arms["baseline"].replicates > 1 else "one run"
+    interval = (
+        "mean ± 95% margin of error" if appraisal.arms["baseline"].replicates > 1 else "one run"
+    )
     title = (
         f"Against the baseline, over {setting.duration(appraisal.arms['baseline'])} ({interval})"
     )
@@ -70,7 +72,11 @@ def _plus_or_minus(value: float, low: float, high: float) -> str:
     """These intervals are symmetric, and four of them must fit on a line."""
     if math.isnan(low) or low == high:
         return significant(value)
-    return f"{significant(value)} ± {significant((high - low) / 2, 2)}"
+    margin = (high - low) / 2
+    # No figure of the mean is finer than the margin's last.
+    rounded = round(value, 1 - math.floor(math.log10(margin)))
+    digits = 2 + math.floor(math.log10(abs(rounded) or 1)) - math.floor(math.log10(margin))
+    return f"{significant(rounded, min(max(digits, 1), 3))} ± {significant(margin, 2)}"
 
 
 def _price(row: dict[str, Any]) -> str:

@@ -31,7 +31,7 @@ def of_sweep(sweep: Sweep) -> Answer:
     return Answer(
         title=f"A sweep: {scenario.model.title}",
         about=setting.about(scenario, f"{counted(scenario.replicates, 'run')} {each}", people),
-        parts=[table, sweep.headline] if is_short else [sweep.headline],
+        parts=[sweep.headline, table] if is_short else [sweep.headline],
         notes=sweep.notes,
         methods=setting.methods(
             scenario, sweep.notes, design, runs=runs, people=people, varied=sweep.grid

@@ -8,13 +8,13 @@ from compare.agreement import Convergence
 from compare.reports import drawing, wording
 from compare.reports.drawing import THEORY
 from compare.reports.page import Page, cell
-from compare.statistics import Estimate
 
-_SIZE, _GAP = "Population size (people)", "Runs minus ODE (per person)"
+_SIZE, _GAP = "Population size (people)", "Runs minus ODE (per 100 people)"
 
 
 def convergence_page(study: Convergence) -> Page:
     page, scenario, table = Page.of(study), study.scenario, study.table.sort_values("size")
+    table[["gap", "low", "high", "sd"]] *= 100
     what = wording.INFECTED.lower() if scenario.model.case_compartments else "the first compartment"
     figure, axes = drawing.column()
     _draw_gap(axes, table)
@@ -37,7 +37,7 @@ def convergence_page(study: Convergence) -> Page:
     expected = last["sd"] * np.sqrt(last["size"] / sizes)
     spreads.plot(sizes, expected, **THEORY, label="Proportional to 1/√size")
     _mark_sizes(spreads, table)
-    for axes, name in ((gaps, _GAP), (spreads, "Standard deviation (per person)")):
+    for axes, name in ((gaps, _GAP), (spreads, "Standard deviation (per 100 people)")):
         drawing.label(axes, _SIZE, name)
         drawing.legend(axes)
     page.figure(
@@ -45,14 +45,6 @@ def convergence_page(study: Convergence) -> Page:
         figure,
         "The difference from the ODE (left) and the standard deviation between runs (right), both "
         "averaged over time and divided by the size of the population.",
-    )
-    page.columns(
-        {
-            "People": table["size"],
-            "Verdict": table["verdict"],
-            _GAP: [Estimate(row.gap, row.low, row.high) for row in table.itertuples()],
-            "Standard deviation (per person)": table["sd"],
-        },
     )
     page.provenance(scenario, "converge", "--sizes", ",".join(map(str, table["size"])))
     return page

@@ -17,11 +17,11 @@ _MOST_DOTS = 300  # of each programme's runs
 def add_plane(page: Page, appraisal: Appraisal) -> None:
     page.figure(
         "cost_effectiveness",
-        _plane(appraisal),
+        _plane(appraisal, pairs=0),
         "The cost-effectiveness plane: each programme's extra cost against the DALYs that it "
-        "averts, relative to the baseline. Large markers are means with 95% confidence intervals, "
-        "and faint ones are single pairs of runs. The line is the efficiency frontier. A hollow "
-        "marker is dominated: another programme, or a mix of two, averts as much for less.",
+        "averts, relative to the baseline. Markers are means with 95% confidence intervals. Any "
+        "line is the efficiency frontier. A hollow marker is dominated: another programme, or a "
+        "mix of two, averts as much for less.",
     )
 
 
@@ -49,6 +49,12 @@ def _ratio(ratio: Estimate) -> Estimate | str:
     if math.isinf(ratio.low):
         return f"{value} (at most {high})"
     return f"{value} (at least {low})" if math.isinf(ratio.high) else ratio
+    page.figure(
+        "paired_runs",
+        _plane(appraisal, pairs=_MOST_DOTS),
+        "The cost-effectiveness plane with single pairs of runs, as faint markers. Their spread is "
+        "stochastic variation, together with any parameter uncertainty.",
+    )
 
 
 def add_prices(page: Page, appraisal: Appraisal) -> None:
@@ -76,7 +82,8 @@ def _meaning(appraisal: Appraisal, name: str, key: str, variable: str) -> str:
     }[key]
 
 
-def _plane(appraisal: Appraisal) -> Figure:
+def _plane(appraisal: Appraisal, *, pairs: int) -> Figure:
+    """`pairs` is how many single pairs of runs to show for each programme."""
     table = appraisal.table
     figure, axes = drawing.column(3)
     for rule in (axes.axhline, axes.axvline):
@@ -87,7 +94,7 @@ def _plane(appraisal: Appraisal) -> Figure:
     for place, (name, runs) in enumerate(appraisal.runs.groupby("scenario", sort=False)):
         look = drawing.series(place - 1) if place else drawing.series(0, color=BLACK, marker="*")
         colour, marker = look["color"], look["marker"]
-        dots, gain, cost = runs[: _MOST_DOTS if place else 0], gains[place], costs[place]
+        dots, gain, cost = runs[: pairs if place else 0], gains[place], costs[place]
         axes.scatter(
             dots["dalys_averted"],
             dots["extra_cost"],

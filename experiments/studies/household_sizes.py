@@ -1,4 +1,4 @@
-"""The threshold in net use and in room for bugs, by R0, by R* and in the runs, as houses grow.
+"""The threshold in net use and in carrying capacity, by R0, by R* and in the runs, as houses grow.
 
 Run `python -m experiments.studies.household_sizes FOLDER`.
 """
@@ -18,7 +18,10 @@ from compare.reports import drawing, save_figure
 from compare.statistics import Estimate
 
 SIZES = (2, 3, 5, 10, 20)
-LEVERS = {"p": "Net use at the threshold", "Ks": "Room at the threshold (bugs a person)"}
+LEVERS = {
+    "p": "Net use at the threshold",
+    "Ks": "Carrying capacity at the threshold (bugs a person)",
+}
 _WIDEST = 1.35  # the runs search this factor either side of R* = 1
 
 

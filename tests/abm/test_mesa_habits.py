@@ -153,7 +153,7 @@ def test_rules_act_on_an_agent_made_by_hand():
         (abm.Human, "give traits that fit one"),
         (lambda model: abm.Human(model, "Ir"), "fits 0 of those that a person can have"),
         (lambda model: abm.Human(model, TRAITS, house=500), "no house 500"),
-        (lambda model: abm.Triatomine(model, "Sr"), "counts and not agents"),
+        (lambda model: abm.Triatomine(model, "Sr"), "counts, not agents"),
         (lambda model: type("Own", (abm.Triatomine,), {})(model, "Ir"), "to the model as bug"),
     ],
 )

@@ -73,7 +73,7 @@ def test_the_verdict_says_what_differs_and_which_way(changes, verdict):
 def test_few_runs_are_not_said_to_agree():
     scenario = sis(people=200, cases=100, replicates=4)
     text = str(compare.means(scenario, abm.simulate(scenario, workers=1)))
-    assert re.search(r"inconclusive: no difference found; about [\d,]+ runs would decide", text)
+    assert re.search(r"no difference found \(inconclusive: about [\d,]+ runs would", text)
 
 
 def test_theory_is_given_in_years_and_in_words():

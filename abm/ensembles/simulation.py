@@ -6,7 +6,7 @@ import math
 import os
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -27,7 +27,9 @@ from abm.reporters import Reporters
 from chagas import Scenario, limits
 from chagas.errors import FailedReplicates, InputError
 from chagas.lazy import defer_imports
+from chagas.notices import assumption
 from chagas.scenarios import seeded
+from chagas.wording import listed
 
 if TYPE_CHECKING:
     import abm.agents as agents
@@ -38,6 +40,12 @@ _MOST_WORK = 1e8  # seconds on one core, by the rough estimate: three years
 
 class _FailedByInput(FailedReplicates, InputError):
     """They failed on a rate that the scenario makes negative or not a number."""
+
+
+def _own_behaviour(classes: Iterable[type]) -> str:
+    names = listed(list(dict.fromkeys(each.__name__ for each in classes)))
+    text = f"Agents of your own classes ran: {names}. Theory knows only the model's rules."
+    return assumption(f"the behaviour of {names}", text)
 
 
 @with_running_options
@@ -214,6 +222,7 @@ class EnsembleRun:
         notes = [*numpy_notes(versions), *self._work.notes]
         if classes := self.runner.agent_classes:
             notes += agents.idle_decisions(self.scenario, classes.values())
+            notes.append(_own_behaviour(classes.values()))
         if self.runner.plan.steady and self.runner.classes:
             notes.append(
                 "Warning: agent classes and reporters cannot count quasi-steady bugs, and nothing "

@@ -104,7 +104,7 @@ class Answer:
     def text(self, *, verbose: bool = False, hint: str = "") -> str:
         """Return the screen. `hint` is what prints the other notes."""
         width, lines = _width(), list[str]()
-        for part in [*self.body, *(self.details if verbose else ())]:
+        for part in [*self.body, *(each for each in self.details if verbose and each.rows)]:
             if isinstance(part, Table):
                 lines += ["", *part.lines(width)]
             else:

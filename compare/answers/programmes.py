@@ -55,12 +55,9 @@ def _gains(appraisal: Appraisal) -> Table:
         columns.append((heading, _estimates(programmes[with_interval("extra_cost")])))
     if "cost_per_daly" in programmes:
         columns.append(("Cost per DALY", list(map(_price, programmes.to_dict("records")))))
-    interval = (
-        "mean ± 95% margin of error" if appraisal.arms["baseline"].replicates > 1 else "one run"
-    )
-    title = (
-        f"Against the baseline, over {setting.duration(appraisal.arms['baseline'])} ({interval})"
-    )
+    baseline = appraisal.arms["baseline"]
+    interval = "mean ± 95% margin of error" if baseline.replicates > 1 else "one run"
+    title = f"Against the baseline, over {setting.duration(baseline)} ({interval})"
     return Table.of_columns(title, columns)
 
 

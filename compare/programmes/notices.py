@@ -73,9 +73,14 @@ def _unsettled(table: pd.DataFrame) -> Iterator[str]:
 def of_programmes_alone(arms: Mapping[str, Scenario]) -> Iterator[str]:
     """Give the doubts and assumptions that a programme has, and the baseline has not."""
     shared = analysis.assumptions(arms["baseline"])
+    is_listed = any(note.startswith(analysis.ASSUMED_VALUES) for note in shared)
+    model = arms["baseline"].model if is_listed else None
     for name, arm in arms.items():
-        own = (note for note in analysis.assumptions(arm) if note not in shared)
-        yield from (placed(f"In {name}:", note) for note in own)
+        for note in analysis.assumptions(arm):
+            # Its list of assumed values is the baseline's, less any that it sets: count it once.
+            is_counted = note.startswith(analysis.ASSUMED_VALUES) and arm.model is model
+            if note not in shared:
+                yield placed(f"In {name}:", method(note) if is_counted else note)
 
 
 def of_draws(arms: Mapping[str, Scenario], given: Mapping[str, Scenario]) -> Iterator[str]:

@@ -40,6 +40,12 @@ def add_ratios(page: Page, appraisal: Appraisal) -> None:
         "A negative cost per DALY is a saving. No ratio is given for a programme that averts no "
         "DALYs, and the interval is unbounded where a programme may avert none."
     )
+    page.figure(
+        "paired_runs",
+        _plane(appraisal, pairs=_MOST_DOTS),
+        "The cost-effectiveness plane with single pairs of runs, as faint markers. Their spread is "
+        "stochastic variation, together with any parameter uncertainty.",
+    )
 
 
 def _ratio(ratio: Estimate) -> Estimate | str:
@@ -49,12 +55,6 @@ def _ratio(ratio: Estimate) -> Estimate | str:
     if math.isinf(ratio.low):
         return f"{value} (at most {high})"
     return f"{value} (at least {low})" if math.isinf(ratio.high) else ratio
-    page.figure(
-        "paired_runs",
-        _plane(appraisal, pairs=_MOST_DOTS),
-        "The cost-effectiveness plane with single pairs of runs, as faint markers. Their spread is "
-        "stochastic variation, together with any parameter uncertainty.",
-    )
 
 
 def add_prices(page: Page, appraisal: Appraisal) -> None:

@@ -3,6 +3,7 @@
 from deterministic.analysis import in_force
 from deterministic.analysis.game import cost_without_net, net_game
 from deterministic.analysis.notices import (
+    ASSUMED_VALUES,
     ageing_notes,
     assumptions,
     endemic_notes,
@@ -15,6 +16,7 @@ from deterministic.analysis.notices import (
 from deterministic.analysis.record import Analysis, sensitivity
 
 __all__ = [
+    "ASSUMED_VALUES",
     "Analysis",
     "ageing_notes",
     "assumptions",

@@ -18,6 +18,8 @@ from deterministic.analysis import in_force
 from deterministic.dynamics import deepest_trough
 from deterministic.equilibria import population, start_state
 
+ASSUMED_VALUES = "Assumed, not taken from a paper"
+
 _FAR = 0.1  # a compartment differs by this share of all people, or of all animals
 
 
@@ -151,7 +153,7 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
     ]
     listed = [assumption(_as_a_clause(note), note) for note in model.notes]
     if assumed:
-        text = f"Assumed, not taken from a paper: {', '.join(assumed)}."
+        text = f"{ASSUMED_VALUES}: {', '.join(assumed)}."
         listed.append(assumption(counted(len(assumed), "parameter value"), text))
     if table and model.layout and model.layout.table_note:
         listed.append(assumption("how the table of houses is used", model.layout.table_note))

@@ -20,7 +20,7 @@ from compare.statistics import Estimate
 SIZES = (2, 3, 5, 10, 20)
 LEVERS = {
     "p": "Net use at the threshold",
-    "Ks": "Carrying capacity at the threshold (bugs a person)",
+    "Ks": "Threshold carrying capacity (bugs a person)",
 }
 _WIDEST = 1.35  # the runs search this factor either side of R* = 1
 

@@ -111,6 +111,7 @@ def test_an_extinction_study_uses_the_class():
     ].tolist() == pytest.approx([0.25] * 4)
 
 
+@pytest.mark.slow
 def test_drawn_parameters_and_sweeps_keep_the_class():
     classes, start = {"guinea pig": Culled}, {"S": 24, "G": 38, "H": 10, "V": 0}
     drawn = village(start=start, uncertain={"eaten": {"low": 1e-9, "high": 2e-9}})

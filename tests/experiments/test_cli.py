@@ -52,11 +52,8 @@ def test_run_writes_what_repeats_it(command):
             ensemble["Sr"].mean("replicate").values
         )
     page = Path("a/report.html").read_text("utf-8")
-    assert (
-        page.index(first.json["verdict"] + ": ", page.index("<body"))
-        < page.index("<img")
-        < page.index("Table 1")
-    )
+    answer, figure = page.index('<div class="answer'), page.index("<img")
+    assert first.json["verdict"] in page[answer:figure] and figure < page.index("Table 1")
     assert "Tau-leaping was used" in page and "http" not in page.split("<img")[0]
     assert Path("a/figures/ensemble.pdf").exists()
 

@@ -11,6 +11,7 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+LINK = re.compile(r'(?:\]\(|<img src=")(?!https?:)([^)#"]*)#?([^)"]*)')
 # Later options win. The real size of each example is left to the slow run.
 BRIEF = {
     "run": "--replicates 3 --duration 5y",
@@ -65,10 +66,7 @@ def test_the_examples_run(blocks, brief, command):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(
-        r'(?:\]\(|<img src=")(?!https?:)([^)#"]*)#?([^)"]*)', page.read_text("utf-8")
-    )
-    for target, anchor in links:
+    for target, anchor in LINK.findall(page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists()
         assert not anchor or anchor in anchors_of(path)

@@ -7,7 +7,7 @@ import pytest
 
 BRIEF = "--replicates 3 --duration 3y --seed 1 --workers 1"
 PROGRAMMES = {
-    "nets": 'events = [{ at = "1y", set = { p = 0.8 } }]',
+    "nets": "parameters = { p = 0.8, spacing = 77 }",
     "screen": 'events = [{ at = "1y", set = { screening = 0.9 } }]',
     "treat": 'events = [{ at = "1y", set = { women_treated = "0.2 per year" } }]',
 }
@@ -42,6 +42,7 @@ def test_the_main_commands_fit_24_lines_and_170_words(name, model, command, monk
     assert re.search(
         r"Approximations: .+ Assumed: .*\d+ parameter values", " ".join(screen.split())
     )
+    assert " ".join(screen.split()).count("parameter values") == 1
     assert Path(screen.splitlines()[-1].removeprefix("Report: ")).exists()
 
 

@@ -51,6 +51,7 @@ def test_the_last_round_comes_before_a_stop_that_is_listed_after_it(command):
     assert end["mean"] == pytest.approx(400, abs=4 * (400 / 20) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_target_comes_after_the_event_of_its_moment(command):
     """Each month 1,000 arrive, and then half of all are removed."""
     arguments = CASES / "monthly-rounds.toml", "--samples", 100, "--workers", 1, "--out", "out"

@@ -157,6 +157,7 @@ def test_congenital_matches_its_ode_at_any_size(engine, size, replicates):
         assert_mean(ensemble[name], comparison.of(name)["ode"])
 
 
+@pytest.mark.slow
 def test_households_open_a_gap_that_is_measured():
     comparison = checked(chagas.scenario("village", replicates=20, seed=1))
     assert comparison.variables["infected"].verdict == "differs"

@@ -109,6 +109,15 @@ def test_the_methods_tell_what_really_ran(settings, said, unsaid):
     assert unsaid not in methods
 
 
+def test_the_methods_name_a_class_of_the_users_own():
+    class Careful(abm.Human):
+        pass
+
+    scenario = sis(engine="agents", replicates=2)
+    result = compare.means(scenario, abm.simulate(scenario, human=Careful, workers=1))
+    assert "the behaviour of Careful" in answer_to(result).methods
+
+
 def test_the_methods_cite_the_models_paper_and_name_what_was_set():
     methods = answer_to(deterministic.analyse(chagas.scenario("bednets", parameters={"p": 0.3})))
     assert "Han et al. 2020, doi:10.1371/journal.pntd.0008833" in methods.methods

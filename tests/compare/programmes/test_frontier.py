@@ -24,6 +24,7 @@ def test_a_programme_that_saves_money_dominates_the_baseline():
     assert standing_of({"none": (0, 0), "a": (1, -5)})["dominated_by"].tolist() == ["a", ""]
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(-4, 4), st.integers(-4, 4)), min_size=2, max_size=6))
 def test_a_programme_is_dominated_just_if_some_mix_is_better(points):
     gain, cost = np.array(points, dtype=float).T

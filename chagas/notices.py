@@ -36,7 +36,7 @@ class Notice(str):
 
     @property
     def is_finding(self) -> bool:
-        return self.kind == "method" and self.name == _FINDING
+        return self.name == _FINDING
 
 
 def approximation(name: str, text: str) -> Notice:
@@ -51,9 +51,9 @@ def method(text: str) -> Notice:
     return Notice(text, "method")
 
 
-def finding(text: str) -> Notice:
-    """Return a note that explains the answer, and so is shown as a part of it."""
-    return Notice(text, "method", _FINDING)
+def finding(text: str, kind: Kind = "method") -> Notice:
+    """Return a note that explains the answer, and so is shown in full as a part of it."""
+    return Notice(text, kind, _FINDING)
 
 
 def placed(place: str, note: str) -> Notice:
@@ -74,7 +74,8 @@ def once(notes: Iterable[str]) -> list[Notice]:
 
 
 def names_of(notices: Iterable[Notice], kind: str) -> list[str]:
-    return list(dict.fromkeys(each.name for each in notices if each.kind == kind))
+    named = (each for each in notices if each.kind == kind and not each.is_finding)
+    return list(dict.fromkeys(each.name for each in named))
 
 
 TAU_LEAPING = "tau-leaping"

@@ -132,8 +132,9 @@ def _parsed(value: object) -> re.Match[str] | None:
     return _QUANTITY.fullmatch(" ".join(str(value).lower().replace("−", "-").split()))
 
 
-def describe(time: float, unit: str) -> str:
+def describe(time: float, unit: str, digits: int = 4) -> str:
     """Write a length of time in years if it is long, and in days otherwise."""
     days = time * DAYS[unit]
     number, word = (days / 365, "year") if days >= 365 else (days, "day")
-    return f"{number:.4g} {word}{'' if number == 1 else 's'}"
+    number = float(f"{number:.{digits}g}")
+    return f"{number:g} {word}{'' if number == 1 else 's'}"

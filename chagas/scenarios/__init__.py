@@ -12,6 +12,7 @@ from chagas.scenarios.labels import (
     name_for_years,
 )
 from chagas.scenarios.loading import from_document
+from chagas.scenarios.phrases import as_equations, event_in_words, value_in_words
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
 from chagas.scenarios.timeline import Event, occurrences
@@ -33,10 +34,12 @@ __all__ = [
     "Uncertain",
     "Valuation",
     "age_spans",
+    "as_equations",
     "attributes_by_name",
     "defining_text",
     "dimension_of",
     "drawn",
+    "event_in_words",
     "from_document",
     "held_fixed",
     "in_years",
@@ -47,6 +50,7 @@ __all__ = [
     "own_seed",
     "read_valuation",
     "seeded",
+    "value_in_words",
     "whole",
     "with_posterior",
     "with_set",

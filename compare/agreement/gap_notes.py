@@ -42,7 +42,8 @@ def causes(
         all_runs, left, theory = cases.iloc[worst]
         if differs and theory > all_runs and surviving[worst] < surviving.max():
             share = (left - all_runs) / (theory - all_runs) if surviving[worst] else 1.0
-            extent = "the gap" if share >= 0.9 else f"about {share:.0%} of the largest gap"
+            part = f"about {share:.0%} of the largest gap to the ODE; the rest is in surviving runs"
+            extent = "the gap" if share >= 0.9 else part
             note += f" Early extinction explains {extent}."
         notes.append(finding(note))
     return notes

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from chagas import Scenario
+from chagas import Scenario, units
 from chagas.wording import beside, in_a_sentence, percent, significant
 from compare.answers import setting
 from compare.answers.answer import Answer, Table
@@ -65,8 +65,8 @@ def _growth(what: str, per_year: float) -> tuple[str, str]:
     if abs(per_year) < 1e-12 or not math.isfinite(per_year):
         return significant(round(per_year, 12)), f"per year, of {what}".rstrip(",")
     verb = "doubles" if per_year > 0 else "halves"
-    years = significant(math.log(2) / abs(per_year))
-    return significant(per_year), f"per year: {what} {verb} in {years} years"
+    span = units.describe(math.log(2) / abs(per_year), "year", digits=3)
+    return significant(per_year), f"per year: {what} {verb} in {span}"
 
 
 def _extra(scenario: Scenario, key: str, value: float) -> tuple[str, str, str]:
@@ -93,9 +93,9 @@ def _equilibria(scenario: Scenario, analysis: Analysis) -> Table:
     for number, each in enumerate(analysis.endemic_states, start=1):
         name = f"Endemic {number}" if len(analysis.endemic_states) > 1 else "Endemic"
         states[heading(name, each["stable"])] = each["counts"]
-    chances = {"Dies out": analysis.extinction_probability or {}}
+    chances = {"Extinction": analysis.extinction_probability or {}}
     if analysis.household and (in_houses := analysis.household["extinction_probability"]):
-        chances = {"Dies out": in_houses, "If pooled": chances["Dies out"]}
+        chances = {"Extinction": in_houses, "If pooled": chances["Extinction"]}
 
     rows = []
     for name in scenario.model.compartments:
@@ -107,7 +107,7 @@ def _equilibria(scenario: Scenario, analysis: Analysis) -> Table:
             rows.append([f"{label} ({name})" if label else name, *map(setting.cell, counts), *odds])
     title = "Equilibria of the pooled ODE" if scenario.has_households else "Equilibria"
     if analysis.extinction_probability:
-        title += ", and the chance that infection from one such individual dies out"
+        title += ", and the chance of eventual extinction from one infected arrival"
     return Table(title, ["", *states, *chances], rows)
 
 

@@ -3,13 +3,25 @@
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from chagas import units
-from chagas.wording import beside, bounds, capitalised, counted, in_a_sentence, listed, significant
+from chagas.wording import (
+    beside,
+    bounds,
+    capitalised,
+    counted,
+    in_a_sentence,
+    listed,
+    percent,
+    significant,
+)
 from compare.agreement import Cases, Comparison, VariableCheck, overall
 from compare.answers import setting
 from compare.answers.answer import Answer, Table
 
 _MOST_NAMED = 3
+_RUNS_FOR_A_RANGE = 40  # with fewer, no run lies beyond either end of the middle 95%
 
 
 def of_comparison(comparison: Comparison) -> Answer:
@@ -42,6 +54,8 @@ def _at_the_end(comparison: Comparison, cases: Cases) -> Table:
     last, (mean, low, high) = cases.table.iloc[-1], cases.at_the_end
     if math.isnan(low):
         rows = [("One run", significant(mean), "there is no interval for a single run")]
+    elif low == high:
+        rows = [("Mean of runs", significant(mean), "the same in every run")]
     else:
         rows = [("Mean of runs", significant(mean), f"95% interval {bounds(max(low, 0), high)}")]
     for column, (name, checks) in _theories(comparison).items():
@@ -75,11 +89,14 @@ def _verdict(
     if verdict == "agrees":
         return f"agrees: every variable stays within {within} of its peak at all times"
     if cases.checks[column].verdict == "agrees":
-        return f"agrees within {within}; about {needed:,} runs would decide for all variables"
+        return (
+            f"agrees in {cases.name} (inconclusive: a test of all variables needs about "
+            f"{needed:,} runs)"
+        )
     band = cases.table[[column.replace("ode", end) for end in ("gap_low", "gap_high")]]
     is_seen = (band.iloc[:, 0] > 0).any() or (band.iloc[:, 1] < 0).any()
-    found = f"the gap may be under or over {within}" if is_seen else "no difference found"
-    return f"{found} (inconclusive: about {needed:,} runs would decide)"
+    found = "a gap was found" if is_seen else "no difference found"
+    return f"{found} (inconclusive: a test to within {within} needs about {needed:,} runs)"
 
 
 def _how_it_differs(comparison: Comparison, cases: Cases, column: str) -> str:
@@ -87,32 +104,36 @@ def _how_it_differs(comparison: Comparison, cases: Cases, column: str) -> str:
     direction = "too high" if check.gap < 0 else "too low"
     final_gap = last["mean"] - last[column]
     if abs(final_gap) <= check.tolerance or final_gap * check.gap < 0:
-        when = units.describe(check.gap_time, comparison.scenario.model.time_unit)
+        when = units.describe(check.gap_time, comparison.scenario.model.time_unit, digits=3)
         return f"{direction} by {significant(abs(check.gap))} after {when}"
     by_houses = last["household_ode"] if "household_ode" in cases.checks else math.nan
     if check.gap < 0 and last[column] - by_houses > check.tolerance:
-        return f"{direction}, as it ignores that a case soon exhausts its own household"
+        return f"{direction}, as it ignores that a case runs out of susceptible housemates"
     return direction
 
 
 def _beside(comparison: Comparison, cases: Cases) -> Iterator[str]:
-    last, model = cases.table.iloc[-1], comparison.scenario.model
-    sentences = []
-    if model.case_compartments:
-        table = comparison.table
-        at_the_end = table[table["time"] == last["time"]].set_index("variable")["mean"]
-        if people := at_the_end[model.human_compartments].sum():
-            sentences.append(
-                f"The runs' prevalence is {significant(100 * last['mean'] / people)}%."
-            )
-    if comparison.replicates > 1 and last["q025"] < last["q975"]:
+    last, sentences = cases.table.iloc[-1], [_prevalence(comparison, cases)]
+    if comparison.replicates >= _RUNS_FOR_A_RANGE and last["q025"] < last["q975"]:
         sentences.append(
-            f"The middle 95% of single runs end with {last['q025']:,.0f} to {last['q975']:,.0f} "
-            f"{cases.name}."
+            f"95% of single runs end with {last['q025']:,.0f} to {last['q975']:,.0f} {cases.name}."
         )
     if not _theories(comparison):
         sentences.append("The verdict is inconclusive: there is no ODE to check the runs by.")
-    yield " ".join(sentences)
+    yield " ".join(sentences).strip()
+
+
+def _prevalence(comparison: Comparison, cases: Cases) -> str:
+    """There is none in a model of a cohort of cases and their children, without the healthy."""
+    model = comparison.scenario.model
+    if not model.case_compartments:
+        return ""
+    people = np.sum([comparison.of(name)["mean"] for name in model.human_compartments], axis=0)
+    infected = cases.table["mean"].to_numpy()
+    if not people[-1] or people[0] <= infected[0]:
+        return ""
+    share = percent(infected[-1] / people[-1])
+    return f"Prevalence in the runs is {share}, of {people[-1]:,.0f} people."
 
 
 def _thresholds(comparison: Comparison) -> Iterator[str]:
@@ -120,12 +141,13 @@ def _thresholds(comparison: Comparison) -> Iterator[str]:
     r0, households = comparison.r0, comparison.households
     if r0 is not None and math.isfinite(r0):
         r_star = households.r_star if households else None
+        name = "Before the timed events, R0" if comparison.scenario.schedule else "R0"
         if r_star is None:
-            yield f"R0 is {beside(r0, 1)}{' with all houses pooled' if households else ''}."
+            yield f"{name} is {beside(r0, 1)}{' with all houses pooled' if households else ''}."
         else:
             yield (
-                f"R0 is {beside(r0, 1)} with all houses pooled, and R* is {beside(r_star, 1)} from "
-                "house to house."
+                f"{name} is {beside(r0, 1)} with all houses pooled, and R* is {beside(r_star, 1)} "
+                "from house to house."
             )
     if speed := comparison.front_speed:
         per_year = [each / setting.years(comparison.scenario, 1) for each in speed]

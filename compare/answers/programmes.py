@@ -121,6 +121,10 @@ def _design(appraisal: Appraisal) -> str:
         f"We compared {names} with the baseline in pairs of runs that shared their seed{shared}. "
         "Differences are means over the pairs, with Student's 95% intervals."
     )
+    differing = tuple(f"{name} differs from the baseline in" for name in appraisal.arms)
+    text += "".join(
+        f" The scenario {each}" for each in appraisal.notes if each.startswith(differing)
+    )
     if "cost_per_daly" in appraisal.table:
         text += " The cost per DALY averted is a ratio of means, with Fieller's interval."
     return text

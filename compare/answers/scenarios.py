@@ -1,9 +1,9 @@
 """A scenario as tables: its settings, and its parameters with their sources."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from chagas import Scenario, units
-from chagas.wording import counted, listed
+from chagas.wording import listed
 from compare.answers import setting
 from compare.answers.answer import Answer, Table
 
@@ -34,11 +34,10 @@ def _settings(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "Set", listed(changed)
     if scenario.uncertain:
         yield "Uncertain", listed(scenario.uncertain.names)
-    if scenario.schedule:
-        yield "Interventions", counted(len(scenario.schedule), "timed event")
+    yield from (("Event", each) for each in setting.events(scenario))
 
 
-def parameter_table(scenario: Scenario) -> Table:
+def parameter_table(scenario: Scenario, varied: Collection[str] = ()) -> Table:
     model, defaults = scenario.model, scenario.default_parameters
     rows = [
         (name, scenario.options[name], "", option.meaning, "")
@@ -51,6 +50,8 @@ def parameter_table(scenario: Scenario) -> Table:
         elif name in scenario.overrides and value != defaults[name]:
             source = f"set for this run (default {defaults[name]:.6g})"
         shown = scenario.uncertain.described(name) or f"{value:.6g}"
+        if name in varied:
+            shown, source = "varied", "this study"
         rows.append((name, shown, parameter.unit or "", parameter.meaning, source))
     return Table(
         "Parameters and their sources", ["Name", "Value", "Unit", "Meaning", "Source"], rows

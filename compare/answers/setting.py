@@ -5,13 +5,15 @@ from collections.abc import Collection, Iterator, Sequence
 
 import chagas
 from chagas import Scenario, notices, units
+from chagas.scenarios import event_in_words
 from chagas.wording import counted, listed, significant
+from deterministic.analysis import ASSUMED_VALUES
 
 _ENGINES = {
     "agents": "with individuals as Mesa agents",
     "counts": "as a continuous-time Markov chain on the number of individuals in each state",
 }
-_MOST_NAMED = 8
+_MOST_NAMED = 20
 
 
 def duration(scenario: Scenario) -> str:
@@ -37,6 +39,8 @@ def population(scenario: Scenario) -> str:
 def about(scenario: Scenario, runs: str = "", people: str = "") -> str:
     runs = runs or counted(scenario.replicates, "run")
     parts = [scenario.model.name, people or population(scenario), duration(scenario)]
+    if timed := events(scenario):
+        parts.append(counted(len(timed), "timed event"))
     return " · ".join([*parts, f"{runs} on {scenario.engine}", f"seed {scenario.seed}"])
 
 
@@ -66,9 +70,7 @@ def methods(
             f"We simulated {runs or counted(scenario.replicates, 'stochastic run')} of "
             f"{duration(scenario)}, {how}, from the random seed {scenario.seed}."
         )
-    sentences += [study, *_approximations(scenario, found)]
-    if assumed := notices.names_of(found, "assumption"):
-        sentences.append(f"We assumed the following: {'; '.join(assumed)}.")
+    sentences += [study, *_approximations(scenario, found), *_assumptions(found), *model.notes]
     return " ".join(sentences)
 
 
@@ -103,8 +105,22 @@ def _settings(scenario: Scenario, varied: Collection[str]) -> Iterator[str]:
         yield f"We treated {listed(uncertain, _MOST_NAMED)} as uncertain."
     if first := start(scenario):
         yield f"The model started from {first}."
-    if scenario.schedule:
-        yield f"The scenario had {counted(len(scenario.schedule), 'timed event')}."
+    if timed := events(scenario):
+        yield f"There was {listed([f'an event {each}' for each in timed], _MOST_NAMED)}."
+
+
+def events(scenario: Scenario) -> list[str]:
+    happening = (each for each in scenario.events if each.repeats(scenario.duration))
+    return [event_in_words(scenario, each) for each in happening]
+
+
+def _assumptions(found: list[notices.Notice]) -> Iterator[str]:
+    values = [each for each in found if each.startswith(ASSUMED_VALUES)]
+    for each in values:
+        names = each.removeprefix(f"{ASSUMED_VALUES}: ").removesuffix(".").split(", ")
+        yield f"We assumed the value{'s' if names[1:] else ''} of {listed(names)}."
+    if others := notices.names_of([each for each in found if each not in values], "assumption"):
+        yield f"The results rest on these assumptions: {'; '.join(others)}."
 
 
 def _approximations(scenario: Scenario, found: list[notices.Notice]) -> Iterator[str]:

@@ -56,7 +56,7 @@ def _against_both(points: list[Point]) -> str:
     if all(math.isnan(point.theory) for point in points):
         return text
     if _disagreeing(points):
-        cause = ", since a case soon uses up its own household" if pooled_gap > gap else ""
+        cause = ", as a case runs out of susceptible housemates" if pooled_gap > gap else ""
         return f"{text} Pooled theory is off by up to {_in_points(pooled_gap)}{cause}."
     return f"{text} They do not rule out pooled theory."
 

@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from chagas import Scenario, round_off, units
 from chagas.errors import first_few
 from chagas.notices import method
-from chagas.scenarios import Event, dimension_of
+from chagas.scenarios import as_equations, dimension_of, event_in_words, value_in_words
 
 _MOST_NAMED = 8
 
@@ -94,7 +94,7 @@ def _first_counts(scenario: Scenario) -> object:
 
 def _start(scenario: Scenario) -> str:
     counts = _first_counts(scenario)
-    return _pairs(counts.items()) if isinstance(counts, Mapping) else str(counts or "default")
+    return as_equations(counts.items()) if isinstance(counts, Mapping) else str(counts or "default")
 
 
 def _houses(scenario: Scenario) -> str:
@@ -139,41 +139,20 @@ def in_years(scenario: Scenario, name: str, value: float) -> float:
 
 
 def _value(scenario: Scenario, name: str) -> str:
-    return scenario.uncertain.described(name) or _number(scenario, name, scenario.parameters[name])
-
-
-def _number(scenario: Scenario, name: str, value: float) -> str:
-    power, unit = dimension_of(scenario.model, name, value) or (0, "")
-    return f"{value:.6g}" + {-1: f" per {unit}", 0: "", 1: f" {unit}s"}[power]
+    return scenario.uncertain.described(name) or value_in_words(
+        scenario, name, scenario.parameters[name]
+    )
 
 
 def _in_events(baseline: Scenario, arm: Scenario) -> Iterator[Difference]:
     ours, theirs = (
-        Counter(_event(each, event) for event in each.events if event.repeats(each.duration))
+        Counter(
+            event_in_words(each, event) for event in each.events if event.repeats(each.duration)
+        )
         for each in (baseline, arm)
     )
     yield from (Difference("event", text, "", True) for text in (ours - theirs).elements())
     yield from (Difference("event", "", text, False) for text in (theirs - ours).elements())
-
-
-def _event(scenario: Scenario, event: Event) -> str:
-    unit = scenario.model.time_unit
-    times = {"at": event.at, "and every": event.every, "until": event.until}
-    when = [f"{key} {units.describe(t, unit)}" for key, t in times.items() if t is not None]
-    values = ((name, _number(scenario, name, value)) for name, value in event.set.items())
-    deeds = {
-        "sets": _pairs(values),
-        "removes": _pairs((name, f"{chance:.6g}") for name, chance in event.remove.items()),
-        "brings": event.measure,
-        "adds": _pairs(event.add.items()),
-    }
-    what = " and ".join(f"{verb} {text}" for verb, text in deeds.items() if text) or "does nothing"
-    where = f" in {100 * event.houses:.6g}% of houses" if event.houses < 1 else ""
-    return f"{' '.join(when)} that {what}{where}"
-
-
-def _pairs(pairs: Iterable[tuple[str, object]]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in sorted(pairs))
 
 
 def _in_prices(baseline: Scenario, arm: Scenario) -> Iterator[Difference]:

@@ -89,7 +89,7 @@ def extinction_page(study: ExtinctionStudy) -> Page:
     arguments = ["--vary", study.vary, flag, targets] if study.vary else []
     if scenario.uncertain and not math.isnan(points[0].household_theory):
         arguments.append("--household-theory")
-    page.provenance(scenario, "extinction", *arguments)
+    page.provenance(scenario, "extinction", *arguments, varied=[study.vary or ""])
     return page
 
 

@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -69,10 +69,11 @@ class Page:
         *arguments: str,
         file: str = "scenario.toml",
         out: str = "again",
+        varied: Collection[str] = (),
     ) -> None:
         """Add the parameters with their sources, and how to repeat the work."""
         self.heading("Parameters")
-        self.blocks.append(("table", parameter_table(scenario), "Values and sources"))
+        self.blocks.append(("table", parameter_table(scenario, varied), "Values and sources"))
         self.heading("To repeat this")
         self.text(f"Save the scenario below as {file}, if it is not beside this page, and run:")
         self.code(shlex.join(["chagas", command, file, *arguments, "--out", out]))

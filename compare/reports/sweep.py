@@ -69,7 +69,7 @@ def sweep_page(sweep: Sweep) -> Page:
         page.text("The other points are in points.csv.")
     varied = [f"{name}={','.join(map(repr, values))}" for name, values in sweep.grid.items()]
     flags = [word for each in varied for word in ("--vary", each)]
-    page.provenance(scenario, "sweep", *flags)
+    page.provenance(scenario, "sweep", *flags, varied=sweep.grid)
     return page
 
 

@@ -36,5 +36,7 @@ def threshold_page(check: ThresholdCheck) -> Page:
         caption += " A vertical line marks where theory puts the threshold."
     page.figure("threshold", figure, caption)
     between = f"{float(table['value'].min())!r},{float(table['value'].max())!r}"
-    page.provenance(scenario, "threshold", "--vary", check.vary, "--between", between)
+    page.provenance(
+        scenario, "threshold", "--vary", check.vary, "--between", between, varied=[check.vary]
+    )
     return page

@@ -82,7 +82,7 @@ def of_sample(
     size = sample.effective_size
     worth = f"The {samples:,} draws have an effective sample size of about {size:,.0f}"
     if size >= samples and usable:
-        return [finding(f"The draws are from runs with an effective sample size of {size:,.0f}.")]
+        return [finding(f"The effective sample size is {size:,.0f}.")]
     more = "A larger --samples goes on from here."
     if limit:
         more = f"The limit of {limit:,} runs was reached: a larger --runs goes on from here."

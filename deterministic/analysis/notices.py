@@ -12,7 +12,7 @@ from chagas.errors import TheoryError
 from chagas.language import parameter_symbol
 from chagas.notices import RANDOM_AGEING, approximation, assumption, finding, method
 from chagas.scenarios import Scenario
-from chagas.wording import counted, in_a_sentence, significant
+from chagas.wording import counted, significant
 from deterministic import dynamics, equilibria, households, invasion
 from deterministic.analysis import in_force
 from deterministic.dynamics import deepest_trough
@@ -151,7 +151,7 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
         and scenario.parameters[name] == defaults[name]
         and name not in (*scenario.uncertain.names, *varied)
     ]
-    listed = [assumption(_as_a_clause(note), note) for note in model.notes]
+    listed = [finding(note, "assumption") for note in model.notes]
     if assumed:
         text = f"{ASSUMED_VALUES}: {', '.join(assumed)}."
         listed.append(assumption(counted(len(assumed), "parameter value"), text))
@@ -166,10 +166,6 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
             )
         )
     return [*doubts(scenario), *listed, *(table.notes if table else ())]
-
-
-def _as_a_clause(sentence: str) -> str:
-    return in_a_sentence(sentence).removesuffix(".")
 
 
 def doubts(scenario: Scenario) -> list[str]:

@@ -44,7 +44,7 @@ def approximations(scenario: Scenario) -> list[str]:
     ]
     if len(houses) < _MANY_HOUSES:
         notes.append(
-            f"With only {len(houses)} houses, stochastic effects matter that neither ODE includes."
+            f"With only {len(houses)} houses, trust the runs over theory, which assumes very many."
         )
     if alike := _making_a_house_alike(scenario):
         notes.append(

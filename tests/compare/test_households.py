@@ -22,7 +22,7 @@ def test_sis_runs_agree_with_the_household_ode_alone(tmp_path):
     comparison = compare.means(scenario, abm.simulate(scenario, workers=1))
     assert (comparison.verdict, comparison.household_verdict) == ("differs", "agrees")
     assert "Trust the household ODE here, and not the pooled one" in comparison.headline
-    assert "differs: too high, as it ignores that a case soon" in str(comparison)
+    assert "differs: too high, as it ignores that a case runs out" in str(comparison)
     by_hand = HandWrittenSIS(local=0.3, far=0.9)
     assert comparison.to_dict()["r_star"] == pytest.approx(by_hand.offspring())
     assert any("R* is" in note for note in comparison.notes)

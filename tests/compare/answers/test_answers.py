@@ -17,6 +17,7 @@ import compare
 import deterministic
 from chagas import notices
 from compare.answers import Answer, Table, answer_to
+from compare.reports import page_of
 from tests.support import own, ross, sis
 
 
@@ -50,7 +51,7 @@ def test_a_run_leads_with_all_stages_of_infection_together():
     # Those of the sum, which are closer together than the sums of each stage's.
     low, high = np.quantile(cases, [0.025, 0.975])
     assert f"end with {low:.0f} to {high:.0f} infected people" in text
-    assert f"prevalence is {cases.mean() / 10:.1f}%" in text
+    assert f"Prevalence in the runs is {cases.mean() / 10:.1f}%, of 1,000 people" in text
     assert result.headline.startswith(f"At the end, the runs have a mean of {cases.mean():.0f} inf")
 
 
@@ -61,7 +62,7 @@ def test_a_run_leads_with_all_stages_of_infection_together():
         ({"I": -60}, "differs: too high$"),
         ({"I": 60}, "differs: too low$"),
         ({"S": 200}, "no difference found in infected people, but differs in S$"),
-        ({"I": np.array([0, 0, 100, 0, 0])}, r"differs: too low by \S+ after 182.5 days$"),
+        ({"I": np.array([0, 0, 100, 0, 0])}, r"differs: too low by \S+ after 182 days$"),
     ],
 )
 def test_the_verdict_says_what_differs_and_which_way(changes, verdict):
@@ -70,16 +71,25 @@ def test_the_verdict_says_what_differs_and_which_way(changes, verdict):
     assert re.search(rf"^  ODE +368  {verdict}", str(compare.means(stages(), shifted)), re.M)
 
 
+def test_a_cohort_of_cases_has_no_prevalence_and_repeats_its_models_notes():
+    scenario = chagas.scenario("congenital", size=20, replicates=2, seed=1)
+    text = str(compare.means(scenario, abm.simulate(scenario, workers=1)))
+    assert "Prevalence" not in text and "single runs" not in text
+    assert scenario.model.notes[0] in text
+
+
 def test_few_runs_are_not_said_to_agree():
     scenario = sis(people=200, cases=100, replicates=4)
     text = str(compare.means(scenario, abm.simulate(scenario, workers=1)))
-    assert re.search(r"no difference found \(inconclusive: about [\d,]+ runs would", text)
+    assert re.search(
+        r"no difference found \(inconclusive: a test to within 5% needs about [\d,]+ runs", text
+    )
 
 
 def test_theory_is_given_in_years_and_in_words():
     text = str(deterministic.analyse(sis(beta=2.0)))
     assert numbers_after("R0", text) == [2]
-    assert numbers_after("Growth rate", text) == pytest.approx([365, math.log(2) / 365], rel=2e-3)
+    assert "365  per year: a rare infection doubles in 0.693 days" in text
     assert "50.0 people are infected, which is 50.0%" in text
 
 
@@ -116,6 +126,16 @@ def test_the_methods_name_a_class_of_the_users_own():
     scenario = sis(engine="agents", replicates=2)
     result = compare.means(scenario, abm.simulate(scenario, human=Careful, workers=1))
     assert "the behaviour of Careful" in answer_to(result).methods
+
+
+def test_events_are_described_and_a_varied_parameter_is_given_no_one_value():
+    events = [{"at": 2, "every": 3, "set": {"gamma": 2}}]
+    answer = answer_to(compare.extinction(sis(events=events, replicates=5), workers=1))
+    assert "1 timed event" in answer.about
+    assert "an event at 2 days and every 3 days that sets gamma = 2" in answer.methods
+    page = page_of(compare.extinction(sis(replicates=5), vary="beta", r0=[0.5, 3], workers=1))
+    [table] = [each for _, each, fold in page.blocks if fold == "Values and sources"]
+    assert [row[:2] for row in table.rows] == [["beta", "varied"], ["gamma", "1"]]
 
 
 def test_the_methods_cite_the_models_paper_and_name_what_was_set():

@@ -85,18 +85,25 @@ def _verdict(
         labels = comparison.scenario.model.labels
         names = [in_a_sentence(labels[n]) or n for n, c in checks.items() if c.verdict == verdict]
         others = listed(list(dict.fromkeys(names)), _MOST_NAMED)
-        return f"no difference found in {cases.name}, but differs in {others}"
+        return f"{_short_of_differing(cases, column)} in {cases.name}, but differs in {others}"
     if verdict == "agrees":
-        return f"agrees: every variable stays within {within} of its peak at all times"
+        return f"agrees: every variable stays within {within} of its peak, or half an individual"
+    found = _short_of_differing(cases, column)
     if cases.checks[column].verdict == "agrees":
-        return (
-            f"agrees in {cases.name} (inconclusive: a test of all variables needs about "
-            f"{needed:,} runs)"
-        )
-    band = cases.table[[column.replace("ode", end) for end in ("gap_low", "gap_high")]]
-    is_seen = (band.iloc[:, 0] > 0).any() or (band.iloc[:, 1] < 0).any()
-    found = "a gap was found" if is_seen else "no difference found"
-    return f"{found} (inconclusive: a test to within {within} needs about {needed:,} runs)"
+        found = f"agrees in {cases.name}"
+    return f"{found} (inconclusive: about {needed:,} runs may decide all variables)"
+
+
+def _short_of_differing(cases: Cases, column: str) -> str:
+    """Say if the runs show any gap, though it may be within the tolerance."""
+    low, high = (cases.table[column.replace("ode", end)] for end in ("gap_low", "gap_high"))
+    theory, runs = cases.table[column].iloc[-1], cases.at_the_end
+    is_final = runs.low < runs.high and not runs.low <= theory <= runs.high
+    if is_final:
+        return "seems too high" if theory > runs.high else "seems too low"
+    if (high < 0).any() or (low > 0).any():
+        return "seems too high at times" if (high < 0).any() else "seems too low at times"
+    return "no difference found"
 
 
 def _how_it_differs(comparison: Comparison, cases: Cases, column: str) -> str:
@@ -108,15 +115,16 @@ def _how_it_differs(comparison: Comparison, cases: Cases, column: str) -> str:
         return f"{direction} by {significant(abs(check.gap))} after {when}"
     by_houses = last["household_ode"] if "household_ode" in cases.checks else math.nan
     if check.gap < 0 and last[column] - by_houses > check.tolerance:
-        return f"{direction}, as it ignores that a case runs out of susceptible housemates"
+        return f"{direction}, as it ignores that a case runs out of housemates to infect"
     return direction
 
 
 def _beside(comparison: Comparison, cases: Cases) -> Iterator[str]:
     last, sentences = cases.table.iloc[-1], [_prevalence(comparison, cases)]
     if comparison.replicates >= _RUNS_FOR_A_RANGE and last["q025"] < last["q975"]:
+        noun = "infected" if comparison.scenario.model.infected_compartments else cases.name
         sentences.append(
-            f"95% of single runs end with {last['q025']:,.0f} to {last['q975']:,.0f} {cases.name}."
+            f"95% of single runs end with {last['q025']:,.0f} to {last['q975']:,.0f} {noun}."
         )
     if not _theories(comparison):
         sentences.append("The verdict is inconclusive: there is no ODE to check the runs by.")
@@ -165,5 +173,6 @@ def _test(comparison: Comparison) -> str:
         (f"We left out {counted(failed, 'run')} that failed. " if failed else "")
         + f"We compared their mean with {theories} of the same rules by an equivalence test: a "
         "variable agrees if a simultaneous 95% band for the difference stays within "
-        f"{100 * comparison.tolerance:g}% of its peak in the ODE, or half an individual."
+        f"{100 * comparison.tolerance:g}% of its peak in the ODE, or half an individual if "
+        "that is more."
     )

@@ -38,7 +38,9 @@ def of_convergence(study: Convergence) -> Answer:
         about=setting.about(scenario, f"{counted(scenario.replicates, 'run')} at each size", sizes),
         parts=[gaps, "Theory expects the gap to fall as 1/size, and the deviation as 1/√size."],
         notes=study.notes,
-        methods=setting.methods(scenario, study.notes, design, runs=runs, people=sizes),
+        methods=setting.methods(
+            scenario, study.notes, design, runs=runs, people=sizes, varied=["size"]
+        ),
     )
 
 

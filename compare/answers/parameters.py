@@ -126,7 +126,7 @@ def of_calibration(result: Calibration) -> Answer:
     )
     emulated = " from an emulator of those runs" if result.emulated else ""
     design = (
-        f"We fitted {counted(len(fitted), 'target')} by adaptive importance sampling{emulated}, "
+        f"We fitted {counted(len(fitted), 'target')} by population Monte Carlo{emulated}, "
         f"and kept {counted(len(result.posterior), 'draw')} from the posterior. The effective "
         f"sample size was {result.effective_size:,.0f}."
     )

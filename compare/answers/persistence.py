@@ -37,10 +37,12 @@ def _chances(study: ExtinctionStudy) -> Table:
         chances = (getattr(point, name) for point in points)
         return ["" if math.isnan(chance) else percent(chance) for chance in chances]
 
+    starts = {setting.first_cases(point.scenario) for point in points}
+    origin = f" from {starts.pop()}" if len(starts) == 1 and all(starts) else ""
     values = [point.value for point in points]
     digits = max(map(wording.digits_to_tell, values, values[1:]), default=3)
     return Table.of_columns(
-        f"Chance that infection dies out within {setting.duration(study.scenario)}",
+        f"Chance that infection{origin} dies out within {setting.duration(study.scenario)}",
         [
             ("R0", thresholds("r0")),
             ("R*", thresholds("r_star")),

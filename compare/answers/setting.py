@@ -8,6 +8,7 @@ from chagas import Scenario, notices, units
 from chagas.scenarios import event_in_words
 from chagas.wording import counted, listed, significant
 from deterministic.analysis import ASSUMED_VALUES
+from deterministic.equilibria import start_state
 
 _ENGINES = {
     "agents": "with individuals as Mesa agents",
@@ -98,12 +99,23 @@ def start(scenario: Scenario) -> str:
     return listed([f"{name} = {count:,.12g}" for name, count in counts.items()], _MOST_NAMED)
 
 
+def first_cases(scenario: Scenario) -> str:
+    """Count the infected people at the start. It is empty if that says nothing, or varies."""
+    model, network = scenario.model, scenario.network
+    if not model.case_compartments or scenario.start == "endemic" or scenario.uncertain:
+        return ""
+    cases = start_state(scenario)[: network.n_states][network.infected & network.human].sum()
+    return counted(round(cases), "infected person", "infected people") if cases >= 0.5 else ""
+
+
 def _settings(scenario: Scenario, varied: Collection[str]) -> Iterator[str]:
     if changed := changed_values(scenario, varied):
         yield f"We set {listed(changed, _MOST_NAMED)}."
     if uncertain := scenario.uncertain.names:
         yield f"We treated {listed(uncertain, _MOST_NAMED)} as uncertain."
-    if first := start(scenario):
+    cases, counts = "" if "size" in varied else first_cases(scenario), start(scenario)
+    if cases or counts:
+        first = f"{cases} ({counts})" if cases and counts else cases or counts
         yield f"The model started from {first}."
     if timed := events(scenario):
         yield f"There was {listed([f'an event {each}' for each in timed], _MOST_NAMED)}."

@@ -38,6 +38,11 @@ def _at(points: list[Point]) -> str:
     return f" at R0 = {r0}{beside}" if math.isfinite(points[0].r0) else ""
 
 
+def _within_error(points: list[Point]) -> str:
+    """One of several intervals may miss the theory by chance."""
+    return "within sampling error" + (", taken together" if len(points) > 1 else "")
+
+
 def _in_points(gap: float) -> str:
     return f"{significant(100 * gap, 2)} percentage points"
 
@@ -52,7 +57,7 @@ def _against_both(points: list[Point]) -> str:
     if wrong := _disagreeing(points, "household_theory"):
         text = f"The runs differ from household theory{_at(wrong)}, by up to {_in_points(gap)}."
     else:
-        text = "The runs agree with household theory within sampling error."
+        text = f"The runs agree with household theory {_within_error(points)}."
     if all(math.isnan(point.theory) for point in points):
         return text
     if _disagreeing(points):
@@ -85,7 +90,7 @@ def against_theory(points: list[Point]) -> str:
     pooled = "pooled " if points[0].scenario.has_households else ""
     if wrong := _disagreeing(points):
         return f"The runs differ from {pooled}branching theory{_at(wrong)}."
-    return f"The runs agree with {pooled}branching theory within sampling error."
+    return f"The runs agree with {pooled}branching theory {_within_error(points)}."
 
 
 def limits_of_theory(points: list[Point]) -> list[str]:

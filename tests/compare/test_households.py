@@ -53,7 +53,7 @@ def test_an_extinction_study_aims_at_r_star():
         assert row.household_theory == pytest.approx(by_hand.extinct_by(5))
         assert_share(row.extinct, 1500, row.household_theory)
     assert "agree with household theory" in study.headline
-    assert "(R* = 0.7)" in study.headline and "Pooled branching theory is off" in study.headline
+    assert "(R* = 0.7)" in study.headline and "Pooled theory is off" in study.headline
 
 
 @pytest.mark.slow

@@ -50,7 +50,7 @@ def test_a_run_leads_with_all_stages_of_infection_together():
     assert numbers_after("ODE", text)[0] == round(500 * 2 / math.e)
     # Those of the sum, which are closer together than the sums of each stage's.
     low, high = np.quantile(cases, [0.025, 0.975])
-    assert f"end with {low:.0f} to {high:.0f} infected people" in text
+    assert f"end with {low:.0f} to {high:.0f} infected." in text
     assert f"Prevalence in the runs is {cases.mean() / 10:.1f}%, of 1,000 people" in text
     assert result.headline.startswith(f"At the end, the runs have a mean of {cases.mean():.0f} inf")
 
@@ -62,6 +62,7 @@ def test_a_run_leads_with_all_stages_of_infection_together():
         ({"I": -60}, "differs: too high$"),
         ({"I": 60}, "differs: too low$"),
         ({"S": 200}, "no difference found in infected people, but differs in S$"),
+        ({"S": 200, "I": -6}, "seems too high in infected people, but differs in S$"),
         ({"I": np.array([0, 0, 100, 0, 0])}, r"differs: too low by \S+ after 182 days$"),
     ],
 )
@@ -81,9 +82,7 @@ def test_a_cohort_of_cases_has_no_prevalence_and_repeats_its_models_notes():
 def test_few_runs_are_not_said_to_agree():
     scenario = sis(people=200, cases=100, replicates=4)
     text = str(compare.means(scenario, abm.simulate(scenario, workers=1)))
-    assert re.search(
-        r"no difference found \(inconclusive: a test to within 5% needs about [\d,]+ runs", text
-    )
+    assert re.search(r"no difference found \(inconclusive: about [\d,]+ runs may decide", text)
 
 
 def test_theory_is_given_in_years_and_in_words():
@@ -114,7 +113,14 @@ def test_the_methods_tell_what_really_ran(settings, said, unsaid):
     scenario = chagas.scenario(ross(duration="1y", every="1y", **settings), parameters={"a": 3e-4})
     ensemble = abm.simulate(scenario, replicates=3, seed=77, workers=1)
     methods = answer_to(compare.means(scenario, ensemble)).methods
-    for words in (said, chagas.__version__, "3 stochastic runs of 1 year", "seed 77", "100 people"):
+    for words in (
+        said,
+        chagas.__version__,
+        "3 stochastic runs of 1 year",
+        "seed 77",
+        "100 people",
+        "1 infected",
+    ):
         assert words in methods
     assert unsaid not in methods
 

@@ -49,7 +49,7 @@ def test_a_programme_that_lacks_the_baselines_values_gets_a_warning(compared):
     lost = {each["setting"]: each["lost"] for each in record["differences"]}
     assert lost == {"the start": True, "a0": True, "event": False}
     page = Path("out/report.html").read_text("utf-8")
-    assert "lost from the baseline" in page and "are missing from does-nothing" in page
+    assert "lost from the baseline" in page and "<b>Warning:</b> " in page
 
 
 def test_with_the_baseline_as_its_base_it_averts_nothing(compared):

@@ -13,6 +13,12 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def wide_screen(monkeypatch):
+    """Keep answers from being wrapped, so that a sentence can be searched for."""
+    monkeypatch.setenv("COLUMNS", "2000")
+
+
 @pytest.fixture
 def computed(monkeypatch):
     """The replicates that are computed in this process."""
@@ -33,7 +39,6 @@ def _save_empty(figure, stem):
 def command(monkeypatch, capsys, tmp_path, request):
     """Run `chagas ...` in an empty folder. Figures are built, but rendered only if so marked."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("COLUMNS", "2000")  # so that a sentence can be searched for
     if not any(request.node.get_closest_marker(name) for name in ("renders", "slow")):
         monkeypatch.setattr(saving, "save_figure", _save_empty)
 

@@ -113,6 +113,7 @@ for thread in set(threading.enumerate()) - {threading.current_thread()}:
     assert python(script, cwd=tmp_path).stderr == ""
 
 
+@pytest.mark.slow
 def test_a_scripts_own_classes_give_the_same_numbers_in_spawned_processes(tmp_path):
     (tmp_path / "sis.toml").write_text(chagas.to_toml(sis(people=20, cases=5)), "utf-8")
     (tmp_path / "script.py").write_text(SPAWNING)

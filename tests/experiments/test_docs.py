@@ -12,6 +12,7 @@ from tests.support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r'(?:\]\(|<img src=")(?!https?:)([^)#"]*)#?([^)"]*)')
+SLOW_EVEN_IF_BRIEF = re.compile("calibrate surveyed|--r-star")
 # Later options win. The real size of each example is left to the slow run.
 BRIEF = {
     "run": "--replicates 3 --duration 5y",
@@ -39,7 +40,9 @@ def lessons():
         parts = text.split("\n## ") if page.name == "tutorials.md" else [text]
         for number, blocks in enumerate(map(examples, parts)):
             if {"sh", "python"} & dict(blocks).keys():
-                yield pytest.param(blocks, id=f"{page.name} {number}" if number else page.name)
+                is_slow = any(SLOW_EVEN_IF_BRIEF.search(code) for _, code in blocks)
+                name = f"{page.name} {number}" if number else page.name
+                yield pytest.param(blocks, id=name, marks=[pytest.mark.slow] if is_slow else [])
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,6 @@ def test_random_ageing_is_named_wherever_ages_are_given(parameters, is_said, cap
     with caplog.at_level(logging.WARNING, "abm"):
         assert all(each.age >= 0 for each in abm.ChagasModel(village).humans)
     comparison = compare.means(village, ensemble)
-    assert ("random ageing" in " ".join(str(comparison).split())) == is_said
+    assert ("random ageing" in str(comparison)) == is_said
     for text in (ensemble.attrs["notes"], " ".join(comparison.notes), caplog.text):
         assert text.count('ageing = "real"') == is_said

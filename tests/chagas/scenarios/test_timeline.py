@@ -44,6 +44,7 @@ def test_the_order_is_that_of_whole_months(unit, duration, every, events):
         assert shown == sum(month <= record for month, _ in exact)
 
 
+@pytest.mark.slow
 def test_the_last_round_comes_before_a_stop_that_is_listed_after_it(command):
     assert command("run", CASES / "stop-order.toml", "--workers", 1, "--out", "out").status == 0
     end = pd.read_csv("out/summary.csv").iloc[-1]

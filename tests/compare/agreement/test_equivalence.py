@@ -174,6 +174,7 @@ def test_the_gap_and_the_spread_shrink_with_size():
     assert large.sd < small.sd / 4
 
 
+@pytest.mark.slow
 def test_the_front_speeds_up_toward_the_theory_as_bugs_multiply():
     few, many = (steindorf.stochastic_speed(people, 12) for people in (10, 3000))
     error = np.hypot(few.high - few.value, many.high - many.value) / 2.2

@@ -21,11 +21,6 @@ from compare.reports import page_of
 from tests.support import own, ross, sis
 
 
-@pytest.fixture(autouse=True)
-def wide(monkeypatch):
-    monkeypatch.setenv("COLUMNS", "2000")
-
-
 def stages(**settings):
     """500 cases, who fall ill and are then cured, each at a rate of 1 a year."""
     flows = [("S", "E", "0 * S * I"), ("E", "I", "E"), ("I", "S", "I")]

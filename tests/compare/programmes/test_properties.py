@@ -221,6 +221,7 @@ def test_nothing_changes_with_the_order_of_the_programmes(seed, order):
     pd.testing.assert_frame_equal(first, second, check_exact=True)
 
 
+@pytest.mark.slow
 @some
 @given(seeds, st.integers(0, 6), st.permutations(range(4)))
 def test_nothing_changes_with_the_order_of_events_that_commute(seed, month, order):

@@ -258,6 +258,7 @@ def test_a_trajectory_has_the_percentiles_of_the_sum(dataset):
 def test_a_trajectory_of_a_solution_or_of_another_variable(dataset):
     solution = dataset.isel(replicate=1).drop_vars("years")
     solution.attrs = {"time_unit": "day"}
+    solution["A"].attrs, solution["C"].attrs = {}, {}
     [axes] = trajectory_figure(solution, None).axes
     assert axes.lines[0].get_xydata().tolist() == [[0, 99], [2, 98]]
     assert axes.get_ylabel() == "Healthy (people)" and not axes.collections

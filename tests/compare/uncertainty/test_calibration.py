@@ -148,6 +148,7 @@ def test_a_target_that_is_not_fitted_changes_nothing_and_an_idle_parameter_is_na
     assert any("was not fitted, is missed" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_the_command_says_when_the_sample_is_degenerate_and_goes_on_with_more_runs(command):
     Path("s.toml").write_text(chagas.to_toml(observed()), "utf-8")
     arguments = ["--samples", "50", "--workers", "1", "--json"]

@@ -27,6 +27,7 @@ def calibrated(command):
     return run
 
 
+@pytest.mark.slow
 def test_the_files_that_a_calibration_writes(calibrated):
     first, said = calibrated(CASE, "first")
     assert "Not fitted again" not in said
@@ -45,6 +46,7 @@ def test_the_files_that_a_calibration_writes(calibrated):
     assert calibrated("first/prior.toml", "repeated")[0] == first
 
 
+@pytest.mark.slow
 def test_new_data_are_added_to_a_posterior_once():
     prior, second = chagas.scenario(CASE), SURVEY | {"positive": 14}
     first = compare.calibrate(prior, workers=1)

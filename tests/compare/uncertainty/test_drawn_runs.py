@@ -124,6 +124,7 @@ def test_compared_scenarios_share_their_draws():
     assert any("fixed otherwise in nets: p" in note for note in table.attrs["notes"])
 
 
+@pytest.mark.slow
 def test_the_commands_on_households(command, tmp_path):
     (tmp_path / "s.toml").write_text(
         'model = "village"\nsize = 12\nduration = "1y"\nreplicates = 3\nseed = 1\n'

@@ -66,6 +66,7 @@ def test_an_event_reaches_the_healthy_together_with_the_cases():
     assert not invasion.event_limits(with_predators(3))
 
 
+@pytest.mark.slow
 def test_many_orders_of_events_are_merged_and_that_is_said():
     orders = np.array(list(itertools.product([0, 1], repeat=12)))
     exact = np.where(orders, 0.4, 0.6).prod(axis=1) @ all_four_die(orders)
@@ -120,6 +121,7 @@ def test_an_event_reaches_all_the_cases_of_a_house():
     assert households.extinct_at_end(campaigns()) == pytest.approx(by_hand, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_runs_in_households_follow_the_theory_through_campaigns():
     crowded = campaigns(size=4000, replicates=4000, parameters={"local": 3})  # cases share houses
     study = compare.extinction(crowded, workers=1)

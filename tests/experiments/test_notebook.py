@@ -24,7 +24,10 @@ CELLS = {
         'nets = {"<i>nets</i>": chagas.scenario(scenario, parameters={"p": 0.8})}\n'
         "compare.averted(scenario, nets, workers=1)"
     ),
-    "xarray": 'ensemble["Ih"].mean("replicate").plot(x="years")[0].axes.get_ylabel()',
+    "xarray": (
+        'mean = ensemble["Ih"].mean("replicate", keep_attrs=True)\n'
+        'mean.plot(x="years")[0].axes.get_ylabel()'
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""What theory predicts: the ODE, equilibria, R0, branching, noise and fits to surveys."""
+"""What theory predicts: the ODE, equilibria, R0, extinction, noise and fits to surveys."""
 
 from typing import TYPE_CHECKING
 
@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from deterministic.analysis.record import analyse
     from deterministic.dynamics.noise import linear_noise
     from deterministic.dynamics.ode import solve
+    from deterministic.finite import persistence
     from deterministic.households.extinction import (
         extinction_probability as household_extinction_probability,
     )
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from deterministic.households.threshold import r_star, value_for_r_star
     from deterministic.invasion.aiming import value_for_r0
     from deterministic.invasion.branching import extinction_probability
+    from deterministic.invasion.hosts import r0_all_hosts
     from deterministic.invasion.threshold import r0
     from deterministic.sbml import to_sbml
     from deterministic.serology.fitting import fit
@@ -26,7 +28,9 @@ __all__ = [
     "fit",
     "household_extinction_probability",
     "linear_noise",
+    "persistence",
     "r0",
+    "r0_all_hosts",
     "r_star",
     "solve",
     "solve_households",

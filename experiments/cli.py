@@ -136,11 +136,15 @@ def extinction(
     r_star: Annotated[
         str | None, text("--r-star", "A,B,...", "Or those of R*, the household threshold.")
     ] = None,
+    r0_all_hosts: Annotated[
+        str | None, text("--r0-all-hosts", "A,B,...", "Or those of R0 with animal hosts counted.")
+    ] = None,
     household_theory: HouseholdTheory = False,
 ) -> None:
     """Estimate the probability that infection dies out, and when."""
     _compile_early(cores)
-    simulation.extinction(source, cores, output, vary, r0, r_star, household_theory)
+    aims = {"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts}
+    simulation.extinction(source, cores, output, vary, aims, household_theory)
 
 
 @app.command()

@@ -60,11 +60,13 @@ def corrections(
     return found
 
 
-def corrections_of_sets(scenario: Scenario) -> list[str]:
+def corrections_of_sets(scenario: Scenario, has_household_theory: bool) -> list[str]:
     """The same for parameter sets, whose theory and whose refusals are saved too."""
     found = _of_the_start(scenario)
     if len(scenario.houses) > 1 and _a_rate_falls_with_a_count(scenario):
         found.append("rates are checked by house")
+    if has_household_theory and scenario.has_households and scenario.houses.infested is not None:
+        found.append("infected hosts in the household theory")
     return found
 
 

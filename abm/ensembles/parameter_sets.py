@@ -66,7 +66,8 @@ class Trial:
 class Measure(Protocol):
     """What a study takes from each set. Its `repr` must tell it from any that gives otherwise.
 
-    One that calls `Trial.observe` has the attribute `observes`.
+    One that calls `Trial.observe` has the attribute `observes`, and in one that saves household
+    theory, `households` is true.
     """
 
     @property
@@ -111,7 +112,9 @@ class SetRunner:
         what = self.like.fingerprint if self.like else defining_text(self.scenario)
         if self.classes and self.classes.steps.were_missed and hasattr(self.measure, "observes"):
             what += " with Mesa's steps"
-        what += "".join(corrections_of_sets(self.scenario))
+        what += "".join(
+            corrections_of_sets(self.scenario, getattr(self.measure, "households", False))
+        )
         return hashlib.sha256(
             repr((what, self.measure, self.label, self.first)).encode()
         ).hexdigest()[:16]

@@ -39,6 +39,7 @@ class _Definition(pydantic.BaseModel, extra="forbid", strict=True):
     compartments: list[str] = pydantic.Field(min_length=1, max_length=limits.COMPARTMENTS)
     infected: list[str] = []
     humans: list[str] | None = None
+    hosts: list[str] = []
     flows: list[_Flow] = pydantic.Field(max_length=limits.FLOWS)
     population: dict[str, Any] | None = None  # the counts that the rates were written for
 
@@ -102,22 +103,24 @@ def _validated(definition: Mapping[str, Any]) -> _Definition:
 
 
 def _declare_compartments(model: Model, spec: _Definition, start: Mapping[str, Any]) -> None:
-    for name in (*(spec.humans or ()), *spec.infected):
+    for name in (*(spec.humans or ()), *spec.hosts, *spec.infected):
         if name not in spec.compartments:
-            raise unknown("compartment in humans or infected,", name, spec.compartments)
+            raise unknown("compartment in humans, hosts or infected,", name, spec.compartments)
+    if spec.hosts and (spec.humans is None or not set(spec.hosts).isdisjoint(spec.humans)):
+        raise InputError("hosts are animals: list the people under humans, and none under both.")
     totals = _running_totals(spec, start)
     humans = set(spec.compartments) - totals if spec.humans is None else set(spec.humans)
     kinds = {
         name: "person" if name in humans else "running total" if name in totals else "animal"
         for name in spec.compartments
-    }
+    } | dict.fromkeys(spec.hosts, "animal host")
     everyone = {
         kind: model.kind(
             kind, human=kind == "person", stage=[n for n in spec.compartments if kinds[n] == kind]
         )
-        for kind in ("person", "animal", "running total")
+        for kind in ("person", "animal", "animal host", "running total")
     }
-    model.running_totals = everyone["running total"]
+    model.running_totals, model.hosts = everyone["running total"], everyone["animal host"]
     for name in spec.compartments:
         who = model.compartment(name, everyone[kinds[name]](stage=name))
         if name in spec.infected:
@@ -126,7 +129,7 @@ def _declare_compartments(model: Model, spec: _Definition, start: Mapping[str, A
 
 def _running_totals(spec: _Definition, start: Mapping[str, Any]) -> set[str]:
     """Find the compartments that only keep score: nobody moves into one, leaves it or heeds it."""
-    used = {*spec.infected, *(spec.humans or ()), *(flow.source for flow in spec.flows)}
+    used = {*spec.infected, *spec.hosts, *(spec.humans or ()), *(f.source for f in spec.flows)}
     used |= {name for flow in spec.flows for name in names_in(flow.rate)}
     totals = {name for flow in spec.flows for name in flow.to if name not in used}
     # Whoever leaves a compartment goes on as one of the targets: by choice, one with a start.

@@ -8,7 +8,16 @@ if TYPE_CHECKING:
     from compare.answers.analysis import of_analysis
     from compare.answers.answer import Answer, Table
     from compare.answers.kinds import answer_to
+    from compare.answers.lifetime import theory_in_years
     from compare.answers.scenarios import of_scenario, parameter_table
 defer_imports(__name__)
 
-__all__ = ["Answer", "Table", "answer_to", "of_analysis", "of_scenario", "parameter_table"]
+__all__ = [
+    "Answer",
+    "Table",
+    "answer_to",
+    "of_analysis",
+    "of_scenario",
+    "parameter_table",
+    "theory_in_years",
+]

@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterator
 
 from chagas import Scenario, units
-from chagas.wording import beside, in_a_sentence, percent, significant
-from compare.answers import setting
+from chagas.wording import beside, in_a_sentence, listed, percent, significant
+from compare.answers import lifetime, setting
 from compare.answers.answer import Answer, Table
+from deterministic import households
 from deterministic.analysis import Analysis
 
 _MOST_ELASTICITIES = 5
 _LEAST_ELASTICITY = 5e-4
+_PLURALS = {"person": "people"}
 _NEGLIGIBLE = 1e-9  # individuals
 
 
@@ -21,14 +23,17 @@ def of_analysis(analysis: Analysis) -> Answer:
         "new human case by the next-generation method, the equilibria by numerical search, and the "
         "chances of extinction from a multitype branching process."
     )
+    if analysis.median_persistence is not None:
+        study += f" The median time to extinction is that of {lifetime.METHOD}."
     thresholds = Table("Can infection invade?", [], list(_thresholds(scenario, analysis)))
     return Answer(
         title=f"Theory: {scenario.model.title}",
-        about=f"{scenario.model.name} · {setting.population(scenario)} · theory, with no runs",
+        about=setting.about_theory(scenario),
         parts=[
             thresholds,
             _equilibria(scenario, analysis),
             *_endemic_level(scenario, analysis),
+            *_persistence(scenario, analysis),
             _leading_elasticities(scenario, analysis),
         ],
         notes=analysis.notes,
@@ -44,11 +49,18 @@ def _thresholds(scenario: Scenario, analysis: Analysis) -> Iterator[tuple[str, s
         yield "R0", beside(r0, 1), f"people infected from one new case{pooled}"
         if analysis.r0_paper is not None and not math.isclose(analysis.r0_paper, r0):
             yield "R0 of the paper", beside(analysis.r0_paper, 1), "in the paper's own convention"
+    if len(shares := analysis.host_shares or {}) > 1 and analysis.r0_all_hosts is not None:
+        through = [f"{percent(x)} through {_PLURALS.get(k, f'{k}s')}" for k, x in shares.items()]
+        yield (
+            "R0 of all hosts",
+            beside(analysis.r0_all_hosts, 1),
+            f"transmission: {listed(through)}",
+        )
     if (r_star := household.get("r_star")) is not None:
         meaning = "other houses infected from one infected house"
         if math.isinf(r_star):
             meaning = "a house's infection, or one among animals, need never end"
-        yield "R*", beside(r_star, 1), meaning
+        yield "R*", households.r_star_in_words(r_star), meaning
     rates = {
         "a rare infection, pooled," if household else "a rare infection": analysis.growth_rate,
         "the number of infected houses": household.get("growth_rate"),
@@ -122,6 +134,19 @@ def _endemic_level(scenario: Scenario, analysis: Analysis) -> Iterator[str]:
                 f"At the endemic equilibrium, {significant(cases)} people are infected, which is "
                 f"{percent(cases / people)}."
             )
+
+
+def _persistence(scenario: Scenario, analysis: Analysis) -> Iterator[str]:
+    if analysis.median_persistence is None:
+        return
+    origin = setting.first_cases(scenario) or setting.start(scenario) or "the start"
+    if math.isinf(analysis.median_persistence):
+        yield f"From {origin}, infection more likely than not lasts for ever."
+        return
+    years = lifetime.theory_in_years(
+        scenario, analysis.median_persistence, rough=analysis.persistence_is_rough
+    )
+    yield f"From {origin}, infection lasts a median of {years} years at this size."
 
 
 def _leading_elasticities(scenario: Scenario, analysis: Analysis) -> Table:

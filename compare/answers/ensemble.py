@@ -19,6 +19,7 @@ from chagas.wording import (
 from compare.agreement import Cases, Comparison, VariableCheck, overall
 from compare.answers import setting
 from compare.answers.answer import Answer, Table
+from deterministic.households import r_star_in_words
 
 _MOST_NAMED = 3
 _RUNS_FOR_A_RANGE = 40  # with fewer, no run lies beyond either end of the middle 95%
@@ -154,8 +155,8 @@ def _thresholds(comparison: Comparison) -> Iterator[str]:
             yield f"{name} is {beside(r0, 1)}{' with all houses pooled' if households else ''}."
         else:
             yield (
-                f"{name} is {beside(r0, 1)} with all houses pooled, and R* is {beside(r_star, 1)} "
-                "from house to house."
+                f"{name} is {beside(r0, 1)} with all houses pooled, and R* is "
+                f"{r_star_in_words(r_star)} from house to house."
             )
     if speed := comparison.front_speed:
         per_year = [each / setting.years(comparison.scenario, 1) for each in speed]

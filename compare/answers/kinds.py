@@ -4,12 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 from compare.agreement import Comparison, Convergence, LadderStudy
-from compare.answers import analysis, ensemble, gaps, parameters, persistence, programmes, sweep
+from compare.answers import (
+    analysis,
+    ensemble,
+    gaps,
+    lifetime,
+    parameters,
+    persistence,
+    programmes,
+    sweep,
+)
 from compare.answers.answer import Answer
 from compare.persistence import ExtinctionStudy, ThresholdCheck
 from compare.programmes import Appraisal
 from compare.uncertainty import Calibration, Sensitivity, Sweep
 from deterministic.analysis import Analysis
+from deterministic.finite import Persistence
 from deterministic.serology import Fit
 
 _ANSWERS: dict[type, Callable[[Any], Answer]] = {
@@ -21,6 +31,7 @@ _ANSWERS: dict[type, Callable[[Any], Answer]] = {
     ExtinctionStudy: persistence.of_extinction,
     Fit: parameters.of_fit,
     LadderStudy: gaps.of_ladder,
+    Persistence: lifetime.of_persistence,
     Sensitivity: parameters.of_sensitivity,
     Sweep: sweep.of_sweep,
     ThresholdCheck: persistence.of_threshold,

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from chagas import wording
 from chagas.wording import beside, counted, percent, significant
-from compare.answers import setting
+from compare.answers import lifetime, setting
 from compare.answers.answer import Answer, Table
-from compare.persistence import ExtinctionStudy, Point, ThresholdCheck, against_theory
+from compare.persistence import SYMBOLS, ExtinctionStudy, Point, ThresholdCheck, against_theory
+from deterministic import households, invasion
 
 
 def of_extinction(study: ExtinctionStudy) -> Answer:
@@ -31,12 +32,17 @@ def _chances(study: ExtinctionStudy) -> Table:
         values = [getattr(point, name) for point in points]
         if not any(map(math.isfinite, values)):  # a note says why
             return [""] * len(values)
-        return ["" if math.isnan(value) else beside(value, 1) for value in values]
+        write = households.r_star_in_words if name == "r_star" else lambda x: beside(x, 1)
+        return ["" if math.isnan(value) else write(value) for value in values]
 
     def theory(name: str) -> list[str]:
         chances = (getattr(point, name) for point in points)
         return ["" if math.isnan(chance) else percent(chance) for chance in chances]
 
+    branching = ("Pooled theory" if by_houses else "Branching", theory("theory"))
+    if any(theory("household_theory")):
+        branching = ("Branching", theory("household_theory"))
+    by_hosts = invasion.has_animal_hosts(study.scenario) and not (study.vary and study.aim == "r0")
     starts = {setting.first_cases(point.scenario) for point in points}
     origin = f" from {starts.pop()}" if len(starts) == 1 and all(starts) else ""
     values = [point.value for point in points]
@@ -44,25 +50,21 @@ def _chances(study: ExtinctionStudy) -> Table:
     return Table.of_columns(
         f"Chance that infection{origin} dies out within {setting.duration(study.scenario)}",
         [
-            ("R0", thresholds("r0")),
+            ("R0, all hosts", thresholds("r0_all_hosts")) if by_hosts else ("R0", thresholds("r0")),
             ("R*", thresholds("r_star")),
             (
                 study.vary or "",
                 [significant(value, digits) if study.vary else "" for value in values],
             ),
             ("Runs (95% interval)", [wording.share(*point.probability) for point in points]),
-            ("Household theory", theory("household_theory")),
-            ("Pooled theory" if by_houses else "Branching theory", theory("theory")),
-            ("Median time (years)", map(_median, points)),
+            ("Finite theory", theory("finite_theory")),
+            branching,
+            (
+                "Median time (years)",
+                [lifetime.runs_in_years(p.scenario, p.median_time) for p in points],
+            ),
         ],
     )
-
-
-def _median(point: Point) -> str:
-    value, low, high = (setting.years(point.scenario, each) for each in point.median_time)
-    if math.isinf(value):
-        return f"over {setting.years(point.scenario, point.scenario.duration):,.4g}"
-    return wording.estimate(value, low, high)
 
 
 def _in_force(points: list[Point]) -> Iterator[str]:
@@ -74,12 +76,20 @@ def _censored(points: list[Point]) -> Iterator[str]:
     runs = sum(len(point.times) for point in points)
     if left := runs - sum(point.extinct for point in points):
         yield f"Censored: {left:,} of {runs:,} runs still had infection."
+    beyond = [
+        lifetime.theory_in_years(point.scenario, point.finite_median, rough=point.finite.rough)
+        for point in points
+        if point.finite and math.isinf(point.median_time.value)
+    ]
+    if beyond and all(beyond):
+        medians = "medians are" if beyond[1:] else "median is"
+        yield f"In the finite theory, the censored {medians} {wording.listed(beyond)} years."
 
 
 def _design(study: ExtinctionStudy) -> str:
     sentences = []
     if study.vary:
-        name, key = ("R*", "r_star") if study.aims_at_r_star else ("R0", "r0")
+        name, key = SYMBOLS[study.aim], study.aim
         aims = wording.listed([f"{getattr(point, key):g}" for point in study.points])
         sentences.append(f"We adjusted {study.vary} to give {name} = {aims}.")
     sentences.append(
@@ -87,6 +97,7 @@ def _design(study: ExtinctionStudy) -> str:
         "95% Wilson interval. Runs that still had infection were treated as censored."
     )
     theories = {
+        "finite_theory": f"{lifetime.METHOD},",
         "household_theory": "a branching process of infected houses",
         "theory": "a multitype branching process of infected individuals",
     }
@@ -96,7 +107,8 @@ def _design(study: ExtinctionStudy) -> str:
         if not all(math.isnan(getattr(point, name)) for point in study.points)
     ]
     if used:
-        sentences.append(f"We compared it with {' and with '.join(used)}, by exact binomial tests.")
+        compared = " and with ".join(used).removesuffix(",")
+        sentences.append(f"We compared it with {compared}, by exact binomial tests.")
     return " ".join(sentences)
 
 

@@ -45,6 +45,10 @@ def about(scenario: Scenario, runs: str = "", people: str = "") -> str:
     return " · ".join([*parts, f"{runs} on {scenario.engine}", f"seed {scenario.seed}"])
 
 
+def about_theory(scenario: Scenario) -> str:
+    return f"{scenario.model.name} · {population(scenario)} · theory, with no runs"
+
+
 def methods(
     scenario: Scenario,
     notes: Sequence[str],

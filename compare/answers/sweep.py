@@ -1,13 +1,16 @@
 """The answer of a sweep: the outcome at each value of one or two parameters."""
 
 import math
+from collections.abc import Iterator
 
 from chagas import wording
 from chagas.wording import beside, counted, percent
 from compare.agreement import followed_in_words
-from compare.answers import setting
+from compare.answers import lifetime, setting
 from compare.answers.answer import Answer, Table
-from compare.uncertainty import Sweep
+from compare.statistics import Estimate
+from compare.uncertainty import Sweep, critical_sizes_in_words
+from deterministic import households
 
 _MOST_ROWS = 40
 
@@ -27,27 +30,64 @@ def of_sweep(sweep: Sweep) -> Answer:
         f"The points were {' by '.join(spans)}. At each, we compared the runs' mean at the end "
         "with the ODE's by an equivalence test, with a tolerance of 5% of each variable's peak."
     )
+    lasting = [_persistence(sweep)] if "finite_median" in sweep.points else []
+    if lasting:
+        design += (
+            f" We compared the runs' median time to extinction with that of {lifetime.METHOD}."
+        )
+    # With two tables, the screen has the one that the main figure shows.
+    main, other = (lasting, [table]) if lasting and len(sweep.grid) > 1 else ([table], lasting)
     runs = f"{counted(scenario.replicates, 'stochastic run')} {each}, each"
     return Answer(
         title=f"A sweep: {scenario.model.title}",
         about=setting.about(scenario, f"{counted(scenario.replicates, 'run')} {each}", people),
-        parts=[sweep.headline, table] if is_short else [sweep.headline],
+        parts=[*_critical(sweep), sweep.headline, *(main if is_short else [])],
         notes=sweep.notes,
         methods=setting.methods(
             scenario, sweep.notes, design, runs=runs, people=people, varied=sweep.grid
         ),
-        details=[] if is_short else [table],
+        details=other if is_short else [*main, *other],
     )
+
+
+def _critical(sweep: Sweep) -> Iterator[str]:
+    sizes = list(critical_sizes_in_words(sweep.critical_sizes, sweep.grid.get("size", [])))
+    if sizes:
+        yield (
+            "In theory, the critical community size, above which infection more likely than not "
+            f"outlasts {setting.duration(sweep.scenario)}, is {wording.listed(sizes, 6)}."
+        )
+
+
+def _persistence(sweep: Sweep) -> Table:
+    scenario, points = sweep.scenario, sweep.points
+    runs = points[["median_time", "median_low", "median_high"]].itertuples(index=False)
+    theory = zip(points["finite_median"], points["finite_is_rough"], strict=True)
+    return Table.of_columns(
+        "Median time to extinction, in years",
+        [
+            *((name, [f"{value:,g}" for value in points[name]]) for name in sweep.grid),
+            ("R0", _threshold(sweep, "r0")),
+            ("R*", _threshold(sweep, "r_star")),
+            (
+                "Runs (95% interval)",
+                [lifetime.runs_in_years(scenario, Estimate(*row)) for row in runs],
+            ),
+            ("Finite theory", [lifetime.theory_in_years(scenario, t, rough=r) for t, r in theory]),
+        ],
+    )
+
+
+def _threshold(sweep: Sweep, column: str) -> list[str]:
+    values = sweep.points.get(column, [math.nan] * len(sweep.points))
+    is_finite_somewhere = any(map(math.isfinite, values))  # or else a note says why
+    write = households.r_star_in_words if column == "r_star" else lambda x: beside(x, 1)
+    return [write(x) if is_finite_somewhere and not math.isnan(x) else "" for x in values]
 
 
 def _points(sweep: Sweep) -> Table:
     points = sweep.points
     by_houses = "household_ode" in points
-
-    def threshold(column: str) -> list[str]:
-        values = points.get(column, [math.nan] * len(points))
-        is_finite_somewhere = any(map(math.isfinite, values))  # or else a note says why
-        return [beside(x, 1) if is_finite_somewhere and not math.isnan(x) else "" for x in values]
 
     def theory(prefix: str) -> list[str]:
         if f"{prefix}ode" not in points:
@@ -65,9 +105,9 @@ def _points(sweep: Sweep) -> Table:
         f"{what} after {setting.duration(sweep.scenario)}, with verdicts on all variables",
         [
             *((name, [f"{value:,g}" for value in points[name]]) for name in sweep.grid),
-            ("R0", threshold("r0")),
-            ("R*", threshold("r_star")),
-            ("R0 after events", threshold("r0_after_events")),
+            ("R0", _threshold(sweep, "r0")),
+            ("R*", _threshold(sweep, "r_star")),
+            ("R0 after events", _threshold(sweep, "r0_after_events")),
             ("Runs (95% interval)", [wording.estimate(*row) for row in means]),
             ("Died out", [percent(share) if extinct.any() else "" for share in extinct]),
             ("Household ODE", theory("household_")),

@@ -1,6 +1,7 @@
 """An extinction run with its own draw of the uncertain parameters, and its own aim and theory."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,14 +9,23 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-import chagas
-from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial, about_the_draw, twin_of
+import deterministic
+from abm.ensembles import (
+    HOUSEHOLD_THEORY_SECONDS,
+    Batch,
+    ParameterSets,
+    Running,
+    Trial,
+    about_the_draw,
+    twin_of,
+)
 from chagas import Scenario
 from chagas.notices import finding, method
 from compare import statistics
 from compare.persistence import predictions
-from compare.persistence.aims import Aim, aimed, switched_at_0
+from compare.persistence.aims import Aim, aimed, at_value
 from compare.persistence.survival import Point
+from deterministic.finite import WITHHELD
 
 _THEORIES = ("theory", "theory_ever", "household_theory", "household_theory_ever")
 
@@ -41,11 +51,7 @@ class DrawnFate:  # checkpoints are found by this name
         case, value, notes = trial.scenario, math.nan, list[str]()
         if self.vary is not None:
             value = aimed(case, self.vary, self.threshold, self.target)
-            case = (
-                switched_at_0(case, self.vary, value)
-                if self.switches
-                else chagas.scenario(case, parameters={self.vary: value})
-            )
+            case = at_value(case, self.vary, value, switches=self.switches)
         pooled, limit = predictions.pooled(case, notes, may_establish=self.may_establish)
         by_houses = predictions.in_households(case, notes) if self.households else (math.nan,) * 2
         runner, twin = trial.runner(case, limit), twin_of(trial.number)
@@ -60,6 +66,38 @@ class DrawnFate:  # checkpoints are found by this name
         return result | {f"own_{name}": np.array([each]) for name, each in own.items()}
 
 
+@dataclass(frozen=True)
+class _DrawnFiniteTheory:
+    """The finite theory's chance of extinction for one draw, at the aim of its run."""
+
+    fate: DrawnFate
+    runs = 0
+
+    @property
+    def theory_seconds(self) -> float:
+        return 0.2 + self.fate.theory_seconds
+
+    def __call__(self, trial: Trial) -> Batch:
+        case, fate = trial.scenario, self.fate
+        if fate.vary is not None:
+            value = aimed(case, fate.vary, fate.threshold, fate.target)
+            case = at_value(case, fate.vary, value, switches=fate.switches)
+        return {"chance": deterministic.persistence(case).extinct[None, -1:]}
+
+
+def with_finite_theory(
+    study: Scenario, fate: DrawnFate, runs: xr.Dataset, running: Running
+) -> xr.Dataset:
+    """Add each draw's own. It is saved apart from the runs, which earlier releases made too."""
+    chances = np.full(study.replicates, math.nan)
+    if fate.households or not study.has_households:
+        sets = ParameterSets(study, _DrawnFiniteTheory(fate), running | {"progress": None})
+        draw = functools.partial(study.uncertain.draw, study.seed or 0)
+        found = sets.run(draw, study.replicates, f"draws of seed {study.seed}")
+        chances = found.floats("chance", 1)[:, 0]
+    return runs.assign(finite_theory=("replicate", chances[runs["replicate"]]))
+
+
 def point_over_draws(study: Scenario, aim: Aim, runs: xr.Dataset) -> Point:
     """Its theory is the mean of the runs' own, and its `value` the median of theirs."""
     theories = {name: float(runs[name].mean(skipna=False)) for name in _THEORIES}
@@ -72,6 +110,9 @@ def point_over_draws(study: Scenario, aim: Aim, runs: xr.Dataset) -> Point:
         established_at=float(runs["established_at"].max()),
         endemic_prevalence=math.nan,
         r_star=aim.r_star,
+        r0_all_hosts=aim.r0_all_hosts,
+        finite_theory=float(runs["finite_theory"].mean(skipna=False)),
+        finite=None,
         **theories,
     )
 
@@ -96,6 +137,9 @@ def notes(
             yield method(
                 f"In 95% of the draws{at}, theory puts extinction at {low:.1%} to {high:.1%}."
             )
+    blank = sum(int(point.runs["finite_theory"].isnull().sum()) for point in points)
+    if blank and (households or not study.has_households):
+        yield finding(f"{WITHHELD}: it does not hold for {blank:,} of the draws.")
     if doubted := sum(int(point.runs["doubted"].sum()) for point in points):
         yield (
             f"Warning: quasi-steady bugs may bias {doubted:,} of the runs: check with "
@@ -103,6 +147,6 @@ def notes(
         )
     if study.has_households and not households:
         yield (
-            "The houses' branching process takes seconds for each draw, and so was left out: "
-            "--household-theory adds it."
+            "The houses' branching process and the finite theory take seconds for each draw, and "
+            "so were left out: --household-theory adds them."
         )

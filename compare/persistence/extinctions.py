@@ -1,4 +1,4 @@
-"""Extinction in the runs, beside branching theory."""
+"""Extinction in the runs, beside the finite theory and branching theory."""
 
 import contextlib
 import itertools
@@ -22,10 +22,10 @@ from chagas.results import Result
 from chagas.scenarios import held_fixed, seeded, with_set
 from compare import statistics
 from compare.persistence import drawn_studies, extinction_notes, predictions
-from compare.persistence.aims import aims_of, switched_at_0
+from compare.persistence.aims import aims_of, at_value, chosen
 from compare.persistence.drawn_studies import DrawnFate
 from compare.persistence.survival import Point
-from deterministic import analysis, households
+from deterministic import analysis, finite, households, invasion
 from deterministic.equilibria import refuse_unlisted_carriers
 
 _DRAWS_TO_JUDGE = 16
@@ -39,7 +39,11 @@ class ExtinctionStudy(Result):
     headline: str
     notes: list[str]
     failure: FailedReplicates | None = None
-    aims_at_r_star: bool = False
+    aim: str = "r0"  # the threshold whose values were asked for
+
+    @property
+    def aims_at_r_star(self) -> bool:
+        return self.aim == "r_star"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -47,7 +51,8 @@ class ExtinctionStudy(Result):
 
         With households, `r_star`, `household_theory` and `household_theory_ever` follow. With
         uncertain parameters, `chance` is the share of the variance in the outcome that is chance's.
-        `r0` is that of the start. If timed events change it, `r0_after_events` comes last.
+        `r0` is that of the start. If timed events change it, `r0_after_events` follows. Then
+        comes `finite_theory` and, with animal hosts, `r0_all_hosts`.
         """
         rows = [
             (p.r0, p.value, len(p.times), p.extinct, *p.probability, p.theory, p.theory_ever)
@@ -63,11 +68,15 @@ class ExtinctionStudy(Result):
             if any(in_turn):
                 pairs = zip(in_turn, table[name], strict=True)
                 table[f"{name}_after_events"] = [v[-1] if v else first for v, first in pairs]
+        table["finite_theory"] = [point.finite_theory for point in self.points]
+        if invasion.has_animal_hosts(self.scenario):
+            table["r0_all_hosts"] = [point.r0_all_hosts for point in self.points]
         return table
 
     @property
     def times(self) -> pd.DataFrame:
         """Each run's end. Unless its outcome is `extinct`, the time is a censored one."""
+        has_hosts = invasion.has_animal_hosts(self.scenario)
         parts = [
             pd.DataFrame(
                 {
@@ -78,6 +87,7 @@ class ExtinctionStudy(Result):
                 }
                 | ({"r_star": p.r_star} if self.scenario.has_households else {})
                 | {name: p.runs[name] for name in self._of_each_draw}
+                | ({"r0_all_hosts": p.r0_all_hosts} if has_hosts else {})
             )
             for p in self.points
         ]
@@ -98,13 +108,16 @@ class ExtinctionStudy(Result):
         ]
         columns = ["r0", "median_time", "median_low", "median_high", "censored"]
         columns += ["survivors_prevalence", "prevalence_low", "prevalence_high", "ode_prevalence"]
-        return self._with_households(pd.DataFrame(rows, columns=columns), "r_star")
+        table = self._with_households(pd.DataFrame(rows, columns=columns), "r_star")
+        last = ["finite_median", "finite_prevalence"]
+        last += ["r0_all_hosts"] if invasion.has_animal_hosts(self.scenario) else []
+        return table.assign(**{name: [getattr(p, name) for p in self.points] for name in last})
 
     @property
     def _of_each_draw(self) -> list[str]:
         names = [f"{name}_drawn" for name in self.scenario.uncertain.names]
         theories = ["theory", "household_theory"][: 1 + self.scenario.has_households]
-        return [*names, "value", *theories] if names else []
+        return [*names, "value", *theories, "finite_theory"] if names else []
 
     def _with_households(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
         wanted = columns if self.scenario.has_households else ()
@@ -112,7 +125,7 @@ class ExtinctionStudy(Result):
 
     def to_dict(self) -> dict[str, Any]:
         rows = self.table.join(
-            self.persistence.drop(columns=["r0", "r_star"], errors="ignore")
+            self.persistence.drop(columns=["r0", "r_star", "r0_all_hosts"], errors="ignore")
         ).to_dict("records")
         rows = [
             row | {key: p.runs.attrs[key] for key in ("leap", "steady")}
@@ -128,6 +141,7 @@ def extinction(
     vary: str | None = None,
     r0: Sequence[float] | None = None,
     r_star: Sequence[float] | None = None,
+    r0_all_hosts: Sequence[float] | None = None,
     household_theory: bool = False,
     **running: Unpack[Running],
 ) -> ExtinctionStudy:
@@ -138,10 +152,11 @@ def extinction(
 
     Args:
         scenario: The model and its settings. Its `duration` is the time allowed for extinction.
-        vary: The parameter that is adjusted to reach each `r0` or `r_star`. Without it, the
-            scenario is studied as it is.
+        vary: The parameter that is adjusted to reach each value of the threshold. Without it,
+            the scenario is studied as it is.
         r0: The values of R0 to study.
         r_star: With households, the values of the house-to-house threshold R*, in place of `r0`.
+        r0_all_hosts: Or those of the R0 that counts animal hosts too, for where `r0` is infinite.
         household_theory: With uncertain parameters, whether to solve the household theory for each
             draw too, which takes seconds a run. `r_star` implies it.
     """
@@ -151,7 +166,8 @@ def extinction(
     scenario, notes = seeded(scenario), list[str]()
     if vary in scenario.uncertain.names:  # the aim decides it
         scenario = chagas.scenario(scenario, parameters={vary: scenario.parameters[vary]})
-    aims = aims_of(held_fixed(scenario), vary, r0, r_star)
+    key, targets = chosen({"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts})
+    aims = aims_of(held_fixed(scenario), vary, key, targets)
     cases = [aim.scenario for aim in aims]
 
     levels = [predictions.endemic_prevalence(case, notes) for case in cases]
@@ -163,7 +179,7 @@ def extinction(
                 f"scenario's own, and {vary} changes at time 0."
             )
         )
-        cases = [switched_at_0(held_fixed(scenario), vary, aim.value) for aim in aims]
+        cases = [at_value(held_fixed(scenario), vary, aim.value, switches=True) for aim in aims]
 
     may_establish = not has_own_agents(running)  # theory cannot tell what those will do
     theories = [predictions.pooled(case, notes, may_establish=may_establish) for case in cases]
@@ -174,11 +190,11 @@ def extinction(
     points, failure = [], None
     for case, aim, (theory, limit), level in zip(cases, aims, theories, levels, strict=True):
         if scenario.uncertain:
-            key, target = ("r0", aim.r0) if r_star is None else ("r_star", aim.r_star)
-            each = DrawnFate(vary, key, target, switches, by_houses, may_establish)
+            each = DrawnFate(vary, key, getattr(aim, key), switches, by_houses, may_establish)
             runs = extinction_times(
                 scenario, established=limit, steady=steady.holds, each_draw=each, **running
             )
+            runs = drawn_studies.with_finite_theory(scenario, each, runs, running)
             points.append(drawn_studies.point_over_draws(scenario, aim, runs))
             continue
         try:
@@ -187,8 +203,26 @@ def extinction(
             if error.ensemble is None:
                 raise
             runs, failure = error.ensemble, error
-        in_houses = (aim.r_star, *predictions.in_households(case, notes))
-        points.append(Point(case, aim.r0, aim.value, runs, limit, *theory, level, *in_houses))
+        in_houses, lasting = predictions.in_households(case, notes), finite.persistence(case)
+        notes += lasting.notes
+        points.append(
+            Point(
+                scenario=case,
+                r0=aim.r0,
+                value=aim.value,
+                runs=runs,
+                established_at=limit,
+                theory=theory[0],
+                theory_ever=theory[1],
+                endemic_prevalence=level,
+                r_star=aim.r_star,
+                household_theory=in_houses[0],
+                household_theory_ever=in_houses[1],
+                r0_all_hosts=aim.r0_all_hosts,
+                finite_theory=float(lasting.extinct[-1]),
+                finite=lasting,
+            )
+        )
 
     if scenario.uncertain:
         notes += drawn_studies.notes(scenario, points, vary, households=by_houses)
@@ -204,7 +238,7 @@ def extinction(
         headline=extinction_notes.headline(points),
         notes=[*notices.once(notes)],
         failure=failure,
-        aims_at_r_star=r_star is not None,
+        aim=key,
     )
 
 

@@ -4,7 +4,6 @@ import math
 
 from chagas import InputError, Scenario
 from compare.persistence.establishment import established_at
-from compare.persistence.survival import prevalence_in
 from deterministic import analysis, equilibria, households, invasion
 
 
@@ -41,7 +40,7 @@ def endemic_prevalence(scenario: Scenario, notes: list[str]) -> float:
         equilibrium = equilibria.endemic(scenario)
         if scenario.start == "endemic":
             notes += analysis.endemic_notes(scenario)
-        return prevalence_in(scenario, equilibrium.state) if equilibrium else 0.0
+        return equilibria.prevalence_in(scenario, equilibrium.state) if equilibrium else 0.0
     return math.nan
 
 

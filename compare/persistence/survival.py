@@ -11,6 +11,7 @@ from chagas import Scenario
 from compare import statistics
 from compare.statistics import Estimate
 from deterministic.analysis import in_force
+from deterministic.finite import Persistence
 from deterministic.numerics import Array
 
 
@@ -29,6 +30,17 @@ class Point:
     r_star: float = math.nan
     household_theory: float = math.nan
     household_theory_ever: float = math.nan
+    r0_all_hosts: float = math.nan
+    finite_theory: float = math.nan
+    finite: Persistence | None = None  # there is no one for runs that each have their own draw
+
+    @property
+    def finite_median(self) -> float:
+        return self.finite.median if self.finite else math.nan
+
+    @property
+    def finite_prevalence(self) -> float:
+        return float(self.finite.prevalence[-1]) if self.finite else math.nan
 
     @property
     def name(self) -> str:
@@ -38,7 +50,10 @@ class Point:
         """
         r0, r_star = self.r0_in_turn or [self.r0], self.r_star_in_turn or [self.r_star]
         beside = f" (R* = {in_force.in_words(r_star)})" if np.isfinite(r_star).any() else ""
-        return f"R0 = {in_force.in_words(r0)}{beside}" if np.isfinite(r0).any() else ""
+        if np.isfinite(r0).any():
+            return f"R0 = {in_force.in_words(r0)}{beside}"
+        is_finite = math.isfinite(self.r0_all_hosts)
+        return f"R0 of all hosts = {self.r0_all_hosts:.4g}{beside}" if is_finite else ""
 
     @functools.cached_property
     def r0_in_turn(self) -> list[float]:
@@ -93,7 +108,11 @@ class Point:
         return prevalence
 
 
-def prevalence_in(scenario: Scenario, state: Array) -> float:
-    network = scenario.network
-    people = state[: network.n_states] * network.human
-    return float(people[network.infected].sum() / max(people.sum(), 1e-300))
+def at_points(points: list[Point]) -> str:
+    """Return words such as " at R0 = 0.9, 1.1", or none if the points have no threshold."""
+    if any(p.r0_in_turn or p.r_star_in_turn or math.isinf(p.r0) for p in points):
+        names = "; ".join(filter(None, (point.name for point in points)))
+        return f" at {names}" if names else ""
+    r0, r_star = (", ".join(f"{getattr(p, name):.4g}" for p in points) for name in ("r0", "r_star"))
+    beside = f" (R* = {r_star})" if math.isfinite(points[0].r_star) else ""
+    return f" at R0 = {r0}{beside}" if math.isfinite(points[0].r0) else ""

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from compare.agreement import Comparison
-from compare.reports.drawing import BLACK, BLUE, VERMILION
+from compare.reports.drawing import BLACK, BLUE, GREEN, VERMILION
 
 ROUNDING = 1e-9  # what an ODE's solver may leave of a count of 0
 
@@ -36,6 +36,7 @@ RUNS = Curve("mean", "Mean of runs", BLUE, "-", "o")
 ODE = Curve("ode", "ODE", BLACK, "--", "x")
 POOLED_ODE = ODE._replace(name="Pooled ODE")
 HOUSEHOLD_ODE = Curve("household_ode", "Household ODE", VERMILION, "-.", "D")
+FINITE = Curve("finite_theory", "Finite theory", GREEN, "-", "s")
 
 
 def curves(comparison: Comparison) -> list[Curve]:

@@ -1,29 +1,41 @@
 """The report on an extinction study."""
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from chagas.wording import capitalised
 from compare import statistics
+from compare.answers import theory_in_years
 from compare.persistence import ExtinctionStudy, Point
 from compare.reports import drawing, wording
-from compare.reports.curves import HOUSEHOLD_ODE, ODE, RUNS, Curve
+from compare.reports.curves import FINITE, HOUSEHOLD_ODE, ODE, RUNS, Curve
 from compare.reports.drawing import BLACK, GREY, YEARS
 from compare.reports.page import Page, cell
 from compare.statistics import Estimate
 from deterministic import households, invasion
 from deterministic.numerics import Array
 
+_AXES = {
+    "r0": "basic reproduction number, R0",
+    "r_star": "household reproduction number, R*",
+    "r0_all_hosts": "reproduction number of all hosts",
+}
+_LINES = {"--": "dashed", ":": "dotted"}
+
 
 def extinction_page(study: ExtinctionStudy) -> Page:
-    scenario, points = study.scenario, sorted(study.points, key=lambda point: point.r0)
+    scenario, points = study.scenario, _in_order(study)
     page = Page.of(study)
-    thresholds = {"R0": [point.r0 for point in points]}
+    thresholds: dict[str, list[float] | list[str]] = {"R0": [point.r0 for point in points]}
+    if invasion.has_animal_hosts(scenario):
+        thresholds["R0 of all hosts"] = [point.r0_all_hosts for point in points]
     if scenario.has_households:
-        thresholds["R*"] = [point.r_star for point in points]
+        known = (p.r_star for p in points)
+        thresholds["R*"] = ["" if math.isnan(x) else households.r_star_in_words(x) for x in known]
     if len(points) > 1:
         _add_probability(page, study)
     else:
@@ -35,7 +47,7 @@ def extinction_page(study: ExtinctionStudy) -> Page:
             f"The tables and axes give {' and '.join(thresholds)} at the start. With the timed "
             f"events, the values in force are: {'; '.join(point.name for point in points)}."
         )
-    if any(math.inf in values for values in thresholds.values()):
+    if any(math.inf in (point.r0, point.r_star) for point in points):
         page.text(
             "A reproduction number is infinite where infection lasts without any new human case, "
             "as it does in an animal reservoir."
@@ -46,6 +58,7 @@ def extinction_page(study: ExtinctionStudy) -> Page:
         "Runs": [len(point.times) for point in points],
         "Extinct": [point.extinct for point in points],
         f"Probability {within} (95% interval)": [point.probability for point in points],
+        f"{FINITE.name}, {within}": [point.finite_theory for point in points],
     }
     for ending, when in (("", within), ("_ever", "ever")):
         for theory in _theories(study):
@@ -68,10 +81,15 @@ def extinction_page(study: ExtinctionStudy) -> Page:
         {
             **thresholds,
             "Median time to extinction (years)": [in_years(p.median_time) for p in points],
+            "Median in the finite theory (years)": [
+                theory_in_years(scenario, p.finite_median, rough=bool(p.finite and p.finite.rough))
+                for p in points
+            ],
             "Censored runs": [len(p.times) - p.extinct for p in points],
             "Share infected, in runs with infection": [
                 statistics.mean(p.survivors_prevalence()) for p in points
             ],
+            "The same in the finite theory": [p.finite_prevalence for p in points],
             f"Share infected at the {_equilibrium_name(study)}": [
                 p.endemic_prevalence for p in points
             ],
@@ -84,8 +102,8 @@ def extinction_page(study: ExtinctionStudy) -> Page:
             "The distribution of prevalence at the end among runs that still have infection, "
             "beside the endemic equilibrium of the ODE.",
         )
-    flag, aim = ("--r-star", "r_star") if study.aims_at_r_star else ("--r0", "r0")
-    targets = ",".join(repr(getattr(point, aim)) for point in study.points)
+    flag = f"--{study.aim.replace('_', '-')}"
+    targets = ",".join(repr(getattr(point, study.aim)) for point in study.points)
     arguments = ["--vary", study.vary, flag, targets] if study.vary else []
     if scenario.uncertain and not math.isnan(points[0].household_theory):
         arguments.append("--household-theory")
@@ -97,8 +115,8 @@ def _theories(study: ExtinctionStudy) -> list[Curve]:
     if not study.scenario.has_households:
         return [ODE._replace(column="theory", name="Branching theory")]
     return [
-        HOUSEHOLD_ODE._replace(column="household_theory", name="Household theory"),
-        ODE._replace(column="theory", name="Pooled theory"),
+        HOUSEHOLD_ODE._replace(column="household_theory", name="Household branching"),
+        ODE._replace(column="theory", name="Pooled branching"),
     ]
 
 
@@ -107,23 +125,25 @@ def _equilibrium_name(study: ExtinctionStudy) -> str:
 
 
 def _add_probability(page: Page, study: ExtinctionStudy) -> None:
-    table, (figure, axes) = study.table.sort_values("r0"), drawing.column()
-    by_houses = "r_star" in table and np.isfinite(table["r_star"]).all()
-    x = table["r_star" if by_houses else "r0"]
-    across = "household reproduction number, R*" if by_houses else "basic reproduction number, R0"
-    within = f"within {wording.duration(study.scenario)}"
+    table, (figure, axes) = study.table, drawing.column()
+    is_ordinary = "r_star" in table and (table["r_star"] <= households.LARGE_R_STAR).all()
+    column = "r_star" if is_ordinary and study.aim != "r0_all_hosts" else study.aim
+    table, across = table.sort_values(column), _AXES[column]
+    x, within = table[column], f"within {wording.duration(study.scenario)}"
     drawing.with_intervals(axes, x, table[["probability", "low", "high"]], label="Runs", zorder=3)
     caption = (
         f"The probability that infection dies out {within}, against the {across}. Dots are the "
         "share of runs that died out, with 95% Wilson intervals."
     )
+    if table[FINITE.column].notna().any():
+        axes.plot(x, table[FINITE.column], **FINITE.points)
     for theory in _theories(study):
         if table[theory.column].notna().any():
             axes.plot(x, table[theory.column], **theory.points)
         elif (ever := table[f"{theory.column}_ever"]).notna().any():
             axes.plot(x, ever, **theory._replace(name=f"{theory.name}, ever").points)
     if len(axes.get_legend_handles_labels()[1]) > 1:
-        caption += " Lines join the predictions of branching-process theory."
+        caption += " Lines join the predictions of each theory."
     axes.axvline(1, color=GREY, lw=0.6)
     axes.set_ylim(-0.03, 1.03)
     drawing.finish(figure, capitalised(across), f"Probability of extinction {within}")
@@ -131,44 +151,48 @@ def _add_probability(page: Page, study: ExtinctionStudy) -> None:
 
 
 def _add_survival(page: Page, study: ExtinctionStudy) -> None:
+    """One point has both theories. Several have just the better one of each, to stay legible."""
     scenario, (figure, axes) = study.scenario, drawing.column()
     grid = np.linspace(0, scenario.duration, 400)
-    years, is_alone = drawing.in_years(scenario, grid), len(study.points) == 1
+    years, drawn = drawing.in_years(scenario, grid), dict[str, None]()
+    for number, point in enumerate(_in_order(study)):
+        gone = np.searchsorted(np.sort(point.times), grid, side="right") / len(point.times)
+        theories = _extinct_in_theory(point, grid, _theories(study)[0])
+        if len(study.points) == 1:
+            axes.plot(years, 100 * (1 - gone), **RUNS._replace(name="Runs").line)
+            for curve, extinct in theories:
+                axes.plot(years, 100 * (1 - extinct), **curve.line)
+            continue
+        look = drawing.series(number, markersize=3.5, markevery=(0.03 * number, 0.2))
+        axes.plot(years, 100 * (1 - gone), linestyle="-", lw=1.2, label=point.name, **look)
+        for curve, extinct in itertools.islice(theories, 1):
+            axes.plot(years, 100 * (1 - extinct), curve.style, color=look["color"], lw=0.9)
+            drawn[f" {curve.name} is {_LINES[curve.style]}."] = None
+    axes.margins(x=0)
+    axes.set_ylim(0, 103)
+    drawing.finish(figure, YEARS, "Runs with infection (%)")
     caption = (
         "The percentage of runs in which infection persists, over time (solid). Runs that were "
         "stopped before it died out are censored, and count as persisting."
     )
-    has_theory, branching = False, _theories(study)[0]
-    for number, point in enumerate(sorted(study.points, key=lambda each: each.r0)):
-        gone = np.searchsorted(np.sort(point.times), grid, side="right") / len(point.times)
-        of_runs, of_theory = RUNS._replace(name="Runs").line, branching._replace(style="--").line
-        if not is_alone:
-            look = drawing.series(number, markersize=3.5, markevery=(0.03 * number, 0.2))
-            of_runs = look | {"linestyle": "-", "lw": 1.2, "label": point.name}
-            of_theory = look | {"linestyle": "--", "lw": 0.8, "markerfacecolor": "white"}
-        axes.plot(years, 100 * (1 - gone), **of_runs)
-        if theory := _extinct_in_theory(point, grid[::3]):
-            axes.plot(years[::3], 100 * (1 - np.array(theory)), **of_theory)
-            has_theory = True
-    if has_theory:
-        which = "household branching-process" if scenario.has_households else "branching-process"
-        caption += f" The prediction of {which} theory is dashed."
-    axes.margins(x=0)
-    axes.set_ylim(0, 103)
-    drawing.finish(figure, YEARS, "Runs with infection (%)")
-    page.figure("survival", figure, caption)
+    page.figure("survival", figure, caption + "".join(drawn))
 
 
-def _extinct_in_theory(point: Point, times: Array) -> list[float]:
+def _extinct_in_theory(
+    point: Point, times: Array, branching: Curve
+) -> Iterator[tuple[Curve, Array]]:
     scenario = point.scenario
     if scenario.uncertain:  # each run has its own
-        return []
-    if scenario.has_households:
-        known = not math.isnan(point.household_theory_ever)
-        return list(households.extinct_from_start(scenario, times)) if known else []
-    if math.isnan(point.theory_ever):
-        return []
-    return list(invasion.extinct_from_start(scenario, times))
+        return
+    if point.finite and not point.finite.withheld:
+        yield FINITE._replace(style="--"), point.finite.extinct_by(times)
+    if not math.isnan(getattr(point, f"{branching.column}_ever")):
+        theory = households if scenario.has_households else invasion
+        yield branching._replace(style=":"), theory.extinct_from_start(scenario, times)
+
+
+def _in_order(study: ExtinctionStudy) -> list[Point]:
+    return sorted(study.points, key=lambda point: (point.r0, point.r0_all_hosts))
 
 
 def _survivors(study: ExtinctionStudy) -> Figure:

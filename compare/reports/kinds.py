@@ -23,6 +23,7 @@ from compare.reports.convergence import convergence_page
 from compare.reports.extinction import extinction_page
 from compare.reports.fit import fit_page
 from compare.reports.ladder import ladder_page
+from compare.reports.lifetime import persistence_page
 from compare.reports.page import Page
 from compare.reports.run import run_page
 from compare.reports.sensitivity import sensitivity_page
@@ -32,6 +33,7 @@ from compare.reports.trajectories import trajectory_figure
 from compare.tabular import result_behind
 from compare.uncertainty import Calibration, Sensitivity, Sweep
 from deterministic.analysis import Analysis
+from deterministic.finite import Persistence
 from deterministic.serology import Fit
 
 _PAGES: dict[type, Callable[[Any], Page]] = {
@@ -43,6 +45,7 @@ _PAGES: dict[type, Callable[[Any], Page]] = {
     ExtinctionStudy: extinction_page,
     Fit: fit_page,
     LadderStudy: ladder_page,
+    Persistence: persistence_page,
     Sensitivity: sensitivity_page,
     Sweep: sweep_page,
     ThresholdCheck: threshold_page,

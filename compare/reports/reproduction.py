@@ -4,7 +4,7 @@ import math
 
 from chagas import Scenario, units
 from chagas.wording import beside
-from deterministic import analysis, invasion
+from deterministic import analysis, households, invasion
 
 
 def about_r0(scenario: Scenario, r0: float | None) -> str:
@@ -32,14 +32,15 @@ def about_r0(scenario: Scenario, r0: float | None) -> str:
 
 
 def about_r_star(r_star: float) -> str:
-    pooling = "R0 treats all houses as one."
+    pooling, value = "R0 treats all houses as one.", households.r_star_in_words(r_star)
+    value = f"R* = {value}" if value[0].isdigit() else f"R*, and is {value}"
     if math.isinf(r_star):
         return (
             f"{pooling} The household reproduction number, R*, has no finite value, because "
             "infection can last indefinitely within a house or among animals alone."
         )
     return (
-        f"{pooling} The household reproduction number is R* = {beside(r_star, 1)}. It is the "
+        f"{pooling} The household reproduction number is {value}. It is the "
         "mean number of other houses that one infected house infects, and infection can invade "
         "if it is above 1."
     )

@@ -17,6 +17,7 @@ from chagas import Scenario
 from chagas.scenarios import Range
 from compare.agreement import followed
 from compare.reports import drawing, wording
+from compare.reports.community_sizes import add_persistence
 from compare.reports.curves import HOUSEHOLD_ODE, ODE, POOLED_ODE, Curve
 from compare.reports.drawing import BAND, BLACK, GREEN, GREY, MIDDLE, ORANGE, PURPLE, VERMILION
 from compare.reports.page import Page, estimates
@@ -25,14 +26,19 @@ from deterministic.numerics import Array
 
 _VERDICTS = {"agrees": "#8CCBF0", "inconclusive": "#F4F4F4", "differs": VERMILION}
 _MOST_ROWS = 120
+_MEDIANS = ["median_time", "finite_median"]
 
 
 def sweep_page(sweep: Sweep) -> Page:
     scenario, points = sweep.scenario, sweep.points
     page = Page.of(sweep)
     end = wording.duration(scenario)
+    has_times = "finite_median" in points and np.isfinite(points[_MEDIANS]).any(axis=None)
     if len(sweep.grid) == 1:
         _add_response(page, sweep)
+        if has_times:
+            page.heading("How long infection lasts")
+            add_persistence(page, sweep)
         page.heading("Equilibria and extinction")
         page.figure(
             "bifurcation",
@@ -41,6 +47,8 @@ def sweep_page(sweep: Sweep) -> Page:
             f"after {end}. Bars are 95% confidence intervals.",
         )
     else:
+        if has_times:
+            add_persistence(page, sweep)
         _add_surface(page, sweep)
         page.heading("The runs beside theory")
         page.figure(

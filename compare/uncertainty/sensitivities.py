@@ -78,8 +78,12 @@ class _Outputs:
     observes = True
 
     @property
+    def households(self) -> bool:
+        return "r_star" in self.names
+
+    @property
     def theory_seconds(self) -> float:
-        return HOUSEHOLD_THEORY_SECONDS * ("r_star" in self.names)
+        return HOUSEHOLD_THEORY_SECONDS * self.households
 
     def __call__(self, trial: Trial) -> Batch:
         case, found = trial.scenario, dict[str, float]()

@@ -16,6 +16,7 @@ from chagas import Scenario
 from chagas.scenarios import own_seed
 from compare import statistics
 from compare.agreement import followed, verdict_at_the_end
+from compare.uncertainty import community_sizes
 from deterministic import analysis, equilibria, households, invasion
 from deterministic.analysis import in_force
 from deterministic.numerics import Array, Equilibrium
@@ -31,6 +32,7 @@ class SweepPoint:
 
     runs: int
     theory_seconds: float
+    households = True  # it saves their theory, where there are any
 
     @classmethod
     def of(cls, scenario: Scenario, *, simulates: bool) -> "SweepPoint":
@@ -56,6 +58,7 @@ class AfterEvents:
 
     theory_seconds: float
     runs = 0
+    households = True
 
     def __call__(self, trial: Trial) -> Batch:
         last = in_force.at_the_end(trial.scenario)
@@ -113,7 +116,8 @@ def _beside_the_runs(scenario: Scenario, ensemble: xr.Dataset, notes: list[str])
 
     record["variables"] = {name: described([name]) for name in model.variables if name in end}
     record["followed"] = described(followed(model))
-    if model.infected.states and not equilibria.unlisted_carriers(scenario):
+    if community_sizes.can_end(scenario):
         left = np.sum([end[name].to_numpy() for name in model.infected_compartments], axis=0)
         record["extinct"] = statistics.proportion(int((left == 0).sum()), len(left))
+        record["median_time"] = community_sizes.median_time(scenario, ensemble)
     return record

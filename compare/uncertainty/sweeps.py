@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
@@ -18,7 +18,8 @@ from chagas.results import Result
 from chagas.scenarios import held_fixed, seeded, whole
 from compare.agreement import followed
 from compare.persistence import aimed
-from compare.uncertainty import sweep_notes
+from compare.uncertainty import community_sizes, sweep_notes
+from compare.uncertainty.community_sizes import FinitePoint
 from compare.uncertainty.sweep_notes import AFTER
 from compare.uncertainty.sweep_points import AfterEvents, Record, SweepPoint
 from deterministic import analysis, households
@@ -39,6 +40,10 @@ class Sweep(Result):
     people in each that was found, on a finer grid; and `thresholds` has the values at which `r0`,
     and `r_star`, pass 1. Those are of the start. If timed events change them, the tables and
     `thresholds` also have `r0_after_events`, and `r_star_after_events`.
+
+    Where `size` is varied, `points` also has the runs' `median_time` to extinction, and the finite
+    theory's `finite_median` and chance of extinction. `critical_sizes` then has the size at which
+    that median reaches `duration`, for each value of the other parameter.
     """
 
     scenario: Scenario
@@ -49,15 +54,17 @@ class Sweep(Result):
     thresholds: dict[str, list[float]]
     headline: str
     notes: list[str]
+    critical_sizes: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def to_dict(self) -> dict[str, Any]:
+        critical = self.critical_sizes.to_dict("records")
         return {
             "headline": self.headline,
             "vary": list(self.grid),
             "thresholds": self.thresholds,
             "results": self.points.to_dict("records"),
             "notes": self.notes,
-        }
+        } | ({"critical_sizes": critical} if critical else {})
 
 
 @with_running_options
@@ -90,6 +97,13 @@ def sweep(
     if later := _after_events(scenario, grid, records, running):
         table, points = _with_thresholds(table, later), _with_thresholds(points, later)
     notes = sweep_notes.limits(scenario, points, records) + sets.notes
+    critical = pd.DataFrame()
+    if "size" in grid.keys() - scenario.model.parameters.keys() and community_sizes.can_end(
+        scenario
+    ):
+        points = _with_persistence(scenario, grid, points, records, running, notes)
+        other = next((name for name in grid if name != "size"), None)
+        critical = community_sizes.critical_sizes(scenario, points, other)
     branches, thresholds = pd.DataFrame(), dict[str, list[float]]()
     if len(grid) == 1:
         finer = _with_more_between(scenario, grid, records, running, notes)
@@ -111,7 +125,7 @@ def sweep(
     ends = [sweep_notes.extinction_beside_the_ode(scenario, record) for record in records]
     headline = sweep_notes.headline(list(grid), points, branches, thresholds, ends)
     notes = [*notices.once(notes)]
-    return Sweep(scenario, grid, table, points, branches, thresholds, headline, notes)
+    return Sweep(scenario, grid, table, points, branches, thresholds, headline, notes, critical)
 
 
 def _grid(scenario: Scenario, vary: Mapping[str, Iterable[float | str]]) -> dict[str, list[float]]:
@@ -168,6 +182,37 @@ def _after_events(
         if repr(each["at"]) in first
     ]
     return [] if all(np.isclose(*pair, atol=1e-9, equal_nan=True) for pair in pairs) else later
+
+
+def _with_persistence(
+    scenario: Scenario,
+    grid: dict[str, list[float]],
+    points: pd.DataFrame,
+    records: list[Record],
+    running: Running,
+    notes: list[str],
+) -> pd.DataFrame:
+    """Add the median time to extinction at each point, in the runs and in the finite theory."""
+    measure = FinitePoint(scenario.has_households)
+    sets = ParameterSets(scenario, measure, running | {"progress": None})
+    theories = {repr(each["at"]): each for each in _measured(sets, grid)}
+    rows = []
+    for record in records:
+        theory = theories.get(repr(record["at"]), {})
+        notes += notices.from_attributes(theory)
+        finite = [theory.get(name, math.nan) for name in ("finite_median", "finite_theory")]
+        rows.append(
+            [*record.get("median_time", [math.nan] * 3), *finite, bool(theory.get("rough"))]
+        )
+    notes.append(
+        notices.method("A run's time of extinction is known only to within every, between records.")
+    )
+    if not all("median_time" in record for record in records):
+        notes.append(
+            "Points that an earlier release saved have no median time in the runs. To get those, "
+            "run the sweep into a new folder."
+        )
+    return points.join(pd.DataFrame(rows, columns=community_sizes.COLUMNS))
 
 
 def _with_thresholds(table: pd.DataFrame, later: list[Record]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from chagas.errors import TheoryError
 from chagas.language import parameter_symbol
 from chagas.notices import RANDOM_AGEING, approximation, assumption, finding, method
 from chagas.scenarios import Scenario
-from chagas.wording import counted, significant
+from chagas.wording import beside, counted, significant
 from deterministic import dynamics, equilibria, households, invasion
 from deterministic.analysis import in_force
 from deterministic.dynamics import deepest_trough
@@ -39,12 +39,10 @@ def r0_notes(scenario: Scenario) -> list[str]:
         return [finding(f"R0 has no plain meaning here: {reason}."), *r0_through_events(scenario)]
     notes: list[str] = []
     if invasion.r0(scenario) == math.inf:
-        notes.append(
-            finding(
-                "R0 is infinite: infection lasts without new human cases, as in an animal "
-                "reservoir or where cases never end."
-            )
-        )
+        cause = ", as in an animal reservoir or where cases never end."
+        if (of_all := invasion.r0_all_hosts(scenario) or math.inf) < math.inf:
+            cause = f", among animals. The R0 of all hosts is {beside(of_all, 1)}."
+        notes.append(finding(f"R0 is infinite: infection lasts without new human cases{cause}"))
     notes += r0_through_events(scenario)
     if scenario.has_households:
         notes.append(

@@ -9,7 +9,7 @@ from typing import Any
 
 from chagas.results import Result
 from chagas.scenarios import Scenario, held_fixed
-from deterministic import equilibria, households, invasion
+from deterministic import equilibria, finite, households, invasion
 from deterministic.analysis import game, in_force, notices
 from deterministic.equilibria import start_state
 from deterministic.numerics import single_threaded
@@ -27,6 +27,9 @@ class Analysis(Result):
     timed events change R0, it also has `r0_after_events`, which is in force at the end.
     `endemic_states` has the `counts` of each endemic equilibrium found, and if it is `stable`.
     With households, `household` has `r_star`, `growth_rate` and `extinction_probability`.
+    `host_shares` has the share of transmission that passes through each kind of host.
+    `median_persistence` is the finite theory's median time to extinction from the start, and is
+    only an order of magnitude if `persistence_is_rough`.
     """
 
     time_unit: str
@@ -44,6 +47,10 @@ class Analysis(Result):
     endemic_states: list[dict[str, Any]]
     household: dict[str, Any] | None = None
     scenario: InitVar[Scenario | None] = None  # no field, so that `asdict` gives only figures
+    r0_all_hosts: float | None = None
+    host_shares: dict[str, float] | None = None
+    median_persistence: float | None = None
+    persistence_is_rough: bool = False
 
     def __post_init__(self, scenario: Scenario | None) -> None:
         object.__setattr__(self, "scenario", scenario)
@@ -64,7 +71,7 @@ class Analysis(Result):
 
 @single_threaded
 def analyse(scenario: Scenario) -> Analysis:
-    """Derive R0, the equilibria, extinction chances and sensitivities from the rules.
+    """Derive R0, the equilibria, extinction's chance and time, and sensitivities from the rules.
 
     Args:
         scenario: The model and its settings, from `chagas.scenario`. Nothing is simulated.
@@ -87,6 +94,8 @@ def analyse(scenario: Scenario) -> Analysis:
         infected, states = equilibria.endemic(scenario), equilibria.endemic_states(scenario)
         notes += notices.endemic_notes(scenario)
     household = _household(scenario, notes) if scenario.has_households else None
+    lasting = finite.persistence(scenario) if r0 is not None else None  # or a note says why not
+    notes += lasting.notes if lasting else []
     return Analysis(
         time_unit=model.time_unit,
         r0=r0,
@@ -103,6 +112,10 @@ def analyse(scenario: Scenario) -> Analysis:
         endemic_states=[{"counts": each.counts, "stable": each.stable} for each in states],
         household=household,
         scenario=scenario,
+        r0_all_hosts=invasion.r0_all_hosts(scenario),
+        host_shares=invasion.host_shares(scenario),
+        median_persistence=lasting.median if lasting and not math.isnan(lasting.median) else None,
+        persistence_is_rough=bool(lasting and lasting.rough),
     )
 
 

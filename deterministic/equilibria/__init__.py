@@ -6,6 +6,7 @@ from deterministic.equilibria.searches import disease_free, endemic, endemic_sta
 from deterministic.equilibria.start import (
     check_first_rates,
     focus_of,
+    prevalence_in,
     spread_over_line,
     start_state,
 )
@@ -35,6 +36,7 @@ __all__ = [
     "named_counts",
     "placing_weights",
     "population",
+    "prevalence_in",
     "refuse_unlisted_carriers",
     "shares_within",
     "spread_over_line",

@@ -90,3 +90,10 @@ def spread_over_line(scenario: Scenario, state: Array) -> Array:
         spread[: network.n_states] += np.outer(counterparts[index], spread[index] - gathered)
         spread[index] = gathered
     return spread
+
+
+def prevalence_in(scenario: Scenario, state: Array) -> float:
+    """Return the share of people who are infected."""
+    network = scenario.network
+    people = state[: network.n_states] * network.human
+    return float(people[network.infected].sum() / max(people.sum(), 1e-300))

@@ -5,13 +5,25 @@ from typing import TYPE_CHECKING
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
-    from deterministic.households.extinction import extinct_from_start, extinction_probability
+    from deterministic.households.extinction import (
+        extinct_from,
+        extinct_from_start,
+        extinction_probability,
+    )
     from deterministic.households.ode import cases_per_house, path_notes, solve
-    from deterministic.households.scope import approximations
+    from deterministic.households.resting import LARGE_R_STAR
+    from deterministic.households.saturation import spreading_houses
+    from deterministic.households.scope import (
+        approximations,
+        has_near_moves,
+        is_closed_exactly,
+        making_a_house_alike,
+    )
     from deterministic.households.threshold import (
         growth_rate,
         has_branching,
         r_star,
+        r_star_in_words,
         threshold_limits,
         threshold_notes,
         value_for_r_star,
@@ -21,16 +33,23 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 __all__ = [
+    "LARGE_R_STAR",
     "approximations",
     "cases_per_house",
     "extinct_at_end",
+    "extinct_from",
     "extinct_from_start",
     "extinction_probability",
     "growth_rate",
     "has_branching",
+    "has_near_moves",
+    "is_closed_exactly",
+    "making_a_house_alike",
     "path_notes",
     "r_star",
+    "r_star_in_words",
     "solve",
+    "spreading_houses",
     "threshold_limits",
     "threshold_notes",
     "value_for_r_star",

@@ -53,6 +53,7 @@ class HouseLines:
             return np.array([next(numbers) if each else _NOBODY for each in among])
 
         houses, self._first_houses = numbered(equation.infected), numbered(equation.infected)
+        self.keys, self.houses = first.keys, houses
         self._type = np.tile(houses, (rules.house + 1, 1))
         for stray in self._strays:
             self._type[stray] = np.maximum(houses, numbered(~equation.infected))
@@ -86,6 +87,27 @@ class HouseLines:
         by = np.concatenate([self._first, self._second, self._parent])
         places = (np.tile(self._parent, 3)[by != _NOBODY], by[by != _NOBODY])
         return sparse.csc_array((partials[by != _NOBODY], places), shape=(self.types,) * 2)
+
+    def variance(self, mix: Array, value: Array) -> float:
+        """Return the rate at which events add to the variance of the total value of some types."""
+        worth = np.append(value, 0)
+        changes = worth[self._first] + worth[self._second] - worth[self._parent]
+        return float(self._rate * mix[self._parent] @ changes**2)
+
+    def value_in(self, houses: Distribution, value: Array) -> float:
+        """Return the mean value of a house's infection, given that of each type.
+
+        A composition that outbreaks do not reach takes the value of the nearest that they do.
+        """
+        places = places_of(houses.keys, self.keys)
+        has_cases = houses.counts[self._rules.infected_groups].any(axis=0)
+        for each in np.flatnonzero(places == self._equation.size):
+            gaps = abs(self.keys - houses.keys[:, [each]])
+            unlike = (gaps[0] > 0) | (self._equation.infected != has_cases[each])
+            places[each] = (gaps.sum(axis=0) + 1e6 * unlike).argmin()
+        worth = np.append(value, 0)[self._type[:, places]]
+        strays = worth[self._strays] * houses.mass[self._strays] * ~has_cases
+        return float(worth[-1] @ houses.share + strays.sum())
 
     @functools.cached_property
     def first_cases(self) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.interpolate import PchipInterpolator
 from scipy.sparse.linalg import splu
 
 from chagas.errors import InputError, TheoryError
@@ -19,7 +20,7 @@ from deterministic.households.threshold import has_branching, r_star, why_no_r_s
 from deterministic.invasion import lasting_for_ever, none_lasts
 from deterministic.numerics import Array, single_threaded
 
-_lines = functools.lru_cache(maxsize=2)(HouseLines)
+lines_of = functools.lru_cache(maxsize=2)(HouseLines)
 
 
 def extinction_probability(scenario: Scenario, within: float | None = None) -> dict[str, float]:
@@ -52,38 +53,48 @@ def extinct_from_start(scenario: Scenario, times: ArrayLike) -> Array:
             for time in np.asarray(times, dtype=float).tolist()
         ]
     )
-    return all_end(scenario, one)
+    return all_end(scenario, start_state(scenario), one)
 
 
-def all_end(scenario: Scenario, one: Array) -> Array:
-    """Return the chance for all of the start, from that for one of each compartment (last axis)."""
-    model, start = scenario.model, start_state(scenario)
+def extinct_from(scenario: Scenario, state: Array, times: Array) -> Array:
+    """The same from any pooled state, at rising times that need not lie within `duration`."""
+    return all_end(scenario, state, _by(scenario, float(times[-1]))(times).T)
+
+
+def all_end(scenario: Scenario, start: Array, one: Array) -> Array:
+    """Return the chance for all of a start, from that for one of each compartment (last axis)."""
+    model = scenario.model
     counts = [start[list(model.compartments[n].indices)].sum() for n in model.infected_compartments]
     return none_lasts(one, counts)
 
 
 @functools.lru_cache(maxsize=32)
-@single_threaded
 def _ever(scenario: Scenario) -> Array:
     if (r_star(scenario) or 0) <= 1:
         return np.ones(len(scenario.model.infected_compartments))
-    lines = _lines(scenario)
+    extinct: Array = 1 - lines_of(scenario).first_cases @ lasting(scenario)
+    return extinct
+
+
+@functools.lru_cache(maxsize=2)
+@single_threaded
+def lasting(scenario: Scenario) -> Array:
+    """Return the chance that the line of one of each type never ends."""
+    lines = lines_of(scenario)
     regular = 1e-14 * sparse.eye_array(lines.types)
-    alive = lasting_for_ever(
+    return lasting_for_ever(
         lines, lambda matrix, drift: splu(sparse.csc_array(matrix - regular)).solve(drift), 1e-10
     )
-    extinct: Array = 1 - lines.first_cases @ alive
-    return extinct
 
 
 @functools.lru_cache(maxsize=32)
 @single_threaded
-def _by(scenario: Scenario, horizon: float) -> Callable[[float], Array]:
-    lines = _lines(scenario)
+def _by(scenario: Scenario, horizon: float) -> Callable[[float | Array], Array]:
+    lines = lines_of(scenario)
     times, alive = traced_back(scenario, lines, np.ones(lines.types), horizon)
     extinct = (1 - lines.first_cases @ alive).clip(0, 1)
-    # Exact at the horizon; between the solver's steps it serves for drawing.
-    return lambda time: np.array([np.interp(time, times, row) for row in extinct])
+    between = PchipInterpolator(times, extinct, axis=1)  # exact at the horizon
+    return lambda time: np.asarray(between(time)).clip(0, 1)
 
 
 def traced_back(

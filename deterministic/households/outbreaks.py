@@ -21,7 +21,7 @@ from deterministic.numerics import Array, single_threaded
 
 RARE = 1e-8  # the share of houses infected: it errs by about as much as rounding then does
 _SEED = 1e-10  # first cases for each that is caught, to fill compositions that only they reach
-_NEVER = 1e-13  # of the fastest jump's rate: an outbreak that ends more slowly is taken to last
+_NEVER = 1e-15  # of the fastest jump's rate: an outbreak that ends more slowly is taken to last
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,26 @@ def dealt(scenario: Scenario, state: Array) -> Distribution:
         if total := members.sum():
             places = (weight * (total / weight.sum())).round(9)
             chances = _whole_among(classes, places, min(members[rules.whole].sum() / total, 1))
-            houses = _joined_by(rules, houses, members / total, classes.mean(places), chances)
+            shares = _shares_by_class(scenario, members, places)
+            houses = _joined_by(rules, houses, shares, classes.mean(places), chances)
     return houses
+
+
+def _shares_by_class(scenario: Scenario, members: Array, places: Array) -> Array:
+    """Return each column's share of some places, by class. Infected hosts begin among the bugs."""
+    classes, infested = classes_of(scenario), scenario.houses.infested
+    shares = np.outer(members / members.sum(), np.ones(len(classes)))
+    infected = house_rules(scenario.network).infected & (members > 0)
+    is_hosts = scenario.network.host[np.flatnonzero(members)].any()
+    if infested is None or not is_hosts or not 0 < (ill := members[infected].sum()) < members.sum():
+        return shares
+    inside, outside = places @ infested, places @ ~infested
+    chance = np.where(
+        infested, min(ill, inside) / (inside or 1), max(ill - inside, 0) / (outside or 1)
+    )
+    by_class = classes.mean(places * chance) / classes.mean(places).clip(1e-300)
+    factors = by_class / ill, (1 - by_class) / (members.sum() - ill)
+    return np.asarray(members[:, None] * np.where(infected[:, None], *factors))
 
 
 def after(scenario: Scenario, event: Event, houses: Distribution) -> Distribution:
@@ -45,7 +63,8 @@ def after(scenario: Scenario, event: Event, houses: Distribution) -> Distributio
         if total := members.sum():
             expected = classes.mean(weight * (total / weight.sum()))
             chances = poisson(expected * members[rules.whole].sum() / total)
-            houses = _joined_by(rules, houses, members / total, expected, chances)
+            shares = np.outer(members / total, np.ones(len(classes)))
+            houses = _joined_by(rules, houses, shares, expected, chances)
     return houses
 
 
@@ -72,11 +91,11 @@ def _whole_among(classes: HouseClasses, places: Array, chance: float) -> Array:
 def _joined_by(
     rules: HouseRules, houses: Distribution, shares: Array, expected: Array, chances: Array
 ) -> Distribution:
-    """Add newcomers, who are in each column by `shares`.
+    """Add newcomers, who are in each column (rows) by `shares`, in each class.
 
     A house of each class gets `expected` of them in all, and 0, 1, 2… whole ones by `chances`.
     """
-    others = np.outer(shares * ~rules.whole, houses.share * expected[houses.classes])
+    others = (shares * ~rules.whole[:, None] * expected)[:, houses.classes] * houses.share
     houses = houses.holding(houses.mass + others)
     if not shares[rules.whole].any():
         return houses
@@ -86,7 +105,9 @@ def _joined_by(
         if not houses.share.size:
             break
         parts.append(houses.holding(houses.mass * chance[houses.classes]))
-        houses = _with_one_more(rules, houses, shares / shares[rules.whole].sum())
+        houses = _with_one_more(
+            rules, houses, shares / shares[rules.whole].sum(axis=0).clip(1e-300)
+        )
     houses = Distribution.joined(parts)
     return houses.part(houses.share != 0)
 
@@ -94,9 +115,9 @@ def _joined_by(
 def _with_one_more(rules: HouseRules, houses: Distribution, shares: Array) -> Distribution:
     parts = []
     for group in range(len(rules.groups)):
-        if (members := shares * (rules.group_of == group)).any():
+        if (members := shares[:, houses.classes] * (rules.group_of == group)[:, None]).any():
             keys = houses.keys + (np.arange(len(houses.keys)) == group + 1)[:, None]
-            mass = members.sum() * houses.mass + np.outer(members, houses.share)
+            mass = members.sum(axis=0) * houses.mass + members * houses.share
             parts.append(Distribution(keys, mass))
     return Distribution.joined(parts)
 

@@ -23,6 +23,8 @@ from deterministic.households.house_rules import house_rules
 from deterministic.households.master import REACHED, MasterEquation
 from deterministic.numerics import Anderson, Array, MeanField, single_threaded
 
+LARGE_R_STAR = 1000  # beyond, it rests on a few houses' all but endless outbreaks, and is rough
+
 _MOST_ITERATIONS = 600
 _ITERATIONS_TO_JUDGE, _CREEP = 40, 3e-3
 _ITERATIONS_IF_ENDLESS = 8  # houses that never lose the infection have no mix to settle in
@@ -82,7 +84,9 @@ class FixedPoint(abc.ABC):
         """
         last = np.array(values[-_ITERATIONS_TO_JUDGE:])
         is_due = not self.rules.is_exact and len(values) > 2 * _ITERATIONS_TO_JUDGE
-        return is_due and bool(np.isfinite(last).all() and np.ptp(last) <= _CREEP * abs(last[-1]))
+        if not (is_due and np.isfinite(last).all()):
+            return False
+        return bool(np.ptp(last) <= (0.5 if last.min() > LARGE_R_STAR else _CREEP) * abs(last[-1]))
 
     def renewed(self, equation: MasterEquation, mass: Array, gain: Array, loss: Array) -> Array:
         """Return the contents at which gain meets loss, scaled to agree with the whole counts."""

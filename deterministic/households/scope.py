@@ -27,6 +27,15 @@ def why_no_theory(scenario: Scenario) -> str | None:
     return None
 
 
+def is_closed_exactly(scenario: Scenario) -> bool:
+    return house_rules(scenario.network).is_exact
+
+
+def has_near_moves(scenario: Scenario) -> bool:
+    houses, movers = scenario.houses, house_rules(scenario.network).movers
+    return bool(movers and not houses.anywhere and np.any(houses.arrival_chance))
+
+
 def approximations(scenario: Scenario) -> list[str]:
     """Name what the household theory leaves out of this scenario."""
     if why_no_theory(scenario):
@@ -46,7 +55,7 @@ def approximations(scenario: Scenario) -> list[str]:
         notes.append(
             f"With only {len(houses)} houses, trust the runs over theory, which assumes very many."
         )
-    if alike := _making_a_house_alike(scenario):
+    if alike := making_a_house_alike(scenario):
         notes.append(
             f"Warning: by the rule {quoted(alike)}, all of a house act as one. The household "
             "theory keeps only the mean of what they do, and can be far off: check it by the runs."
@@ -59,7 +68,7 @@ def approximations(scenario: Scenario) -> list[str]:
                 f"{len(classes)} classes.",
             )
         )
-    if rules.movers and not houses.anywhere and np.any(houses.arrival_chance):
+    if has_near_moves(scenario):
         notes.append(
             approximation(
                 "even mixing between houses",
@@ -72,7 +81,7 @@ def approximations(scenario: Scenario) -> list[str]:
     return notes
 
 
-def _making_a_house_alike(scenario: Scenario) -> str | None:
+def making_a_house_alike(scenario: Scenario) -> str | None:
     """Name a rule that changes many of a house at once, in a way that no whole count follows."""
     network, group_of = scenario.network, house_rules(scenario.network).group_of
     joint = [each for each in network.transitions if network.rules[each.rule].together]

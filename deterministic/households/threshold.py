@@ -1,5 +1,6 @@
 """R*, the number of houses that one infected house goes on to infect."""
 
+import contextlib
 import functools
 import math
 
@@ -14,7 +15,7 @@ from deterministic import invasion
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.households import outbreaks
 from deterministic.households.house_rules import house_rules
-from deterministic.households.resting import disease_free_houses
+from deterministic.households.resting import LARGE_R_STAR, disease_free_houses
 from deterministic.households.scope import approximations, why_no_theory
 
 _SMALL_COLONY = 15
@@ -38,13 +39,18 @@ def r_star(scenario: Scenario) -> float | None:
     """Return how many other houses get a first case from one infected house, by any route.
 
     Infection can invade if it is above 1. It is None where it has no meaning, as without
-    households, and inf where a house's infection, or one among animals alone, never ends.
+    households, and inf where a house's infection, or one among animals alone, never ends. Above
+    1,000 it is only an order of magnitude.
 
     Args:
         scenario: The model and its settings, from `chagas.scenario`.
     """
     refuse_unlisted_carriers(scenario)
     return None if why_no_r_star(scenario) else _r_star(scenario)
+
+
+def r_star_in_words(value: float) -> str:
+    return f"over {LARGE_R_STAR:,}" if LARGE_R_STAR < value < math.inf else beside(value, 1)
 
 
 def growth_rate(scenario: Scenario) -> float | None:
@@ -66,7 +72,7 @@ def threshold_notes(scenario: Scenario) -> list[str]:
         meaning = "a house's infection, or one among animals alone, need never end"
     text = (
         f"At the scenario's own values the pooled R0 is {pooled}, and the household threshold R* "
-        f"is {beside(by_houses, 1)}: {meaning}."
+        f"is {r_star_in_words(by_houses)}: {meaning}."
     )
     return [method(text), *threshold_limits(scenario)]
 
@@ -119,6 +125,9 @@ def value_for_r_star(scenario: Scenario, name: str, target: float) -> float:
     if reason := why_no_r_star(scenario):
         raise InputError(f"There is no R* to aim at: {reason}.")
     present, seen = scenario.parameters[name], dict[float, float]()
+    if _r_star(scenario) > LARGE_R_STAR:  # too far out for its slope to point the way
+        with contextlib.suppress(InputError):
+            present = invasion.value_for_r0(scenario, name, target, all_hosts=True)
     is_exact = house_rules(scenario.network).is_exact
     close = 1e-9 if is_exact else 2e-4
     # Each R* takes seconds, so the search takes secant steps, on a nearly linear scale.

@@ -11,6 +11,7 @@ import numpy as np
 
 from chagas.errors import TheoryError
 from chagas.scenarios import Event, Scenario
+from deterministic.equilibria import start_state
 from deterministic.households import extinction, placing
 from deterministic.households.branching import HouseLines
 from deterministic.households.distribution import Distribution
@@ -45,7 +46,7 @@ def extinct_at_end(scenario: Scenario) -> float:
             reached = lines[cases[phase - 1]].after_removal(surviving, alive)
             alive = event.houses * reached + (1 - event.houses) * alive
     one = (1 - lines[cases[0]].first_cases @ alive).clip(0, 1)
-    return float(extinction.all_end(scenario, one))
+    return float(extinction.all_end(scenario, start_state(scenario), one))
 
 
 @functools.lru_cache(maxsize=64)

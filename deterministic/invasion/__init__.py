@@ -1,8 +1,9 @@
 """What a rare infection does: R0, its chance of dying out, and the speed of its front."""
 
-from deterministic.invasion.aiming import threshold_at
+from deterministic.invasion.aiming import threshold_at, value_for_r0
 from deterministic.invasion.backgrounds import disease_free_path, reaches_some
 from deterministic.invasion.branching import (
+    all_end_by,
     extinct_by,
     extinct_ever,
     extinct_from_start,
@@ -10,11 +11,14 @@ from deterministic.invasion.branching import (
     from_start,
     is_steady,
 )
+from deterministic.invasion.hosts import has_animal_hosts, host_shares, r0_all_hosts
 from deterministic.invasion.imports import imports_end
 from deterministic.invasion.lines import lasting_for_ever, none_lasts
 from deterministic.invasion.threshold import (
+    background,
     growth_rate,
     infected_jacobian,
+    invasion_triggers,
     is_linear,
     is_unstable_by_itself,
     r0,
@@ -24,6 +28,8 @@ from deterministic.invasion.through_events import event_limits, extinct_at_end
 from deterministic.invasion.waves import front_position, front_speed, wave_speed
 
 __all__ = [
+    "all_end_by",
+    "background",
     "disease_free_path",
     "event_limits",
     "extinct_at_end",
@@ -35,16 +41,21 @@ __all__ = [
     "front_position",
     "front_speed",
     "growth_rate",
+    "has_animal_hosts",
+    "host_shares",
     "imports_end",
     "infected_jacobian",
+    "invasion_triggers",
     "is_linear",
     "is_steady",
     "is_unstable_by_itself",
     "lasting_for_ever",
     "none_lasts",
     "r0",
+    "r0_all_hosts",
     "reaches_some",
     "threshold_at",
+    "value_for_r0",
     "wave_speed",
     "why_no_r0",
 ]

@@ -9,24 +9,27 @@ from scipy.optimize import brentq
 from chagas.errors import InputError
 from chagas.scenarios import Scenario
 from deterministic.equilibria import refuse_unlisted_carriers
+from deterministic.invasion.hosts import r0_all_hosts
 from deterministic.invasion.threshold import r0, why_no_r0
 
 
-def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
+def value_for_r0(scenario: Scenario, name: str, target: float, *, all_hosts: bool = False) -> float:
     """Return the value of a parameter that gives an R0, searching outward from its present one.
 
     Args:
         scenario: The model and its settings, from `chagas.scenario`.
         name: The name of the parameter to vary.
         target: The basic reproduction number R0 to reach.
+        all_hosts: Whether the target is that of `r0_all_hosts`, in which animal hosts count too.
     """
+    threshold, symbol = (r0_all_hosts, "R0 of all hosts") if all_hosts else (r0, "R0")
     low, high = scenario.range_of(name)
     refuse_unlisted_carriers(scenario)
     if reason := why_no_r0(scenario):
         raise InputError(f"There is no R0 to aim at: {reason}.")
 
     def reached(value: float) -> float:
-        return min(threshold_at(r0, scenario, name, value), 1e12)
+        return min(threshold_at(threshold, scenario, name, value), 1e12)
 
     present = scenario.parameters[name]
     seen = {present: reached(present)}
@@ -42,8 +45,8 @@ def value_for_r0(scenario: Scenario, name: str, target: float) -> float:
                 return root
     least, most = np.nanmin(list(seen.values())), np.nanmax(list(seen.values()))
     raise InputError(
-        f"No value of {name} gives R0 = {target:g}. Varying it gives R0 from about {least:.6g} to "
-        f"{most:.6g}: choose within that, or vary another parameter."
+        f"No value of {name} gives {symbol} = {target:g}. Varying it gives R0 from about "
+        f"{least:.6g} to {most:.6g}: choose within that, or vary another parameter."
     )
 
 

@@ -50,7 +50,7 @@ def extinction_probability(scenario: Scenario, within: float | None = None) -> d
         raise InputError(f"There is no branching process: {reason}.")
     extinct = extinct_ever(scenario) if within is None else extinct_by(scenario, within)[:, 0]
     return {
-        name: _mean_over(scenario, name, extinct, shares_within(scenario, name))
+        name: float(_mean_over(scenario, name, extinct, shares_within(scenario, name)))
         for name in scenario.model.infected_compartments
     }
 
@@ -62,7 +62,7 @@ def from_start(scenario: Scenario, extinct: Array) -> float:
 
 def extinct_from_start(scenario: Scenario, times: ArrayLike) -> Array:
     """Return the chance that all infection from the start is gone by each time, without events."""
-    return np.array([from_start(scenario, each) for each in extinct_by(scenario, times).T])
+    return all_end_by(scenario, start_state(scenario), extinct_by(scenario, times))
 
 
 def is_steady(scenario: Scenario) -> bool:
@@ -75,17 +75,22 @@ def is_steady(scenario: Scenario) -> bool:
 
 def all_end(scenario: Scenario, state: Array, extinct: Array) -> float:
     """Return the chance that the lines of all the infected in a state end."""
-    ones, totals = [], []
-    for name in scenario.model.infected_compartments:
-        counts = state[list(scenario.model.compartments[name].indices)]
-        if total := counts.sum():
-            ones.append(_mean_over(scenario, name, extinct, counts / total))
-            totals.append(total)
-    return float(none_lasts(ones, totals))
+    return float(all_end_by(scenario, state, extinct[:, None])[0])
 
 
-def _mean_over(scenario: Scenario, compartment: str, extinct: Array, shares: Array) -> float:
-    by_state = np.zeros(scenario.network.n_states)
+def all_end_by(scenario: Scenario, state: Array, extinct: Array) -> Array:
+    """The same at many times, for each of which `extinct` has a column."""
+    names = scenario.model.infected_compartments
+    counts = [state[list(scenario.model.compartments[name].indices)] for name in names]
+    ones = [
+        _mean_over(scenario, name, extinct, each / (each.sum() or 1))
+        for name, each in zip(names, counts, strict=True)
+    ]
+    return none_lasts(np.transpose(ones), [each.sum() for each in counts])
+
+
+def _mean_over(scenario: Scenario, compartment: str, extinct: Array, shares: Array) -> Array:
+    by_state = np.zeros((scenario.network.n_states, *extinct.shape[1:]))
     by_state[scenario.network.infected] = extinct
     mean = shares @ by_state[list(scenario.model.compartments[compartment].indices)]
-    return min(float(mean), 1.0)
+    return np.asarray(np.minimum(mean, 1.0))

@@ -10,7 +10,7 @@ from chagas.errors import InputError, TheoryError
 from chagas.language import Network
 from chagas.scenarios import Scenario
 from deterministic.equilibria import disease_free, refuse_unlisted_carriers, unlisted_carriers
-from deterministic.numerics import Array, MeanField, is_stable, single_threaded
+from deterministic.numerics import Array, Indices, MeanField, is_stable, single_threaded
 
 
 @functools.lru_cache(maxsize=64)
@@ -152,36 +152,48 @@ def _growth_rate(scenario: Scenario) -> float:
     return float(np.linalg.eigvals(infected_jacobian(scenario)).real.max())
 
 
+def _r0(scenario: Scenario) -> float:
+    return spectral_radius(scenario, all_hosts=False)
+
+
 @functools.lru_cache(maxsize=8)
 @single_threaded
-def _r0(scenario: Scenario) -> float:
+def spectral_radius(scenario: Scenario, *, all_hosts: bool) -> float:
+    found = next_generation(scenario, all_hosts=all_hosts)
+    return math.inf if found is None else float(abs(np.linalg.eigvals(found[0])).max(initial=0))
+
+
+def next_generation(scenario: Scenario, *, all_hosts: bool) -> tuple[Array, Indices] | None:
+    """Return the next-generation matrix and its states, or None if a generation need never end.
+
+    Infections of people start a generation and, with `all_hosts`, those of animal hosts. The others
+    are steps on the way.
+    """
     network = scenario.network
-    rates = invasion_triggers(scenario)
-    # Only infections of people start a generation; those of bugs are steps on the way.
-    new = _new_cases(network) @ rates
+    new = _new_cases(network, all_hosts) @ invasion_triggers(scenario)
     onward = infected_jacobian(scenario) - new
     if np.linalg.eigvals(onward).real.max() > 1e-12 * abs(onward).max():
-        return math.inf  # even if the animals that keep it going never infect a person
+        return None  # even if the animals that keep it going never infect a person
     leads_to_cases = new.any(axis=0)
     while (more := ~leads_to_cases & onward[leads_to_cases].any(axis=0)).any():
         leads_to_cases |= more
     infectious = np.flatnonzero(leads_to_cases)
-    if not infectious.size:
-        return 0.0
     block = np.ix_(infectious, infectious)
-    if np.linalg.eigvals(onward[block]).real.max() >= -1e-14 * abs(onward[block]).max():
-        return math.inf
-    return float(abs(np.linalg.eigvals(np.linalg.solve(-onward[block], new[block]))).max())
+    slowest = np.linalg.eigvals(onward[block]).real.max(initial=-np.inf)
+    if slowest >= -1e-14 * abs(onward[block]).max(initial=0):
+        return None
+    matrix = np.linalg.solve(-onward[block].T, new[block].T).T
+    return np.asarray(matrix, dtype=float), np.flatnonzero(network.infected)[infectious]
 
 
 @functools.lru_cache(maxsize=32)
-def _new_cases(network: Network) -> Array:
-    """Count the people whom each transition (columns) newly puts in each infected state."""
+def _new_cases(network: Network, all_hosts: bool) -> Array:
+    """Count the hosts whom each transition (columns) newly puts in each infected state."""
     new = np.zeros((network.n_states, len(network.transitions)))
     for column, each in enumerate(network.transitions):
         for state, number in each.births:
             new[state, column] += number
         if each.target is not None and not network.infected[each.source]:
             new[each.target, column] += 1
-    cases: Array = (new * network.human[:, None])[network.infected]
+    cases: Array = (new * (network.human | network.host & all_hosts)[:, None])[network.infected]
     return cases

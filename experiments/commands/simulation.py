@@ -60,21 +60,23 @@ def extinction(
     cores: Cores,
     output: Output,
     vary: str | None,
-    r0: str | None,
-    r_star: str | None,
+    aims: dict[str, str | None],
     household_theory: bool,
 ) -> None:
-    targets = None if r0 is None else terminal.numbers(r0, "--r0")
-    stars = None if r_star is None else terminal.numbers(r_star, "--r-star")
-    details = (vary, targets) if stars is None else (vary, targets, stars)
-    with studying(
-        "extinction", source, cores, output, details, len(targets or stars or [0])
-    ) as study:
+    r0, r_star, r0_all_hosts = targets = [
+        None if text is None else terminal.numbers(text, f"--{key.replace('_', '-')}")
+        for key, text in aims.items()
+    ]
+    # A folder's name rests on these, so those that released commands lacked are left off.
+    details = (vary, *targets[: 3 if r0_all_hosts is not None else 1 if r_star is None else 2])
+    parts = len(r0 or r_star or r0_all_hosts or [0])
+    with studying("extinction", source, cores, output, details, parts) as study:
         result = compare.extinction(
             study.scenario,
             vary=vary,
-            r0=targets,
-            r_star=stars,
+            r0=r0,
+            r_star=r_star,
+            r0_all_hosts=r0_all_hosts,
             household_theory=household_theory,
             **study.running,
         )

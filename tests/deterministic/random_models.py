@@ -103,7 +103,7 @@ class Drawn:
         return r0, dict(zip(self.infected, extinct, strict=True))
 
 
-def draw(seed):
+def draw(seed, size=None):
     """People with optional latency, immunity, relapse, vaccine, bugs and a count of onsets."""
     rng = np.random.default_rng(seed)
     rates, flows = {}, []
@@ -132,7 +132,8 @@ def draw(seed):
         for name in members:
             flows.append((name, {healthy: 1} if way == "replaced" else {}, f"{mu} * {{{name}}}"))
 
-    size = int(10 ** rng.uniform(2, 6))
+    drawn = int(10 ** rng.uniform(2, 6))
+    size = size or drawn
     humans = ["S", "I", *(name for name in "ERV" if maybe())]
     start = dict.fromkeys(humans, 0) | {"S": size - 5, "I": 5}
     infected = [name for name in "EI" if name in humans]

@@ -15,6 +15,9 @@ def add_meals(model: Model, who: Inhabitants, measures: Measures) -> None:
     model.dogs = dogs = Sd | Id
     model.infected |= Id
     model.healthy |= {"Sd": DOGS}
+    # Dogs drive a house's transmission. With its healthy people too, theory would take ten times as
+    # long, and be no nearer the runs.
+    model.kept_whole = [people(stage=who.stages[1:]), Sd, Id]
     model.output("dogs", dogs, "Dogs")
     model.output("infected_dogs", Id, "Infected dogs")
     life = add("dog_life", 4 * YEAR, "days", "mean life of a dog", low=1)

@@ -1,0 +1,86 @@
+"""How long infection lasts at each point of a sweep over size, and the critical community size."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import deterministic
+from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial
+from chagas import Scenario, notices
+from chagas.wording import significant
+from compare import statistics
+from compare.statistics import Estimate
+from deterministic import equilibria
+from deterministic.numerics import Array
+
+COLUMNS = ["median_time", "median_low", "median_high", "finite_median", "finite_theory"]
+COLUMNS += ["finite_is_rough"]
+
+
+def can_end(scenario: Scenario) -> bool:
+    return bool(scenario.model.infected.states) and not equilibria.unlisted_carriers(scenario)
+
+
+def median_time(scenario: Scenario, ensemble: xr.Dataset) -> Estimate:
+    """Each run is taken to end halfway from its last record with infection to the next."""
+    present = sum(ensemble[name].to_numpy() for name in scenario.model.infected_compartments) > 0
+    times = scenario.times
+    ends = np.concatenate([[0], (times[:-1] + times[1:]) / 2, [math.inf]])
+    return statistics.censored_median(ends[(present * np.arange(1, len(times) + 1)).max(axis=1)])
+
+
+@dataclass(frozen=True)
+class FinitePoint:
+    """The finite theory at one point, as a record."""
+
+    households: bool
+    runs = 0
+
+    @property
+    def theory_seconds(self) -> float:
+        return 0.2 + HOUSEHOLD_THEORY_SECONDS * self.households
+
+    def __call__(self, trial: Trial) -> Batch:
+        theory = deterministic.persistence(trial.scenario)
+        record = {
+            "finite_median": theory.median,
+            "finite_theory": float(theory.extinct[-1]),
+            "rough": theory.rough,
+        } | notices.as_attributes(theory.notes)
+        return {"record": np.array([json.dumps(record).encode()])}
+
+
+def critical_sizes(scenario: Scenario, points: pd.DataFrame, other: str | None) -> pd.DataFrame:
+    """Return the size at which the theory's median time reaches `duration`, by the other parameter.
+
+    It is interpolated on log scales. It is 0 or inf where it lies beyond the sizes of the sweep.
+    """
+    lines = points.groupby(other) if other else [(math.nan, points)]
+    rows = [(value, _crossing(line, scenario.duration)) for value, line in lines]
+    return pd.DataFrame(rows, columns=[other or "", "critical_size"]).iloc[:, not other :]
+
+
+def _crossing(line: pd.DataFrame, duration: float) -> float:
+    if line["finite_median"].isna().any():
+        return math.nan
+    sizes: Array = np.log(line["size"].to_numpy(float))
+    excess = np.log(line["finite_median"].to_numpy(float).clip(1e-300, 1e300) / duration)
+    if excess[-1] < 0 or excess.min() >= 0:
+        return math.inf if excess[-1] < 0 else 0.0
+    last = int(np.flatnonzero(excess < 0)[-1])
+    return math.exp(np.interp(0, excess[last : last + 2], sizes[last : last + 2]))
+
+
+def critical_sizes_in_words(critical: pd.DataFrame, sizes: list[float]) -> Iterator[str]:
+    """Yield each critical size, with the other parameter's value."""
+    for *value, size in critical.dropna().itertuples(index=False):
+        at = f" at {critical.columns[0]} = {value[0]:.4g}" if value else ""
+        if 0 < size < math.inf:
+            yield f"about {significant(size, 2)}{at}"
+        else:
+            yield f"over {sizes[-1]:,}{at}" if size else f"under {sizes[0]:,}{at}"

@@ -1,0 +1,53 @@
+"""Where the finite theory can be tried at all, and the model and start that it is then of."""
+
+import dataclasses
+
+import numpy as np
+
+from chagas.errors import quoted
+from chagas.scenarios import Scenario
+from deterministic import households, invasion
+from deterministic.equilibria import start_state
+from deterministic.numerics import Array
+
+
+def in_force(scenario: Scenario) -> Scenario:
+    """Return the scenario with the parameters that events at time 0 give it, and no events."""
+    if not scenario.schedule:
+        return scenario
+    values = scenario.phases()[-1]
+    changed = {name: x for name, x in values.items() if x != scenario.parameters[name]}
+    start = None if scenario.start == "endemic" else scenario.start  # there may be none any more
+    return dataclasses.replace(scenario.with_values(changed), events=(), start=start)
+
+
+def first_state(scenario: Scenario) -> Array:
+    """Return the start. From the endemic state, the runs begin with at least one case."""
+    state, network = start_state(scenario).copy(), scenario.network
+    cases = np.flatnonzero(network.infected & network.human)
+    if scenario.start == "endemic" and 0 < state[cases].sum() < 1:
+        state[cases] /= state[cases].sum()
+    return state
+
+
+def why_not_tried(scenario: Scenario) -> str | None:
+    """Return what in the scenario breaks the method, if anything does."""
+    if any(e.at > 0 or e.add or e.remove or e.measure for e in scenario.schedule):
+        return "it can follow no timed event, but for one that sets parameters at time 0"
+    case, network = in_force(scenario), scenario.network
+    if network.depends_on_time:
+        return "rates change with time, and it needs them to stay the same"
+    if reason := invasion.why_no_r0(case):
+        return reason
+    if not start_state(scenario)[np.flatnonzero(network.infected)].any():
+        return "there is no infection at the start"
+    if scenario.is_line:
+        return "a line of patches does not mix evenly"
+    if not scenario.has_households:
+        joint = [rule.name for rule in network.rules if rule.together]
+        return f"by the rule {quoted(joint[0])}, many act as one" if joint else None
+    if not households.has_branching(case):
+        return households.why_no_r_star(case) or "animals keep the infection going alone"
+    if alike := households.making_a_house_alike(case):
+        return f"by the rule {quoted(alike)}, all of a house act as one"
+    return None

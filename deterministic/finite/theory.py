@@ -1,0 +1,204 @@
+"""How long infection lasts in a population of a given size, where theory can tell."""
+
+import functools
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chagas.errors import TheoryError
+from chagas.notices import approximation, finding, method
+from chagas.results import Result
+from chagas.scenarios import Scenario, held_fixed
+from deterministic import households, invasion
+from deterministic.equilibria import refuse_unlisted_carriers
+from deterministic.finite import scope
+from deterministic.finite.in_houses import InHouses
+from deterministic.finite.modes import leading_mode
+from deterministic.finite.prediction import Prediction
+from deterministic.finite.survival import Survival, spanning
+from deterministic.finite.well_mixed import NOT_SLOW, WellMixed
+from deterministic.numerics import Array, single_threaded
+
+WITHHELD = "The finite-population theory is withheld"
+
+_MOST_DOUBT = 0.06  # in a chance of extinction
+_MOST_CLOSURE_DOUBT = 0.08
+_MOST_EXCESS = 2.5  # the factor by which the other directions may change the variance
+_HIGH_BARRIER = 5  # beyond, an error of a tenth in the growth all but doubles the time
+_ROUGH_TIME, _UNKNOWN_TIME = 0.15, 0.25  # doubts about the chance of extinction by that time
+
+
+@dataclass(frozen=True, repr=False)
+class Persistence(Result):
+    """What the finite-population theory predicts. Times are in the model's unit.
+
+    Where it does not hold, all figures are NaN, and `withheld` has the reason. `median` and `mean`
+    are of the time to extinction, and may lie far beyond `duration`. A median that is `rough`
+    gives only an order of magnitude, and so does a mean if `rough_mean` is true.
+    """
+
+    scenario: Scenario
+    notes: list[str]
+    median: float = math.nan
+    mean: float = math.nan
+    rough: bool = False
+    rough_mean: bool = False
+    withheld: str | None = None
+    _survival: Survival | None = None
+    _prevalence: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def times(self) -> Array:
+        """The scenario's recorded times."""
+        return self.scenario.times
+
+    @property
+    def extinct(self) -> Array:
+        """The chance of extinction by each of `times`."""
+        return self.extinct_by(self.times)
+
+    @property
+    def prevalence(self) -> Array:
+        """At each of `times`, the mean share of people infected where infection is still there."""
+        if self._survival is None or not self._prevalence.size:
+            return np.full(len(self.times), math.nan)
+        return np.interp(self.times, self._survival.times, self._prevalence)
+
+    def extinct_by(self, times: ArrayLike) -> Array:
+        """Return the chance of extinction by any times. The theory is tested up to `duration`.
+
+        Args:
+            times: One time or many, in the model's unit.
+        """
+        asked = np.asarray(times, dtype=float)
+        return asked * math.nan if self._survival is None else 1 - self._survival.at(asked)
+
+    def to_dict(self) -> dict[str, Any]:
+        curves = {name: getattr(self, name).tolist() for name in ("times", "extinct", "prevalence")}
+        names = ("median", "mean", "rough", "rough_mean", "withheld", "notes")
+        return curves | {name: getattr(self, name) for name in names}
+
+
+def persistence(scenario: Scenario) -> Persistence:
+    """Predict when infection dies out in a population of this size, with no runs.
+
+    The result has the chance that it is `extinct` by each of the `times`, the `median` and `mean`
+    time to extinction, and the `prevalence` where it survives. They come from a birth–death chain
+    along the model's slow direction. Where there is none, they are NaN and `withheld` says why.
+
+    Args:
+        scenario: The model and its settings, from `chagas.scenario`, with or without households.
+    """
+    refuse_unlisted_carriers(scenario)
+    return _persistence(held_fixed(scenario))
+
+
+@functools.lru_cache(maxsize=32)
+@single_threaded
+def _persistence(scenario: Scenario) -> Persistence:
+    try:
+        if reason := scope.why_not_tried(scenario):
+            return _withheld(scenario, reason)
+        case, start = scope.in_force(scenario), scope.first_state(scenario)
+        if invasion.is_linear(case.network):
+            return _by_branching(scenario, case, start)
+        direction = (InHouses if case.has_households else WellMixed)(case, start)
+        return _if_sound(scenario, Prediction(direction))
+    except TheoryError as error:
+        return _withheld(scenario, error.as_reason())
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        return _withheld(scenario, f"its arithmetic failed ({error})")
+
+
+def _withheld(scenario: Scenario, reason: str) -> Persistence:
+    return Persistence(scenario, [finding(f"{WITHHELD}: {reason}.")], withheld=reason)
+
+
+def _by_branching(scenario: Scenario, case: Scenario, start: Array) -> Persistence:
+    """Where the infected act alone, the size does not matter, and branching theory is exact."""
+    mode = leading_mode(case, start)
+    slowest = max(min(abs(mode.growth), abs(mode.next_growth)), 1e-6 * mode.fastest)
+    times = spanning(1 / (mode.fastest or 1), 60 / (slowest or 1))
+    alive = 1 - invasion.all_end_by(case, start, invasion.extinct_by(case, times))
+    known = max(int((alive > 1e-8).sum()), 2)
+    decays = mode.growth < -1e-9 * mode.fastest
+    log_decay = math.log(-mode.growth) if decays else -math.inf
+    survival = Survival(times[:known], np.log(alive[:known].clip(1e-300)), log_decay)
+    note = method("The infected act independently here, so the finite theory is branching theory.")
+    return Persistence(scenario, [note], survival.median, survival.mean, _survival=survival)
+
+
+def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
+    if abs(math.log(prediction.excess_variance)) > math.log(_MOST_EXCESS):
+        raise TheoryError(NOT_SLOW)
+    doubts = prediction.doubts(scenario.duration)
+    if not sum(doubts) <= _MOST_DOUBT:
+        causes = {
+            doubts.noise: "The time scales are too close: the uninfected vary as slowly as cases.",
+            doubts.start: "The ODE from this start strays from the infection's slow direction.",
+            doubts.lag: "The time scales are too close: some stage outlasts the transmission.",
+        }
+        raise TheoryError(causes[max(causes)])
+    survival, notes = prediction.survival, _limits(scenario, prediction)
+    median, rough = _as_far_as_known(prediction, survival.median, scenario.duration)
+    # The mean rests on the longest runs, however few.
+    longest, rough_mean = _as_far_as_known(prediction, survival.lifetime, scenario.duration)
+    mean = math.nan if math.isnan(longest) else survival.mean
+    if math.isnan(median):
+        notes.append(
+            finding(
+                "The theory gives no median time to extinction: so far beyond duration, what it "
+                "leaves out would decide that."
+            )
+        )
+    if rough or rough_mean:
+        notes.append(
+            method(
+                "A time to extinction that is marked as rough is at best an order of magnitude: so "
+                "far ahead, a small error in the growth rate multiplies it."
+            )
+        )
+    figures = median, mean, rough, rough_mean
+    return Persistence(scenario, notes, *figures, None, survival, prediction.prevalence)
+
+
+def _as_far_as_known(prediction: Prediction, time: float, tested: float) -> tuple[float, bool]:
+    """Return a time, or NaN if the theory does not hold so far ahead, and whether it is rough."""
+    if time <= tested:
+        return time, False
+    relaxation, barrier = prediction.chain.relaxation, prediction.barrier
+    horizon = min(time, 1e7 / relaxation)
+    if barrier > _HIGH_BARRIER and time > 10 / relaxation:
+        noisier = prediction.noisier(horizon)
+        shift = abs(noisier.chain.log_decay - prediction.chain.log_decay) if noisier else 0.0
+        return (time, True) if shift <= max(math.log(10), barrier / 2) else (math.nan, False)
+    doubt = sum(prediction.doubts(horizon))
+    if doubt > _UNKNOWN_TIME:
+        return math.nan, False
+    return time, doubt + prediction.closure_doubt(horizon) > _ROUGH_TIME
+
+
+def _limits(scenario: Scenario, prediction: Prediction) -> list[str]:
+    notes: list[str] = [
+        approximation(
+            "birth–death chain",
+            "The finite-population theory is an approximation: it reduces the model to a "
+            "birth–death chain along its slow direction, with all else settled.",
+        )
+    ]
+    if not scenario.has_households:
+        return notes
+    if households.has_near_moves(scenario):
+        notes.append(
+            "With moves to near neighbours, infection is lost sooner than the finite theory "
+            'predicts. It is for moves = "anywhere".'
+        )
+    if (doubt := prediction.closure_doubt(scenario.duration)) > _MOST_CLOSURE_DOUBT:
+        notes.append(
+            "The household closure overstates growth a little, and that matters here: extinction "
+            f"may be about {round(100 * doubt, -1):.0f} percentage points likelier than in theory."
+        )
+    return notes

@@ -140,9 +140,6 @@ def _persistence(scenario: Scenario, analysis: Analysis) -> Iterator[str]:
     if analysis.median_persistence is None:
         return
     origin = setting.first_cases(scenario) or setting.start(scenario) or "the start"
-    if math.isinf(analysis.median_persistence):
-        yield f"From {origin}, infection more likely than not lasts for ever."
-        return
     years = lifetime.theory_in_years(
         scenario, analysis.median_persistence, rough=analysis.persistence_is_rough
     )

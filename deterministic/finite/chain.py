@@ -43,7 +43,7 @@ class Chain:
     def _slowest_rates(self) -> Array:
         """The two least rates of decay. Rounding swamps the first where it is tiny."""
         if len(self.levels) == 1:
-            return np.array([1.0, 2.0]) * float(self.down[0])
+            return np.array([self.down[0], 2 * self.down[0]])
         beside = np.sqrt(self.up[:-1] * self.down[1:])
         rates: Array = linalg.eigvalsh_tridiagonal(self.up + self.down, -beside, "i", (0, 1))
         return rates

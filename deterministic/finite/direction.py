@@ -14,7 +14,7 @@ class SlowDirection(Protocol):
     shortest: float  # the least time in which anything happens to the infected
     least_known: float  # the least chance of survival for which branching has a few digits
     lag: float  # the time by which the last of the infected may outlast the level
-    growth_error: float  # how far the growth may be too high, under a moment closure
+    alternatives: list[Reduction]  # as plausible as `reduction`, given a moment closure
 
     def branching(self, times: Array) -> Array:
         """Return the branching process's chance that infection survives to each time."""

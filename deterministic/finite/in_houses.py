@@ -1,5 +1,6 @@
 """The slow direction of a population in households."""
 
+import contextlib
 import dataclasses
 import math
 
@@ -21,7 +22,7 @@ _CLOSURE_ERROR = 0.015
 
 
 class InHouses:
-    """A `SlowDirection`, from the household theory. Its variance per case is that of branching."""
+    """A `SlowDirection`, from the household theory."""
 
     least_known = 1e-3
     lag = 0.0  # a house's value covers all whom it holds
@@ -29,31 +30,44 @@ class InHouses:
     def __init__(self, scenario: Scenario, start: Array) -> None:
         self._scenario, self._start = scenario, start
         self._spread = spread = households.spreading_houses(scenario)
-        variance = spread.variance
-        if spread.growth > 0:
-            variance = matched_variance(spread.growth, variance, spread.mix, spread.lasting)
         self._fillings = [spread.filled(_FILLED[0] * spread.room)]
-        for share in _FILLED[1:]:
-            self._fillings.append(spread.filled(share * spread.room, self._fillings[-1]))
-        levels = np.array([0, *(spread.level_of(each.houses) for each in self._fillings)])
-        growth = np.array([spread.growth, *(each.growth for each in self._fillings)])
-        known = int(np.cumprod((np.diff(levels) > 0) & (np.diff(growth) < 0)).sum()) + 1
-        if known < 2:
-            raise TheoryError(NOT_SLOW)
-        totals = [each.houses.mass.sum(axis=1) for each in self._fillings]
-        self.reduction = Reduction(
-            levels=levels[:known],
-            growth=growth[:known],
-            variance=np.full(known, variance),
-            prevalence=np.array([0, *(prevalence_in(scenario, each) for each in totals)])[:known],
-            start=max(spread.level_at(start), 1e-9),
-        )
+        with contextlib.suppress(TheoryError):  # so full a village may be out of reach
+            for share in _FILLED[1:]:
+                self._fillings.append(spread.filled(share * spread.room, self._fillings[-1]))
+        self.reduction, self.alternatives = self._by_jumps(), list[Reduction]()
+        if households.lumps_states(scenario):
+            # Much of the variance then comes from ageing and the like, which no jump shows.
+            by_jumps, first = self.reduction, self.reduction.variance[0]
+            variance = np.full(len(by_jumps.levels), first)
+            self.reduction = dataclasses.replace(by_jumps, variance=variance)
+            self.alternatives = [by_jumps, self.reduction.slower(_CLOSURE_ERROR * first)]
         self.start_apart = max(spread.level_apart(start), 1e-9)
         self._pooled = leading_mode(scenario, start)
         self.shortest = 1 / self._pooled.fastest
-        is_exact = households.is_closed_exactly(scenario)
-        self.growth_error = 0.0 if is_exact else _CLOSURE_ERROR * variance
         self._memory = self._memory_per_case()
+
+    def _by_jumps(self) -> Reduction:
+        """The variance per case is branching's at first, and falls as that of the jumps does."""
+        spread, villages = self._spread, [each.houses for each in self._fillings]
+        levels = np.array([0, *map(spread.level_of, villages)])
+        villages = villages[: (known := int(np.cumprod(np.diff(levels) > 0).sum()))]
+        levels = levels[: known + 1]
+        growth = [spread.growth, *(each.growth for each in self._fillings[:known])]
+        if known < 2 or min(growth) >= max(growth[0], 0):
+            raise TheoryError(NOT_SLOW)
+        first = spread.variance
+        if spread.growth > 0:
+            first = matched_variance(spread.growth, first, spread.mix, spread.lasting)
+        of_jumps = np.array(list(map(spread.jump_variance, villages)))
+        when_rare = of_jumps[0] * (of_jumps[0] / of_jumps[1]) ** (levels[1] / np.diff(levels)[1])
+        totals = (each.mass.sum(axis=1) for each in villages)
+        return Reduction(
+            levels=levels,
+            growth=np.minimum.accumulate(growth),  # far below the threshold it hardly falls
+            variance=first * np.append(1, of_jumps / when_rare),
+            prevalence=np.array([0, *(prevalence_in(self._scenario, each) for each in totals)]),
+            start=max(spread.level_at(self._start), 1e-9),
+        )
 
     def _memory_per_case(self) -> float:
         """Say how much of the slowing of growth would be undone if the healthy recovered faster."""

@@ -99,7 +99,11 @@ class SlowManifold:
             except np.linalg.LinAlgError:
                 return None
             state, growth = state + basis @ change[:-1], growth + change[-1]
-            if abs(change[:-1]).max() <= 1e-8 * abs(away).max():
+            errors = (
+                abs(change[:-1]).max() / abs(away).max(),
+                abs(change[-1]) / self._first_variance,
+            )
+            if max(errors) <= 1e-8:
                 is_near = abs(state - guess).max() <= _MOST_BEND * abs(state - last.state).max()
                 if not is_near or state.min() < -1e-9 * state.max():
                     return None

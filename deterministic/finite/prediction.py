@@ -101,8 +101,7 @@ class Prediction:
 
     def closure_doubt(self, horizon: float) -> float:
         """Return the most that a chance would change, by the household closure's usual error."""
-        error = self.direction.growth_error
-        return self._gap_to(self._reduction.slower(error), horizon) if error else 0.0
+        return max((self._gap_to(each, horizon) for each in self.direction.alternatives), default=0)
 
     def _gap_to(self, other: Reduction, horizon: float) -> float:
         """Return the most by which another chain's survival differs from this one's."""

@@ -48,6 +48,8 @@ def why_not_tried(scenario: Scenario) -> str | None:
         return f"by the rule {quoted(joint[0])}, many act as one" if joint else None
     if not households.has_branching(case):
         return households.why_no_r_star(case) or "animals keep the infection going alone"
+    if (households.r_star(case) or 0) > households.LARGE_R_STAR:
+        return "some houses keep the infection almost for ever, whatever happens in the others"
     if alike := households.making_a_house_alike(case):
         return f"by the rule {quoted(alike)}, all of a house act as one"
     return None

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from deterministic.numerics import Array
 
-_RATIO = 1.04  # between one time and the next
+_RATIO = 1.03  # between one time and the next
 
 
 def spanning(shortest: float, longest: float) -> Array:

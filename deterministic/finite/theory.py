@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 
 from chagas.errors import TheoryError
 from chagas.notices import approximation, finding, method
@@ -22,7 +23,7 @@ from deterministic.finite.survival import Survival, spanning
 from deterministic.finite.well_mixed import NOT_SLOW, WellMixed
 from deterministic.numerics import Array, single_threaded
 
-WITHHELD = "The finite-population theory is withheld"
+WITHHELD = "The finite theory is withheld"
 
 _MOST_DOUBT = 0.06  # in a chance of extinction
 _MOST_CLOSURE_DOUBT = 0.08
@@ -65,7 +66,8 @@ class Persistence(Result):
         """At each of `times`, the mean share of people infected where infection is still there."""
         if self._survival is None or not self._prevalence.size:
             return np.full(len(self.times), math.nan)
-        return np.interp(self.times, self._survival.times, self._prevalence)
+        known = self._survival.times
+        return np.asarray(CubicSpline(known, self._prevalence)(self.times.clip(max=known[-1])))
 
     def extinct_by(self, times: ArrayLike) -> Array:
         """Return the chance of extinction by any times. The theory is tested up to `duration`.
@@ -137,9 +139,9 @@ def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
     doubts = prediction.doubts(scenario.duration)
     if not sum(doubts) <= _MOST_DOUBT:
         causes = {
-            doubts.noise: "The time scales are too close: the uninfected vary as slowly as cases.",
+            doubts.noise: "The time scales are too close, as the uninfected vary slowly too.",
             doubts.start: "The ODE from this start strays from the infection's slow direction.",
-            doubts.lag: "The time scales are too close: some stage outlasts the transmission.",
+            doubts.lag: "The time scales are too close, as some stage outlasts transmission.",
         }
         raise TheoryError(causes[max(causes)])
     survival, notes = prediction.survival, _limits(scenario, prediction)
@@ -185,7 +187,7 @@ def _limits(scenario: Scenario, prediction: Prediction) -> list[str]:
     notes: list[str] = [
         approximation(
             "birth–death chain",
-            "The finite-population theory is an approximation: it reduces the model to a "
+            "The finite theory, for a population of this size, reduces the model to a "
             "birth–death chain along its slow direction, with all else settled.",
         )
     ]
@@ -198,7 +200,7 @@ def _limits(scenario: Scenario, prediction: Prediction) -> list[str]:
         )
     if (doubt := prediction.closure_doubt(scenario.duration)) > _MOST_CLOSURE_DOUBT:
         notes.append(
-            "The household closure overstates growth a little, and that matters here: extinction "
-            f"may be about {round(100 * doubt, -1):.0f} percentage points likelier than in theory."
+            "The household closure matters here: the finite theory may be off by about "
+            f"{round(100 * doubt, -1):.0f} percentage points."
         )
     return notes

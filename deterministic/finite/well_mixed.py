@@ -15,8 +15,8 @@ from deterministic.finite.reduction import Reduction, matched_variance
 from deterministic.numerics import Array
 
 NOT_SLOW = (
-    "The infection has no one slow direction: the uninfected population changes as slowly as it "
-    "does, as when immunity lasts and epidemics come in waves."
+    "The infection has no one slow direction, since the uninfected change as slowly as it does, as "
+    "when immunity lasts or a population's size wanders."
 )
 
 
@@ -24,7 +24,6 @@ class WellMixed:
     """A `SlowDirection`, from the model's ODE."""
 
     least_known = 1e-7
-    growth_error = 0.0
 
     def __init__(self, scenario: Scenario, start: Array) -> None:
         self._scenario, self._start = scenario, start
@@ -52,10 +51,12 @@ class WellMixed:
         if typical > points[-1].level and not manifold.has_ceased(points[-1]):
             raise TheoryError(NOT_SLOW)
         self._typical = min(points[1:], key=lambda point: abs(math.log(point.level / typical)))
-        self.shortest = 1 / mode.fastest
+        self.shortest, self.alternatives = 1 / mode.fastest, list[Reduction]()
+        # The next mode must die away too, and more slowly if many who infect nobody are left.
         idle = np.flatnonzero(scenario.network.infected)
         idle = idle[mode.value[idle] < 0.01]
-        self.lag = math.log(2 + self._typical.state[idle].sum()) / -mode.next_growth
+        e_folds = 2 + math.log1p(self._typical.state[idle].sum())
+        self.lag = e_folds / max(min(mode.growth, 0) - mode.next_growth, -1e-3 * mode.next_growth)
 
     def branching(self, times: Array) -> Array:
         extinct = invasion.extinct_by(self._scenario, times)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from deterministic.households.scope import (
         approximations,
         has_near_moves,
-        is_closed_exactly,
+        lumps_states,
         making_a_house_alike,
     )
     from deterministic.households.threshold import (
@@ -43,7 +43,7 @@ __all__ = [
     "growth_rate",
     "has_branching",
     "has_near_moves",
-    "is_closed_exactly",
+    "lumps_states",
     "making_a_house_alike",
     "path_notes",
     "r_star",

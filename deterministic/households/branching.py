@@ -94,20 +94,27 @@ class HouseLines:
         changes = worth[self._first] + worth[self._second] - worth[self._parent]
         return float(self._rate * mix[self._parent] @ changes**2)
 
-    def value_in(self, houses: Distribution, value: Array) -> float:
-        """Return the mean value of a house's infection, given that of each type.
+    def house_values(self, keys: Indices, value: Array) -> Array:
+        """Return the value of a house in each composition, given that of each type."""
+        values: Array = np.append(value, 0)[self.houses[self._nearest(keys)]]
+        return values
 
-        A composition that outbreaks do not reach takes the value of the nearest that they do.
-        """
-        places = places_of(houses.keys, self.keys)
-        has_cases = houses.counts[self._rules.infected_groups].any(axis=0)
+    def value_in(self, houses: Distribution, value: Array) -> float:
+        """Return the mean value of a house's infection, with that of its strays."""
+        places = self._nearest(houses.keys)
+        worth = np.append(value, 0)[self._type[:, places]]
+        strays = worth[self._strays] * houses.mass[self._strays] * ~self._equation.infected[places]
+        return float(worth[-1] @ houses.share + strays.sum())
+
+    def _nearest(self, keys: Indices) -> Indices:
+        """Find compositions. One that outbreaks do not reach stands as the nearest that they do."""
+        places = places_of(keys, self.keys)
+        has_cases = keys[1:][self._rules.infected_groups].any(axis=0)
         for each in np.flatnonzero(places == self._equation.size):
-            gaps = abs(self.keys - houses.keys[:, [each]])
+            gaps = abs(self.keys - keys[:, [each]])
             unlike = (gaps[0] > 0) | (self._equation.infected != has_cases[each])
             places[each] = (gaps.sum(axis=0) + 1e6 * unlike).argmin()
-        worth = np.append(value, 0)[self._type[:, places]]
-        strays = worth[self._strays] * houses.mass[self._strays] * ~has_cases
-        return float(worth[-1] @ houses.share + strays.sum())
+        return places
 
     @functools.cached_property
     def first_cases(self) -> Array:

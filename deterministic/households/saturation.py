@@ -18,6 +18,7 @@ from deterministic.households.resting import FixedPoint, disease_free_houses, ti
 from deterministic.numerics import Array, Indices
 
 _INVERSE_ITERATIONS = 40
+_MOST_SHORTFALL = 0.25  # of the houses that are asked for, as classes fill up
 _LEAST_HEALTHY = 0.02  # the share of a class that is left without a case, however much is asked
 
 
@@ -73,21 +74,33 @@ class SpreadingHouses:
         healed = self._scenario.network.healed(state)
         return self.level_at(healed + trace * (state - healed)) / trace
 
+    def jump_variance(self, houses: Distribution) -> float:
+        """Return the variance per case that jumps add to the level, if houses jump one by one."""
+        equation = MasterEquation(self._scenario, houses.keys)
+        values = self._lines.house_values(houses.keys, self.value)
+        changes = (values[equation.destination] - values) * ~equation.cut_off
+        jumps = equation.rates(0, houses.mass, 1e-100).jumps
+        return float((jumps * changes**2).sum(axis=0) @ houses.share / (values @ houses.share))
+
+    def _unsaturated(self, share: float) -> Distribution:
+        """Return a village in which a share of houses has cases, in their mix while rare."""
+        healthy = disease_free_houses(self._scenario)
+        scale = self.mix[self._types] / self._typical.share.clip(1e-300)
+        mass = self._typical.mass * scale * (share / self.mix[self._types].sum())
+        parts = [healthy.holding((1 - share) * healthy.mass), self._typical.holding(mass)]
+        return Distribution.joined(parts)
+
     def filled(self, share: float, near: Filling | None = None, renewal: float = 0) -> Filling:
         """Return the village in which a share of houses has cases, and all else has settled.
 
         At the rate `renewal`, houses without a case are replaced by disease-free ones.
         """
-        if near is None:
-            healthy = disease_free_houses(self._scenario)
-            scale = self.mix[self._types] / self._typical.share.clip(1e-300)
-            mass = self._typical.mass * scale * (share / self.mix[self._types].sum())
-            parts = [healthy.holding((1 - share) * healthy.mass), self._typical.holding(mass)]
-            houses = Distribution.joined(parts)
-        else:
-            houses = near.houses
         search = _Filling(self._scenario, share, renewal)
-        return Filling(search.settled(houses), float(search.value))
+        houses = search.settled(near.houses if near else self._unsaturated(share))
+        has_cases = houses.counts[search.rules.infected_groups].any(axis=0)
+        if not abs(houses.share[has_cases].sum() / share - 1) < _MOST_SHORTFALL:
+            raise TheoryError(f"The search for {search.sought} does not settle.")
+        return Filling(houses, float(search.value))
 
 
 spreading_houses = functools.lru_cache(maxsize=2)(SpreadingHouses)

@@ -27,8 +27,9 @@ def why_no_theory(scenario: Scenario) -> str | None:
     return None
 
 
-def is_closed_exactly(scenario: Scenario) -> bool:
-    return house_rules(scenario.network).is_exact
+def lumps_states(scenario: Scenario) -> bool:
+    """Say whether a whole count covers several states, such as ages."""
+    return any(len(states) > 1 for states in house_rules(scenario.network).groups)
 
 
 def has_near_moves(scenario: Scenario) -> bool:

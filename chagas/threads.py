@@ -39,6 +39,7 @@ def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         # A failure of the ODE's solver, which is reported in words.
         warnings.filterwarnings("ignore", module="deterministic.numerics.lsoda")
+        warnings.filterwarnings("ignore", module="deterministic.finite")
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in another script
         # A worker whose caches have filled is renewed between batches, which loses nothing.

@@ -71,9 +71,9 @@ class InHouses:
 
     def _memory_per_case(self) -> float:
         """Say how much of the slowing of growth would be undone if the healthy recovered faster."""
-        first, renewal = self._fillings[0], self.reduction.chain.relaxation / 2
-        renewed = self._spread.filled(_FILLED[0] * self._spread.room, first, renewal)
-        return float(abs(renewed.growth - first.growth) / renewal / self.reduction.levels[1])
+        renewal = self.reduction.chain.relaxation / 2
+        gain = self._spread.gain_by_renewal(self._fillings[0], renewal)
+        return float(abs(gain) / renewal / self.reduction.levels[1])
 
     def branching(self, times: Array) -> Array:
         return 1 - households.extinct_from(self._scenario, self._start, times)
@@ -93,5 +93,6 @@ class InHouses:
         assert healthy is not None
         states = np.vstack([path.at_each(times), healthy])
         growth = mode.value @ MeanField(scenario).jacobians(0 * states[:, 0], states) @ mode.mix
-        gained = np.trapezoid(growth[:-1] - growth[-1], times)
+        pace = self.reduction.variance[0] / mode.variance  # of houses, beside that of individuals
+        gained = pace * np.trapezoid(growth[:-1] - growth[-1], times)
         return math.exp(-min(abs(gained), 20)), math.exp(min(abs(gained), 20))

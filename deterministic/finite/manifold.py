@@ -39,8 +39,7 @@ class SlowManifold:
         self._field, self._healthy, self.value = MeanField(scenario), healthy, mode.value
         self._jumps = mode.value @ network.dense_stoichiometry
         infected, active = np.flatnonzero(network.infected), np.flatnonzero(network.active)
-        triggers = invasion.invasion_triggers(scenario)
-        self._first_variance = float(self._jumps**2 @ triggers @ mode.mix[infected])
+        self._first_variance = mode.variance
 
         # Steps keep to the directions in which the state can move, and so keep its totals.
         self._basis = np.eye(network.n_columns)[:, active]

@@ -16,6 +16,7 @@ class Mode(NamedTuple):
     """`mix` and `value` run over the network's columns. The mix makes up one case."""
 
     growth: float
+    variance: float  # that the flows add to the value, per case and time unit
     mix: Array
     value: Array
     next_growth: float  # of the next mode, or -inf if there is none
@@ -36,13 +37,13 @@ def leading_mode(scenario: Scenario, start: Array) -> Mode:
     if mix @ value < 1e-9:
         raise TheoryError("Two stages of the infection are equally slow, so neither sets its pace.")
     value *= (mix @ value) / (mix @ value**2)  # so that those who carry the infection are worth 1
-    leaving = abs(scenario.network.dense_stoichiometry[infected]) @ invasion.invasion_triggers(
-        scenario
-    )
+    mix /= mix @ value
+    changes, triggers = scenario.network.dense_stoichiometry, invasion.invasion_triggers(scenario)
     return Mode(
         growth=float(rates[first].real),
-        mix=mix / (mix @ value),
+        variance=float((value @ changes) ** 2 @ triggers @ mix[infected]),
+        mix=mix,
         value=value,
         next_growth=float(rates[others[0]].real) if others else -math.inf,
-        fastest=float(leaving.diagonal()[filled].max()),
+        fastest=float((abs(changes[infected]) @ triggers).diagonal()[filled].max()),
     )

@@ -13,6 +13,7 @@ from chagas.errors import TheoryError
 from chagas.notices import approximation, finding, method
 from chagas.results import Result
 from chagas.scenarios import Scenario, held_fixed
+from chagas.threads import quietly
 from deterministic import households, invasion
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.finite import scope
@@ -107,8 +108,9 @@ def _persistence(scenario: Scenario) -> Persistence:
         case, start = scope.in_force(scenario), scope.first_state(scenario)
         if invasion.is_linear(case.network):
             return _by_branching(scenario, case, start)
-        direction = (InHouses if case.has_households else WellMixed)(case, start)
-        return _if_sound(scenario, Prediction(direction))
+        with quietly, np.errstate(all="raise", under="ignore"):
+            direction = (InHouses if case.has_households else WellMixed)(case, start)
+            return _if_sound(scenario, Prediction(direction))
     except TheoryError as error:
         return _withheld(scenario, error.as_reason())
     except (np.linalg.LinAlgError, ArithmeticError) as error:

@@ -71,13 +71,13 @@ class FixedPoint(abc.ABC):
             residual = (result - mass) * scale
             is_at_rest = abs(residual).sum(axis=1).max() < self.tolerance
             is_endless = values[-_ITERATIONS_IF_ENDLESS:] == [math.inf] * _ITERATIONS_IF_ENDLESS
-            if (is_at_rest and not is_leaking) or is_endless or self._only_creeps(values):
+            if (is_at_rest and not is_leaking) or is_endless or self.only_creeps(values):
                 self.check(equation, result)
                 return houses.holding(result)
             mass = mixer.next_guess(result, residual) if residual.any() else result
         raise TheoryError(f"The search for {self.sought} does not settle.")
 
-    def _only_creeps(self, values: list[float]) -> bool:
+    def only_creeps(self, values: list[float]) -> bool:
         """Lines that grow nearly alike, such as men's and women's, take ages to find their mix.
 
         Just because they are alike, that mix hardly matters to the value.

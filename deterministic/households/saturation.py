@@ -18,6 +18,8 @@ from deterministic.households.resting import FixedPoint, disease_free_houses, ti
 from deterministic.numerics import Array, Indices
 
 _INVERSE_ITERATIONS = 40
+_ITERATIONS_TO_JUDGE, _ITERATIONS_TO_RESPOND = 10, 6
+_PRECISION = 5e-4  # of the growth, as a share of the variance per case
 _MOST_SHORTFALL = 0.25  # of the houses that are asked for, as classes fill up
 _LEAST_HEALTHY = 0.02  # the share of a class that is left without a case, however much is asked
 
@@ -77,10 +79,13 @@ class SpreadingHouses:
     def jump_variance(self, houses: Distribution) -> float:
         """Return the variance per case that jumps add to the level, if houses jump one by one."""
         equation = MasterEquation(self._scenario, houses.keys)
-        values = self._lines.house_values(houses.keys, self.value)
+        values = self.house_values(houses.keys)
         changes = (values[equation.destination] - values) * ~equation.cut_off
         jumps = equation.rates(0, houses.mass, 1e-100).jumps
         return float((jumps * changes**2).sum(axis=0) @ houses.share / (values @ houses.share))
+
+    def house_values(self, keys: Indices) -> Array:
+        return self._lines.house_values(keys, self.value)
 
     def _unsaturated(self, share: float) -> Distribution:
         """Return a village in which a share of houses has cases, in their mix while rare."""
@@ -90,12 +95,24 @@ class SpreadingHouses:
         parts = [healthy.holding((1 - share) * healthy.mass), self._typical.holding(mass)]
         return Distribution.joined(parts)
 
-    def filled(self, share: float, near: Filling | None = None, renewal: float = 0) -> Filling:
-        """Return the village in which a share of houses has cases, and all else has settled.
+    def gain_by_renewal(self, filling: Filling, renewal: float) -> float:
+        """Return the growth gained if houses without a case become disease-free ones at a rate.
 
-        At the rate `renewal`, houses without a case are replaced by disease-free ones.
+        Those with cases are held as they are: to first order, the values allow for their change.
         """
-        search = _Filling(self._scenario, share, renewal)
+        houses, growth = filling.houses, []
+        equation = MasterEquation(self._scenario, houses.keys)
+        for rate in (0, renewal):
+            search = _Filling(self._scenario, self, houses.share[equation.infected].sum(), rate)
+            mass = houses.mass
+            for _ in range(_ITERATIONS_TO_RESPOND):
+                mass = np.where(equation.infected, mass, search.iterate(equation, mass)[0])
+            growth.append(search.value)
+        return float(growth[1] - growth[0])
+
+    def filled(self, share: float, near: Filling | None = None) -> Filling:
+        """Return the village in which a share of houses has cases, and all else has settled."""
+        search = _Filling(self._scenario, self, share, renewal=0)
         houses = search.settled(near.houses if near else self._unsaturated(share))
         has_cases = houses.counts[search.rules.infected_groups].any(axis=0)
         if not abs(houses.share[has_cases].sum() / share - 1) < _MOST_SHORTFALL:
@@ -128,18 +145,27 @@ class _Filling(FixedPoint):
 
     sought = "the growth of infected houses that are not rare"
 
-    def __init__(self, scenario: Scenario, share: float, renewal: float) -> None:
+    def __init__(
+        self, scenario: Scenario, spread: SpreadingHouses, share: float, renewal: float
+    ) -> None:
         super().__init__(scenario)
         self.tolerance, self.cut_off = 1e-3, 1e-4  # the chain is no more accurate than that
-        self._share, self._renewal = share, renewal
+        self._share, self._renewal, self._precision = share, renewal, _PRECISION * spread.variance
+        self._values = functools.lru_cache(maxsize=1)(lambda each: spread.house_values(each.keys))
         self._healthy = functools.lru_cache(maxsize=1)(
-            lambda equation: disease_free_houses(scenario).over(equation.keys)
+            lambda each: disease_free_houses(scenario).over(each.keys)
         )
+
+    def only_creeps(self, values: list[float]) -> bool:
+        last = values[-_ITERATIONS_TO_JUDGE:]
+        return len(values) > 2 * len(last) and max(last) - min(last) < self._precision
 
     def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
         rates, infected, share = equation.rates(0, mass, 1e-14), equation.infected, mass[-1]
         flows, leaving = equation.inflows(rates.jumps), rates.jumps.sum(axis=0)
-        self.value = (flows @ share - leaving * share)[infected].sum() / share[infected].sum()
+        # Weighed by value, the growth is blind to houses that gain and lose cases in passing.
+        values = self._values(equation)
+        self.value = values @ (flows @ share - leaving * share) / (values @ share)
         # Whichever its sign, the rate goes to the side of the equation on which it is positive.
         growth = np.where(infected, self.value, self._renewal)
         rising = np.maximum(growth, 1e-9 * leaving.max())
@@ -157,11 +183,13 @@ class _Filling(FixedPoint):
         new = self._filling_each_class(equation.keys[0], infected, new)
 
         mass = rates.means * new
-        gain, loss = equation.balance(rates, mass)
-        gain += (rising - growth) * mass + renewed
+        for _ in range(2):
+            gain, loss = equation.balance(rates, mass)
+            gain += (rising - growth) * mass + renewed
+            mass = self.renewed(equation, mass, gain, loss + rising)
         jumps = rates.jumps * new
         leaks = jumps * equation.cut_off / (jumps.sum() or 1.0)
-        return self.renewed(equation, mass, gain, loss + rising), leaks
+        return mass, leaks
 
     def _filling_each_class(self, classes: Indices, infected: Flags, share: Array) -> Array:
         """Scale the houses without a case so that each class has its due share of all houses."""

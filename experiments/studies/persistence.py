@@ -1,74 +1,84 @@
-"""How long Chagas disease lasts in a community whose net use is near the Nash equilibrium.
+"""How long Chagas disease lasts in a community, and how much net use ends it.
 
-Run `python -m experiments.studies.persistence FOLDER`.
+Run `python -m experiments.studies.persistence`.
 """
 
-import sys
-from pathlib import Path
+import math
+from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import chagas
 import compare
-from compare.persistence import Point
-from compare.reports import drawing, save_figure
+import deterministic
+from chagas import Scenario
+from compare.answers import theory_in_years
+from compare.reports import drawing
 from compare.statistics import Estimate
 from deterministic import analysis
+from deterministic.numerics import Array
 
-SIZES = (50, 200, 1000, 3000, 10_000)
+SIZES = (50, 200, 1000, 10_000)
+HORIZONS = (50, 100, 500)  # years
+NET_USE = {"bednets": np.linspace(0, 1, 51), "village": np.linspace(0, 1, 11)}
+
+NASH_SIZES = (50, 200, 1000, 3000, 10_000)
 BELOW_NASH = (0.0, 0.01, 0.05)
-YEARS = 5000
-REPLICATES = 200
 
 
-def study() -> dict[float, dict[int, Point]]:
-    base = chagas.scenario("bednets", start="endemic", duration=f"{YEARS}y", replicates=REPLICATES)
-    nash, results = analysis.net_game(base)["nash_p"], dict[float, dict[int, Point]]()
-    for row, p in enumerate(nash - np.array(BELOW_NASH)):
-        for size in SIZES:
-            case = chagas.scenario(base, parameters={"p": p}, size=size, seed=size + row)
-            [point] = compare.extinction(case).points
-            results.setdefault(p, {})[size] = point
-            median = Estimate(*drawing.in_years(case, point.median_time))
-            print(
-                f"p = {p:.4f}, R0 = {point.r0:.4f}, {size:,} people: median {median:,.0f} years, "
-                f"{REPLICATES - point.extinct} censored, leap {point.runs.attrs['leap']}, "
-                f"steady bugs {point.runs.attrs['steady']}",
-                flush=True,
+def starts(size: int) -> Iterator[tuple[str, Scenario]]:
+    """Yield each model with the infection that it has without nets, and with a few cases left."""
+    duration, anywhere = f"{max(HORIZONS)}y", {"moves": "anywhere"}
+    bednets = chagas.scenario("bednets", size=size, duration=duration)
+    village = chagas.scenario("village", size=size, duration=duration, parameters=anywhere)
+    yield "endemic", chagas.scenario(bednets, start="endemic")
+    yield "2% infected", chagas.scenario(bednets, start={"Ih": size // 50})
+    yield "20% infected", village
+    yield "2% infected", chagas.scenario(village, start={"Ch": size // 50})
+
+
+def least_net_use(uses: Array, chances: Array) -> str:
+    """Return the net use from which on extinction is more likely than not."""
+    if np.isnan(chances).any():
+        return "withheld"
+    if chances[-1] < 0.5 or chances.min() >= 0.5:
+        return "none is enough" if chances[-1] < 0.5 else "0%"
+    last = np.flatnonzero(chances < 0.5)[-1]
+    return f"{np.interp(0.5, chances[last : last + 2], uses[last : last + 2]):.0%}"
+
+
+def by_net_use() -> Iterator[str]:
+    for size in SIZES:
+        for start, base in starts(size):
+            uses = NET_USE[base.model.name]
+            cases = (chagas.scenario(base, events=[{"at": 0, "set": {"p": p}}]) for p in uses)
+            theories = list(map(deterministic.persistence, cases))
+            chances = np.array([each.extinct_by(365 * np.array(HORIZONS)) for each in theories])
+            needed = "; ".join(least_net_use(uses, each) for each in chances.T)
+            soonest = theory_in_years(base, theories[-1].median, rough=theories[-1].rough)
+            yield (
+                f"{base.model.name}, {size:,} people, {start}: {needed}; a median of {soonest} "
+                "years with nets for all"
             )
-            if np.isinf(median.value):  # larger communities would only last longer
-                break
-    return results
 
 
-def figure(results: dict[float, dict[int, Point]]) -> Figure:
-    drawn, (medians, survival) = drawing.panels(2, height=3.4)
-    for (p, points), colour in zip(results.items(), drawing.COLOURS, strict=False):
-        years = np.array([point.median_time for point in points.values()]) / 365
-        seen, sizes = np.isfinite(years[:, 0]), np.array(list(points))
-        name = f"p = {p:.4f}, R0 = {points[SIZES[0]].r0:.3f}"
-        drawing.with_intervals(
-            medians, sizes[seen], years[seen].clip(max=YEARS), fmt="o-", color=colour, label=name
-        )
-        medians.plot(sizes[~seen], np.full((~seen).sum(), YEARS), "^", color=colour)
-    medians.set(xscale="log", yscale="log")
-    drawing.label(
-        medians, "People", "Median time to extinction (years)", f"Triangles: over {YEARS:,} years"
-    )
-    drawing.legend(medians, loc="lower right")
-    grid = np.geomspace(1, YEARS, 400)
-    for size, point in next(iter(results.values())).items():
-        survival.plot(grid, (point.times[:, None] > 365 * grid).mean(axis=0), label=f"{size:,}")
-    survival.set_xscale("log")
-    drawing.label(
-        survival, drawing.YEARS, "Share of runs with infection", "At the Nash equilibrium"
-    )
-    drawing.legend(survival, title="People")
-    return drawn
+def near_the_nash_equilibrium() -> Iterator[str]:
+    base = chagas.scenario("bednets", start="endemic", duration="5000y", replicates=200)
+    nash = analysis.net_game(base)["nash_p"]
+    for row, p in enumerate(nash - np.array(BELOW_NASH)):
+        median = 0.0
+        for size in NASH_SIZES:
+            case = chagas.scenario(base, parameters={"p": p}, size=size, seed=size + row)
+            theory, runs = deterministic.persistence(case), "not run"
+            if math.isfinite(median):  # once it is censored, a larger community's would be too
+                [point] = compare.extinction(case).points
+                median = point.median_time.value
+                runs = f"{Estimate(*drawing.in_years(case, point.median_time)):,.0f}"
+            years = theory_in_years(case, theory.median, rough=theory.rough)
+            yield f"p = {p:.4f}, {size:,} people: theory {years}, runs {runs}"
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "results")
-    folder.mkdir(parents=True, exist_ok=True)
-    save_figure(figure(study()), folder / "persistence")
+    for lines in (by_net_use(), near_the_nash_equilibrium()):
+        for line in lines:
+            print(line, flush=True)

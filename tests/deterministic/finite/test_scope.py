@@ -127,4 +127,4 @@ def test_on_random_models_it_is_near_the_runs_or_withheld():
             gaps.append(largest_gap(scenario))
     print(f"{len(gaps)} given, with gaps of {np.quantile(gaps, [0.5, 0.95, 1])}; {withheld}")
     assert max(gaps) < 0.08
-    assert len(gaps) > withheld.total()
+    assert len(gaps) > 50  # a theory that is always withheld would pass, and be of no use

@@ -29,7 +29,8 @@ from chagas import round_off
 from chagas.scenarios import Uncertain
 from compare import statistics
 from compare.agreement import equivalence, gap_notes, verdicts
-from compare.persistence import extinction_notes, thresholds
+from compare.persistence import thresholds
+from compare.persistence import verdicts as extinction_verdicts
 from compare.programmes import accounting
 from compare.uncertainty import calibration, emulation, importance, indices, observing, splines
 from experiments.studies import chaco_ranking
@@ -294,8 +295,13 @@ WRONG_MODELS = {
         wrapping(statistics, "censored_median", lambda right, t: right(t[np.isfinite(t)])),
         ["the_interval_for_a_censored_*", "extinction_from_the_endemic_*"],
     ),
+    "beta 20% high": (
+        scaled("beta", 1.2),
+        ["a_small_population_goes_by_*", "a_sweep_over_size_finds_*", "brief_immunity_*"],
+    ),
+    "far 30% high": (scaled("far", 1.3), ["households_with_no_closure_*"]),
     "theory never rejected": (
-        wrapping(extinction_notes, "_disagreeing", lambda _, points: []),
+        wrapping(extinction_verdicts, "_disagreeing", lambda _, points, theory: []),
         ["in_a_small_population_*"],
     ),
     "growth's errors 20 times too wide": (

@@ -60,9 +60,10 @@ def critical_sizes(scenario: Scenario, points: pd.DataFrame, other: str | None) 
 
     It is interpolated on log scales. It is 0 or inf where it lies beyond the sizes of the sweep.
     """
-    lines = points.groupby(other) if other else [(math.nan, points)]
-    rows = [(value, _crossing(line, scenario.duration)) for value, line in lines]
-    return pd.DataFrame(rows, columns=[other or "", "critical_size"]).iloc[:, not other :]
+    if other is None:
+        return pd.DataFrame({"critical_size": [_crossing(points, scenario.duration)]})
+    rows = [(value, _crossing(line, scenario.duration)) for value, line in points.groupby(other)]
+    return pd.DataFrame(rows, columns=[other, "critical_size"])
 
 
 def _crossing(line: pd.DataFrame, duration: float) -> float:

@@ -30,6 +30,8 @@ class InHouses:
     def __init__(self, scenario: Scenario, start: Array) -> None:
         self._scenario, self._start = scenario, start
         self._spread = spread = households.spreading_houses(scenario)
+        rate = households.growth_rate(scenario) or 0.0
+        self._overstated_growth = max(spread.growth - rate, 0) if rate < 0 else 0.0
         self._fillings = [spread.filled(_FILLED[0] * spread.room)]
         with contextlib.suppress(TheoryError):  # so full a village may be out of reach
             for share in _FILLED[1:]:
@@ -40,7 +42,9 @@ class InHouses:
             by_jumps, first = self.reduction, self.reduction.variance[0]
             variance = np.full(len(by_jumps.levels), first)
             self.reduction = dataclasses.replace(by_jumps, variance=variance)
-            self.alternatives = [by_jumps, self.reduction.slower(_CLOSURE_ERROR * first)]
+            # Branching's waits are exponential, so far below the threshold it declines too slowly.
+            error = max(_CLOSURE_ERROR * first, self._overstated_growth)
+            self.alternatives = [by_jumps, self.reduction.slower(error)]
         self.start_apart = max(spread.level_apart(start), 1e-9)
         self._pooled = leading_mode(scenario, start)
         self.shortest = 1 / self._pooled.fastest
@@ -52,7 +56,8 @@ class InHouses:
         levels = np.array([0, *map(spread.level_of, villages)])
         villages = villages[: (known := int(np.cumprod(np.diff(levels) > 0).sum()))]
         levels = levels[: known + 1]
-        growth = [spread.growth, *(each.growth for each in self._fillings[:known])]
+        later = (each.growth + self._overstated_growth for each in self._fillings[:known])
+        growth = [spread.growth, *later]
         if known < 2 or min(growth) >= max(growth[0], 0):
             raise TheoryError(NOT_SLOW)
         first = spread.variance

@@ -137,4 +137,5 @@ class SlowManifold:
         return float(2 * whole * (forgetting - along) / (self.variance(point) * point.level))
 
     def _can_fill(self, point: Point) -> NDArray[np.bool_]:
-        return np.asarray(point.state > 1e-12 * point.state.max())[: self._field.network.n_states]
+        counts = (point.state + self._healthy)[: self._field.network.n_states]
+        return np.asarray(counts > 1e-12 * counts.max())

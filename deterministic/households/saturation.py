@@ -128,7 +128,7 @@ def _leading_mode(
 ) -> tuple[float, Array, Array]:
     """Return the rate of growth, the stable mix of types and their values, by inverse iteration."""
     slowest = -jacobian.diagonal()[mix > 0].max()
-    shift = near + 0.1 * abs(near) + 1e-4 * slowest
+    shift = 2 * max(near, 0) + 1e-3 * slowest  # above every mode, so that all stays positive
     solve = splu(sparse.csc_array(shift * sparse.eye_array(len(mix)) - jacobian)).solve
     reached, value, factor = solve(mix, "T") != 0, np.ones(len(mix)), 1.0
     for _ in range(_INVERSE_ITERATIONS):

@@ -27,7 +27,9 @@ def extinct_by(scenario: Scenario, times: ArrayLike) -> Array:
     """Return the chance that one individual's line has ended, by infected state and time."""
     lines = Lines(scenario.network, threshold.invasion_triggers(scenario))
     times = np.atleast_1d(np.asarray(times, dtype=float))
-    equations = Equations(lambda _, u: lines.drift(u), lambda _, u: lines.jacobian(u))
+    equations = Equations(
+        lambda _, u: lines.drift(u), lambda _, u: lines.jacobian(u), only_falls=True
+    )
     alive = numerics.follow(equations, np.ones(lines.types), 0, times.max(), rtol=1e-11, atol=1e-14)
     if alive.failure:
         raise TheoryError(f"The branching equations cannot be solved. {alive.failure}")

@@ -35,6 +35,7 @@ class Equations:
     # How far from its diagonal the Jacobian reaches, on a line of patches. The solver then takes it
     # by differences, and no troughs are sought.
     band: int | None = None
+    only_falls: bool = False  # then nothing comes back from a trough, and none is sought
 
     @classmethod
     def of(cls, field: MeanField) -> "Equations":
@@ -89,7 +90,8 @@ class Troughs:
 
     def __init__(self, equations: Equations, atol: Array) -> None:
         self._equations, self._atol, self._noise = equations, atol, 1e-9 * atol
-        self._tiny = np.full(len(atol), -np.inf) if equations.band else _ABOVE_TOLERANCE * atol
+        is_sought = not (equations.band or equations.only_falls)
+        self._tiny = _ABOVE_TOLERANCE * atol if is_sought else np.full(len(atol), -np.inf)
 
     def growth(self, time: float, state: Split) -> Array:
         """Return the share of each logarithm's growth (rows) that is owed to each count in logs."""

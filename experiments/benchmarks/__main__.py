@@ -5,11 +5,12 @@ import platform
 import sys
 
 from chagas.errors import unknown
-from experiments.benchmarks import extinction, parameter_sets, scaling, speed
+from experiments.benchmarks import extinction, finite, parameter_sets, scaling, speed
 
 BENCHMARKS = {
     "exact": speed.exact,
     "extinction": extinction.extinction,
+    "finite": finite.finite,
     "village": speed.village,
     "chaco": speed.chaco,
     "ode": parameter_sets.ode,

@@ -28,9 +28,11 @@ BELOW_NASH = (0.0, 0.01, 0.05)
 
 def starts(size: int) -> Iterator[tuple[str, Scenario]]:
     """Yield each model with the infection that it has without nets, and with a few cases left."""
-    duration, anywhere = f"{max(HORIZONS)}y", {"moves": "anywhere"}
-    bednets = chagas.scenario("bednets", size=size, duration=duration)
-    village = chagas.scenario("village", size=size, duration=duration, parameters=anywhere)
+    bednets, village = (
+        chagas.scenario(name, size=size, duration="1000y", replicates=200, seed=1)
+        for name in NET_USE
+    )
+    village = chagas.scenario(village, parameters={"moves": "anywhere"})
     yield "endemic", chagas.scenario(bednets, start="endemic")
     yield "2% infected", chagas.scenario(bednets, start={"Ih": size // 50})
     yield "20% infected", village
@@ -56,9 +58,11 @@ def by_net_use() -> Iterator[str]:
             chances = np.array([each.extinct_by(365 * np.array(HORIZONS)) for each in theories])
             needed = "; ".join(least_net_use(uses, each) for each in chances.T)
             soonest = theory_in_years(base, theories[-1].median, rough=theories[-1].rough)
+            [point] = compare.extinction(theories[-1].scenario).points
+            runs = Estimate(*drawing.in_years(base, point.median_time))
             yield (
-                f"{base.model.name}, {size:,} people, {start}: {needed}; a median of {soonest} "
-                "years with nets for all"
+                f"{base.model.name}, {size:,} people, {start}: {needed}; with nets for all, a "
+                f"median of {soonest} years in theory and {runs:,.0f} in the runs"
             )
 
 

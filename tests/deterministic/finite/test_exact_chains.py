@@ -172,3 +172,10 @@ def test_where_the_infected_act_alone_it_is_kendalls_formula(birth, death):
         assert theory.median == math.inf
     mean = integrate.quad(lambda t: 1 - extinct(t), 0, 99)[0] if birth < death else math.inf
     assert theory.mean == pytest.approx(mean)
+
+
+def test_with_nets_for_all_the_last_case_dies_of_old_age():
+    scenario = chagas.scenario("bednets", parameters={"p": 1}, start={"Ih": 20}, duration="4000y")
+    exact = (1 - np.exp(-scenario.times / 365 / 75)) ** 20
+    assert invasion.extinct_from_start(scenario, scenario.times) == pytest.approx(exact, abs=1e-8)
+    assert deterministic.persistence(scenario).extinct == pytest.approx(exact, abs=1e-6)

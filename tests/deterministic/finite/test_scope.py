@@ -25,8 +25,9 @@ def largest_gap(scenario, steady=False):
 
 
 def sirs(waning, **settings):
-    flows = [("S", "I", "2 * S * I / size"), ("I", "R", "I"), ("R", "S", f"{waning} * R")]
-    return own(flows, {"S": 990, "I": 10, "R": 0}, infected=["I"], duration=100, **settings)
+    flows = [("S", "I", "beta * S * I / size"), ("I", "R", "I"), ("R", "S", f"{waning} * R")]
+    start = {"S": 990, "I": 10, "R": 0}
+    return own(flows, start, {"beta": 2}, infected=["I"], duration=100, **settings)
 
 
 def with_a_long_stage():
@@ -36,6 +37,7 @@ def with_a_long_stage():
 
 
 WANDERING = [(None, "V", "0.02 * (V + W)")]
+VACCINE = [("S", "V", "0.2 * S"), ("V", "S", "0.1 * V")]
 SEASONS = [("S", "I", "(2 + sin(t)) * S * I / size"), ("I", "S", "I")]
 BLANK = {
     "deep troughs": (lambda: sirs(0.01), "no one slow direction"),
@@ -48,8 +50,7 @@ BLANK = {
     "slow relapses": (lambda: near_threshold(1051), "outlasts transmission"),
     "a start far from the vaccine's level": (
         lambda: own(
-            [("S", "I", "2 * S * I / size"), ("I", "S", "I"), ("S", "V", "0.2 * S")]
-            + [("V", "S", "0.1 * V")],
+            [("S", "I", "2 * S * I / size"), ("I", "S", "I"), *VACCINE],
             {"S": 995, "I": 5, "V": 0},
             infected=["I"],
         ),

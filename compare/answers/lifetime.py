@@ -7,7 +7,7 @@ from chagas.wording import estimate, percent, significant
 from compare.answers import setting
 from compare.answers.answer import Answer, Table
 from compare.statistics import Estimate
-from deterministic import analysis, households
+from deterministic import analysis
 from deterministic.finite import Persistence
 
 METHOD = (
@@ -48,7 +48,7 @@ def of_persistence(theory: Persistence) -> Answer:
         ("Mean time (years)", mean),
         ("Prevalence if it survives", "" if math.isnan(prevalence) else percent(prevalence)),
     ]
-    notes = [*theory.notes, *households.approximations(scenario), *analysis.assumptions(scenario)]
+    notes = [*theory.notes, *analysis.r0_notes(scenario), *analysis.assumptions(scenario)]
     study = f"We derived the time to extinction from {METHOD}."
     return Answer(
         title=f"Time to extinction: {scenario.model.title}",

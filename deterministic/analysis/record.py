@@ -95,7 +95,7 @@ def analyse(scenario: Scenario) -> Analysis:
         notes += notices.endemic_notes(scenario)
     household = _household(scenario, notes) if scenario.has_households else None
     lasting = finite.persistence(scenario) if r0 is not None else None  # or a note says why not
-    notes += lasting.notes if lasting else []
+    notes += [*notices.ageing_notes(scenario), *notices.assumptions(scenario)]
     return Analysis(
         time_unit=model.time_unit,
         r0=r0,
@@ -108,7 +108,7 @@ def analyse(scenario: Scenario) -> Analysis:
         extinction_probability=None if r0 is None else invasion.extinction_probability(scenario),
         sensitivity=sensitivity(scenario, outputs),
         extra=extra,
-        notes=[*notes, *notices.ageing_notes(scenario), *notices.assumptions(scenario)],
+        notes=[*notes, *(lasting.notes if lasting else ())],
         endemic_states=[{"counts": each.counts, "stable": each.stable} for each in states],
         household=household,
         scenario=scenario,

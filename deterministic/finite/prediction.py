@@ -40,18 +40,17 @@ class Prediction:
         alive, infected = (means @ chain.shares_at(self._reduction.start)).T
         self.prevalence: Array = infected / alive
         self._from_each = means[:, 0] * np.exp(-self._decayed(chain))[:, None]
-        self._correction = self._toward_branching()
+        self._branching = direction.branching(self.times)
         self._chain_logs = np.log(alive) - self._decayed(chain)
-        logs = np.minimum.accumulate(np.minimum(self._chain_logs + self._correction, 0))
+        logs = np.minimum.accumulate(np.minimum(self._chain_logs + self._toward_branching(), 0))
         self.survival = Survival(self.times, logs, chain.log_decay)
 
     def _toward_branching(self) -> Array:
         """Return the logarithm of branching's survival over the unsaturated chain's."""
         direction, ([births], [deaths]) = self.direction, self._reduction.rates(np.zeros(1))
-        self.branching = direction.branching(self.times)
         unsaturated = unsaturated_survival(births, deaths, direction.start_apart, self.times)
-        known = max(int((self.branching > direction.least_known).sum()), 1)
-        logs = np.log(self.branching[:known] / unsaturated[:known].clip(1e-300))
+        known = max(int((self._branching > direction.least_known).sum()), 1)
+        logs = np.log(self._branching[:known] / unsaturated[:known].clip(1e-300))
         return np.pad(logs, (0, len(self.times) - known), "edge")
 
     def _decayed(self, chain: Chain) -> Array:
@@ -96,7 +95,7 @@ class Prediction:
     @functools.cached_property
     def _saturation(self) -> Array:
         """The logarithm of the share of branching's survival that saturation leaves."""
-        rare: Array = np.log(self.branching.clip(self.direction.least_known))
+        rare: Array = np.log(self._branching.clip(self.direction.least_known))
         return self.survival.logs - rare
 
     def closure_doubt(self, horizon: float) -> float:

@@ -26,6 +26,11 @@ from deterministic.numerics import Array, single_threaded
 
 WITHHELD = "The finite theory is withheld"
 
+_CAUSES = {
+    "noise": "The time scales are too close, as the uninfected vary slowly too.",
+    "start": "The ODE from this start strays from the infection's slow direction.",
+    "lag": "The time scales are too close, as some stage outlasts transmission.",
+}
 _MOST_DOUBT = 0.06  # in a chance of extinction
 _MOST_CLOSURE_DOUBT = 0.08
 _MOST_EXCESS = 2.5  # the factor by which the other directions may change the variance
@@ -140,12 +145,7 @@ def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
         raise TheoryError(NOT_SLOW)
     doubts = prediction.doubts(scenario.duration)
     if not sum(doubts) <= _MOST_DOUBT:
-        causes = {
-            doubts.noise: "The time scales are too close, as the uninfected vary slowly too.",
-            doubts.start: "The ODE from this start strays from the infection's slow direction.",
-            doubts.lag: "The time scales are too close, as some stage outlasts transmission.",
-        }
-        raise TheoryError(causes[max(causes)])
+        raise TheoryError(_CAUSES[doubts._fields[np.argmax(doubts)]])
     survival, notes = prediction.survival, _limits(scenario, prediction)
     median, rough = _as_far_as_known(prediction, survival.median, scenario.duration)
     # The mean rests on the longest runs, however few.

@@ -21,6 +21,7 @@ from deterministic.numerics import Array
 SIZES = (50, 200, 1000, 10_000)
 HORIZONS = (50, 100, 500)  # years
 NET_USE = {"bednets": np.linspace(0, 1, 51), "village": np.linspace(0, 1, 11)}
+CHECKED_AT = 0.9  # the net use at which the runs are made too
 
 NASH_SIZES = (50, 200, 1000, 3000, 10_000)
 BELOW_NASH = (0.0, 0.01, 0.05)
@@ -57,12 +58,13 @@ def by_net_use() -> Iterator[str]:
             theories = list(map(deterministic.persistence, cases))
             chances = np.array([each.extinct_by(365 * np.array(HORIZONS)) for each in theories])
             needed = "; ".join(least_net_use(uses, each) for each in chances.T)
-            soonest = theory_in_years(base, theories[-1].median, rough=theories[-1].rough)
-            [point] = compare.extinction(theories[-1].scenario).points
+            checked = theories[abs(uses - CHECKED_AT).argmin()]
+            median = theory_in_years(base, checked.median, rough=checked.rough)
+            [point] = compare.extinction(checked.scenario).points
             runs = Estimate(*drawing.in_years(base, point.median_time))
             yield (
-                f"{base.model.name}, {size:,} people, {start}: {needed}; with nets for all, a "
-                f"median of {soonest} years in theory and {runs:,.0f} in the runs"
+                f"{base.model.name}, {size:,} people, {start}: {needed}; at p = {CHECKED_AT}, a "
+                f"median of {median} years in theory and {runs:,.0f} in the runs"
             )
 
 

@@ -46,13 +46,13 @@ def test_the_output_says_when_neither_ode_holds():
 def test_an_extinction_study_aims_at_r_star():
     scenario = sis(size=4000, start={"I": 1}, duration=5, replicates=1500)
     study = compare.extinction(scenario, vary="far", r_star=[0.7, 1.5], workers=1)
-    assert list(study.table)[-4:-1] == ["theory_ever", "r_star", "household_theory"]
+    assert list(study.table)[-5:-2] == ["theory_ever", "r_star", "household_theory"]
     for row in study.table.itertuples():
         by_hand = HandWrittenSIS(far=row.value)
         assert row.r_star == pytest.approx(by_hand.offspring())
         assert row.household_theory == pytest.approx(by_hand.extinct_by(5))
         assert_share(row.extinct, 1500, row.household_theory)
-    assert "agree with household theory" in study.headline
+    assert "agree with household branching theory" in study.headline
     assert "(R* = 0.7)" in study.headline and "Pooled theory is off" in study.headline
 
 

@@ -168,6 +168,7 @@ def test_extinction(command, small):
         "high",
         "theory",
         "theory_ever",
+        "finite_theory",
     ]
     assert list(times) == ["r0", "replicate", "time", "outcome"]
     assert table["theory_ever"].tolist() == pytest.approx([1, 1 / 1.2])

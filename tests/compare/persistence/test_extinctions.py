@@ -41,7 +41,10 @@ def test_one_case_among_a_thousand_follows_the_theory(replicates, r0):
 def test_in_a_small_population_the_theory_fails_and_the_report_says_so():
     study = compare.extinction(sis(1.5, 12, duration=30, replicates=1000))
     assert "differ from branching theory" in study.headline
-    assert "Warning: Infection does not stay rare" in str(study)
+    assert any("Infection does not stay rare" in note for note in study.notes)
+    # It is a warning where there is no finite theory to go by.
+    later = chagas.scenario(study.scenario, events=[{"at": 1, "set": {"beta": 1.6}}])
+    assert "Warning: Infection does not stay rare" in str(compare.extinction(later))
 
 
 @pytest.mark.parametrize("engine", ENGINES)

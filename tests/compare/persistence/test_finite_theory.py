@@ -77,13 +77,9 @@ def test_near_moves_are_warned_of():
     assert not warnings("anywhere")
 
 
-def sized(**running):
-    scenario = sis(1, 10, 5, time_unit="year", duration=15, every=0.1, replicates=400)
-    return compare.sweep(scenario, vary={"size": [10, 20, 40], "beta": [0.5, 1.5]}, **running)
-
-
 def test_a_sweep_over_size_finds_the_critical_community_size():
-    sweep = sized(workers=1)
+    scenario = sis(1, 10, 5, time_unit="year", duration=15, every=0.1, replicates=400)
+    sweep = compare.sweep(scenario, vary={"size": [10, 20, 40], "beta": [0.5, 1.5]}, workers=1)
     for row in sweep.points.itertuples():
         exact = median(row.beta, row.size, row.size // 2)
         assert row.finite_median == pytest.approx(exact)
@@ -99,6 +95,9 @@ def test_a_sweep_over_size_finds_the_critical_community_size():
 
 
 def test_a_sweep_that_was_saved_without_times_of_extinction_resumes(tmp_path, monkeypatch):
+    def sized(**running):
+        return compare.sweep(sis(1, 10, 5, replicates=3), vary={"size": [10, 20]}, **running)
+
     measured = sweep_points._beside_the_runs
     with monkeypatch.context() as released:
         released.setattr(

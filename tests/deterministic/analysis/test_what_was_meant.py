@@ -207,5 +207,6 @@ IMPORT = [{"at": 1, "add": {"I": 5}}]
     ],
 )
 def test_notices(make, notice):
-    notes = [note for note in deterministic.analyse(make()).notes if not note.startswith("Assumed")]
+    usual = ("Assumed", "The finite theory", "A time to extinction", "The theory gives no median")
+    notes = [note for note in deterministic.analyse(make()).notes if not note.startswith(usual)]
     assert [notice in note for note in notes] == [True] * bool(notice)

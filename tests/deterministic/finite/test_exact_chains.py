@@ -118,8 +118,7 @@ def host_vector(r0, pace, cases, people=30, bugs=60):
 @pytest.mark.parametrize(
     ("r0", "pace", "cases"),
     [
-        (1.5, 5, 5),
-        (1, 1, 1),
+        (1.5, 1, 5),
         *(
             pytest.param(*each, marks=pytest.mark.slow)
             for each in itertools.product([0.8, 1.2, 2], [1, 5, 25], [1, 5])

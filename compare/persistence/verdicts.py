@@ -60,7 +60,8 @@ def _of_pooling(points: list[Point]) -> str:
         return "They do not rule out pooled theory."
     gap = _largest_gap(points, "theory")
     is_worse = gap > _largest_gap(points, "household_theory")
-    cause = ", as a case runs out of susceptible housemates" if is_worse else ""
+    is_low = np.nansum([point.probability.value - point.theory for point in points]) > 0
+    cause = ", as a case runs out of susceptible housemates" if is_worse and is_low else ""
     return f"Pooled theory is off by up to {_in_points(gap)}{cause}."
 
 

@@ -12,7 +12,7 @@ from compare.reports.drawing import BLACK, GREY
 from compare.reports.page import Page
 from compare.uncertainty import Sweep
 
-_MOST_LINES = 6
+_MOST_LINES, _MOST_TICKS = 6, 6
 _HEADROOM = 100  # how far above `duration` the axis follows the theory
 
 
@@ -39,6 +39,8 @@ def add_persistence(page: Page, sweep: Sweep) -> None:
     low, high = axes.dataLim.minposy, min(axes.dataLim.y1, _HEADROOM * end)
     sizes_range = Range(sweep.grid["size"][0], sweep.grid["size"][-1], True)
     drawing.scale_for(axes, sizes_range, Range(low / 1.3, high * 1.3, True))
+    if len(sweep.grid["size"]) <= _MOST_TICKS:
+        axes.set_xticks(sweep.grid["size"])
     axes.set_ylim(low / 1.3, high * 1.3)
     drawing.finish(figure, "People in the community", "Median time to extinction (years)", keys)
     caption = (

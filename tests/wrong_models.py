@@ -295,7 +295,7 @@ WRONG_MODELS = {
         wrapping(statistics, "censored_median", lambda right, t: right(t[np.isfinite(t)])),
         ["the_interval_for_a_censored_*", "extinction_from_the_endemic_*"],
     ),
-    "beta 20% high": (
+    "beta 20% high in small populations": (
         scaled("beta", 1.2),
         ["a_small_population_goes_by_*", "a_sweep_over_size_finds_*", "brief_immunity_*"],
     ),

@@ -49,7 +49,7 @@ def why_not_tried(scenario: Scenario) -> str | None:
     if not households.has_branching(case):
         return households.why_no_r_star(case) or "animals keep the infection going alone"
     if (households.r_star(case) or 0) > households.LARGE_R_STAR:
-        return "some houses keep the infection almost for ever, whatever happens in the others"
+        return "some houses keep the infection almost for ever"
     if alike := households.making_a_house_alike(case):
         return f"by the rule {quoted(alike)}, all of a house act as one"
     return None

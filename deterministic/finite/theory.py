@@ -196,10 +196,7 @@ def _limits(scenario: Scenario, prediction: Prediction) -> list[str]:
     if not scenario.has_households:
         return notes
     if households.has_near_moves(scenario):
-        notes.append(
-            "With moves to near neighbours, infection is lost sooner than the finite theory "
-            'predicts. It is for moves = "anywhere".'
-        )
+        notes.append("With near moves, infection is lost sooner than the finite theory predicts.")
     if (doubt := prediction.closure_doubt(scenario.duration)) > _MOST_CLOSURE_DOUBT:
         notes.append(
             "The household closure matters here: the finite theory may be off by about "

@@ -82,8 +82,8 @@ def threshold_limits(scenario: Scenario) -> list[str]:
     notes = []
     if _has_small_colonies(scenario):
         notes.append(
-            "Many bugs live in colonies small enough to die out, which R* and the houses' "
-            "branching process do not see: they may overstate the spread."
+            "Many bugs live in colonies small enough to die out, so household theory may overstate "
+            "the spread."
         )
     return [*notes, *approximations(scenario)]
 

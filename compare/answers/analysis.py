@@ -139,7 +139,7 @@ def _endemic_level(scenario: Scenario, analysis: Analysis) -> Iterator[str]:
 def _persistence(scenario: Scenario, analysis: Analysis) -> Iterator[str]:
     if analysis.median_persistence is None:
         return
-    origin = setting.first_cases(scenario) or setting.start(scenario) or "the start"
+    origin = setting.origin(scenario)
     years = lifetime.theory_in_years(
         scenario, analysis.median_persistence, rough=analysis.persistence_is_rough
     )

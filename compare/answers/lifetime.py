@@ -38,7 +38,7 @@ def runs_in_years(scenario: Scenario, median: Estimate) -> str:
 
 def of_persistence(theory: Persistence) -> Answer:
     scenario, within = theory.scenario, setting.duration(theory.scenario)
-    origin = setting.first_cases(scenario) or setting.start(scenario) or "the start"
+    origin = setting.origin(scenario)
     chance, prevalence = theory.extinct[-1], theory.prevalence[-1]
     median = theory_in_years(scenario, theory.median, rough=theory.rough)
     mean = theory_in_years(scenario, theory.mean, rough=theory.rough_mean)

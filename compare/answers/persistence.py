@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 
 from chagas import wording
-from chagas.wording import beside, counted, percent, significant
+from chagas.wording import counted, percent, significant
 from compare.answers import lifetime, setting
 from compare.answers.answer import Answer, Table
 from compare.persistence import SYMBOLS, ExtinctionStudy, Point, ThresholdCheck, against_theory
-from deterministic import households, invasion
+from deterministic import invasion
 
 
 def of_extinction(study: ExtinctionStudy) -> Answer:
@@ -29,11 +29,7 @@ def _chances(study: ExtinctionStudy) -> Table:
     points, by_houses = study.points, study.scenario.has_households
 
     def thresholds(name: str) -> list[str]:
-        values = [getattr(point, name) for point in points]
-        if not any(map(math.isfinite, values)):  # a note says why
-            return [""] * len(values)
-        write = households.r_star_in_words if name == "r_star" else lambda x: beside(x, 1)
-        return ["" if math.isnan(value) else write(value) for value in values]
+        return setting.thresholds(name, [getattr(point, name) for point in points])
 
     def theory(name: str) -> list[str]:
         chances = (getattr(point, name) for point in points)

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterator, Sequence
 import chagas
 from chagas import Scenario, notices, units
 from chagas.scenarios import event_in_words
-from chagas.wording import counted, listed, significant
+from chagas.wording import beside, counted, listed, significant
+from deterministic import households
 from deterministic.analysis import ASSUMED_VALUES
 from deterministic.equilibria import start_state
 
@@ -28,6 +29,13 @@ def years(scenario: Scenario, time: float) -> float:
 def cell(value: float | None) -> str:
     """Write a number for a table, which leaves a gap where there is none."""
     return "" if value is None or math.isnan(value) else significant(value)
+
+
+def thresholds(name: str, values: Collection[float]) -> list[str]:
+    """Write a column of R0 or R*. It is empty if none is finite, and a note then says why."""
+    write = households.r_star_in_words if name == "r_star" else lambda value: beside(value, 1)
+    is_finite_somewhere = any(map(math.isfinite, values))
+    return [write(x) if is_finite_somewhere and not math.isnan(x) else "" for x in values]
 
 
 def population(scenario: Scenario) -> str:
@@ -110,6 +118,11 @@ def first_cases(scenario: Scenario) -> str:
         return ""
     cases = start_state(scenario)[: network.n_states][network.infected & network.human].sum()
     return counted(round(cases), "infected person", "infected people") if cases >= 0.5 else ""
+
+
+def origin(scenario: Scenario) -> str:
+    """Say what infection sets out from, to follow the word "from"."""
+    return first_cases(scenario) or start(scenario) or "the start"
 
 
 def _settings(scenario: Scenario, varied: Collection[str]) -> Iterator[str]:

@@ -4,13 +4,12 @@ import math
 from collections.abc import Iterator
 
 from chagas import wording
-from chagas.wording import beside, counted, percent
+from chagas.wording import counted, percent
 from compare.agreement import followed_in_words
 from compare.answers import lifetime, setting
 from compare.answers.answer import Answer, Table
 from compare.statistics import Estimate
 from compare.uncertainty import Sweep, critical_sizes_in_words
-from deterministic import households
 
 _MOST_ROWS = 40
 
@@ -79,10 +78,7 @@ def _persistence(sweep: Sweep) -> Table:
 
 
 def _threshold(sweep: Sweep, column: str) -> list[str]:
-    values = sweep.points.get(column, [math.nan] * len(sweep.points))
-    is_finite_somewhere = any(map(math.isfinite, values))  # or else a note says why
-    write = households.r_star_in_words if column == "r_star" else lambda x: beside(x, 1)
-    return [write(x) if is_finite_somewhere and not math.isnan(x) else "" for x in values]
+    return setting.thresholds(column, sweep.points.get(column, [math.nan] * len(sweep.points)))
 
 
 def _points(sweep: Sweep) -> Table:

@@ -10,6 +10,7 @@ import numpy as np
 from chagas.errors import InputError
 from chagas.scenarios import Event, Scenario
 from deterministic import households, invasion
+from deterministic.equilibria import without_events
 
 _MOST_NAMED = 4
 
@@ -41,7 +42,7 @@ def periods(scenario: Scenario) -> list[Period]:
     lasting = np.flatnonzero(np.diff([*times, scenario.duration]) > 0).tolist()
     changed = [_changes_the_healthy(scenario, event) for event in scenario.schedule]
     first_changed = 1 + changed.index(True) if any(changed) else math.inf
-    under = functools.cache(lambda items: _without_events(scenario, dict(items)))
+    under = functools.cache(lambda items: without_events(scenario, dict(items)))
     found = list[Period]()
     for before, phase in zip([None, *lasting], lasting, strict=False):
         is_new = before is None or values[phase] != values[before]
@@ -99,12 +100,6 @@ def _changes_the_healthy(scenario: Scenario, event: Event) -> bool:
     model, network = scenario.model, scenario.network
     states = [model.compartments[name].indices[0] for name in (*event.remove, *event.add)]
     return model.layout is None and bool((network.active & ~network.infected)[states].any())
-
-
-def _without_events(scenario: Scenario, parameters: dict[str, float]) -> Scenario:
-    changed = {name: x for name, x in parameters.items() if x != scenario.parameters[name]}
-    start = None if scenario.start == "endemic" else scenario.start  # there may be none any more
-    return dataclasses.replace(scenario.with_values(changed), events=(), start=start)
 
 
 def _with_the_population_of(case: Scenario, scenario: Scenario, phase: int) -> Scenario:

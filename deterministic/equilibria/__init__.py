@@ -9,6 +9,7 @@ from deterministic.equilibria.start import (
     prevalence_in,
     spread_over_line,
     start_state,
+    without_events,
 )
 from deterministic.equilibria.starting_counts import (
     as_a_start,
@@ -43,4 +44,5 @@ __all__ = [
     "start_state",
     "unlisted_carriers",
     "usual_state",
+    "without_events",
 ]

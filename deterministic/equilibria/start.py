@@ -1,5 +1,6 @@
 """The state from which a scenario's ODE and its replicates set out."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 
@@ -35,6 +36,13 @@ def start_state(scenario: Scenario) -> Array:
         )
     whole = state.round()
     return np.where(abs(state - whole) < 1e-9 * np.maximum(whole, 1), whole, state).clip(0)
+
+
+def without_events(scenario: Scenario, parameters: dict[str, float]) -> Scenario:
+    """Return the scenario in which the parameters of one of its phases hold from the start."""
+    changed = {name: x for name, x in parameters.items() if x != scenario.parameters[name]}
+    start = None if scenario.start == "endemic" else scenario.start  # there may be none any more
+    return dataclasses.replace(scenario.with_values(changed), events=(), start=start)
 
 
 def check_first_rates(

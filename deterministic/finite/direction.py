@@ -1,9 +1,18 @@
 """What the finite theory needs to know of a model, with or without households."""
 
+import dataclasses
 from typing import Protocol
 
+from chagas.errors import TheoryError
+from chagas.scenarios import Scenario
+from deterministic import dynamics
 from deterministic.finite.reduction import Reduction
 from deterministic.numerics import Array
+
+NOT_SLOW = (
+    "The infection has no one slow direction, since the uninfected change as slowly as it does, as "
+    "when immunity lasts or a population's size wanders."
+)
 
 
 class SlowDirection(Protocol):
@@ -24,3 +33,14 @@ class SlowDirection(Protocol):
 
     def strayed(self, horizon: float) -> tuple[float, float]:
         """Return the least and greatest factor by which the whole model strays from the chain."""
+
+
+def ode_until(
+    scenario: Scenario, start: Array, horizon: float, *, imports: bool = True
+) -> dynamics.Path:
+    """Follow the pooled ODE to a time that may lie beyond `duration`."""
+    case = dataclasses.replace(scenario, duration=horizon, every=horizon)
+    path = dynamics.integrate(case, start, imports=imports, rtol=1e-6)
+    if path.failure or path.explodes_at is not None:
+        raise TheoryError("The ODE, by which it is checked, cannot be followed so far.")
+    return path

@@ -8,11 +8,11 @@ import numpy as np
 
 from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
-from deterministic import dynamics, households, invasion
+from deterministic import households, invasion
 from deterministic.equilibria import prevalence_in
+from deterministic.finite.direction import NOT_SLOW, ode_until
 from deterministic.finite.modes import leading_mode
 from deterministic.finite.reduction import Reduction, matched_variance
-from deterministic.finite.well_mixed import NOT_SLOW
 from deterministic.numerics import Array, MeanField
 
 _FILLED = (0.25, 0.5, 0.75)  # of the houses that infection can fill
@@ -89,10 +89,7 @@ class InHouses:
     def strayed(self, horizon: float) -> tuple[float, float]:
         """Add up how much a rare infection gains, pooled, while the healthy of the start settle."""
         scenario, mode, network = self._scenario, self._pooled, self._scenario.network
-        case = dataclasses.replace(scenario, duration=horizon, every=horizon)
-        path = dynamics.integrate(case, network.healed(self._start), imports=False, rtol=1e-6)
-        if path.failure or path.explodes_at is not None:
-            raise TheoryError("The ODE, by which it is checked, cannot be followed so far.")
+        path = ode_until(scenario, network.healed(self._start), horizon, imports=False)
         times = np.append(0, np.geomspace(min(self.shortest, horizon / 1e3), horizon, 60))
         healthy = invasion.background(scenario)
         assert healthy is not None

@@ -1,24 +1,17 @@
 """Where the finite theory can be tried at all, and the model and start that it is then of."""
 
-import dataclasses
-
 import numpy as np
 
 from chagas.errors import quoted
 from chagas.scenarios import Scenario
 from deterministic import households, invasion
-from deterministic.equilibria import start_state
+from deterministic.equilibria import start_state, without_events
 from deterministic.numerics import Array
 
 
 def in_force(scenario: Scenario) -> Scenario:
     """Return the scenario with the parameters that events at time 0 give it, and no events."""
-    if not scenario.schedule:
-        return scenario
-    values = scenario.phases()[-1]
-    changed = {name: x for name, x in values.items() if x != scenario.parameters[name]}
-    start = None if scenario.start == "endemic" else scenario.start  # there may be none any more
-    return dataclasses.replace(scenario.with_values(changed), events=(), start=start)
+    return without_events(scenario, scenario.phases()[-1]) if scenario.schedule else scenario
 
 
 def first_state(scenario: Scenario) -> Array:
@@ -30,11 +23,11 @@ def first_state(scenario: Scenario) -> Array:
     return state
 
 
-def why_not_tried(scenario: Scenario) -> str | None:
-    """Return what in the scenario breaks the method, if anything does."""
+def why_not_tried(scenario: Scenario, case: Scenario) -> str | None:
+    """Return what in the scenario breaks the method, if anything does. `case` is `in_force`."""
     if any(e.at > 0 or e.add or e.remove or e.measure for e in scenario.schedule):
         return "it can follow no timed event, but for one that sets parameters at time 0"
-    case, network = in_force(scenario), scenario.network
+    network = scenario.network
     if network.depends_on_time:
         return "rates change with time, and it needs them to stay the same"
     if reason := invasion.why_no_r0(case):

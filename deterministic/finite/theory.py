@@ -17,11 +17,12 @@ from chagas.threads import quietly
 from deterministic import households, invasion
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.finite import scope
+from deterministic.finite.direction import NOT_SLOW
 from deterministic.finite.in_houses import InHouses
 from deterministic.finite.modes import leading_mode
 from deterministic.finite.prediction import Prediction
 from deterministic.finite.survival import Survival, spanning
-from deterministic.finite.well_mixed import NOT_SLOW, WellMixed
+from deterministic.finite.well_mixed import WellMixed
 from deterministic.numerics import Array, single_threaded
 
 WITHHELD = "The finite theory is withheld"
@@ -108,9 +109,10 @@ def persistence(scenario: Scenario) -> Persistence:
 @single_threaded
 def _persistence(scenario: Scenario) -> Persistence:
     try:
-        if reason := scope.why_not_tried(scenario):
+        case = scope.in_force(scenario)  # once, since theory is remembered by the scenario object
+        if reason := scope.why_not_tried(scenario, case):
             return _withheld(scenario, reason)
-        case, start = scope.in_force(scenario), scope.first_state(scenario)
+        start = scope.first_state(scenario)
         if invasion.is_linear(case.network):
             return _by_branching(scenario, case, start)
         with quietly, np.errstate(all="raise", under="ignore"):

@@ -1,23 +1,18 @@
 """The slow direction of a population without households."""
 
-import dataclasses
 import math
 
 import numpy as np
 
 from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
-from deterministic import dynamics, invasion
+from deterministic import invasion
 from deterministic.equilibria import prevalence_in
+from deterministic.finite.direction import NOT_SLOW, ode_until
 from deterministic.finite.manifold import SlowManifold
 from deterministic.finite.modes import leading_mode
 from deterministic.finite.reduction import Reduction, matched_variance
 from deterministic.numerics import Array
-
-NOT_SLOW = (
-    "The infection has no one slow direction, since the uninfected change as slowly as it does, as "
-    "when immunity lasts or a population's size wanders."
-)
 
 
 class WellMixed:
@@ -67,10 +62,7 @@ class WellMixed:
 
     def strayed(self, horizon: float) -> tuple[float, float]:
         """Compare the ODE from the start with the chain's own drift, until both have died away."""
-        case = dataclasses.replace(self._scenario, duration=horizon, every=horizon)
-        path = dynamics.integrate(case, self._start, rtol=1e-6)
-        if path.failure or path.explodes_at is not None:
-            raise TheoryError("The ODE, by which it is checked, cannot be followed so far.")
+        path = ode_until(self._scenario, self._start, horizon)
         times = np.append(0, np.geomspace(horizon / 1e3, horizon, 100))
         whole = (path.at_each(times) @ self._mode.value).clip(1e-9)
         along = self.reduction.drift(times).clip(1e-9)

@@ -9,20 +9,22 @@ _FINDING = "finding"
 
 
 class Notice(str):
-    """A sentence or two, with its kind. It is a `str`, so it can be used as plain text.
+    """A sentence or two, with its code and its kind. It is a `str`, so it serves as plain text.
+
+    The `code` says what the notice is about, and stays the same when its wording changes.
 
     A `warning` may change the answer, and is always shown. An `approximation` or an `assumption`
     is listed by its `name` beside the answer, and explained in the report. A note on `method` is
-    for the report alone. Text that was given no kind counts as a warning, so none is hidden by
-    oversight.
+    for the report alone.
     """
 
+    code: str
     kind: Kind
     name: str
 
-    def __new__(cls, text: str, kind: Kind = "warning", name: str = "") -> Self:
+    def __new__(cls, text: str, code: str = "", kind: Kind = "warning", name: str = "") -> Self:
         notice = super().__new__(cls, text)
-        notice.kind, notice.name = kind, name
+        notice.code, notice.kind, notice.name = code, kind, name
         return notice
 
     @property
@@ -39,27 +41,31 @@ class Notice(str):
         return self.name == _FINDING
 
 
-def approximation(name: str, text: str) -> Notice:
-    return Notice(text, "approximation", name)
+def warning(code: str, text: str) -> Notice:
+    return Notice(text, code)
 
 
-def assumption(name: str, text: str) -> Notice:
-    return Notice(text, "assumption", name)
+def approximation(code: str, name: str, text: str) -> Notice:
+    return Notice(text, code, "approximation", name)
 
 
-def method(text: str) -> Notice:
-    return Notice(text, "method")
+def assumption(code: str, name: str, text: str) -> Notice:
+    return Notice(text, code, "assumption", name)
 
 
-def finding(text: str, kind: Kind = "method") -> Notice:
+def method(code: str, text: str) -> Notice:
+    return Notice(text, code, "method")
+
+
+def finding(code: str, text: str, kind: Kind = "method") -> Notice:
     """Return a note that explains the answer, and so is shown in full as a part of it."""
-    return Notice(text, kind, _FINDING)
+    return Notice(text, code, kind, _FINDING)
 
 
 def placed(place: str, note: str) -> Notice:
     """Say where a note applies, in front of its text."""
     [own] = once([note])
-    return Notice(f"{place} {own}", own.kind, own.name)
+    return Notice(f"{place} {own}", own.code, own.kind, own.name)
 
 
 def once(notes: Iterable[str]) -> list[Notice]:
@@ -81,14 +87,17 @@ def names_of(notices: Iterable[Notice], kind: str) -> list[str]:
 TAU_LEAPING = "tau-leaping"
 STEADY_BUGS = "quasi-steady bugs"
 RANDOM_AGEING = "random ageing"
-EXACT = method("No tau-leaping: every event was simulated exactly.")
+EXACT = method("exact-events", "No tau-leaping: every event was simulated exactly.")
 
-# Ensembles of releases before 0.2 have no kinds. These are the notes that nearly all of them hold.
-_RELEASED: dict[str, tuple[Kind, str]] = {
-    "Leaping was used": ("approximation", TAU_LEAPING),
-    "Steady bugs were used": ("approximation", STEADY_BUGS),
-    "People pass between age groups": ("approximation", RANDOM_AGEING),
-    "No leaping": ("method", ""),
+# Ensembles of releases before 0.3 have no codes, and those before 0.2 no kinds. These are the notes
+# that nearly all of them hold, by their first words.
+_RELEASED = {
+    ("Leaping was used", "Tau-leaping was used"): approximation("tau-leaping", TAU_LEAPING, ""),
+    ("Steady bugs were used", "Quasi-steady bugs were used"): approximation(
+        "steady-bugs", STEADY_BUGS, ""
+    ),
+    ("People pass between age groups",): approximation("random-ageing", RANDOM_AGEING, ""),
+    ("No leaping", "No tau-leaping"): EXACT,
 }
 
 
@@ -98,20 +107,23 @@ def as_attributes(notes: Iterable[str]) -> dict[str, str]:
     return {
         "notes": "\n".join(" ".join(each.splitlines()) for each in notices),
         "note_kinds": "\n".join(f"{each.kind}:{each.name}" for each in notices),
+        "note_codes": "\n".join(each.code for each in notices),
     }
 
 
 def from_attributes(attributes: Mapping[Any, Any]) -> list[Notice]:
-    texts = str(attributes.get("notes", "")).splitlines()
-    kinds = [line.split(":", 1) for line in str(attributes.get("note_kinds", "")).splitlines()]
-    if len(kinds) != len(texts):
-        return list(map(_of_a_release, texts))
-    pairs = zip(texts, kinds, strict=True)
-    return [Notice(text, cast(Kind, kind), name) for text, (kind, name) in pairs]
+    texts, kinds, codes = (
+        str(attributes.get(key, "")).splitlines() for key in ("notes", "note_kinds", "note_codes")
+    )
+    notices = list(map(_of_a_release, texts))
+    for notice, kind in zip(notices, kinds if len(kinds) == len(texts) else (), strict=False):
+        notice.kind, notice.name = cast(tuple[Kind, str], kind.split(":", 1))
+    for notice, code in zip(notices, codes if len(codes) == len(texts) else (), strict=False):
+        notice.code = code
+    return notices
 
 
 def _of_a_release(text: str) -> Notice:
-    for opening, (kind, name) in _RELEASED.items():
-        if text.startswith(opening):
-            return Notice(text, kind, name)
-    return Notice(text)
+    known = (like for openings, like in _RELEASED.items() if text.startswith(openings))
+    like = next(known, warning("stored-note", ""))
+    return Notice(text.removeprefix("Warning: "), like.code, like.kind, like.name)

@@ -45,7 +45,8 @@ def notes(scenario: Scenario, left: Infestation | None) -> list[str]:
     interval = f" ({low} to {high})" if left.refusing.low < left.refusing.high else ""
     return [
         finding(
+            "NEEDS-CODE",
             f"Of the {significant(left.houses)} houses that are infested at the end, on average, "
-            f"{share}{interval} are among {homes_that_refuse(scenario)}."
+            f"{share}{interval} are among {homes_that_refuse(scenario)}.",
         )
     ]

@@ -108,8 +108,9 @@ def chance_note(what: str, share: Estimate) -> list[str]:
         return []
     return [
         method(
+            "NEEDS-CODE",
             f"Of the variance in {what}, {share:.0%} is stochastic variation. The rest is "
-            "parameter uncertainty: it would go if the uncertain parameters were known."
+            "parameter uncertainty: it would go if the uncertain parameters were known.",
         )
     ]
 

@@ -38,7 +38,7 @@ def study_notes(scenario: Scenario, table: pd.DataFrame, own: list[str]) -> list
     found = notices.once(own)
     if (table["leap"].dropna() != "off").any():
         text = "Tau-leaping was used, which is an approximation."
-        found.insert(0, notices.approximation(notices.TAU_LEAPING, text))
+        found.insert(0, notices.approximation("NEEDS-CODE", notices.TAU_LEAPING, text))
     elif all(each.name != notices.STEADY_BUGS for each in found):
         found.insert(0, notices.EXACT)
     return [*notices.once([*found, *analysis.assumptions(scenario)])]

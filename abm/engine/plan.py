@@ -33,7 +33,9 @@ from deterministic.equilibria import (
     start_state,
 )
 
-LEAP_DECLINED = method("Tau-leaping was not used, since too few events would leap to save time.")
+LEAP_DECLINED = method(
+    "NEEDS-CODE", "Tau-leaping was not used, since too few events would leap to save time."
+)
 
 
 class SimulationPlan:
@@ -152,6 +154,7 @@ class SimulationPlan:
     def _leaping_notes(self, step: float) -> Iterator[str]:
         asked, unit = self.scenario.leap, self.scenario.model.time_unit
         yield approximation(
+            "NEEDS-CODE",
             TAU_LEAPING,
             "Tau-leaping was used, which is an approximation: flows among abundant populations "
             f"advanced in steps of up to {units.describe(step, unit)}.",
@@ -163,7 +166,8 @@ class SimulationPlan:
                 else "is too long for the model's fastest rate"
             )
             yield method(
-                f"The leap was shortened from {units.describe(asked, unit)}, which {cause}."
+                "NEEDS-CODE",
+                f"The leap was shortened from {units.describe(asked, unit)}, which {cause}.",
             )
         if self.workload.is_partial:
             yield (

@@ -239,6 +239,7 @@ def method_notes(plan: SimulationPlan) -> list[str]:
         return [
             *plan.notes,
             approximation(
+                "NEEDS-CODE",
                 STEADY_BUGS,
                 "Quasi-steady bugs were judged at the scenario's own values, not each set's.",
             ),
@@ -247,6 +248,7 @@ def method_notes(plan: SimulationPlan) -> list[str]:
         return plan.notes
     return [
         approximation(
+            "NEEDS-CODE",
             TAU_LEAPING,
             "Tau-leaping was used wherever it saved time, and is an approximation. Each set has "
             "the step that it needs.",

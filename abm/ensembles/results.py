@@ -35,7 +35,7 @@ class _FailedByInput(FailedReplicates, InputError):
 def _own_behaviour(classes: Iterable[type]) -> str:
     names = listed(list(dict.fromkeys(each.__name__ for each in classes)))
     text = f"Agents of your own classes ran: {names}. Theory knows only the model's rules."
-    return assumption(f"the behaviour of {names}", text)
+    return assumption("NEEDS-CODE", f"the behaviour of {names}", text)
 
 
 class Work(Protocol):

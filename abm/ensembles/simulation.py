@@ -17,7 +17,7 @@ from abm.ensembles.jobs import BatchRunner
 from abm.ensembles.parameter_sets import Measure, SetRunner
 from abm.ensembles.results import Results
 from abm.ensembles.resuming import SavedWork
-from abm.ensembles.running import Running, runner_for, with_running_options
+from abm.ensembles.running import Running, runner_for
 from abm.reporters import Reporters
 from chagas import Scenario, limits
 from chagas.errors import InputError
@@ -26,7 +26,6 @@ from chagas.scenarios import seeded
 _MOST_WORK = 1e8  # seconds on one core, by the rough estimate: three years
 
 
-@with_running_options
 def simulate(
     scenario: Scenario,
     *,
@@ -58,6 +57,7 @@ def simulate(
             engine.
         household_theory: Whether to solve the household ODE too for each draw of the uncertain
             parameters, as `NAME_household_ode`. That takes seconds a run.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     scenario = chagas.scenario(scenario, replicates=replicates, seed=seed, engine=engine)
     each_draw = DrawnRun(household_theory and scenario.has_households)

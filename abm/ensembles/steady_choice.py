@@ -56,7 +56,7 @@ def choose_steady(
         f"Quasi-steady bugs were chosen, since {steady_bugs(first).grounds}. For tau-leaping "
         'instead, set steady = "off".'
     )
-    return SteadyChoice(True, [notices.method(note)])
+    return SteadyChoice(True, [notices.method("NEEDS-CODE", note)])
 
 
 def steady_notes(runs: xr.Dataset) -> list[str]:
@@ -66,7 +66,7 @@ def steady_notes(runs: xr.Dataset) -> list[str]:
 
 def _declined(reason: str) -> SteadyChoice:
     return SteadyChoice(
-        False, [notices.method(f"Quasi-steady bugs were not used, since {reason}.")]
+        False, [notices.method("NEEDS-CODE", f"Quasi-steady bugs were not used, since {reason}.")]
     )
 
 

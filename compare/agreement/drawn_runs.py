@@ -41,9 +41,10 @@ def notes(scenario: Scenario, ensemble: xr.Dataset, summary: Summary) -> list[st
     found += statistics.chance_note(f"{what} at the end", _chance(ensemble, names))
     found.append(
         method(
+            "NEEDS-CODE",
             f"Each run drew its own {', '.join(scenario.uncertain.names)}, and is held against the "
             "ODE for those values. The curve is the mean of those ODEs. R0 is at the values under "
-            "[parameters]."
+            "[parameters].",
         )
     )
     if scenario.has_households and f"{first}_household_ode" not in ensemble:

@@ -206,7 +206,7 @@ def _theory(scenario: Scenario, notes: list[str]) -> tuple[xr.Dataset, dict[str,
             reason = "the ODE passes through a trough in which the runs lose the infection"
         if reason:
             text = f"The spread is not checked against the linear noise approximation: {reason}."
-            notes.append(notices.method(text))
+            notes.append(notices.method("NEEDS-CODE", text))
         else:
             with np.errstate(over="raise", invalid="raise"):
                 linear = {

@@ -45,5 +45,5 @@ def causes(
             part = f"about {share:.0%} of the largest gap to the ODE; the rest is in surviving runs"
             extent = "the gap" if share >= 0.9 else part
             note += f" Early extinction explains {extent}."
-        notes.append(finding(note))
+        notes.append(finding("NEEDS-CODE", note))
     return notes

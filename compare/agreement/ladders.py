@@ -13,7 +13,7 @@ import xarray as xr
 
 import chagas
 import deterministic
-from abm.ensembles import Running, extinction_times, steady_notes, with_running_options
+from abm.ensembles import Running, extinction_times, steady_notes
 from chagas import InputError, Scenario
 from chagas.errors import TheoryError
 from chagas.language import Ladder
@@ -44,7 +44,6 @@ class LadderStudy(TabularStudy):
         return [words.get(name, name) for name in self.table["rung"]]
 
 
-@with_running_options
 def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
     """Start where the ODE should hold, and turn on one more feature at each rung.
 
@@ -55,6 +54,7 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
 
     Args:
         scenario: A model with houses that declares a ladder, such as `village`.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     scenario = held_fixed(seeded(scenario))
     rungs = _rungs(scenario)
@@ -89,7 +89,7 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
         before = now
         notes += steady_notes(runs)
     table = pd.DataFrame(rows).reindex(columns=list(rows[-1]))
-    notes += map(method, _methods(table))
+    notes += (method("NEEDS-CODE", text) for text in _methods(table))
     return LadderStudy(scenario, table, study_notes(scenario, table, notes)).as_table()
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import abm
 import chagas
 import deterministic
-from abm.ensembles import Running, steady_notes, with_running_options
+from abm.ensembles import Running, steady_notes
 from chagas import InputError, Scenario
 from chagas.scenarios import held_fixed, seeded
 from compare import statistics
@@ -26,7 +26,6 @@ class Convergence(TabularStudy):
     notes: list[str]
 
 
-@with_running_options
 def convergence(
     scenario: Scenario, sizes: Sequence[int], **running: Unpack[Running]
 ) -> pd.DataFrame:
@@ -38,6 +37,7 @@ def convergence(
     Args:
         scenario: The model and its settings.
         sizes: The numbers of people to try. Each must scale the start to whole numbers.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     scenario, model = held_fixed(seeded(scenario)), scenario.model
     names = model.case_compartments or list(model.compartments)[:1]

@@ -121,12 +121,14 @@ def notes(
     study: Scenario, points: list[Point], vary: str | None, *, households: bool
 ) -> Iterator[str]:
     yield method(
+        "NEEDS-CODE",
         f"Each run drew its own {', '.join(study.uncertain.names)}, and the theory is the mean of "
-        "the runs' own. A threshold that was not aimed at is for the values under [parameters]."
+        "the runs' own. A threshold that was not aimed at is for the values under [parameters].",
     )
     if vary is not None:
         yield finding(
-            f"Each run has its own value of {vary}, which meets the aim; the table has the median."
+            "NEEDS-CODE",
+            f"Each run has its own value of {vary}, which meets the aim; the table has the median.",
         )
     for point in points:
         at = f" at {point.name}" if len(points) > 1 else ""
@@ -135,11 +137,12 @@ def notes(
         if not np.isnan(own).any():
             low, high = np.quantile(own, [0.025, 0.975])
             yield method(
-                f"In 95% of the draws{at}, theory puts extinction at {low:.1%} to {high:.1%}."
+                "NEEDS-CODE",
+                f"In 95% of the draws{at}, theory puts extinction at {low:.1%} to {high:.1%}.",
             )
     blank = sum(int(point.runs["finite_theory"].isnull().sum()) for point in points)
     if blank and (households or not study.has_households):
-        yield finding(f"{WITHHELD}: it does not hold for {blank:,} of the draws.")
+        yield finding("NEEDS-CODE", f"{WITHHELD}: it does not hold for {blank:,} of the draws.")
     if doubted := sum(int(point.runs["doubted"].sum()) for point in points):
         yield (
             f"Warning: quasi-steady bugs may bias {doubted:,} of the runs: check with "

@@ -34,30 +34,43 @@ def limits_of_theory(points: list[Point]) -> list[str]:
     if scenario.start == "endemic":
         return [
             finding(
-                "Branching theory is for a rare infection, so it is left out from an endemic start."
+                "NEEDS-CODE",
+                "Branching theory is for a rare infection, so it is left out from an endemic "
+                "start.",
             ),
             method(
+                "NEEDS-CODE",
                 "Fractions of a person are rounded at random, and every run starts with at least "
-                "one case."
+                "one case.",
             ),
             method(
+                "NEEDS-CODE",
                 "Prevalence among the survivors approximates the quasi-stationary distribution "
-                "only if duration is long enough for the start to be forgotten."
+                "only if duration is long enough for the start to be forgotten.",
             ),
         ]
     if all(math.isnan(point.theory) for point in points):
         theory = "Pooled branching theory" if scenario.has_households else "Branching theory"
-        return [finding(f"{theory} is left out: it does not apply here, or could not be computed.")]
+        return [
+            finding(
+                "NEEDS-CODE",
+                f"{theory} is left out: it does not apply here, or could not be computed.",
+            )
+        ]
     if invasion.is_linear(scenario.network) and not invasion.event_limits(scenario):
         return [
-            method("The infected act independently in this model, so branching theory is exact.")
+            method(
+                "NEEDS-CODE",
+                "The infected act independently in this model, so branching theory is exact.",
+            )
         ]
     notes: list[str] = []
     if len(scenario.houses) > 1:
         notes.append(
             method(
+                "NEEDS-CODE",
                 "Pooled branching theory (theory) merges all houses, so it need not hold: a case "
-                "soon uses up its own household."
+                "soon uses up its own household.",
             )
         )
 
@@ -75,7 +88,7 @@ def limits_of_theory(points: list[Point]) -> list[str]:
             "people. Branching theory assumes that it does, and so misses later fade-outs."
         )
         is_mended = not any(math.isnan(point.finite_theory) for point in crowded)
-        notes.append(method(text) if is_mended else text)
+        notes.append(method("NEEDS-CODE", text) if is_mended else text)
     return notes
 
 
@@ -94,12 +107,16 @@ def endings(points: list[Point]) -> list[str]:
         )
     if ongoing := sum(int((point.runs["outcome"] == "ongoing").sum()) for point in points):
         notes.append(
-            method(f"{ongoing:,} runs still had infection at the end, and are treated as censored.")
+            method(
+                "NEEDS-CODE",
+                f"{ongoing:,} runs still had infection at the end, and are treated as censored.",
+            )
         )
     for point in points:
         if stopped := int((point.runs["outcome"] == "established").sum()):
             notes.append(
                 approximation(
+                    "NEEDS-CODE",
                     "established runs stopped early",
                     f"{stopped:,} runs{at_points([point])} were stopped as established at "
                     f"{point.established_at:g} infected people, and are censored. The bias that "

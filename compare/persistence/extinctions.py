@@ -14,7 +14,6 @@ from abm.ensembles import (
     choose_steady,
     extinction_times,
     has_own_agents,
-    with_running_options,
 )
 from chagas import InputError, Scenario, notices
 from chagas.errors import FailedReplicates
@@ -134,7 +133,6 @@ class ExtinctionStudy(Result):
         return {"headline": self.headline, "vary": self.vary, "results": rows, "notes": self.notes}
 
 
-@with_running_options
 def extinction(
     scenario: Scenario,
     *,
@@ -159,6 +157,7 @@ def extinction(
         r0_all_hosts: Or those of the R0 that counts animal hosts too, for where `r0` is infinite.
         household_theory: With uncertain parameters, whether to solve the household theory for each
             draw too, which takes seconds a run. `r_star` implies it.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     if not scenario.network.infected.any():
         raise InputError("Extinction needs infected compartments: list them under infected.")
@@ -175,8 +174,9 @@ def extinction(
     if switches and vary is not None:
         notes.append(
             notices.finding(
+                "NEEDS-CODE",
                 "Not every R0 has an endemic state. So that they compare, all runs start from the "
-                f"scenario's own, and {vary} changes at time 0."
+                f"scenario's own, and {vary} changes at time 0.",
             )
         )
         cases = [at_value(held_fixed(scenario), vary, aim.value, switches=True) for aim in aims]

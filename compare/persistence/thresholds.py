@@ -10,7 +10,7 @@ import pandas as pd
 
 import chagas
 import deterministic
-from abm.ensembles import Running, choose_steady, extinction_times, with_running_options
+from abm.ensembles import Running, choose_steady, extinction_times
 from chagas import InputError, Scenario, notices, round_off
 from chagas.lazy import defer_imports
 from chagas.results import Result
@@ -91,7 +91,6 @@ class ThresholdCheck(Result):
         } | (in_houses if self.scenario.has_households else {})
 
 
-@with_running_options
 def threshold(
     scenario: Scenario, *, vary: str, between: tuple[float, float], **running: Unpack[Running]
 ) -> ThresholdCheck:
@@ -102,6 +101,7 @@ def threshold(
             run it for a few generations of infection.
         vary: The parameter whose threshold is sought.
         between: The lowest and the highest value of that parameter to try.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     scenario, (low, high) = held_fixed(seeded(scenario)), sorted(between)
     if not low < high or scenario.replicates < 20:
@@ -179,8 +179,10 @@ def _biases(scenario: Scenario, prevalence: float) -> list[str]:
         "when some first cases can infect nobody, the crossing is biased: lengthen duration."
     )
     return [
-        notices.finding(crowding),
-        notices.assumption("the start is forgotten after a fifth of the run", forgetting),
+        notices.finding("NEEDS-CODE", crowding),
+        notices.assumption(
+            "NEEDS-CODE", "the start is forgotten after a fifth of the run", forgetting
+        ),
     ]
 
 

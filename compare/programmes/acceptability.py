@@ -107,17 +107,20 @@ def _worths(runs: Gaps) -> list[float]:
 def _note(is_uncertain: bool, removed: list[float]) -> str:
     if not is_uncertain:
         return method(
+            "NEEDS-CODE",
             f"No parameter is uncertain, so {SUBJECT}, reflect only the error of the "
-            "mean of the runs."
+            "mean of the runs.",
         )
     if not removed:
         return method(
+            "NEEDS-CODE",
             f"Stochastic variation is left in {SUBJECT}, since too few draws were run twice in "
-            f"every scenario to measure it: use at least {_FEWEST_REPEATS} coupled runs."
+            f"every scenario to measure it: use at least {_FEWEST_REPEATS} coupled runs.",
         )
     return method(
+        "NEEDS-CODE",
         f"Stochastic variation was taken out of {SUBJECT}, by shrinking the runs' net benefits "
         f"toward their means. It was up to {max(removed):.0%} of the variance in the best one's "
         "lead over the next. The error of the means is left in. The shrinking keeps the shape of "
-        "the runs' distribution, so where that share is large, the chances are approximate."
+        "the runs' distribution, so where that share is large, the chances are approximate.",
     )

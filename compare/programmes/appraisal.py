@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from abm.engine import LEAP_DECLINED
-from abm.ensembles import Running, steady_notes, with_running_options
+from abm.ensembles import Running, steady_notes
 from chagas import InputError, Scenario, round_off
 from chagas.notices import from_attributes
 from chagas.scenarios import seeded, with_posterior
@@ -73,7 +73,6 @@ class _Arm:
     notes: list[str]
 
 
-@with_running_options
 def averted(
     baseline: Scenario,
     scenarios: Mapping[str, Scenario],
@@ -105,6 +104,7 @@ def averted(
             effects stand out. With "seed" they share them only until they first differ, and each
             scenario's runs do not depend on the others. By default they are coupled if they can
             be, unless `checkpoints` holds runs that were paired by seed.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     baseline = with_posterior(baseline) if posterior else baseline
     return appraise(baseline, scenarios, pairing=pairing, **running).as_table()

@@ -42,7 +42,7 @@ def notes(name: str, found: list[Difference]) -> Iterator[str]:
             'base, as in base = "usual.toml".'
         )
     if meant := [each for each in found if not each.lost]:
-        yield method(f"{name} differs from the baseline in {_listed(meant)}.")
+        yield method("NEEDS-CODE", f"{name} differs from the baseline in {_listed(meant)}.")
 
 
 def _listed(found: list[Difference]) -> str:

@@ -29,15 +29,19 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
     if valued := " and ".join(label for key, label in labels.items() if key in table):
         rate = f"{100 * (valuation.discount or 0):g}%"
         yield assumption(
-            f"{rate} yearly discounting", f"The {valued} are discounted at {rate} a year."
+            "NEEDS-CODE",
+            f"{rate} yearly discounting",
+            f"The {valued} are discounted at {rate} a year.",
         )
         yield assumption(
+            "NEEDS-CODE",
             "no benefits after the end",
             "What comes after the end is left out, such as the later illness of those still "
             "infected, so prevention is undervalued.",
         )
     if "dalys_averted" in table and not valuation.years_lost:
         yield assumption(
+            "NEEDS-CODE",
             "DALYs without deaths",
             "No deaths are valued, so the DALYs hold only years lived with disability.",
         )
@@ -49,6 +53,7 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
         )
     if "dalys_averted" in table and not valuation.weights:
         yield assumption(
+            "NEEDS-CODE",
             "DALYs without disability",
             "No disability is valued, so the DALYs hold only years of life lost.",
         )
@@ -61,7 +66,10 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
     if "cost_per_daly" in table:
         programmes = table[1:]
         if blank := ", ".join(programmes["scenario"][programmes["cost_per_daly"].isna()]):
-            yield method(f"The cost per DALY is blank where none is averted on average: {blank}.")
+            yield method(
+                "NEEDS-CODE",
+                f"The cost per DALY is blank where none is averted on average: {blank}.",
+            )
     if "dominated_share" in table:
         yield from _unsettled(table)
 
@@ -77,7 +85,8 @@ def _unsettled(table: pd.DataFrame) -> Iterator[str]:
             else f"Too few runs to settle whether {doubtful['scenario'].iloc[0]} is dominated."
         )
         yield method(
-            f"The share of resamples of the runs in which each is dominated: {listed(each)}."
+            "NEEDS-CODE",
+            f"The share of resamples of the runs in which each is dominated: {listed(each)}.",
         )
 
 
@@ -93,8 +102,9 @@ def of_rare_gaps(runs: Mapping[str, pd.DataFrame], table: pd.DataFrame) -> Itera
             if could_differ and differing < min(_ENOUGH_GAPS, len(pairs) / 2):
                 rare[name].append(total)
                 yield method(
+                    "NEEDS-CODE",
                     f"In {name}, only {differing:,} of {len(pairs):,} pairs differ appreciably in "
-                    f"{label}. With under {_ENOUGH_GAPS}, that interval may be too narrow."
+                    f"{label}. With under {_ENOUGH_GAPS}, that interval may be too narrow.",
                 )
     # Deaths count in the answer only through the DALYs.
     if named := [name for name, totals in rare.items() if totals != ["deaths"]]:
@@ -111,7 +121,7 @@ def of_programmes_alone(arms: Mapping[str, Scenario]) -> Iterator[str]:
             # Its list of assumed values is the baseline's, less any that it sets: count it once.
             is_counted = note.startswith(analysis.ASSUMED_VALUES) and arm.model is model
             if note not in shared:
-                yield placed(f"In {name}:", method(note) if is_counted else note)
+                yield placed(f"In {name}:", method("NEEDS-CODE", note) if is_counted else note)
 
 
 def of_draws(arms: Mapping[str, Scenario], given: Mapping[str, Scenario]) -> Iterator[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import chagas
-from abm.ensembles import ParameterSets, Running, with_running_options
+from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, notices, round_off
 from chagas.errors import uncounted
 from chagas.results import Result
@@ -64,7 +64,6 @@ class Calibration(Result):
         }
 
 
-@with_running_options
 def calibrate(
     scenario: Scenario,
     *,
@@ -84,6 +83,7 @@ def calibrate(
         runs: About the most runs to make. The default depends on how long a run takes.
         emulate: Whether to approximate the runs by an emulator, which needs far fewer of them
             where there are many parameters.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     prior = seeded(scenario)
     _check(prior, emulate=emulate)
@@ -112,7 +112,9 @@ def calibrate(
     if simulator.fits_any:
         notes += calibration_notes.of_sample(sample, samples, limit_reached, usable=usable)
     if not (usable or emulate or uncertain.draws):
-        notes.append(notices.finding("With many parameters, --emulate needs far fewer runs."))
+        notes.append(
+            notices.finding("NEEDS-CODE", "With many parameters, --emulate needs far fewer runs.")
+        )
     if emulator:
         emulated, _ = emulator.runs_at(points)
         notes += calibration_notes.of_emulator(prior.targets, table, emulated, fresh)

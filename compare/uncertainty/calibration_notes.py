@@ -61,6 +61,7 @@ def of_prior(prior: Scenario, counted: Collection[str]) -> list[str]:
     if counted and len(old) < len(fitted):
         notes.append(
             approximation(
+                "NEEDS-CODE",
                 "new targets independent of the old",
                 "Given the parameters, the new targets are taken to be independent of those that "
                 "the draws hold. For data from one community that is an approximation: fit all "
@@ -82,7 +83,7 @@ def of_sample(
     size = sample.effective_size
     worth = f"The {samples:,} draws have an effective sample size of about {size:,.0f}"
     if size >= samples and usable:
-        return [finding(f"The effective sample size is {size:,.0f}.")]
+        return [finding("NEEDS-CODE", f"The effective sample size is {size:,.0f}.")]
     more = "A larger --samples goes on from here."
     if limit:
         more = f"The limit of {limit:,} runs was reached: a larger --runs goes on from here."
@@ -111,13 +112,13 @@ def of_emulator(
         "real runs."
     )
     if not biases:
-        return [approximation(_EMULATOR, note)]
+        return [approximation("NEEDS-CODE", _EMULATOR, note)]
     name, worst = max(biases, key=lambda each: abs(each[1].value))
     note += (
         f" The two differ most in {name}, by {abs(worst.value):.0%} of the width of its interval "
         "on average."
     )
-    notes: list[str] = [approximation(_EMULATOR, note)]
+    notes: list[str] = [approximation("NEEDS-CODE", _EMULATOR, note)]
     if off := [name for name, each in biases if max(each.low, -each.high) > _MOST_BIAS]:
         notes.append(
             f"Warning: the emulator is biased for {first_few(off)}, by more than chance explains. "

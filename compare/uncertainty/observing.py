@@ -105,6 +105,7 @@ def age_notes(scenario: Scenario) -> Iterator[str]:
     if _cuts_across(scenario) and not reads_true_ages(scenario):
         firsts = ", ".join(f"{first:g}" for first, _ in sorted(age_spans(scenario.model).values()))
         yield approximation(
+            "NEEDS-CODE",
             "even infection within age groups",
             f"The model's age groups begin at {firsts}, and some bands of the survey cut across "
             "them. Age and infection are taken to be even within a group, which is an "

@@ -18,7 +18,6 @@ from abm.ensembles import (
     ParameterSets,
     Running,
     Trial,
-    with_running_options,
 )
 from chagas import InputError, Scenario, round_off
 from chagas.errors import uncounted, unknown
@@ -104,7 +103,6 @@ def _threshold(scenario: Scenario, name: str) -> float:
     return value
 
 
-@with_running_options
 def sensitivity(
     scenario: Scenario,
     *,
@@ -119,6 +117,7 @@ def sensitivity(
         of: One output or several: "r0", "r_star", or the name of a variable.
         samples: The rows of the Sobol' design, which are raised to a power of two. With d ranges it
             takes `samples` × (d + 3) parameter sets, of one run each.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     scenario, notes = _with_ranges(seeded(scenario))
     uncertain, names = scenario.uncertain, tuple(dict.fromkeys([of] if isinstance(of, str) else of))
@@ -194,7 +193,10 @@ def _rows(samples: int | None, factors: int, notes: list[str]) -> int:
     rows = 1 << (whole(samples, "samples", _FEWEST_ROWS, 2**20) - 1).bit_length()
     if rows != samples:
         notes.append(
-            method(f"samples was raised to {rows:,}, since Sobol' points need a power of two.")
+            method(
+                "NEEDS-CODE",
+                f"samples was raised to {rows:,}, since Sobol' points need a power of two.",
+            )
         )
     return rows
 
@@ -223,14 +225,16 @@ def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[str]]:
         raise InputError("No parameter has a range: give some under [uncertain].")
     notes: list[str] = []
     if published:
-        notes.append(method(f"The ranges of {', '.join(published)} are the published ones."))
+        notes.append(
+            method("NEEDS-CODE", f"The ranges of {', '.join(published)} are the published ones.")
+        )
     if assumed:
         text = (
             f"Assumed ranges, of {_ASSUMED_REACH:.0%} to either side: {', '.join(assumed)}. A "
             "parameter's rank depends on its range, so give your own under [uncertain]."
         )
         name = f"a range of ±{_ASSUMED_REACH:.0%} for {counted(len(assumed), 'parameter')}"
-        notes.append(assumption(name, text))
+        notes.append(assumption("NEEDS-CODE", name, text))
     return dataclasses.replace(scenario, uncertain=Uncertain(ranges)), notes
 
 
@@ -276,16 +280,20 @@ def _blanks(result: Sensitivity, inputs: pd.DataFrame) -> Iterator[str]:
         rows = result.table[(result.table["output"] == share.output) & result.table["prcc"].isna()]
         blank = [name for name in rows["parameter"] if name in inputs and name not in tied]
         if not share.sd:
-            yield method(f"The indices of {share.output} are blank, since it does not vary.")
+            yield method(
+                "NEEDS-CODE", f"The indices of {share.output} are blank, since it does not vary."
+            )
         elif blank:
             yield finding(
+                "NEEDS-CODE",
                 f"The PRCC with {share.output} is blank for {', '.join(blank)}: the other "
-                "parameters decide its ranks, so that nothing is left to correlate."
+                "parameters decide its ranks, so that nothing is left to correlate.",
             )
     if tied and result.shares["sd"].any():
         yield finding(
+            "NEEDS-CODE",
             f"The PRCC is blank for {', '.join(tied)}: each is constant, or its draws rise and "
-            "fall in step with others, so that its own effect cannot be told."
+            "fall in step with others, so that its own effect cannot be told.",
         )
 
 
@@ -295,9 +303,11 @@ def _limits(result: Sensitivity) -> Iterator[str]:
         yield f"Some intervals are {widest:.2g} wide. Four times the samples would halve that."
     if any(len(group) > 1 for group in result.scenario.uncertain.factors):
         yield finding(
-            "Parameters from a table of draws vary together, so they share one Sobol' index."
+            "NEEDS-CODE",
+            "Parameters from a table of draws vary together, so they share one Sobol' index.",
         )
     if result.scenario.has_households and "r0" in set(table["output"]):
         yield finding(
-            "With households the threshold is R*, which --of r_star studies, at seconds a set."
+            "NEEDS-CODE",
+            "With households the threshold is R*, which --of r_star studies, at seconds a set.",
         )

@@ -103,8 +103,9 @@ def _thresholds(
 def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> list[str]:
     notes: list[str] = [
         method(
+            "NEEDS-CODE",
             "A verdict is on the end of the run alone: every variable must be within 5% of its "
-            "peak in the ODE, or half an individual."
+            "peak in the ODE, or half an individual.",
         )
     ]
     gaps = (points["ode"] - points["equilibrium"]).abs()
@@ -112,15 +113,19 @@ def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> l
     if far and f"r0{AFTER}" not in points:  # or else the ODE is bound for other equilibria
         notes.append(
             finding(
+                "NEEDS-CODE",
                 f"At {far} of the points the ODE ends far from the most infected of its stable "
-                "states: duration is too short for it to settle, or it settles elsewhere."
+                "states: duration is too short for it to settle, or it settles elsewhere.",
             )
         )
     if scenario.schedule:
         notes.append(
-            method("The equilibria are for the parameters at the start, with no timed events.")
+            method(
+                "NEEDS-CODE",
+                "The equilibria are for the parameters at the start, with no timed events.",
+            )
         )
     if "r_star" in points:
-        notes.append(method("The equilibria are those of the pooled ODE."))
+        notes.append(method("NEEDS-CODE", "The equilibria are those of the pooled ODE."))
     failures = Counter(note for record in records for note in set(record["notes"]))
     return notes + [f"At {n} of the points: {note}" for note, n in failures.most_common(3)]

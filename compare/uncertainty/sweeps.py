@@ -11,7 +11,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.ensembles import ParameterSets, Running, with_running_options
+from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, notices
 from chagas.errors import unknown
 from chagas.results import Result
@@ -67,7 +67,6 @@ class Sweep(Result):
         } | ({"critical_sizes": critical} if critical else {})
 
 
-@with_running_options
 def sweep(
     scenario: Scenario, *, vary: Mapping[str, Iterable[float | str]], **running: Unpack[Running]
 ) -> Sweep:
@@ -77,6 +76,7 @@ def sweep(
         scenario: The model and its settings. Its `replicates` are run at each point.
         vary: The values of each parameter, by its name, as in `{"p": [0, 0.2, 0.4]}`. A value may
             be text with a unit.
+        **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     scenario = held_fixed(seeded(scenario))
     grid = _grid(scenario, vary)
@@ -116,7 +116,9 @@ def sweep(
         if any(thresholds.values()) and not _is_smooth(scenario, *grid):
             notes.append(
                 notices.approximation(
-                    "an interpolated threshold", "The threshold is interpolated between the points."
+                    "NEEDS-CODE",
+                    "an interpolated threshold",
+                    "The threshold is interpolated between the points.",
                 )
             )
 
@@ -205,7 +207,10 @@ def _with_persistence(
             [*record.get("median_time", [math.nan] * 3), *finite, bool(theory.get("rough"))]
         )
     notes.append(
-        notices.method("A run's time of extinction is known only to within every, between records.")
+        notices.method(
+            "NEEDS-CODE",
+            "A run's time of extinction is known only to within every, between records.",
+        )
     )
     if not all("median_time" in record for record in records):
         notes.append(

@@ -37,22 +37,28 @@ def noting_failure(notes: list[str]) -> Iterator[None]:
 def r0_notes(scenario: Scenario) -> list[str]:
     notes: list[str] = list(_left_out(scenario))
     if reason := invasion.why_no_r0(scenario):
-        lacking = finding(f"R0 has no plain meaning here: {reason}.")
+        lacking = finding("NEEDS-CODE", f"R0 has no plain meaning here: {reason}.")
         return [lacking, *r0_through_events(scenario), *notes]
     if invasion.r0(scenario) == math.inf:
         cause = ", as in an animal reservoir or where cases never end."
         if (of_all := invasion.r0_all_hosts(scenario) or math.inf) < math.inf:
             cause = f", among animals. The R0 of all hosts is {beside(of_all, 1)}."
-        notes.append(finding(f"R0 is infinite: infection lasts without new human cases{cause}"))
+        notes.append(
+            finding("NEEDS-CODE", f"R0 is infinite: infection lasts without new human cases{cause}")
+        )
     notes += r0_through_events(scenario)
     if scenario.has_households:
         notes.append(
-            method("The pooled R0 and ODE are mean-field approximations: they merge all houses.")
+            method(
+                "NEEDS-CODE",
+                "The pooled R0 and ODE are mean-field approximations: they merge all houses.",
+            )
         )
         notes += households.threshold_notes(scenario)
     if any(rule.fixed for rule in scenario.network.rules):
         notes.append(
             approximation(
+                "NEEDS-CODE",
                 "exponential waits in the theory",
                 "The theory takes the agents' fixed waits to be exponential, with equal means.",
             )
@@ -93,8 +99,9 @@ def r0_through_events(scenario: Scenario) -> list[str]:
     theory = "R0, R* and the equilibria" if scenario.has_households else "R0 and the equilibria"
     return [
         finding(
+            "NEEDS-CODE",
             f"{theory} are for the start, before any timed event. At the scenario's own values, "
-            f"the events make the R0 in force {in_force.in_words(values)}."
+            f"the events make the R0 in force {in_force.in_words(values)}.",
         )
     ]
 
@@ -124,7 +131,7 @@ def _about_the_background(scenario: Scenario) -> Iterator[str]:
             "spread faster or slower than R0 suggests."
         )
         # An infinite R0 is no figure that this could change.
-        yield method(text) if invasion.r0(scenario) == math.inf else text
+        yield method("NEEDS-CODE", text) if invasion.r0(scenario) == math.inf else text
 
 
 def ode_notes(scenario: Scenario) -> list[str]:
@@ -171,15 +178,18 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
         and scenario.parameters[name] == defaults[name]
         and name not in (*scenario.uncertain.names, *varied)
     ]
-    listed = [finding(note, "assumption") for note in model.notes]
+    listed = [finding("NEEDS-CODE", note, "assumption") for note in model.notes]
     if assumed:
         text = f"{ASSUMED_VALUES}: {', '.join(assumed)}."
-        listed.append(assumption(counted(len(assumed), "parameter value"), text))
+        listed.append(assumption("NEEDS-CODE", counted(len(assumed), "parameter value"), text))
     if table and model.layout and model.layout.table_note:
-        listed.append(assumption("how the table of houses is used", model.layout.table_note))
+        listed.append(
+            assumption("NEEDS-CODE", "how the table of houses is used", model.layout.table_note)
+        )
     if model.posterior and model.posterior.keys().isdisjoint(scenario.uncertain.names):
         listed.append(
             assumption(
+                "NEEDS-CODE",
                 "no parameter uncertainty",
                 "The calibrated values are held at one central draw. To have each run draw its "
                 'own, write uncertain = "posterior".',
@@ -188,6 +198,7 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
     if scenario.houses.refusal is not None:
         listed.append(
             assumption(
+                "NEEDS-CODE",
                 "what homes refuse",
                 "A home that refuses gets no removal, measure or surveillance. Parameters that an "
                 "event sets, such as for nets or treatment, hold there too. Refusal stays with the "
@@ -234,6 +245,7 @@ def ageing_notes(scenario: Scenario) -> list[str]:
     )
     return [
         approximation(
+            "NEEDS-CODE",
             RANDOM_AGEING,
             "People pass between age groups at random, so a group holds people of other ages than "
             f"its label says, and an agent's age or time of birth can contradict its group. {mend}",

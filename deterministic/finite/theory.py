@@ -125,7 +125,7 @@ def _persistence(scenario: Scenario) -> Persistence:
 
 
 def _withheld(scenario: Scenario, reason: str) -> Persistence:
-    return Persistence(scenario, [finding(f"{WITHHELD}: {reason}.")], withheld=reason)
+    return Persistence(scenario, [finding("NEEDS-CODE", f"{WITHHELD}: {reason}.")], withheld=reason)
 
 
 def _by_branching(scenario: Scenario, case: Scenario, start: Array) -> Persistence:
@@ -138,7 +138,10 @@ def _by_branching(scenario: Scenario, case: Scenario, start: Array) -> Persisten
     decays = mode.growth < -1e-9 * mode.fastest
     log_decay = math.log(-mode.growth) if decays else -math.inf
     survival = Survival(times[:known], np.log(alive[:known].clip(1e-300)), log_decay)
-    note = method("The infected act independently here, so the finite theory is branching theory.")
+    note = method(
+        "NEEDS-CODE",
+        "The infected act independently here, so the finite theory is branching theory.",
+    )
     return Persistence(scenario, [note], survival.median, survival.mean, _survival=survival)
 
 
@@ -156,15 +159,17 @@ def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
     if math.isnan(median):
         notes.append(
             finding(
+                "NEEDS-CODE",
                 "The theory gives no median time to extinction: so far beyond duration, what it "
-                "leaves out would decide that."
+                "leaves out would decide that.",
             )
         )
     if rough or rough_mean:
         notes.append(
             method(
+                "NEEDS-CODE",
                 "A time to extinction that is marked as rough is at best an order of magnitude: so "
-                "far ahead, a small error in the growth rate multiplies it."
+                "far ahead, a small error in the growth rate multiplies it.",
             )
         )
     figures = median, mean, rough, rough_mean
@@ -190,6 +195,7 @@ def _as_far_as_known(prediction: Prediction, time: float, tested: float) -> tupl
 def _limits(scenario: Scenario, prediction: Prediction) -> list[str]:
     notes: list[str] = [
         approximation(
+            "NEEDS-CODE",
             "birth–death chain",
             "The finite theory, for a population of this size, reduces the model to a "
             "birth–death chain along its slow direction, with all else settled.",

@@ -97,8 +97,9 @@ def path_notes(scenario: Scenario) -> list[str]:
     path = path_of(scenario)
     notes: list[str] = [
         method(
+            "NEEDS-CODE",
             f"The household ODE follows houses of up to {path.largest} members, and cuts off "
-            f"a probability of {path.cut_off:.1g}."
+            f"a probability of {path.cut_off:.1g}.",
         )
     ]
     if not path.follows_colonies:

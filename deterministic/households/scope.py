@@ -45,9 +45,13 @@ def approximations(scenario: Scenario) -> list[str]:
         return []
     houses, rules, classes = scenario.houses, house_rules(scenario.network), classes_of(scenario)
     notes: list[str] = [
-        method("The household theory is for very many houses. Within a house it is exact.")
+        method(
+            "NEEDS-CODE",
+            "The household theory is for very many houses. Within a house it is exact.",
+        )
         if rules.is_exact
         else approximation(
+            "NEEDS-CODE",
             CLOSURE,
             "The household theory is an approximation, a moment closure: it follows a few counts "
             "in each house as whole numbers, and takes the others, such as ages and bugs, at their "
@@ -67,6 +71,7 @@ def approximations(scenario: Scenario) -> list[str]:
     if classes.merged:
         notes.append(
             approximation(
+                "NEEDS-CODE",
                 CLOSURE,
                 "The household theory groups houses of like size and carrying capacity into "
                 f"{len(classes)} classes.",
@@ -75,6 +80,7 @@ def approximations(scenario: Scenario) -> list[str]:
     if has_near_moves(scenario):
         notes.append(
             approximation(
+                "NEEDS-CODE",
                 "even mixing between houses",
                 "The household theory lets a move end in any house, while in the runs moves are to "
                 "near neighbours. Clusters of houses then lose the infection one by one, so over "
@@ -90,6 +96,7 @@ def _of_whole_houses(scenario: Scenario) -> Iterator[str]:
         name = f"theory without {rule.name}"
         if rule.exchanges:
             yield approximation(
+                "NEEDS-CODE",
                 name,
                 f"The household theory leaves out the rule {quoted(rule.name)}, by which "
                 "households change places. That carries infection to other houses, but also takes "
@@ -97,6 +104,7 @@ def _of_whole_houses(scenario: Scenario) -> Iterator[str]:
             )
         elif rule.clears:
             yield approximation(
+                "NEEDS-CODE",
                 name,
                 f"By the rule {quoted(rule.name)}, many of a house are removed at once. Theory has "
                 "each removed alone, at the same rate. Only the household ODE allows for the whole "

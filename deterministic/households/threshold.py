@@ -65,7 +65,7 @@ def has_branching(scenario: Scenario) -> bool:
 def threshold_notes(scenario: Scenario) -> list[str]:
     """Set R* beside the pooled R0, or say why there is none."""
     if reason := why_no_r_star(scenario):
-        return [finding(f"There is no household threshold R*: {reason}.")]
+        return [finding("NEEDS-CODE", f"There is no household threshold R*: {reason}.")]
     pooled, by_houses = beside(invasion.r0(scenario) or 0.0, 1), _r_star(scenario)
     meaning = "that many other houses are infected from one infected house"
     if math.isinf(by_houses):
@@ -74,7 +74,7 @@ def threshold_notes(scenario: Scenario) -> list[str]:
         f"At the scenario's own values the pooled R0 is {pooled}, and the household threshold R* "
         f"is {r_star_in_words(by_houses)}: {meaning}."
     )
-    return [method(text), *threshold_limits(scenario)]
+    return [method("NEEDS-CODE", text), *threshold_limits(scenario)]
 
 
 def threshold_limits(scenario: Scenario) -> list[str]:

@@ -65,13 +65,15 @@ def event_limits(scenario: Scenario) -> list[str]:
     if len(scenario.houses) > 1:
         return [
             method(
+                "NEEDS-CODE",
                 "Pooled branching theory lets an event reach each of the infected separately. In "
-                "the runs it reaches all of a house together, so pooled theory need not hold."
+                "the runs it reaches all of a house together, so pooled theory need not hold.",
             )
         ]
     if backgrounds(scenario).merged:
         return [
             approximation(
+                "NEEDS-CODE",
                 "merged orders of events",
                 "The events may reach or spare the population in very many orders. Branching "
                 "theory merges those that leave it most alike, which is an approximation.",

@@ -61,6 +61,7 @@ def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
         )
     notes.append(
         assumption(
+            "NEEDS-CODE",
             "a perfect test and the scenario's demography",
             "Births, migration and deaths are the scenario's, not fitted, and the test is taken as "
             "perfect.",
@@ -134,18 +135,21 @@ def _fit_equilibrium(
     }
     notes: list[str] = [
         assumption(
+            "NEEDS-CODE",
             "transmission that never changed",
             "A single survey is taken to be at equilibrium: transmission is assumed never to have "
             "changed.",
         ),
         finding(
+            "NEEDS-CODE",
             "One survey cannot tell beta from k. It identifies the force of infection, beta times "
-            f"the share of bugs infected; beta is given for k held at {v['k']:g}."
+            f"the share of bugs infected; beta is given for k held at {v['k']:g}.",
         ),
         finding(
+            "NEEDS-CODE",
             "The model's people pass from one age group to the next at random, so its force of "
             "infection differs from that of the catalytic curve by exact age. Quote the second "
-            "beside other surveys."
+            "beside other surveys.",
         ),
     ]
     if forces[0] == 0:

@@ -152,6 +152,7 @@ def fit_pair(
     }
     notes: list[str] = [
         assumption(
+            "NEEDS-CODE",
             f"{INFECTED_BUGS:.0%} of bugs infected at first",
             f"The run starts from the first survey, with {INFECTED_BUGS:.0%} of bugs infected "
             "(assumed).",

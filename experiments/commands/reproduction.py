@@ -109,7 +109,7 @@ def _answer(results: list[Reproduction]) -> Answer:
         about="Each paper's results, computed afresh from its printed equations",
         parts=parts,
         notes=[
-            notices.finding(rule),
+            notices.finding("NEEDS-CODE", rule),
             *(notices.placed(f"In {each.model}:", note) for each in results for note in each.notes),
         ],
         methods=f"We used chagas-abm {chagas.__version__} to compute the results of {papers} from "

@@ -28,7 +28,7 @@ class Reproduction:
     figures: list[tuple[str, Figure, str]] = field(default_factory=list)  # name, figure, caption
 
     def assume(self, name: str, text: str) -> None:
-        self.notes.append(assumption(name, text))
+        self.notes.append(assumption("NEEDS-CODE", name, text))
 
     def number(
         self,

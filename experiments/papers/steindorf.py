@@ -63,7 +63,9 @@ def reproduce() -> Reproduction:
         "The paper does not give the number of bugs per person. 104.85 is inferred from its "
         "Table 1, so one of the seven speeds fixes it and the others are the check.",
     )
-    done.notes.append(approximation(TAU_LEAPING, "The runs use tau-leaping, an approximation."))
+    done.notes.append(
+        approximation("NEEDS-CODE", TAU_LEAPING, "The runs use tau-leaping, an approximation.")
+    )
     speeds = {D: invasion.wave_speed(scenario.with_values({"D": D})) or 0.0 for D in _TABLE_1}
     for D, printed in _TABLE_1.items():
         done.number(f"Table 1: speed (km a day) at D = {D:g}", printed, speeds[D], within=5e-5)

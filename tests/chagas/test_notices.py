@@ -12,10 +12,10 @@ from tests.support import ROOT, ross
 
 SOME = [
     "Given no kind.",
-    notices.approximation("a: closure", "An approximation."),
-    notices.assumption("values", "An assumption."),
-    notices.method("A method."),
-    notices.finding("A finding."),
+    notices.approximation("NEEDS-CODE", "a: closure", "An approximation."),
+    notices.assumption("NEEDS-CODE", "values", "An assumption."),
+    notices.method("NEEDS-CODE", "A method."),
+    notices.finding("NEEDS-CODE", "A finding."),
 ]
 
 

@@ -35,6 +35,7 @@ class SteadyBugs:
     def notes(self) -> list[str]:
         notes: list[str] = [
             approximation(
+                "NEEDS-CODE",
                 STEADY_BUGS,
                 "Quasi-steady bugs were used, which is an approximation: uninfected bugs were held "
                 "at their stationary mean, less the infected, and every other event was exact. So "

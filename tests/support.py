@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from chagas import notices
 from chagas.scenarios.loading import from_document
 
 ENGINES = ["counts", "agents"]
@@ -88,6 +89,15 @@ def assert_alike(first, second):
 
 def assert_share(successes, trials, expected):
     assert stats.binomtest(int(successes), trials, expected).pvalue > 2 * stats.norm.sf(Z)
+
+
+def codes(given):
+    """Return the codes of the notices of a result, a Dataset, a `--json` record or a list."""
+    if isinstance(given, dict):
+        return [each["code"] for each in given["notices"]]
+    if hasattr(given, "data_vars"):
+        given = notices.from_attributes(given.attrs)
+    return [each.code for each in getattr(given, "notices", given)]
 
 
 def public_data(name):

@@ -82,7 +82,7 @@ def show(answer: Answer, record: Mapping[str, Any], output: Output, *files: str)
     As JSON it prints the record, and sends what could make it wrong to standard error.
     """
     if output.json:
-        kinds = [{"kind": each.kind, "text": each.text} for each in answer.notices]
+        kinds = [{"kind": n.kind, "text": n.text, "code": n.code} for n in answer.notices]
         print_json({**record, "notices": kinds})
         write_lines(answer.cautions(verbose=output.verbose), sys.stderr)
     else:

@@ -45,6 +45,7 @@ def read_survey(
     where: Where | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: SheetName | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read one survey, or two of different years, with a row for each age band or each person.
 
@@ -59,9 +60,12 @@ def read_survey(
         columns: The heading of each field that is not recognised by itself, as in `{"tested":
             "n"}`.
         sheet: The name of the sheet to read, in a workbook.
+        encoding: That of a CSV file which is not in UTF-8, UTF-16 or Windows-1252, such as
+            "mac_roman", or "cp850" for DOS.
     """
+    aliases = _ALIASES | _OF_PEOPLE
     table = read_table(
-        Path(path), _ALIASES | _OF_PEOPLE, columns or {}, sheet=sheet, minor=_OF_PEOPLE
+        Path(path), aliases, columns or {}, sheet=sheet, encoding=encoding, minor=_OF_PEOPLE
     )
     keep_where(table, where or {})
     summary, ages = _summary_fields(table), age_bands.age_field(table)

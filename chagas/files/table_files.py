@@ -43,6 +43,7 @@ def read_table(
     columns: Mapping[str, str],
     *,
     sheet: SheetName | None = None,
+    encoding: str | None = None,
     minor: Collection[str] = (),
     one_column: bool = False,
     comments: bool = False,
@@ -69,7 +70,7 @@ def read_table(
     elif sheet is not None:
         raise InputError(f"{path} is not an xlsx workbook, so it has no sheets: leave sheet out.")
     else:
-        sheets, notes = _delimited(content, path, one_column)
+        sheets, notes = _delimited(content, path, encoding, one_column)
     if comments:
         sheets = [_without_comments(each, known) for each in sheets]
     candidates = [found for each in sheets if (found := _candidate(each, known, major))]
@@ -203,9 +204,16 @@ def _body(rows: Iterator[Row], header: list[str], sheet: Sheet, path: Path) -> l
     return body
 
 
-def _delimited(content: bytes, path: Path, one_column: bool) -> tuple[list[Sheet], list[str]]:
+def _delimited(
+    content: bytes, path: Path, encoding: str | None, one_column: bool
+) -> tuple[list[Sheet], list[str]]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel file: save it as plain xlsx or CSV.")
+    if encoding is not None:
+        try:
+            content = content.decode(encoding).encode()
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"{path} cannot be read with encoding = {quoted(encoding)}.") from None
     text, notes = text_files.decode_with_notes(content, path)
 
     def rows(delimiter: str) -> Iterator[Row]:

@@ -277,9 +277,12 @@ def fit(
         list[str] | None, text("--column", "FIELD=HEADING", "Name a column. Repeatable.")
     ] = None,
     sheet: Annotated[str | None, text("--sheet", "NAME", "The sheet of a workbook.")] = None,
+    encoding: Annotated[
+        str | None, text("--encoding", "NAME", "As mac_roman, for a CSV file that is misread.")
+    ] = None,
 ) -> None:
     """Fit the age-structured model to a seroprevalence survey."""
-    theory.fit(source, output, data, where or [], column or [], sheet)
+    theory.fit(source, output, data, where or [], column or [], sheet, encoding)
 
 
 @app.command()

@@ -24,7 +24,7 @@ from compare.statistics import Estimate
 from compare.tabular import TabularStudy, study_notes
 from deterministic import households, invasion
 
-_OF_HOUSES = ("small houses", "uneven room for bugs")  # both with moves to anywhere
+_OF_HOUSES = ("small houses", "uneven carrying capacity")  # both with moves to anywhere
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,16 +32,6 @@ class LadderStudy(TabularStudy):
     scenario: Scenario
     table: pd.DataFrame
     notes: list[str]
-
-    @property
-    def rung_names(self) -> list[str]:
-        """The rungs in words. The table keeps the names that scripts know them by."""
-        moves = self.scenario.options["moves"]
-        words = {
-            "households": "near neighbours" if moves == "near" else f"moves: {moves}",
-            _OF_HOUSES[1]: "uneven carrying capacity",
-        }
-        return [words.get(name, name) for name in self.table["rung"]]
 
 
 def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
@@ -95,8 +85,8 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
 
 def _methods(table: pd.DataFrame) -> Iterator[str]:
     yield (
-        "In the first two rungs with houses, moves go anywhere. The rung that ladder.csv calls "
-        "households then makes them as the scenario does."
+        "In the first two rungs with houses, moves go anywhere. The next rung "
+        "makes them as the scenario does."
     )
     if table["engine"].iloc[-1] == "agents":
         yield "The last rung runs on agents."
@@ -167,11 +157,12 @@ def _rungs(scenario: Scenario) -> dict[str, Scenario]:
     declared = _declared(scenario)
     plain = latest = chagas.scenario(scenario, parameters=declared.plain)
     mixing = chagas.scenario(plain, parameters={"moves": "anywhere"})
+    moves = scenario.options["moves"]
     rungs = {
         "one well-mixed house": one_house(plain),
         _OF_HOUSES[0]: _evenly_infested(mixing, int(np.maximum(plain.houses.residents, 1).sum())),
         _OF_HOUSES[1]: mixing,
-        "households": plain,
+        "near neighbours" if moves == "near" else f"moves: {moves}": plain,
     }
     for rung in declared.rungs:
         if not rung.if_chosen or rung.options.items() <= scenario.options.items():

@@ -50,7 +50,7 @@ def _estimates(table: pd.DataFrame) -> Iterator[str]:
 
 
 def of_ladder(study: LadderStudy) -> Answer:
-    scenario, table, names = study.scenario, study.table, study.rung_names
+    scenario, table, names = study.scenario, study.table, list(study.table["rung"])
     assert scenario.model.ladder is not None
 
     def shares(column: str) -> list[str]:

@@ -1,7 +1,6 @@
 """An extinction run with its own draw of the uncertain parameters, and its own aim and theory."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,8 +12,6 @@ import deterministic
 from abm.ensembles import (
     HOUSEHOLD_THEORY_SECONDS,
     Batch,
-    ParameterSets,
-    Running,
     Trial,
     about_the_draw,
     twin_of,
@@ -25,13 +22,14 @@ from compare import statistics
 from compare.persistence import predictions
 from compare.persistence.aims import Aim, aimed, at_value
 from compare.persistence.survival import Point
+from deterministic.analysis import noting_failure
 from deterministic.finite import WITHHELD
 
-_THEORIES = ("theory", "theory_ever", "household_theory", "household_theory_ever")
+_THEORIES = ("theory", "theory_ever", "household_theory", "household_theory_ever", "finite_theory")
 
 
 @dataclass(frozen=True)
-class DrawnFate:  # checkpoints are found by this name
+class DrawnFate:
     """The parameter `vary` takes the value at which this draw's `threshold` is the `target`."""
 
     vary: str | None
@@ -44,7 +42,7 @@ class DrawnFate:  # checkpoints are found by this name
 
     @property
     def theory_seconds(self) -> float:
-        return 0.05 + HOUSEHOLD_THEORY_SECONDS * self.households
+        return 0.25 + 2 * HOUSEHOLD_THEORY_SECONDS * self.households
 
     def __call__(self, trial: Trial) -> Batch:
         assert trial.like is not None
@@ -55,7 +53,7 @@ class DrawnFate:  # checkpoints are found by this name
         pooled, limit = predictions.pooled(case, notes, may_establish=self.may_establish)
         by_houses = predictions.in_households(case, notes) if self.households else (math.nan,) * 2
         runner, twin = trial.runner(case, limit), twin_of(trial.number)
-        own = dict(zip(_THEORIES, (*pooled, *by_houses), strict=True))
+        own = dict(zip(_THEORIES, (*pooled, *by_houses, self._finite_theory(case)), strict=True))
         own |= {"value": value, "established_at": limit, "twin_extinct": math.nan}
         own["doubted"] = float(bool(runner.plan.steady and runner.plan.steady.doubts))
         if twin is not None:
@@ -65,37 +63,11 @@ class DrawnFate:  # checkpoints are found by this name
         result = runner.one(trial.number) | about_the_draw(runner, names)
         return result | {f"own_{name}": np.array([each]) for name, each in own.items()}
 
-
-@dataclass(frozen=True)
-class _DrawnFiniteTheory:
-    """The finite theory's chance of extinction for one draw, at the aim of its run."""
-
-    fate: DrawnFate
-    runs = 0
-
-    @property
-    def theory_seconds(self) -> float:
-        return 0.2 + self.fate.theory_seconds
-
-    def __call__(self, trial: Trial) -> Batch:
-        case, fate = trial.scenario, self.fate
-        if fate.vary is not None:
-            value = aimed(case, fate.vary, fate.threshold, fate.target)
-            case = at_value(case, fate.vary, value, switches=fate.switches)
-        return {"chance": deterministic.persistence(case).extinct[None, -1:]}
-
-
-def with_finite_theory(
-    study: Scenario, fate: DrawnFate, runs: xr.Dataset, running: Running
-) -> xr.Dataset:
-    """Add each draw's own. It is saved apart from the runs, which earlier releases made too."""
-    chances = np.full(study.replicates, math.nan)
-    if fate.households or not study.has_households:
-        sets = ParameterSets(study, _DrawnFiniteTheory(fate), running | {"progress": None})
-        draw = functools.partial(study.uncertain.draw, study.seed or 0)
-        found = sets.run(draw, study.replicates, f"draws of seed {study.seed}")
-        chances = found.floats("chance", 1)[:, 0]
-    return runs.assign(finite_theory=("replicate", chances[runs["replicate"]]))
+    def _finite_theory(self, case: Scenario) -> float:
+        if self.households or not case.has_households:
+            with noting_failure([]):  # the study counts the draws that lack it
+                return float(deterministic.persistence(case).extinct[-1])
+        return math.nan
 
 
 def point_over_draws(study: Scenario, aim: Aim, runs: xr.Dataset) -> Point:
@@ -111,7 +83,6 @@ def point_over_draws(study: Scenario, aim: Aim, runs: xr.Dataset) -> Point:
         endemic_prevalence=math.nan,
         r_star=aim.r_star,
         r0_all_hosts=aim.r0_all_hosts,
-        finite_theory=float(runs["finite_theory"].mean(skipna=False)),
         finite=None,
         **theories,
     )

@@ -194,7 +194,6 @@ def extinction(
             runs = extinction_times(
                 scenario, established=limit, steady=steady.holds, each_draw=each, **running
             )
-            runs = drawn_studies.with_finite_theory(scenario, each, runs, running)
             points.append(drawn_studies.point_over_draws(scenario, aim, runs))
             continue
         try:
@@ -233,7 +232,7 @@ def extinction(
     if scenario.has_households:
         notes += households.threshold_limits(cases[-1])
     return ExtinctionStudy(
-        scenario=steady.recorded_in(scenario),
+        scenario=scenario,
         vary=vary,
         points=points,
         headline=extinction_notes.headline(points),

@@ -160,7 +160,7 @@ def threshold(
     if events != "during":
         theory, household_theory = _in_theory(in_force.at_the_end(at_crossing), vary, remarks)
     remarks += [*notes, *steady.notes, *analysis.assumptions(scenario)]
-    scenario, remarks = steady.recorded_in(scenario), [*notices.once(remarks)]
+    remarks = [*notices.once(remarks)]
     return ThresholdCheck(
         scenario, vary, crossing, theory, table, remarks, steady.holds, household_theory, events
     )

@@ -9,7 +9,6 @@ from compare.programmes.outcomes import OUTCOMES, outcomes_of
 from compare.programmes.pairing import (
     COUPLED,
     SEED,
-    WENT_ON_BY_SEED,
     check_pairing,
     obstacle_to_coupling,
     paired_runs,
@@ -20,7 +19,6 @@ __all__ = [
     "GOAL",
     "OUTCOMES",
     "SEED",
-    "WENT_ON_BY_SEED",
     "AccountedArm",
     "Appraisal",
     "accounts_of",

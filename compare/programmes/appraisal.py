@@ -102,8 +102,7 @@ def averted(
             held at their central values.
         pairing: "coupled" runs share their random events wherever their rates agree, so that small
             effects stand out. With "seed" they share them only until they first differ, and each
-            scenario's runs do not depend on the others. By default they are coupled if they can
-            be, unless `checkpoints` holds runs that were paired by seed.
+            scenario's runs do not depend on the others. By default they are coupled if possible.
         **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     baseline = with_posterior(baseline) if posterior else baseline

@@ -5,22 +5,12 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from abm.ensembles import (
-    CoupledEnsembles,
-    EnsembleRun,
-    Running,
-    TwinnedRun,
-    has_begun,
-    has_own_agents,
-)
+from abm.ensembles import CoupledEnsembles, Running, has_own_agents
 from chagas import Scenario
 from chagas.errors import unknown
 from compare.programmes.accounting import AccountedArm
 
 COUPLED, SEED = "coupled", "seed"
-WENT_ON_BY_SEED = (
-    "The runs are paired by seed, as the saved ones were. Coupled runs give narrower intervals."
-)
 
 
 class PairedRuns(NamedTuple):
@@ -32,7 +22,7 @@ class PairedRuns(NamedTuple):
 def paired_runs(
     arms: Mapping[str, AccountedArm], pairing: str | None, running: Running
 ) -> PairedRuns:
-    """Without `pairing`, couple them, unless the checkpoints hold runs that were paired by seed."""
+    """Couple them if they can be, unless `pairing` says otherwise."""
     check_pairing(pairing)
     by_seed = (
         (name, each.credited(each.ensemble(running, must_leap=len(arms) > 1).run().accounts()))
@@ -47,8 +37,6 @@ def paired_runs(
     coupled = CoupledEnsembles(
         {name: (each.run, each.accounts) for name, each in arms.items()}, running
     )
-    if pairing is None and not coupled.has_begun and _began_by_seed(arms, running):
-        return PairedRuns(SEED, [WENT_ON_BY_SEED], by_seed)
     accounts = ((name, arms[name].credited(found)) for name, found in coupled.accounts())
     return PairedRuns(COUPLED, [], accounts)
 
@@ -66,13 +54,3 @@ def obstacle_to_coupling(scenarios: list[Scenario], running: Running) -> str | N
     if len({each.model.time_unit for each in scenarios}) > 1:
         return "the scenarios have different units of time"
     return None
-
-
-def _began_by_seed(arms: Mapping[str, AccountedArm], running: Running) -> bool:
-    if not has_begun(running.get("checkpoints")):
-        return False
-    # Format 2 saved plain ensembles, as `simulate` does. So the baseline's alone is no sign.
-    return arms["baseline"].ensemble(running).has_begun or all(
-        EnsembleRun(each.arm, running, each_draw=TwinnedRun(), must_leap=True).has_begun
-        for each in list(arms.values())[:2]
-    )

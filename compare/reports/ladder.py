@@ -22,7 +22,7 @@ def ladder_page(study: LadderStudy) -> Page:
         ]
 
     assert scenario.model.ladder is not None
-    names = list(map(capitalised, study.rung_names))
+    names = list(map(capitalised, study.table["rung"]))
     _add_steps(page, scenario, table, names)
 
     page.heading("Prevalence and extinction at each step")

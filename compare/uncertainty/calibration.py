@@ -229,11 +229,6 @@ class _Simulator:
         for target in prior.targets:
             if lost := set(self.sets.left_out).intersection(target.variable + target.of):
                 raise uncounted(min(lost))
-        # Earlier releases looked at such a target before its event, so their runs are not resumed.
-        moments = {target.at for target in prior.targets}
-        is_tied = round_off.any_just_below(moments, [event.at for event in brief.schedule])
-        self._correction = " after its events" if is_tied else ""
-        self._correction += " by true ages" if observing.reads_true_ages(prior) else ""
         affordable = float(f"{_USUAL_SECONDS / self.sets.runner.seconds:.1g}")
         usual = int(np.clip(affordable, fewest, most))
         self.most_runs = whole(
@@ -245,7 +240,6 @@ class _Simulator:
     def values(self, points: Array, first: int) -> Array:
         table, before = self._prior.uncertain.at(points), self.sets.tried
         label = hashlib.sha256(np.array(list(table.values())).tobytes()).hexdigest()
-        label += self._correction
         results = self.sets.run(
             lambda row: {name: float(column[row]) for name, column in table.items()},
             len(points),

@@ -1,16 +1,14 @@
 """How long infection lasts at each point of a sweep over size, and the critical community size."""
 
-import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import deterministic
-from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial
 from chagas import Scenario, notices
 from chagas.wording import significant
 from compare import statistics
@@ -34,25 +32,14 @@ def median_time(scenario: Scenario, ensemble: xr.Dataset) -> Estimate:
     return statistics.censored_median(ends[(present * np.arange(1, len(times) + 1)).max(axis=1)])
 
 
-@dataclass(frozen=True)
-class FinitePoint:
-    """The finite theory at one point, as a record."""
-
-    households: bool
-    runs = 0
-
-    @property
-    def theory_seconds(self) -> float:
-        return 0.2 + HOUSEHOLD_THEORY_SECONDS * self.households
-
-    def __call__(self, trial: Trial) -> Batch:
-        theory = deterministic.persistence(trial.scenario)
-        record = {
-            "finite_median": theory.median,
-            "finite_theory": float(theory.extinct[-1]),
-            "rough": theory.rough,
-        } | notices.as_attributes(theory.notes)
-        return {"record": np.array([json.dumps(record).encode()])}
+def in_finite_theory(scenario: Scenario) -> dict[str, Any]:
+    """Return the finite theory's columns at one point, with its notes."""
+    theory = deterministic.persistence(scenario)
+    return {
+        "finite_median": theory.median,
+        "finite_theory": float(theory.extinct[-1]),
+        "finite_is_rough": theory.rough,
+    } | notices.as_attributes(theory.notes)
 
 
 def critical_sizes(scenario: Scenario, points: pd.DataFrame, other: str | None) -> pd.DataFrame:

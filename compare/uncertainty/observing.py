@@ -34,7 +34,6 @@ class Observer:
 
     targets: tuple[Target, ...]
     runs = 1
-    observes = True
     theory_seconds = 0.0
 
     def __call__(self, trial: Trial) -> Batch:

@@ -74,15 +74,10 @@ class Sensitivity(Result):
 class _Outputs:
     names: tuple[str, ...]
     runs: int
-    observes = True
-
-    @property
-    def households(self) -> bool:
-        return "r_star" in self.names
 
     @property
     def theory_seconds(self) -> float:
-        return HOUSEHOLD_THEORY_SECONDS * self.households
+        return HOUSEHOLD_THEORY_SECONDS * ("r_star" in self.names)
 
     def __call__(self, trial: Trial) -> Batch:
         case, found = trial.scenario, dict[str, float]()

@@ -24,6 +24,7 @@ from deterministic.numerics import Array, Equilibrium
 Record = dict[str, Any]
 
 _SEARCH_SECONDS = 2e-3  # for each transition
+_FINITE_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,17 @@ class SweepPoint:
 
     runs: int
     theory_seconds: float
-    households = True  # it saves their theory, where there are any
+    after_events: bool = False  # whether it takes the thresholds after timed events too
+    persistence: bool = False  # and the finite theory
 
     @classmethod
-    def of(cls, scenario: Scenario, *, simulates: bool) -> "SweepPoint":
+    def of(cls, scenario: Scenario, *, simulates: bool, persistence: bool = False) -> "SweepPoint":
+        after_events = simulates and in_force.changes_thresholds(scenario)
         seconds = _SEARCH_SECONDS * len(scenario.network.transitions)
         seconds += HOUSEHOLD_THEORY_SECONDS * (simulates and scenario.has_households)
-        return cls(scenario.replicates * simulates, seconds)
+        seconds *= 1 + after_events + persistence
+        seconds += _FINITE_SECONDS * persistence
+        return cls(scenario.replicates * simulates, seconds, after_events, persistence)
 
     def __call__(self, trial: Trial) -> Batch:
         case, notes = trial.scenario, list[str]()
@@ -49,22 +54,20 @@ class SweepPoint:
             record["equilibria"] = _equilibria(case)
         if self.runs:
             record |= _beside_the_runs(case, _ensemble(trial), notes)
+        if self.after_events:
+            with analysis.noting_failure(notes):
+                record["after_events"] = _after_events(case)
+        if self.persistence:
+            with analysis.noting_failure(notes):
+                record["finite"] = community_sizes.in_finite_theory(case)
         return {"record": np.array([json.dumps(record).encode()])}
 
 
-@dataclass(frozen=True)
-class AfterEvents:
-    """The thresholds that are in force at the end of a point's runs, as a record."""
-
-    theory_seconds: float
-    runs = 0
-    households = True
-
-    def __call__(self, trial: Trial) -> Batch:
-        last = in_force.at_the_end(trial.scenario)
-        names = ["r0", "r_star"][: 1 + last.has_households]
-        record = {name: in_force.threshold_of(last, name) for name in names}
-        return {"record": np.array([json.dumps(record).encode()])}
+def _after_events(scenario: Scenario) -> Record:
+    """Return the thresholds that are in force at the end of the runs."""
+    last = in_force.at_the_end(scenario)
+    names = ["r0", "r_star"][: 1 + last.has_households]
+    return {name: in_force.threshold_of(last, name) for name in names}
 
 
 def _equilibria(scenario: Scenario) -> list[Record]:

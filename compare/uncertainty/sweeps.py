@@ -19,9 +19,8 @@ from chagas.scenarios import held_fixed, seeded, whole
 from compare.agreement import followed
 from compare.persistence import aimed
 from compare.uncertainty import community_sizes, sweep_notes
-from compare.uncertainty.community_sizes import FinitePoint
 from compare.uncertainty.sweep_notes import AFTER
-from compare.uncertainty.sweep_points import AfterEvents, Record, SweepPoint
+from compare.uncertainty.sweep_points import Record, SweepPoint
 from deterministic import analysis, households
 from deterministic.analysis import in_force
 
@@ -80,7 +79,10 @@ def sweep(
     """
     scenario = held_fixed(seeded(scenario))
     grid = _grid(scenario, vary)
-    sets = ParameterSets(scenario, SweepPoint.of(scenario, simulates=True), running)
+    is_over_size = "size" in grid.keys() - scenario.model.parameters.keys()
+    lasts = is_over_size and community_sizes.can_end(scenario)
+    measure = SweepPoint.of(scenario, simulates=True, persistence=lasts)
+    sets = ParameterSets(scenario, measure, running)
     records = _measured(sets, grid)
     sets.refuse_if_all_failed()
     by_houses = any("r_star" in record for record in records)
@@ -94,14 +96,12 @@ def sweep(
     table = table.reindex(columns=[*table.columns[: len(grid)], "r0", "variable", *columns])
     points = _points(scenario, records, columns)
 
-    if later := _after_events(scenario, grid, records, running):
+    if later := _after_events(records):
         table, points = _with_thresholds(table, later), _with_thresholds(points, later)
     notes = sweep_notes.limits(scenario, points, records) + sets.notes
     critical = pd.DataFrame()
-    if "size" in grid.keys() - scenario.model.parameters.keys() and community_sizes.can_end(
-        scenario
-    ):
-        points = _with_persistence(scenario, grid, points, records, running, notes)
+    if lasts:
+        points = points.join(_persistence(records, notes))
         other = next((name for name in grid if name != "size"), None)
         critical = community_sizes.critical_sizes(scenario, points, other)
     branches, thresholds = pd.DataFrame(), dict[str, list[float]]()
@@ -168,56 +168,34 @@ def _measured(sets: ParameterSets, grid: Mapping[str, Sequence[float]]) -> list[
     ]
 
 
-def _after_events(
-    scenario: Scenario, grid: dict[str, list[float]], records: list[Record], running: Running
-) -> list[Record]:
+def _after_events(records: list[Record]) -> list[Record]:
     """Return the thresholds in force at the end, or none if they are those of the start."""
-    if not in_force.changes_thresholds(scenario):
-        return []
-    seconds = SweepPoint.of(scenario, simulates=True).theory_seconds
-    sets = ParameterSets(scenario, AfterEvents(seconds), running | {"progress": None})
-    later, first = _measured(sets, grid), {repr(each["at"]): _about(each) for each in records}
+    known = [record for record in records if "after_events" in record]
     pairs = [
-        (each[name], first[repr(each["at"])][name])
-        for each in later
-        for name in each.keys() - {"at"}
-        if repr(each["at"]) in first
+        (value, _about(record)[name])
+        for record in known
+        for name, value in record["after_events"].items()
     ]
-    return [] if all(np.isclose(*pair, atol=1e-9, equal_nan=True) for pair in pairs) else later
+    if all(np.isclose(*pair, atol=1e-9, equal_nan=True) for pair in pairs):
+        return []
+    return [record["after_events"] | {"at": record["at"]} for record in known]
 
 
-def _with_persistence(
-    scenario: Scenario,
-    grid: dict[str, list[float]],
-    points: pd.DataFrame,
-    records: list[Record],
-    running: Running,
-    notes: list[str],
-) -> pd.DataFrame:
-    """Add the median time to extinction at each point, in the runs and in the finite theory."""
-    measure = FinitePoint(scenario.has_households)
-    sets = ParameterSets(scenario, measure, running | {"progress": None})
-    theories = {repr(each["at"]): each for each in _measured(sets, grid)}
+def _persistence(records: list[Record], notes: list[str]) -> pd.DataFrame:
+    """Return the median time to extinction at each point, in the runs and in the finite theory."""
     rows = []
     for record in records:
-        theory = theories.get(repr(record["at"]), {})
+        theory = record.get("finite", {})
         notes += notices.from_attributes(theory)
         finite = [theory.get(name, math.nan) for name in ("finite_median", "finite_theory")]
-        rows.append(
-            [*record.get("median_time", [math.nan] * 3), *finite, bool(theory.get("rough"))]
-        )
+        rows.append([*record["median_time"], *finite, bool(theory.get("finite_is_rough"))])
     notes.append(
         notices.method(
             "NEEDS-CODE",
             "A run's time of extinction is known only to within every, between records.",
         )
     )
-    if not all("median_time" in record for record in records):
-        notes.append(
-            "Points that an earlier release saved have no median time in the runs. To get those, "
-            "run the sweep into a new folder."
-        )
-    return points.join(pd.DataFrame(rows, columns=community_sizes.COLUMNS))
+    return pd.DataFrame(rows, columns=community_sizes.COLUMNS)
 
 
 def _with_thresholds(table: pd.DataFrame, later: list[Record]) -> pd.DataFrame:

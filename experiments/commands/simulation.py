@@ -4,20 +4,19 @@ from pathlib import Path
 
 import compare
 from abm.ensembles import DrawnRun, EnsembleRun
-from chagas import Scenario, limits
+from chagas import limits
 from chagas.errors import FailedReplicates, InputError
 from chagas.scenarios import defining_text, whole, with_posterior
 from compare.agreement import check_tolerance
 from compare.programmes import (
     COUPLED,
     SEED,
-    WENT_ON_BY_SEED,
     appraise,
     check_pairing,
     obstacle_to_coupling,
 )
 from compare.reports import page_of
-from experiments.commands import folders, terminal
+from experiments.commands import terminal
 from experiments.commands.studying import studying
 from experiments.options import Cores, Output, Source, legible
 
@@ -74,10 +73,8 @@ def extinction(
         None if text is None else terminal.numbers(text, f"--{key.replace('_', '-')}")
         for key, text in aims.items()
     ]
-    # A folder's name rests on these, so those that released commands lacked are left off.
-    details = (vary, *targets[: 3 if r0_all_hosts is not None else 1 if r_star is None else 2])
     parts = len(r0 or r_star or r0_all_hosts or [0])
-    with studying("extinction", source, cores, output, details, parts) as study:
+    with studying("extinction", source, cores, output, (vary, targets), parts) as study:
         result = compare.extinction(
             study.scenario,
             vary=vary,
@@ -125,17 +122,14 @@ def averted(
     scenarios = {legible(Path(name).stem): terminal.load(source, name) for name in others}
     if len(scenarios) < len(others):
         raise InputError("Two scenarios have the same name: rename one of the files.")
-    details: object = {name: defining_text(each) for name, each in scenarios.items()}
     baseline = with_posterior(terminal.load(source)) if posterior else terminal.load(source)
     check_pairing(pairing)
-    details, has_gone_on = _as_it_began(baseline, details, pairing, output)
-    pairing = SEED if has_gone_on else pairing
+    programmes = sorted((name, defining_text(each)) for name, each in scenarios.items())
+    details = programmes, pairing or COUPLED
     is_coupled = pairing != SEED and not obstacle_to_coupling([baseline, *scenarios.values()], {})
     parts = 1 if is_coupled else len(others) + 1
     with studying("compare", baseline, cores, output, details, parts) as study:
         appraisal = appraise(study.scenario, scenarios, pairing=pairing, **study.running)
-        if has_gone_on:
-            appraisal.notes.append(WENT_ON_BY_SEED)
         table = appraisal.table
         study.write(averted=table, paired_runs=appraisal.runs)
         extras = {"elimination": appraisal.elimination, "acceptability": appraisal.acceptability}
@@ -146,20 +140,6 @@ def averted(
             "pairing": appraisal.pairing,
         }
         study.finish(page_of(appraisal), record)
-
-
-def _as_it_began(
-    baseline: Scenario, programmes: object, pairing: str | None, output: Output
-) -> tuple[object, bool]:
-    """Return what tells this comparison's folder from others, and if that makes it pair by seed.
-
-    Before there was a choice, a folder was told by its programmes alone, and was paired by seed.
-    """
-    by_seed = [programmes, *([(programmes, SEED)] if output.out else [])]
-    for details in by_seed if pairing != COUPLED else ():
-        if folders.goes_on(output, "compare", baseline, details):
-            return details, pairing is None
-    return (programmes, pairing or COUPLED), False
 
 
 def ladder(source: Source, cores: Cores, output: Output) -> None:

@@ -80,12 +80,17 @@ def fit(
     where: list[str],
     columns: list[str],
     sheet: str | None,
+    encoding: str | None,
 ) -> None:
     scenario, wanted = terminal.load(source), defaultdict[str, list[str]](list)
     for heading, value in terminal.pairs(where, "--where"):
         wanted[heading].append(value)
     survey = chagas.read_survey(
-        data, where=wanted, columns=dict(terminal.pairs(columns, "--column")), sheet=sheet
+        data,
+        where=wanted,
+        columns=dict(terminal.pairs(columns, "--column")),
+        sheet=sheet,
+        encoding=encoding,
     )
     with folders.claimed(output, "fit", scenario, survey.to_csv()) as folder:
         result = deterministic.fit(scenario, survey)

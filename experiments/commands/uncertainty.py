@@ -69,8 +69,7 @@ def calibrate(
     emulate: bool,
 ) -> None:
     scenario = terminal.load(source)
-    details = (scenario.targets, "emulated") if emulate else scenario.targets
-    with studying("calibrate", scenario, cores, output, details) as study:
+    with studying("calibrate", scenario, cores, output, (scenario.targets, emulate)) as study:
         result = compare.calibrate(
             study.scenario, samples=samples, runs=runs, emulate=emulate, **study.running
         )

@@ -224,8 +224,8 @@ def test_the_ladder(command):
     table = pd.read_csv("out/ladder.csv")
     assert table["rung"].tolist()[2:] == [
         "small houses",
-        "uneven room for bugs",
-        "households",
+        "uneven carrying capacity",
+        "near neighbours",
         "lasting net habits",
         "household decisions",
         "realistic waiting times",

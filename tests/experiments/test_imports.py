@@ -49,17 +49,3 @@ def test_a_command_loads_no_more_than_it_needs(arguments, needed, tmp_path):
 def test_a_built_in_scenario_needs_no_reader_of_files(tmp_path):
     script = "import sys, chagas; chagas.scenario('village'); print(*sys.modules)"
     assert loaded_by(script, tmp_path) & (DEAR | {"pydantic"}) == MODELS
-
-
-def test_the_digest_of_a_users_code_does_not_depend_on_what_has_been_imported(tmp_path):
-    script = """
-import abm, chagas, pytest
-from abm.ensembles.class_digests import Opaque, digest_of
-with pytest.raises(Opaque, match="read_survey"):
-    digest_of([lambda: chagas.read_survey("survey.csv")])
-reporter = lambda self: self.attributes and abm.FailedReplicates
-first = digest_of([reporter])
-import abm.attributes
-assert digest_of([reporter]) == first
-"""
-    python(script, cwd=tmp_path)

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import linalg, optimize
 
@@ -11,7 +10,6 @@ import chagas
 import compare
 import deterministic
 from compare.persistence.survival import Point
-from compare.uncertainty import sweep_points
 from tests.deterministic import house_models
 from tests.deterministic.finite.test_exact_chains import sis_generator
 from tests.support import Z, assert_share, sis
@@ -101,24 +99,6 @@ def test_a_sweep_over_size_finds_the_critical_community_size():
     assert median(1.5, 2 * int(above / 2) + 4, int(above / 2) + 2) > 15
     assert "critical community size" in str(sweep) and "over 40 at beta = 0.5" in str(sweep)
     assert "Median time" in compare.plot(sweep).axes[0].get_ylabel()
-
-
-def test_a_sweep_that_was_saved_without_times_of_extinction_resumes(tmp_path, monkeypatch):
-    def sized(**running):
-        return compare.sweep(sis(1, 10, 5, replicates=3), vary={"size": [10, 20]}, **running)
-
-    measured = sweep_points._beside_the_runs
-    with monkeypatch.context() as released:
-        released.setattr(
-            sweep_points,
-            "_beside_the_runs",
-            lambda *a: {k: v for k, v in measured(*a).items() if k != "median_time"},
-        )
-        first = sized(workers=1, checkpoints=tmp_path)
-    again = sized(workers=1, checkpoints=tmp_path)
-    pd.testing.assert_frame_equal(first.points, again.points)
-    assert again.points["median_time"].isna().all() and again.points["finite_median"].notna().all()
-    assert "an earlier release saved" in str(again)
 
 
 @pytest.mark.slow

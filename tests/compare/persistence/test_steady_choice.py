@@ -1,7 +1,3 @@
-import json
-import shutil
-
-import pandas as pd
 import pytest
 
 import abm
@@ -9,9 +5,8 @@ import chagas
 import compare
 from abm.ensembles import choose_steady
 from chagas import InputError
-from tests.support import ROOT, assert_share, ross, sis
+from tests.support import assert_share, ross, sis
 
-STORED = ROOT / "tests" / "stored"
 OPTIONS = ["--size", 200, "--start", "Ih=1", "--duration", "50y", "--seed", 7, "--workers", 1]
 SPRAYING = [{"at": "1y", "remove": {"V": 0.9}}]
 SEASONS = "(1 + 0.5 * sin(t / 58))"
@@ -159,49 +154,7 @@ def test_the_setting_is_checked():
         chagas.scenario("bednets", steady="yes")
 
 
-@pytest.fixture
-def stored(tmp_path):
-    """Copy a stored folder of `chagas extinction bednets`, with OPTIONS and four replicates."""
-    return lambda number: shutil.copytree(
-        STORED / f"format-{number}" / "extinction", tmp_path / "a"
-    )
-
-
-@pytest.mark.parametrize(("number", "steady"), [(1, "off"), (2, "on")])
-def test_a_stored_folder_goes_on_as_it_began(command, stored, computed, number, steady):
-    folder = stored(number)
-    before = pd.read_csv(folder / "times.csv")
-    for source in (["bednets", *OPTIONS], [folder / "scenario.toml"]):
-        done = command("extinction", *source, "--replicates", 6, "--out", folder, "--json")
-        assert done.json["results"][0]["steady"] == steady
-    assert computed == [4, 5]
-    pd.testing.assert_frame_equal(pd.read_csv(folder / "times.csv")[:4], before)
-    assert (chagas.scenario(folder / "scenario.toml").steady == "off") == (number == 1)
-
-
-def test_a_stored_folder_is_not_lost_to_the_other_method(command, stored):
-    folder = stored(2)
-    same = ["extinction", "bednets", *OPTIONS, "--replicates", 4, "--out", folder]
+def test_a_folder_is_not_lost_to_the_other_method(command):
+    same = ["extinction", "bednets", *OPTIONS, "--replicates", 4, "--out", "out"]
+    assert command(*same).status == 0
     assert "holds another run" in command(*same, "--steady", "off").err
-
-
-def test_a_folder_of_format_1_starts_anew_by_force(command, stored):
-    same = ["extinction", "bednets", *OPTIONS, "--replicates", 4, "--out", stored(1), "--json"]
-    assert command(*same, "--force").json["results"][0]["steady"] == "on"
-
-
-def test_checkpoints_of_format_1_go_on_with_leaping(stored, computed):
-    folder = stored(1)
-    identity = json.loads((folder / ".chagas" / "run.json").read_text())["identity"]
-    checkpoints = folder / ".chagas" / f"{identity}-7"
-    assert chagas.scenario(folder / "scenario.toml").steady == "off"
-    scenario = chagas.scenario(folder / "scenario.toml", steady="auto", replicates=5)
-    study = compare.extinction(scenario, checkpoints=checkpoints)
-    assert (computed, study.scenario.steady) == ([4], "off")
-    assert any("saved in format 1" in note for note in study.notes)
-
-    # Neither another study's checkpoints, nor its own with steady = "off", sway a new one.
-    other = chagas.scenario(scenario, seed=8)
-    compare.extinction(chagas.scenario(other, steady="off"), checkpoints=checkpoints)
-    [point] = compare.extinction(other, checkpoints=checkpoints).points
-    assert point.runs["end"].equals(compare.extinction(other).points[0].runs["end"])

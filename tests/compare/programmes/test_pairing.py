@@ -1,6 +1,6 @@
 """Comparisons on coupled runs: their intervals, their promises, and when they pair by seed."""
 
-import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from compare import statistics
 from compare.programmes import appraise
 from tests.abm.ensembles.test_clusters import LOOPBACK
 from tests.compare.programmes.test_outcomes import cohort
-from tests.support import ROOT, assert_share, own, sis
+from tests.support import assert_share, own, sis
 
 CASES, YEARS, DEATH = 10, 3, 0.3
 BY_SEED = "The runs are paired by seed"
@@ -142,43 +142,18 @@ def test_an_unknown_pairing_is_refused():
         compare.averted(cohort(), {"cure": cohort(0.1)}, pairing="couple")
 
 
-def test_checkpoints_that_were_paired_by_seed_go_on_so(tmp_path, computed):
-    def run(replicates, **options):
-        return appraise(cohort(replicates=replicates), {"cure": cohort(0.1)}, workers=1, **options)
-
-    whole = run(6, pairing="seed")
-    run(4, pairing="seed", checkpoints=tmp_path)
-    computed.clear()
-    resumed = run(6, checkpoints=tmp_path)
-    assert computed == [4, 5, 4, 5]
-    pd.testing.assert_frame_equal(resumed.runs, whole.runs)
-    assert any(each.startswith(BY_SEED) for each in warnings_of(resumed))
-    assert run(6, pairing="coupled", checkpoints=tmp_path).pairing == "coupled"
-    assert run(7, checkpoints=tmp_path).pairing == "coupled"
+def test_checkpoints_do_not_decide_the_pairing(tmp_path):
+    arms = cohort(replicates=3), {"cure": cohort(0.1)}
+    abm.simulate(arms[0], checkpoints=tmp_path)
+    assert compare.averted(*arms, pairing="seed", checkpoints=tmp_path).pairing == "seed"
+    assert compare.averted(*arms, checkpoints=tmp_path).pairing == "coupled"
 
 
-def test_an_ensemble_of_the_baseline_is_no_saved_comparison(tmp_path):
-    baseline = cohort(replicates=3)
-    abm.simulate(baseline, checkpoints=tmp_path)
-    assert (
-        compare.averted(baseline, {"cure": cohort(0.1)}, checkpoints=tmp_path).pairing == "coupled"
-    )
-
-
-def test_a_comparison_of_format_2_goes_on_by_seed(command, tmp_path):
-    shutil.copytree(ROOT / "tests/stored/format-2/comparison", tmp_path, dirs_exist_ok=True)
-    [saved] = (each for each in (tmp_path / "out/.chagas").iterdir() if each.is_dir())
-    usual, cure = (chagas.scenario(tmp_path / name) for name in ("usual.toml", "cure.toml"))
-    assert (
-        appraise(usual, {"cure": cure}, checkpoints=shutil.copytree(saved, "copy")).pairing
-        == "seed"
-    )
-
-    arguments = "compare", "usual.toml", "cure.toml", "--json", "--out"
-    resumed, fresh = command(*arguments, "out"), command(*arguments, "new")
-    assert (resumed.json["pairing"], fresh.json["pairing"]) == ("seed", "coupled")
-    assert BY_SEED in resumed.err
-    assert resumed.json["results"] == command(*arguments, "s", "--pairing", "seed").json["results"]
-    assert command(*arguments, "s").json["pairing"] == "seed"
-    assert "holds another run" in command(*arguments, "out", "--pairing", "coupled").err
-    assert command(*arguments, "out", "--force").json["pairing"] == "coupled"
+def test_a_folder_is_told_by_its_pairing_and_not_by_the_order_of_programmes(command):
+    for name, scenario in {"usual": cohort(), "a": cohort(0.1), "b": cohort(0.2)}.items():
+        Path(f"{name}.toml").write_text(chagas.to_toml(scenario), "utf-8")
+    options = ["--replicates", 3, "--workers", 1, "--out", "out"]
+    assert command("compare", "usual.toml", "a.toml", "b.toml", *options).status == 0
+    reordered = ["compare", "usual.toml", "b.toml", "a.toml", *options]
+    assert command(*reordered).status == 0
+    assert "holds another run" in command(*reordered, "--pairing", "seed").err

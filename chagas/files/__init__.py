@@ -7,9 +7,9 @@ from chagas.lazy import defer_imports
 if TYPE_CHECKING:
     from chagas.files.cells import plain
     from chagas.files.draws import Draws, read_draws
+    from chagas.files.file_keys import SheetName, Sheets, by_file
     from chagas.files.house_tables import inline_houses, read_houses
     from chagas.files.row_filters import Where
-    from chagas.files.sheet_names import SheetName, Sheets, sheets_by_file
     from chagas.files.surveys import read_survey
     from chagas.files.text_files import decode, read_bytes
     from chagas.files.writing import replacing, write_text
@@ -20,6 +20,7 @@ __all__ = [
     "SheetName",
     "Sheets",
     "Where",
+    "by_file",
     "decode",
     "inline_houses",
     "plain",
@@ -28,6 +29,5 @@ __all__ = [
     "read_houses",
     "read_survey",
     "replacing",
-    "sheets_by_file",
     "write_text",
 ]

@@ -26,6 +26,7 @@ _STATISTICS |= {"variancia", "minimo", "maximo", "percentil", "cuantil", "resume
 _QUALIFIERS = {"posterior", "standard", "dev", "st", "nd", "rd", "th", "r", "bulk", "tail", "naive"}
 _QUALIFIERS |= {"time", "series", "bound", "limit", "estandar", "tipica", "padrao", "of", "draws"}
 _INITIALS = {"n", "p", "q"}  # as in q95, which could also name a draw
+WORDS = _STATISTICS | _QUALIFIERS | _LABELS  # that tell a summary from the draws
 _SUMMARY_WITHIN = 12  # rows of the foot
 _ROUNDED = 0.02  # of an sd: how far rounding may move a summary
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from chagas.errors import InputError, quoted, unknown
 from chagas.files import draw_rows, numerals
 from chagas.files.cells import as_text, plain
-from chagas.files.sheet_names import SheetName
+from chagas.files.file_keys import SheetName
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table
 
@@ -34,10 +34,24 @@ class Draws(dict[str, list[float]]):
     notice = ""
 
 
-def read_draws(path: Path, parameters: Collection[str], sheet: SheetName | None = None) -> Draws:
+def read_draws(
+    path: Path,
+    parameters: Collection[str],
+    sheet: SheetName | None = None,
+    encoding: str | None = None,
+) -> Draws:
     """A heading that may be meant for a parameter is refused, since that one would stay fixed."""
     aliases = {name: [plain(name), plain(f"posterior {name}")] for name in parameters}
-    table = read_table(path, aliases, {}, sheet=sheet, one_column=True, comments=True)
+    table = read_table(
+        path,
+        aliases,
+        {},
+        sheet=sheet,
+        encoding=encoding,
+        words=draw_rows.WORDS,
+        one_column=True,
+        comments=True,
+    )
     others = _find_parameters(table, parameters)
     absent = [name for name in parameters if name not in table.fields]
     passed_over = [position for position in others if _is_beside_the_draws(table, position, absent)]

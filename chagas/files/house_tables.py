@@ -13,9 +13,9 @@ from chagas import limits
 from chagas.errors import InputError, quoted, unknown
 from chagas.files import house_positions, inspections, visit_order
 from chagas.files.cells import Row, as_text, plain
+from chagas.files.file_keys import SheetName
 from chagas.files.inspections import is_gap
 from chagas.files.row_filters import Where, keep_where
-from chagas.files.sheet_names import SheetName
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table, row_list
 from chagas.files.visits import CHOICES, MEND, SAME_HOUSE, keep_one_visit, repeated_houses
@@ -49,6 +49,7 @@ def read_houses(
     animals: Sequence[str] = (),
     visits: str | None = None,
     sheet: SheetName | None = None,
+    encoding: str | None = None,
 ) -> HouseTable:
     """Read houses with an id, a position, residents and, optionally, bugs, refusal and `animals`.
 
@@ -60,7 +61,9 @@ def read_houses(
         raise unknown("value of visits,", visits, CHOICES)
     aliases = _ALIASES | {name: ANIMALS[name] for name in animals}
     aliases |= {f: names for f, names in visit_order.ALIASES.items() if visits or f in columns}
-    table = read_table(path, aliases, columns, sheet=sheet)
+    table = read_table(
+        path, aliases, columns, sheet=sheet, encoding=encoding, words=inspections.WORDS
+    )
     keep_where(table, {} if where is None else where)
     if not table.has("id"):
         table.lacks("id", "id", _likely_id(table))

@@ -24,6 +24,7 @@ _ACCEPTS = {"accepts", "accepted", "acepta", "aceptada", "aceita", "aceitou"}
 _ZERO_OR_ONE = re.compile(r"([01])(?:[.,]0+)?")
 _STATUS = {"status", "estado", "situacion", "situacao", "outcome", "result", "resultado"}
 _STATUS |= {"visit", "visita", "inspection", "inspeccion", "inspecao"}
+WORDS = _STATUS | _NOT_INSPECTED  # that are heeded in columns which hold no field
 
 
 def is_gap(cell: Cell) -> bool:

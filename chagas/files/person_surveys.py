@@ -23,10 +23,10 @@ _UNTESTED |= {"nao_realizado", "nao_testado", "sem_amostra", "pendente", "recusa
 _UNCLEAR = {"indeterminate", "inconclusive", "equivocal", "borderline", "discordant", "doubtful"}
 _UNCLEAR |= {"indeterminado", "indeterminada", "inconcluso", "inconclusivo", "no_concluyente"}
 _UNCLEAR |= {"dudoso", "duvidoso", "discordante", "invalid", "invalido", "ind", "indet"}
-_COUNTS = {"n", "count", "counts", "freq", "frequency", "frecuencia", "frequencia", "total"}
-_COUNTS |= {"number", "numero", "cantidad", "quantidade", "people", "persons", "personas"}
-_COUNTS |= {"pessoas", "cases", "casos", "examined", "tested", "examinados", "testados", "sampled"}
-_COUNTS |= {"n_sample", "sample_size", "n_tested", "n_examined", "n_total", "muestra", "amostra"}
+COUNTS = {"n", "count", "counts", "freq", "frequency", "frecuencia", "frequencia", "total"}
+COUNTS |= {"number", "numero", "cantidad", "quantidade", "people", "persons", "personas"}
+COUNTS |= {"pessoas", "cases", "casos", "examined", "tested", "examinados", "testados", "sampled"}
+COUNTS |= {"n_sample", "sample_size", "n_tested", "n_examined", "n_total", "muestra", "amostra"}
 
 
 def has_a_row_a_person(table: Table, summary: Sequence[str]) -> bool:
@@ -138,7 +138,7 @@ def _check_rows_are_not_groups(table: Table, age_field: str) -> None:
         table.heading(f): table.peek(f) for f in ("count", "tested", "positive") if table.has(f)
     }
     for heading, cells in columns.items():
-        if not ((like_a_summary or plain(heading) in _COUNTS) and _could_be_counts(cells)):
+        if not ((like_a_summary or plain(heading) in COUNTS) and _could_be_counts(cells)):
             continue
         if "result" in table.named:
             table.notes.append(

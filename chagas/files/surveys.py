@@ -12,8 +12,8 @@ import pandas as pd
 from chagas.errors import InputError, quoted
 from chagas.files import age_bands, person_surveys
 from chagas.files.cells import TOTALS, ShownAsPercent, as_text, is_missing, plain
+from chagas.files.file_keys import SheetName
 from chagas.files.row_filters import Where, keep_where
-from chagas.files.sheet_names import SheetName
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table, row_list
 
@@ -63,9 +63,14 @@ def read_survey(
         encoding: That of a CSV file which is not in UTF-8, UTF-16 or Windows-1252, such as
             "mac_roman", or "cp850" for DOS.
     """
-    aliases = _ALIASES | _OF_PEOPLE
     table = read_table(
-        Path(path), aliases, columns or {}, sheet=sheet, encoding=encoding, minor=_OF_PEOPLE
+        Path(path),
+        _ALIASES | _OF_PEOPLE,
+        columns or {},
+        sheet=sheet,
+        encoding=encoding,
+        minor=_OF_PEOPLE,
+        words=person_surveys.COUNTS,
     )
     keep_where(table, where or {})
     summary, ages = _summary_fields(table), age_bands.age_field(table)

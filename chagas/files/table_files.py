@@ -11,14 +11,15 @@ from pathlib import Path
 
 from chagas import limits
 from chagas.errors import InputError, check_known, quoted
-from chagas.files import text_files
+from chagas.files import garbling, text_files
 from chagas.files.cells import TOTALS, UNSAVED, Row, Sheet, as_text, cleaned, plain
-from chagas.files.sheet_names import WORKBOOK_START, SheetName, named_sheet
+from chagas.files.file_keys import WORKBOOK_START, SheetName, named_sheet
 from chagas.files.tables import Table
 
 Aliases = Mapping[str, Sequence[str]]
 
 _HEADER_WITHIN = 50  # rows
+_OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"
 _COMMENT = re.compile(r"#(?!\d+$|N/[AD]$|[¡¿]?[A-ZÚ/0]+[!?]$)")  # not #1, #N/A or #DIV/0!
 
 
@@ -45,6 +46,7 @@ def read_table(
     sheet: SheetName | None = None,
     encoding: str | None = None,
     minor: Collection[str] = (),
+    words: Collection[str] = (),
     one_column: bool = False,
     comments: bool = False,
 ) -> Table:
@@ -52,7 +54,8 @@ def read_table(
 
     Of two sheets with as many known headings, the one that owes fewer to `minor` fields is read.
     With `one_column`, a file without any separator is a table too. With `comments`, rows that
-    start with # are taken out, and kept in the sheet's `comments`.
+    start with # are taken out, and kept in the sheet's `comments`. `words` are those, beside
+    the headings, that would be passed over if their accents were garbled.
     """
     check_known("key in columns,", columns, aliases)
     major = {name for field in aliases if field not in minor for name in (field, *aliases[field])}
@@ -62,6 +65,8 @@ def read_table(
     content = text_files.read_bytes(path, limits.FILE_BYTES)
     notes: list[str] = []
     if is_workbook := content.startswith(WORKBOOK_START):
+        if encoding is not None:
+            raise InputError(f"{path} is an xlsx workbook, which needs no encoding: leave it out.")
         from chagas.files import workbooks  # slow to import, and seldom needed
 
         sheets = workbooks.sheets(content, path)
@@ -69,8 +74,12 @@ def read_table(
             sheets = [named_sheet(sheets, sheet, path)]
     elif sheet is not None:
         raise InputError(f"{path} is not an xlsx workbook, so it has no sheets: leave sheet out.")
+    elif content.startswith(_OLD_EXCEL_START):
+        raise InputError(f"{path} is an old or locked Excel file: save it as plain xlsx or CSV.")
     else:
-        sheets, notes = _delimited(content, path, encoding, one_column)
+        text, code_page = text_files.decode(content, path, encoding)
+        notes = garbling.check(content, code_page, path, {*known, *words}) if code_page else []
+        sheets = _delimited(text, path, one_column)
     if comments:
         sheets = [_without_comments(each, known) for each in sheets]
     candidates = [found for each in sheets if (found := _candidate(each, known, major))]
@@ -204,18 +213,7 @@ def _body(rows: Iterator[Row], header: list[str], sheet: Sheet, path: Path) -> l
     return body
 
 
-def _delimited(
-    content: bytes, path: Path, encoding: str | None, one_column: bool
-) -> tuple[list[Sheet], list[str]]:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or locked Excel file: save it as plain xlsx or CSV.")
-    if encoding is not None:
-        try:
-            content = content.decode(encoding).encode()
-        except (LookupError, TypeError, ValueError):
-            raise InputError(f"{path} cannot be read with encoding = {quoted(encoding)}.") from None
-    text, notes = text_files.decode_with_notes(content, path)
-
+def _delimited(text: str, path: Path, one_column: bool) -> list[Sheet]:
     def rows(delimiter: str) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -235,4 +233,4 @@ def _delimited(
         marks.insert(0, ";" if "," in marks else ",")  # its commas may be decimal marks
     if text.strip() and not marks:
         raise InputError(f"{path} has no commas, semicolons or tabs: save it as CSV, in UTF-8.")
-    return [Sheet(mark, rows(mark)) for mark in marks], notes
+    return [Sheet(mark, rows(mark)) for mark in marks]

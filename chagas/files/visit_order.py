@@ -3,18 +3,23 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from chagas.errors import quoted
-from chagas.files import dates, numerals
+from chagas.files import numerals
 from chagas.files.cells import Cell, as_text, is_missing, plain
 from chagas.files.tables import Table
+from chagas.lazy import defer_imports
+
+if TYPE_CHECKING:
+    import chagas.files.dates as dates
+defer_imports(__name__)
 
 When = tuple[float, ...]
 
 _DATES = ["date", "fecha", "data"]
 _VISITS = ["visit", "inspection", "survey", "visita", "inspeccion", "inspecao", "encuesta", "insp"]
 _VISITS += ["evaluation", "evaluacion", "collection", "colecta", "coleta", "muestreo", "sampling"]
-_USUAL = (dates.DAY_FIRST, dates.MONTH_FIRST)
 ALIASES = {
     "date": [
         *_DATES,
@@ -93,24 +98,25 @@ def _number(table: Table, row: int, field: str, cell: Cell) -> float | None:
 
 def _days(table: Table, cells: dict[int, Cell]) -> tuple[list[dict[int, float | None]], str]:
     """Return each row's day by each way of reading that the column allows, and name a sole way."""
-    found = {row: dates.readings(cell) for row, cell in cells.items()}
-    orders = dates.possible_orders(table.all_cells("date"))
+    column = {cell: each for cell in set(table.all_cells("date")) if (each := dates.readings(cell))}
+    found = {row: column.get(cell, {}) for row, cell in cells.items()}
+    orders, usual = dates.possible_orders(column.values()), (dates.DAY_FIRST, dates.MONTH_FIRST)
     for row, cell in cells.items():
         if not found[row] and not is_missing(cell):
             problem = "is not a date: write it as in 2018-04-23, or leave it blank."
             table.fault(row, "date", problem)
-        elif not orders and len({found[row].get(o) for o in _USUAL} - {None}) > 1:
+        elif not orders and len({found[row].get(o) for o in usual} - {None}) > 1:
             problem = (
                 "could have its day or its month first, as the column has dates of both kinds: "
                 "write it as in 2018-04-23."
             )
             table.fault(row, "date", problem)
     ways = [{row: _day(each, order) for row, each in found.items()} for order in orders or [""]]
-    if dates.may_be_swapped(table.all_cells("date")):
+    if dates.may_be_swapped(column):
         ways.append({row: _day(dates.swapped(each), "") for row, each in found.items()})
     return ways, f" ({orders[0]})" if len(orders) == 1 else ""
 
 
-def _day(readings: dates.Readings, order: str) -> float | None:
+def _day(readings: "dates.Readings", order: str) -> float | None:
     date = readings.get(order) or next(iter(readings.values()), None)
     return None if date is None else (date - date.min).total_seconds()

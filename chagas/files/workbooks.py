@@ -2,16 +2,14 @@
 
 import io
 import operator
-import posixpath
 import re
-import zipfile
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
 from chagas import limits
@@ -30,7 +28,11 @@ _COMPARISONS |= {"=": operator.eq, "<>": operator.ne}
 
 @dataclass
 class _Layout:
-    """What openpyxl does not tell of a sheet that it streams."""
+    """What openpyxl does not tell of a sheet that it streams.
+
+    It would tell if it loaded the sheet whole. But that takes several times the memory, and makes
+    an object of each cell in a merged range, however vast, before any limit can be applied.
+    """
 
     merged: list[str] = field(default_factory=list)
     formulas: dict[Place, str | None] = field(default_factory=dict)  # with their saved values
@@ -40,40 +42,21 @@ class _Layout:
 
 def sheets(content: bytes, path: Path) -> list[Sheet]:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(part.file_size for part in archive.infolist()) > 4 * limits.FILE_BYTES:
+        reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True)
+        if sum(part.file_size for part in reader.archive.infolist()) > 4 * limits.FILE_BYTES:
             raise ValueError("it unpacks to too much")
-        [main] = (part for kind, part in _links(archive, "").values() if kind == "officeDocument")
-        parts, contents = _links(archive, main), fromstring(archive.read(main))
-        part_of = {
-            entry.get("name"): parts[link][1]
-            for entry in contents.iterfind("{*}sheets/{*}sheet")
-            for key, link in entry.items()
-            if key.endswith("}id") and link in parts
-        }
-        # openpyxl's own record of this flag is true where the file does not have it.
-        computes_on_opening = any(each.get("fullCalcOnLoad") in _TRUE for each in contents)
         with quietly:
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            reader.read()
+            parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+            # openpyxl's own record of this flag is true where the file does not have it.
+            settings = fromstring(reader.archive.read(reader.parser.workbook_part_name))
+            computes_on_opening = any(each.get("fullCalcOnLoad") in _TRUE for each in settings)
             return [
-                _sheet(each, _layout(archive.open(part_of[each.title])), computes_on_opening)
-                for each in book.worksheets
+                _sheet(each, _layout(reader.archive.open(parts[each.title])), computes_on_opening)
+                for each in reader.wb.worksheets
             ]
     except Exception as error:  # a damaged workbook fails in many ways
         raise InputError(f"{path} cannot be read as xlsx ({error}): save it as CSV.") from None
-
-
-def _links(archive: zipfile.ZipFile, part: str) -> dict[str, tuple[str, str]]:
-    """Return the kind and the name of each part that a part of the file refers to, by id."""
-    folder, name = posixpath.split(f"/{part}")
-    links = fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")[1:]))
-    return {
-        link.attrib["Id"]: (
-            posixpath.basename(link.attrib["Type"]),
-            posixpath.normpath(posixpath.join(folder, link.attrib["Target"]))[1:],
-        )
-        for link in links
-    }
 
 
 def _sheet(sheet: Any, layout: _Layout, computes_on_opening: bool) -> Sheet:

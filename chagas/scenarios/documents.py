@@ -12,14 +12,15 @@ from chagas.scenarios.settings import SETTINGS
 from chagas.scenarios.writing import FORMAT
 
 READING = ("columns", "where", "incomplete", "visits")  # how to read a file of houses
-_KEYS = ("format", "base", "model", "edition", "sheet", "fixed", *READING, *SETTINGS)
+OPENING = {"sheet": "workbook", "encoding": "CSV file"}  # how to open one of houses or of draws
+_KEYS = ("format", "base", "model", "edition", "fixed", *OPENING, *READING, *SETTINGS)
 
 
 def read_document(path: Path) -> dict[str, Any]:
     def forward_slashes(line: re.Match[str]) -> str:
         return re.sub(r"\\+", "/", line[0])
 
-    text = files.decode(files.read_bytes(path, limits.SCENARIO_BYTES), path)
+    text, _ = files.decode(files.read_bytes(path, limits.SCENARIO_BYTES), path)
     # A Windows path such as "data\new.csv" would be read as holding escapes.
     text = re.sub(
         r"""(?m)^[ \t]*(base|houses|survey|uncertain)[ \t]*=[ \t]*["'].*""", forward_slashes, text
@@ -59,9 +60,10 @@ def checked(document: Mapping[str, Any]) -> dict[str, Any]:
 def _refuse_misplaced_settings(document: Mapping[str, Any]) -> None:
     """In TOML, a setting added at the foot of a file lands in the last table."""
     parameters = document.get("parameters")
+    names_a_file = "houses" in document or isinstance(document.get("uncertain"), str)
     for key, value in parameters.items() if isinstance(parameters, dict) else ():
         is_choice = isinstance(value, dict) or value in ("skip", "refuse", "first", "last")
-        is_reading = (key in READING and is_choice) or (key == "sheet" and "houses" in document)
+        is_reading = (key in READING and is_choice) or (key in OPENING and names_a_file)
         is_steady = key == "steady" and value in ("auto", "on", "off")  # else a model's own name
         names_a_scenario = value in models.NAMES or str(value).lower().endswith(".toml")
         if (

@@ -16,7 +16,7 @@ from chagas.scenarios.uncertain import Range, Uncertain
 from chagas.scenarios.values import entries, known_keys, length_of_time, table, whole
 
 _TARGET_KEYS = [each.name for each in dataclasses.fields(Target)]
-_SURVEY_KEYS = ("survey", "at", "fit", "where", "columns", "sheet")
+_SURVEY_KEYS = ("survey", "at", "fit", "where", "columns", "sheet", "encoding")
 
 
 class ReadTargets(list[Any]):
@@ -26,13 +26,18 @@ class ReadTargets(list[Any]):
 
 
 def with_files_read(
-    given: dict[str, Any], folder: Path, model: Model, sheet: files.SheetName | None = None
+    given: dict[str, Any], folder: Path, model: Model, opening: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Replace the names of a file of draws, and of surveys, by what they hold."""
+    """Replace the names of a file of draws, and of surveys, by what they hold.
+
+    `opening` has the sheet and the encoding of the file of draws.
+    """
     if isinstance(draws := given.get("uncertain"), str | os.PathLike):
         is_own = draws == "posterior" and model.posterior
         given["uncertain"] = (
-            model.posterior if is_own else files.read_draws(folder / draws, model.parameters, sheet)
+            model.posterior
+            if is_own
+            else files.read_draws(folder / draws, model.parameters, **opening)
         )
     if isinstance(listed := given.get("targets"), list | tuple):
         given["targets"] = read = ReadTargets()
@@ -174,8 +179,8 @@ def _bands(value: Mapping[str, Any], folder: Path) -> tuple[list[dict[str, Any]]
     if not isinstance(name := given.pop("survey"), str | os.PathLike):
         raise InputError(f"survey = {quoted(name)} is not a file: name one.")
     where, columns = (table(given.pop(key, {}), key) for key in ("where", "columns"))
-    sheet = given.pop("sheet", None)
-    survey = files.read_survey(folder / name, where=where, columns=columns, sheet=sheet)
+    opening = {key: given.pop(key, None) for key in ("sheet", "encoding")}
+    survey = files.read_survey(folder / name, where=where, columns=columns, **opening)
     if "tested" not in survey:
         raise InputError(f"{name} gives no numbers tested, which a target needs: add them.")
     if "year" in survey and survey["year"].nunique() > 1:

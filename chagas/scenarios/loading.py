@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from chagas.files import Sheets, Where, inline_houses, read_houses
 from chagas.language import Model
 from chagas.lazy import defer_imports
 from chagas.scenarios import documents, evidence, settings, values
-from chagas.scenarios.documents import READING
+from chagas.scenarios.documents import OPENING, READING
 from chagas.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def scenario(
     incomplete: str | None = None,
     visits: str | None = None,
     sheet: Sheets | None = None,
+    encoding: str | Mapping[str, str] | None = None,
     uncertain: Any = None,
     targets: Sequence[Mapping[str, Any]] | None = None,
     valuation: Mapping[str, Any] | None = None,
@@ -92,6 +94,8 @@ def scenario(
             or "skip".
         visits: "first" or "last": the row to use of a house that was visited more than once.
         sheet: The sheet to read, where `houses` or `uncertain` is a workbook.
+        encoding: That of `houses` or `uncertain`, where it is a CSV file that is not in UTF-8,
+            UTF-16 or Windows-1252: "mac_roman", say, or "cp850" for DOS.
         uncertain: The parameters that each replicate draws anew: their ranges or draws by name, a
             file of draws, or "posterior" for those of a calibrated model.
         targets: The observations to calibrate to, each as a scenario file's `[[targets]]`.
@@ -200,8 +204,11 @@ def _base(
 def _taken_for_its_files(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Take out the keys on how to read files that are named by the scenario being changed."""
     reading = {key: given.pop(key) for key in READING if key in given and "houses" not in given}
-    given["sheet"], for_its_files = files.sheets_by_file(given.get("sheet"), given, folder)
-    return reading if for_its_files is None else reading | {"sheet": for_its_files}
+    for key in OPENING:
+        given[key], for_its_files = files.by_file(key, given, folder)
+        if for_its_files is not None:
+            reading[key] = for_its_files
+    return reading
 
 
 def _at_defaults(read: Scenario) -> list[str]:
@@ -265,22 +272,27 @@ def _own_model(definition: dict[str, Any], document: dict[str, Any]) -> Model:
 
 
 def _with_files(given: dict[str, Any], folder: Path, model: Model) -> dict[str, Any]:
-    sheets, idle = files.sheets_by_file(given.pop("sheet", None), given, folder)
-    if idle is not None:
-        raise InputError(
-            "sheet has no workbook to apply to: name an xlsx file as houses or uncertain, or take "
-            "it out. The sheet of a survey goes in its target."
-        )
-    given = _with_houses(given, folder, model, sheets.get("houses"))
+    opening = defaultdict[str, dict[str, Any]](dict)  # by file
+    for key, what in OPENING.items():
+        for_each, idle = files.by_file(key, given, folder)
+        if idle is not None:
+            raise InputError(
+                f"{key} has no {what} to apply to: name one as houses or uncertain, or take {key} "
+                f"out. The {key} of a survey goes in its target."
+            )
+        for file, value in for_each.items():
+            opening[file][key] = value
+        given.pop(key, None)
+    given = _with_houses(given, folder, model, opening["houses"])
     named = given.get("uncertain")
-    given = evidence.with_files_read(given, folder, model, sheets.get("uncertain"))
+    given = evidence.with_files_read(given, folder, model, opening["uncertain"])
     if isinstance(named, str | os.PathLike) and Path(named).name == "posterior.csv":
         given.setdefault("fitted_to", _fitted_to(folder / named, given["uncertain"], model))
     return given
 
 
 def _with_houses(
-    given: dict[str, Any], folder: Path, model: Model, sheet: files.SheetName | None
+    given: dict[str, Any], folder: Path, model: Model, opening: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Replace the name of a houses file by its table."""
     reading = {key: given.pop(key) for key in READING if key in given}
@@ -289,7 +301,7 @@ def _with_houses(
     if isinstance(houses, str | os.PathLike):
         animals = model.layout.animals if model.layout else ()
         given["houses"] = read_houses(
-            folder / houses, columns, animals=animals, sheet=sheet, **reading
+            folder / houses, columns, animals=animals, **opening, **reading
         )
     elif idle := [key for key, value in {"columns": columns, **reading}.items() if value]:
         raise InputError(f'{idle[0]} has no file to apply to: add houses = "FILE", or take it out.')

@@ -117,6 +117,8 @@ def test_shuffled_visits_are_put_in_order_of_date(houses, form, visits, pick):
     [
         ("Fecha de visita", "2 de enero de 2019", "24 de diciembre de 2018"),
         ("data", "3-out-18", "20-set-18"),
+        ("date", "mar 2 abr 2019", "viernes 29 de marzo de 2019"),
+        ("date", "1/1/78", "1/1/70"),
         ("date", "Jan-19", "Dec-18"),
         ("date", "2018-10", "2018-09"),
         ("date", "43397", "43193"),
@@ -168,6 +170,12 @@ def test_a_slip_in_a_date_matters_only_between_visits(houses):
     assert houses(rows).bugs == (2, 0)
     with pytest.raises(InputError, match=r"row 4.*'ayer' is not a date"):
         houses([*rows, "b,90,0,1,3,2018-04-01"])
+
+
+@pytest.mark.parametrize("text", ["3 al 5 de abril de 2018", "180403", "3/4", "23-abr", "2018.5"])
+def test_what_is_not_one_whole_date_is_not_guessed_at(houses, text):
+    with pytest.raises(InputError, match="is not a date"):
+        houses(["a,0,0,4,7,2018-05-01", f"a,0,0,4,2,{text}"])
 
 
 @pytest.mark.parametrize("second", ["2018-05-01", ""])

@@ -151,7 +151,6 @@ def _checked(houses: HouseTable) -> HouseTable:
 
 
 def _assumptions(repeated: int, bugs: tuple[float, ...], presence_only: bool) -> list[str]:
-    """Stored runs are known by a digest that includes these notes, so their wording must stay."""
     notes = []
     if repeated:
         notes.append(f"{repeated} houses repeat an id at another position, and are kept apart.")

@@ -16,6 +16,7 @@ from chagas.files.file_keys import SheetName
 from chagas.files.row_filters import Where, keep_where
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table, row_list
+from chagas.notices import warning
 
 _ALIASES = {
     "survey": ["encuesta", "inquerito"],
@@ -87,7 +88,9 @@ def read_survey(
         raise InputError(f"{path}: nobody was tested. Check the column of numbers tested.")
     survey = survey.reset_index(drop=True)
     notes = table.all_notes(["tested", "positive", "population", "count"])
-    survey.attrs["notes"] = [f"In the survey's table, {note}" for note in notes]
+    survey.attrs["notes"] = [
+        warning("survey-table", f"In the survey's table, {note}") for note in notes
+    ]
     return survey
 
 

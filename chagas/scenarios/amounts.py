@@ -15,6 +15,7 @@ import sympy
 from chagas import language, units
 from chagas.errors import InputError, quoted
 from chagas.language import Expr, Model
+from chagas.notices import Notice, warning
 from chagas.scenarios.rate_text import names_in, parse_rate
 from chagas.units import Dimension
 
@@ -45,14 +46,15 @@ class Formula:
         }
         return float(language.evaluate([self.expression], values)[0])
 
-    def doubts(self, parameters: Mapping[str, float]) -> Iterator[str]:
+    def doubts(self, parameters: Mapping[str, float]) -> Iterator[Notice]:
         """Say where it may have been meant in another unit."""
         unit, dimensions = self.model.time_unit, self._dimensions(parameters)
         if self._factors(dimensions) and self._converts_itself:
-            yield (
-                f"Warning: in {self.place} = {quoted(self.text)}, the factor is taken for the "
+            yield warning(
+                "factor-for-a-year",
+                f"In {self.place} = {quoted(self.text)}, the factor is taken for the "
                 f"{unit}s in a year. Units are converted without it, so take it out; if it is a "
-                "price, make it a parameter."
+                "price, make it a parameter.",
             )
         unsure = [
             name
@@ -61,9 +63,10 @@ class Formula:
             and dimension_of(self.model, name, parameters[name]) is None
         ]
         if unsure and self.wanted.unit != unit and not self._converts_itself:
-            yield (
+            yield warning(
+                "amount-without-unit",
                 f"In {self.place}, {', '.join(unsure)} is taken for a plain number. If it is a "
-                f'rate or a length of time, write it with its unit, as in "0.1 per {unit}".'
+                f'rate or a length of time, write it with its unit, as in "0.1 per {unit}".',
             )
 
     @property

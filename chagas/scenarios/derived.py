@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from chagas.notices import warning
 from chagas.scenarios import settings
 from chagas.scenarios.loading import scenario
 from chagas.scenarios.scenario import Scenario
@@ -56,9 +57,10 @@ def held_fixed(study: Scenario) -> Scenario:
     """Return the scenario without uncertainty, for work that does not carry it, with a notice."""
     if not study.uncertain:
         return study
-    notice = (
+    notice = warning(
+        "uncertainty-unused",
         f"The uncertainty in {', '.join(study.uncertain.names)} plays no part here: the values "
-        "under [parameters] are used."
+        "under [parameters] are used.",
     )
     doubts = {**study.doubts, "uncertain": notice}
     return dataclasses.replace(study, uncertain=Uncertain(), doubts=doubts)

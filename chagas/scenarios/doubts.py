@@ -1,14 +1,17 @@
 """Settings that can be read, but may not be read as they were meant."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from chagas import files, units
 from chagas.errors import quoted
 from chagas.language import Model, parameter_symbol
+from chagas.notices import Notice, warning
 from chagas.scenarios.evidence import ReadTargets
 from chagas.scenarios.scenario import Scenario
+
+_LENGTH, _DRAWS = "length-or-rate", "draws-table"
 
 
 def after(
@@ -17,31 +20,35 @@ def after(
     """Return the doubts, by setting, that stand once checked `settings` have been applied."""
     model, doubts = result.model, dict(before.doubts)
     for name, value in settings.get("parameters", {}).items():
-        doubts[f"parameters.{name}"] = _length_for_a_rate(model, name, value)
+        doubts[f"parameters.{name}"] = warning(_LENGTH, _length_for_a_rate(model, name, value))
     if "events" in settings:
         events = [event for event in settings["events"] if isinstance(event, Mapping)]
         values = [pair for event in events for pair in event.get("set", {}).items()]
         found = (_length_for_a_rate(model, name, value) for name, value in values)
-        doubts["events"] = " ".join(filter(None, found))
+        doubts["events"] = _joined(_LENGTH, found)
     if "uncertain" in settings:
         draws = settings["uncertain"]
-        doubts["draws"] = draws.notice if isinstance(draws, files.Draws) else ""
-        doubts["values and draws"] = _whose_value(settings, result)
+        doubts["draws"] = warning(_DRAWS, draws.notice if isinstance(draws, files.Draws) else "")
+        doubts["values and draws"] = warning("value-or-draws", _whose_value(settings, result))
     if isinstance(targets := settings.get("targets"), ReadTargets):
-        doubts["surveys"] = " ".join(dict.fromkeys(targets.notes))
-    for key in ("events", "draws") if adding else ():  # the base's are still there
-        doubts[key] = " ".join(
-            dict.fromkeys(filter(None, (before.doubts.get(key), doubts.get(key))))
-        )
-    doubts["refusing"] = _idle_refusing(result)
+        doubts["surveys"] = _joined("survey-table", targets.notes)
+    if adding:  # the base's are still there
+        for key, code in (("events", _LENGTH), ("draws", _DRAWS)):
+            doubts[key] = _joined(code, [before.doubts.get(key), doubts.get(key)])
+    doubts["refusing"] = warning("idle-refusing", _idle_refusing(result))
     # Events that come together with a size were written for it, unless a population stands by.
     resized = result.size != before.size and ("events" not in settings or model.definition)
     if resized and any(event.add for event in result.events):
-        doubts["size"] = (
+        doubts["size"] = warning(
+            "events-not-scaled",
             f"Going from {before.size:,} to {result.size:,} people scales the flows, but not what "
-            "an event adds: change add too, if that should grow with the population."
+            "an event adds: change add too, if that should grow with the population.",
         )
     return {setting: doubt for setting, doubt in doubts.items() if doubt}
+
+
+def _joined(code: str, texts: Iterable[str | None]) -> Notice:
+    return warning(code, " ".join(dict.fromkeys(filter(None, texts))))
 
 
 def _idle_refusing(scenario: Scenario) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from chagas import units
 from chagas.errors import InputError, prefixed, quoted, unknown
 from chagas.language import Model
+from chagas.notices import Notice
 from chagas.scenarios.amounts import Formula
 from chagas.scenarios.rate_text import names_in
 from chagas.scenarios.values import known_keys, table
@@ -83,7 +84,7 @@ class Valuation:
                 )
         return numbers
 
-    def doubts(self, parameters: Mapping[str, float]) -> Iterator[str]:
+    def doubts(self, parameters: Mapping[str, float]) -> Iterator[Notice]:
         for key, name, amount in self.entries():
             if isinstance(amount, str):
                 yield from self._formula(key, name, amount).doubts(parameters)

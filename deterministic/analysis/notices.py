@@ -10,7 +10,16 @@ from scipy.sparse.csgraph import connected_components
 from chagas import units
 from chagas.errors import TheoryError, quoted
 from chagas.language import consenting, parameter_symbol
-from chagas.notices import RANDOM_AGEING, approximation, assumption, finding, method
+from chagas.notices import (
+    RANDOM_AGEING,
+    Notice,
+    approximation,
+    assumption,
+    finding,
+    method,
+    once,
+    warning,
+)
 from chagas.scenarios import Scenario
 from chagas.wording import beside, counted, significant
 from deterministic import dynamics, equilibria, households, invasion
@@ -24,33 +33,40 @@ _FAR = 0.1  # a compartment differs by this share of all people, or of all anima
 
 
 @contextlib.contextmanager
-def noting_failure(notes: list[str]) -> Iterator[None]:
+def noting_failure(notes: list[Notice]) -> Iterator[None]:
     """Go on without a piece of theory that fails, and add the cause to `notes`."""
     try:
         yield
     except TheoryError as error:
-        notes.append(str(error))
+        notes.append(warning("theory-failed", str(error)))
     except (np.linalg.LinAlgError, ArithmeticError) as error:
-        notes.append(f"A part of the theory is left out, as its arithmetic failed: {error}.")
+        notes.append(
+            warning(
+                "theory-failed",
+                f"A part of the theory is left out, as its arithmetic failed: {error}.",
+            )
+        )
 
 
-def r0_notes(scenario: Scenario) -> list[str]:
-    notes: list[str] = list(_left_out(scenario))
+def r0_notes(scenario: Scenario) -> list[Notice]:
+    notes = list(_left_out(scenario))
     if reason := invasion.why_no_r0(scenario):
-        lacking = finding("NEEDS-CODE", f"R0 has no plain meaning here: {reason}.")
+        lacking = finding("no-r0", f"R0 has no plain meaning here: {reason}.")
         return [lacking, *r0_through_events(scenario), *notes]
     if invasion.r0(scenario) == math.inf:
         cause = ", as in an animal reservoir or where cases never end."
         if (of_all := invasion.r0_all_hosts(scenario) or math.inf) < math.inf:
             cause = f", among animals. The R0 of all hosts is {beside(of_all, 1)}."
         notes.append(
-            finding("NEEDS-CODE", f"R0 is infinite: infection lasts without new human cases{cause}")
+            finding(
+                "infinite-r0", f"R0 is infinite: infection lasts without new human cases{cause}"
+            )
         )
     notes += r0_through_events(scenario)
     if scenario.has_households:
         notes.append(
             method(
-                "NEEDS-CODE",
+                "pooled-theory",
                 "The pooled R0 and ODE are mean-field approximations: they merge all houses.",
             )
         )
@@ -58,7 +74,7 @@ def r0_notes(scenario: Scenario) -> list[str]:
     if any(rule.fixed for rule in scenario.network.rules):
         notes.append(
             approximation(
-                "NEEDS-CODE",
+                "exponential-waits",
                 "exponential waits in the theory",
                 "The theory takes the agents' fixed waits to be exponential, with equal means.",
             )
@@ -68,15 +84,19 @@ def r0_notes(scenario: Scenario) -> list[str]:
     return notes
 
 
-def _left_out(scenario: Scenario) -> Iterator[str]:
+def _left_out(scenario: Scenario) -> Iterator[Notice]:
     if scenario.houses.refusal is not None and _homes_are_visited_again(scenario):
-        yield (
+        yield warning(
+            "refusal-in-theory",
             "Theory has each visit miss homes at random, while the same ones refuse every time. So "
-            "it overstates what control achieves: trust the runs."
+            "it overstates what control achieves: trust the runs.",
         )
     clearing = [rule.name for rule in scenario.network.rules if rule.clears]
     if clearing and not scenario.has_households:
-        yield f"By the rule {quoted(clearing[0])} many die at once, but in theory each dies alone."
+        yield warning(
+            "removal-at-once",
+            f"By the rule {quoted(clearing[0])} many die at once, but in theory each dies alone.",
+        )
 
 
 def _homes_are_visited_again(scenario: Scenario) -> bool:
@@ -89,7 +109,7 @@ def _homes_are_visited_again(scenario: Scenario) -> bool:
     )
 
 
-def r0_through_events(scenario: Scenario) -> list[str]:
+def r0_through_events(scenario: Scenario) -> list[Notice]:
     """Name the R0 that is in force, if timed events make it other than that of the start."""
     if not in_force.changes_thresholds(scenario):
         return []
@@ -99,18 +119,19 @@ def r0_through_events(scenario: Scenario) -> list[str]:
     theory = "R0, R* and the equilibria" if scenario.has_households else "R0 and the equilibria"
     return [
         finding(
-            "NEEDS-CODE",
+            "r0-at-the-start",
             f"{theory} are for the start, before any timed event. At the scenario's own values, "
             f"the events make the R0 in force {in_force.in_words(values)}.",
         )
     ]
 
 
-def _about_the_background(scenario: Scenario) -> Iterator[str]:
+def _about_the_background(scenario: Scenario) -> Iterator[Notice]:
     if invasion.is_unstable_by_itself(scenario):
-        yield (
+        yield warning(
+            "unstable-without-infection",
             "The disease-free state is unstable even without infection, as when an absent "
-            "population could invade. R0 holds only while the population stays in that state."
+            "population could invade. R0 holds only while the population stays in that state.",
         )
     network, healthy = scenario.network, equilibria.disease_free(scenario)
     if healthy is None or scenario.start == "endemic":
@@ -131,44 +152,48 @@ def _about_the_background(scenario: Scenario) -> Iterator[str]:
             "spread faster or slower than R0 suggests."
         )
         # An infinite R0 is no figure that this could change.
-        yield method("NEEDS-CODE", text) if invasion.r0(scenario) == math.inf else text
+        notice = method if invasion.r0(scenario) == math.inf else warning
+        yield notice("start-far-from-equilibrium", text)
 
 
-def ode_notes(scenario: Scenario) -> list[str]:
+def ode_notes(scenario: Scenario) -> list[Notice]:
     """Say where the ODE ends early, or does what no population could."""
     path = dynamics.path_of(scenario)
-    notes = [note for note in (dynamics.explosion(scenario, path), path.failure) if note]
+    ends = {"ode-explodes": dynamics.explosion(scenario, path), "ode-failed": path.failure}
+    notes = [warning(code, text) for code, text in ends.items() if text]
     if trough := deepest_trough(scenario):
-        notes.append(
+        text = (
             f"In the ODE, infection falls to about 1e{round(trough.log10)} individuals after "
             f"{units.describe(trough.time, scenario.model.time_unit)}, and then comes back. No "
             "real population would: there it dies out, unless it is brought in again."
         )
+        notes.append(warning("deep-trough", text))
     return notes
 
 
-def endemic_notes(scenario: Scenario) -> list[str]:
+def endemic_notes(scenario: Scenario) -> list[Notice]:
     """Say if there is more than one endemic equilibrium, or one below the threshold."""
     states, notes = equilibria.endemic_states(scenario), []
     if len(states) > 1:
-        notes.append(
+        text = (
             f"There is more than one endemic equilibrium: the searches found {len(states)}, of "
             f"which {sum(each.stable for each in states)} stable. The start decides where the ODE "
             "ends."
         )
+        notes.append(warning("several-equilibria", text))
     if not all(each.isolated for each in states):
-        notes.append(
-            "Endemic equilibria form a continuum. The one given is where this start leads."
-        )
+        text = "Endemic equilibria form a continuum. The one given is where this start leads."
+        notes.append(warning("continuum-of-equilibria", text))
     elif any(each.stable for each in states) and (invasion.growth_rate(scenario) or 0) < 0:
-        notes.append(
+        text = (
             "Infection can stay endemic though R0 is below 1 (a backward bifurcation): R0 says "
             "only that a few cases cannot invade."
         )
+        notes.append(warning("backward-bifurcation", text))
     return notes
 
 
-def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
+def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[Notice]:
     """Name the values that rest on no source, after any doubts about the settings."""
     model, table, defaults = scenario.model, scenario.house_table, scenario.default_parameters
     assumed = [
@@ -178,18 +203,20 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
         and scenario.parameters[name] == defaults[name]
         and name not in (*scenario.uncertain.names, *varied)
     ]
-    listed = [finding("NEEDS-CODE", note, "assumption") for note in model.notes]
+    listed = [finding("model-note", note, "assumption") for note in model.notes]
     if assumed:
         text = f"{ASSUMED_VALUES}: {', '.join(assumed)}."
-        listed.append(assumption("NEEDS-CODE", counted(len(assumed), "parameter value"), text))
+        listed.append(assumption("assumed-values", counted(len(assumed), "parameter value"), text))
     if table and model.layout and model.layout.table_note:
         listed.append(
-            assumption("NEEDS-CODE", "how the table of houses is used", model.layout.table_note)
+            assumption(
+                "house-table-use", "how the table of houses is used", model.layout.table_note
+            )
         )
     if model.posterior and model.posterior.keys().isdisjoint(scenario.uncertain.names):
         listed.append(
             assumption(
-                "NEEDS-CODE",
+                "posterior-held-fixed",
                 "no parameter uncertainty",
                 "The calibrated values are held at one central draw. To have each run draw its "
                 'own, write uncertain = "posterior".',
@@ -198,37 +225,47 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[str]:
     if scenario.houses.refusal is not None:
         listed.append(
             assumption(
-                "NEEDS-CODE",
+                "what-homes-refuse",
                 "what homes refuse",
                 "A home that refuses gets no removal, measure or surveillance. Parameters that an "
                 "event sets, such as for nets or treatment, hold there too. Refusal stays with the "
                 "house, and unless a table gives it, has nothing to do with the house's bugs.",
             )
         )
-    return [*doubts(scenario), *listed, *(table.notes if table else ())]
+    # A table keeps its notes as plain text, which is how a scenario file stores them.
+    listed += [warning("house-table", note) for note in (table.notes if table else ())]
+    return [*doubts(scenario), *listed]
 
 
-def doubts(scenario: Scenario) -> list[str]:
+def doubts(scenario: Scenario) -> list[Notice]:
     """Name what was asked for but cannot act, or may have been meant otherwise."""
     numbered = enumerate(scenario.events, start=1)
     late = [number for number, event in numbered if not event.repeats(scenario.duration)]
     return [
         *_idle_parameters(scenario),
-        *(f"Event {number} falls after the end, and never happens." for number in late),
-        *scenario.doubts.values(),
+        *(
+            warning("late-event", f"Event {number} falls after the end, and never happens.")
+            for number in late
+        ),
+        *once(scenario.doubts.values()),
         *start_notes(scenario),
         *_who_is_people(scenario),
     ]
 
 
-def start_notes(scenario: Scenario) -> list[str]:
+def start_notes(scenario: Scenario) -> list[Notice]:
     people = start_state(scenario)[np.flatnonzero(scenario.network.human)].sum()
     if abs(people - scenario.size) <= 0.5:
         return []
-    return [f"The start holds {people:,.0f} people, though size is {scenario.size:,}."]
+    return [
+        warning(
+            "start-differs-from-size",
+            f"The start holds {people:,.0f} people, though size is {scenario.size:,}.",
+        )
+    ]
 
 
-def ageing_notes(scenario: Scenario) -> list[str]:
+def ageing_notes(scenario: Scenario) -> list[Notice]:
     """For any output that gives ages: say if people pass between age groups at random."""
     network, states = scenario.network, scenario.model.states
     if not any(
@@ -245,7 +282,7 @@ def ageing_notes(scenario: Scenario) -> list[str]:
     )
     return [
         approximation(
-            "NEEDS-CODE",
+            "random-ageing",
             RANDOM_AGEING,
             "People pass between age groups at random, so a group holds people of other ages than "
             f"its label says, and an agent's age or time of birth can contradict its group. {mend}",
@@ -253,7 +290,7 @@ def ageing_notes(scenario: Scenario) -> list[str]:
     ]
 
 
-def _idle_parameters(scenario: Scenario) -> Iterator[str]:
+def _idle_parameters(scenario: Scenario) -> Iterator[Notice]:
     model, defaults = scenario.model, scenario.default_parameters
     rules = [*scenario.network.rules, *(r for r in model.rules if r.exchanges or r.clears)]
     in_force = [formula for rule in rules for formula in rule.formulas]
@@ -269,28 +306,33 @@ def _idle_parameters(scenario: Scenario) -> Iterator[str]:
         if not is_set or parameter.shapes_layout or parameter_symbol(name) in used:
             continue
         if model.formulas_with(name):
-            yield f"{name} has no effect under the options chosen."
+            yield warning("idle-parameter", f"{name} has no effect under the options chosen.")
         else:
-            yield f"{name} is set, but no rate uses it, so it changes neither the runs nor the ODE."
+            yield warning(
+                "idle-parameter",
+                f"{name} is set, but no rate uses it, so it changes neither the runs nor the ODE.",
+            )
 
 
-def _who_is_people(scenario: Scenario) -> Iterator[str]:
+def _who_is_people(scenario: Scenario) -> Iterator[Notice]:
     model, network = scenario.model, scenario.network
     if model.definition is None or "humans" in model.definition:
         return
     names = np.array([state.traits["stage"] for state in model.states])
     if network.running_total.any():
-        yield (
+        yield warning(
+            "running-total",
             "Taken for a running total, and not for people: "
             f"{', '.join(names[network.running_total])}. To count one as people, list it under "
-            "humans."
+            "humans.",
         )
     _, labels = connected_components(np.isfinite(network.distance), directed=False)
     groups = [names[labels == label] for label in np.unique(labels[network.human & network.active])]
     if len(groups) > 1:
         listed = "; ".join(sorted(", ".join(sorted(group)) for group in groups))
-        yield (
+        yield warning(
+            "humans-left-out",
             "humans is left out, so all compartments count as people, though nobody passes between "
             f"these groups: {listed}. If some are bugs or other animals, list the people under "
-            "humans: R0, size and prevalence depend on it."
+            "humans: R0, size and prevalence depend on it.",
         )

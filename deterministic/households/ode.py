@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 from chagas.errors import TheoryError
-from chagas.notices import method
+from chagas.notices import Notice, method, warning
 from chagas.scenarios import Event, Scenario, labelled, labels_of
 from deterministic import numerics
 from deterministic.equilibria import start_state
@@ -93,20 +93,21 @@ def cases_per_house(scenario: Scenario) -> Array | None:
     return np.bincount(number, last.share.clip(0)).astype(float)
 
 
-def path_notes(scenario: Scenario) -> list[str]:
+def path_notes(scenario: Scenario) -> list[Notice]:
     path = path_of(scenario)
-    notes: list[str] = [
+    notes = [
         method(
-            "NEEDS-CODE",
+            "household-cut-off",
             f"The household ODE follows houses of up to {path.largest} members, and cuts off "
             f"a probability of {path.cut_off:.1g}.",
         )
     ]
     if not path.follows_colonies:
-        notes.append(
+        text = (
             f"Colonies of over {LARGEST:,} are taken to be alike in all houses of a class, so "
             "after an event that strikes some houses, the household ODE recovers too fast."
         )
+        notes.append(warning("large-colonies", text))
     return [*notes, *approximations(scenario)]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from chagas.errors import TheoryError, quoted
-from chagas.notices import approximation, method
+from chagas.notices import Notice, approximation, method, warning
 from chagas.scenarios import Scenario
 from deterministic.households.classes import classes_of
 from deterministic.households.house_rules import house_rules
@@ -39,19 +39,19 @@ def has_near_moves(scenario: Scenario) -> bool:
     return bool(movers and not houses.anywhere and np.any(houses.arrival_chance))
 
 
-def approximations(scenario: Scenario) -> list[str]:
+def approximations(scenario: Scenario) -> list[Notice]:
     """Name what the household theory leaves out of this scenario."""
     if why_no_theory(scenario):
         return []
     houses, rules, classes = scenario.houses, house_rules(scenario.network), classes_of(scenario)
-    notes: list[str] = [
+    notes = [
         method(
-            "NEEDS-CODE",
+            "many-houses",
             "The household theory is for very many houses. Within a house it is exact.",
         )
         if rules.is_exact
         else approximation(
-            "NEEDS-CODE",
+            "household-closure",
             CLOSURE,
             "The household theory is an approximation, a moment closure: it follows a few counts "
             "in each house as whole numbers, and takes the others, such as ages and bugs, at their "
@@ -59,19 +59,21 @@ def approximations(scenario: Scenario) -> list[str]:
         )
     ]
     if len(houses) < _MANY_HOUSES:
-        notes.append(
+        text = (
             f"With only {len(houses)} houses, trust the runs over theory, which assumes very many."
         )
+        notes.append(warning("few-houses", text))
     if alike := making_a_house_alike(scenario):
-        notes.append(
-            f"Warning: by the rule {quoted(alike)}, all of a house act as one. The household "
+        text = (
+            f"By the rule {quoted(alike)}, all of a house act as one. The household "
             "theory keeps only the mean of what they do, and can be far off: check it by the runs."
         )
+        notes.append(warning("house-acts-as-one", text))
     notes += _of_whole_houses(scenario)
     if classes.merged:
         notes.append(
             approximation(
-                "NEEDS-CODE",
+                "merged-house-classes",
                 CLOSURE,
                 "The household theory groups houses of like size and carrying capacity into "
                 f"{len(classes)} classes.",
@@ -80,7 +82,7 @@ def approximations(scenario: Scenario) -> list[str]:
     if has_near_moves(scenario):
         notes.append(
             approximation(
-                "NEEDS-CODE",
+                "near-moves",
                 "even mixing between houses",
                 "The household theory lets a move end in any house, while in the runs moves are to "
                 "near neighbours. Clusters of houses then lose the infection one by one, so over "
@@ -91,12 +93,12 @@ def approximations(scenario: Scenario) -> list[str]:
     return notes
 
 
-def _of_whole_houses(scenario: Scenario) -> Iterator[str]:
+def _of_whole_houses(scenario: Scenario) -> Iterator[Notice]:
     for rule in scenario.network.rules:
         name = f"theory without {rule.name}"
         if rule.exchanges:
             yield approximation(
-                "NEEDS-CODE",
+                "theory-without-moving",
                 name,
                 f"The household theory leaves out the rule {quoted(rule.name)}, by which "
                 "households change places. That carries infection to other houses, but also takes "
@@ -104,7 +106,7 @@ def _of_whole_houses(scenario: Scenario) -> Iterator[str]:
             )
         elif rule.clears:
             yield approximation(
-                "NEEDS-CODE",
+                "removal-at-once",
                 name,
                 f"By the rule {quoted(rule.name)}, many of a house are removed at once. Theory has "
                 "each removed alone, at the same rate. Only the household ODE allows for the whole "

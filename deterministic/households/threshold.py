@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from chagas.errors import InputError, TheoryError
-from chagas.notices import finding, method
+from chagas.notices import Notice, finding, method, warning
 from chagas.scenarios import Scenario
 from chagas.wording import beside
 from deterministic import invasion
@@ -62,10 +62,10 @@ def has_branching(scenario: Scenario) -> bool:
     return not why_no_r_star(scenario) and not _strays_suffice(scenario)
 
 
-def threshold_notes(scenario: Scenario) -> list[str]:
+def threshold_notes(scenario: Scenario) -> list[Notice]:
     """Set R* beside the pooled R0, or say why there is none."""
     if reason := why_no_r_star(scenario):
-        return [finding("NEEDS-CODE", f"There is no household threshold R*: {reason}.")]
+        return [finding("no-r-star", f"There is no household threshold R*: {reason}.")]
     pooled, by_houses = beside(invasion.r0(scenario) or 0.0, 1), _r_star(scenario)
     meaning = "that many other houses are infected from one infected house"
     if math.isinf(by_houses):
@@ -74,20 +74,25 @@ def threshold_notes(scenario: Scenario) -> list[str]:
         f"At the scenario's own values the pooled R0 is {pooled}, and the household threshold R* "
         f"is {r_star_in_words(by_houses)}: {meaning}."
     )
-    return [method("NEEDS-CODE", text), *threshold_limits(scenario)]
+    return [method("r-star", text), *threshold_limits(scenario)]
 
 
-def threshold_limits(scenario: Scenario) -> list[str]:
+def threshold_limits(scenario: Scenario) -> list[Notice]:
     """Name what R* and the houses' branching process leave out."""
     notes, has_small_colonies = [], _has_small_colonies(scenario)
     if households_move(scenario):
         also = " and small colonies die out" if has_small_colonies else ""
-        notes.append(f"Households move{also}, so household theory can be far off.")
-    elif has_small_colonies:
         notes.append(
+            warning(
+                "households-move", f"Households move{also}, so household theory can be far off."
+            )
+        )
+    elif has_small_colonies:
+        text = (
             "Many bugs live in colonies small enough to die out, so household theory may overstate "
             "the spread."
         )
+        notes.append(warning("small-colonies", text))
     return [*notes, *approximations(scenario)]
 
 

@@ -14,7 +14,7 @@ from scipy.integrate import quad_vec
 from scipy.optimize import nnls
 
 from chagas.errors import TheoryError
-from chagas.notices import approximation, method
+from chagas.notices import Notice, approximation, method
 from chagas.scenarios import Event, Scenario
 from deterministic import dynamics, numerics
 from deterministic.invasion import branching, threshold
@@ -58,14 +58,14 @@ def extinct_at_end(scenario: Scenario) -> float:
     return sum(each.chance * branching.from_start(scenario, _extinct(each)) for each in later[0])
 
 
-def event_limits(scenario: Scenario) -> list[str]:
+def event_limits(scenario: Scenario) -> list[Notice]:
     """Name what the pooled branching process leaves out of events that reach some houses."""
     if not any(map(reaches_some, scenario.schedule)):
         return []
     if len(scenario.houses) > 1:
         return [
             method(
-                "NEEDS-CODE",
+                "events-reach-whole-houses",
                 "Pooled branching theory lets an event reach each of the infected separately. In "
                 "the runs it reaches all of a house together, so pooled theory need not hold.",
             )
@@ -73,7 +73,7 @@ def event_limits(scenario: Scenario) -> list[str]:
     if backgrounds(scenario).merged:
         return [
             approximation(
-                "NEEDS-CODE",
+                "merged-orders",
                 "merged orders of events",
                 "The events may reach or spare the population in very many orders. Branching "
                 "theory merges those that leave it most alike, which is an approximation.",

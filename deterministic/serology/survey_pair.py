@@ -10,7 +10,7 @@ from scipy.optimize import minimize, minimize_scalar
 import chagas
 from chagas import InputError, Scenario
 from chagas.models import GROUPS, INFECTED_BUGS
-from chagas.notices import assumption
+from chagas.notices import Notice, assumption, warning
 from deterministic.equilibria import start_state
 from deterministic.numerics import Array, Equations, MeanField, follow
 from deterministic.serology import survey_loss
@@ -109,7 +109,7 @@ class _Pair:
 
 def fit_pair(
     scenario: Scenario, survey: pd.DataFrame
-) -> tuple[Scenario, dict[str, tuple[float, ...]], Array, float, list[str]]:
+) -> tuple[Scenario, dict[str, tuple[float, ...]], Array, float, list[Notice]]:
     """Return the fitted scenario, the estimates, prevalence by group, the RMS error and notes."""
     pair = _Pair(scenario, survey)
     unit = max(pair(*np.log(_STARTS[0])), 1e-9)
@@ -150,26 +150,30 @@ def fit_pair(
         "beta": (0.0 if none else math.exp(log_beta), *_opened(betas, _BETA)),
         "k": (math.exp(log_k), *_opened(ks, _K)),
     }
-    notes: list[str] = [
+    notes = [
         assumption(
-            "NEEDS-CODE",
+            "infected-bugs-at-first",
             f"{INFECTED_BUGS:.0%} of bugs infected at first",
             f"The run starts from the first survey, with {INFECTED_BUGS:.0%} of bugs infected "
             "(assumed).",
         )
     ]
     if unfinished := sum(not search.success for search in searches):
-        notes.append(
+        text = (
             f"{unfinished} of the {len(searches)} searches for beta and k did not converge. The "
             "best one did, but a better fit may exist."
         )
+        notes.append(warning("unconverged-searches", text))
     if ks[1] - ks[0] > math.log(100):
-        notes.append(
+        text = (
             "The surveys cannot tell beta from k: many pairs fit about as well. They identify only "
             "the mean force of infection between them."
         )
+        notes.append(warning("beta-or-k", text))
     if betas[0] == _BETA[0]:
-        notes.append("They are also consistent with no transmission at all.")
+        notes.append(
+            warning("no-transmission", "They are also consistent with no transmission at all.")
+        )
     fitted = chagas.scenario(
         pair.scenario, parameters={name: estimates[name][0] for name in ("beta", "k")}
     )

@@ -12,7 +12,7 @@ from deterministic.analysis import game
 from deterministic.equilibria.start import start_state
 from deterministic.invasion import threshold
 from experiments.papers import boukaabar, steindorf
-from tests.support import arrivals, birth_death, own, sis
+from tests.support import arrivals, birth_death, codes, own, sis
 
 
 @pytest.mark.parametrize("omega", [0.014, 0.02])
@@ -184,7 +184,7 @@ def test_branching_through_seasons_follows_kendalls_formula():
     integral = quad(lambda s: math.exp(math.cos(s) - 1), 0, 10)[0]
     assert invasion.extinct_at_end(scenario) == pytest.approx(integral / (1 + integral), rel=1e-6)
     assert deterministic.r0(scenario) is None
-    assert "no plain meaning" in deterministic.analyse(scenario).notes[0]
+    assert codes(deterministic.analyse(scenario))[0] == "no-r0"
 
 
 def test_branching_through_events():
@@ -289,4 +289,5 @@ def test_no_epidemic_starts_from_rounding():
 def test_settings_that_cannot_act_are_named():
     events = [{"at": "1y", "set": {"subsidy": 1}}, {"at": "99y", "add": {"Ih": 1}}]
     notes = deterministic.analyse(chagas.scenario("bednet-choice", events=events)).notes
-    assert "subsidy has no effect" in notes[0] and "Event 2 falls after the end" in notes[1]
+    assert codes(notes)[:2] == ["idle-parameter", "late-event"]
+    assert "subsidy" in notes[0] and "Event 2" in notes[1]

@@ -5,6 +5,8 @@ import chagas
 from chagas import InputError
 from chagas.files.draws import read_draws
 from chagas.files.house_tables import read_houses
+from deterministic.analysis import assumptions
+from tests.support import codes
 
 FOUND_ALONE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
 NAMED = ["mac_roman", "cp850"]
@@ -124,6 +126,8 @@ def test_a_scenario_names_the_encoding_of_each_table(saved):
             assert each.house_table.bugs == (1, 0)
             assert each.uncertain.draws == {"beta": (0.2, 0.3, 0.4)}
             assert [(seen.positive, seen.tested) for seen in each.targets] == [(5, 10)]
+        assert {"house-table", "draws-table", "survey-table"} <= set(codes(assumptions(scenario)))
+        assert "house-table" in codes(assumptions(stored))
 
 
 def test_an_encoding_reaches_the_table_of_a_base(saved):

@@ -157,7 +157,8 @@ def test_bad_input_is_refused(settings, message):
 def test_theory_alone_says_that_it_passes_over_the_ranges():
     analysis = deterministic.analyse(chagas.scenario("bednets", uncertain=RANGES))
     assert analysis.r0 == deterministic.r0(chagas.scenario("bednets"))
-    assert any("a0, p plays no part" in note for note in analysis.notes)
+    [note] = [each for each in analysis.notices if each.code == "uncertainty-unused"]
+    assert "a0, p" in note
 
 
 @pytest.mark.parametrize("name", chagas.BUILT_IN)

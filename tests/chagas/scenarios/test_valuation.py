@@ -117,7 +117,8 @@ def test_a_bare_number_that_the_rules_use_as_a_rate_is_one():
     assert amount(scenario) == pytest.approx(365)
     assert not list(scenario.valuation.doubts(scenario.parameters))
     unsure = priced("day", {"death": 0.01}, {"costs": {"I": "death * 100"}})
-    assert "death is taken for a plain number" in next(unsure.valuation.doubts(unsure.parameters))
+    doubt = next(unsure.valuation.doubts(unsure.parameters))
+    assert doubt.code == "amount-without-unit" and "death" in doubt
 
 
 @pytest.mark.parametrize("text", ["365 * women_treated * 3", "3*365*women_treated"])
@@ -126,7 +127,7 @@ def test_a_formula_that_converts_to_years_itself_is_not_converted_twice(text):
         "village", parameters={"women_treated": "2 per year"}, valuation={"costs": {"Ch": text}}
     )
     assert amount(scenario) == pytest.approx(6)
-    assert "take it out" in next(scenario.valuation.doubts(scenario.parameters))
+    assert next(scenario.valuation.doubts(scenario.parameters)).code == "factor-for-a-year"
 
 
 @pytest.mark.parametrize(("unit", "value"), [("USD per day", 1), ("USD per month", 365 / 12)])

@@ -12,7 +12,7 @@ from chagas.scenarios.loading import from_document
 from deterministic.analysis import notices
 from deterministic.equilibria import reach
 from deterministic.equilibria.start import start_state
-from tests.support import ROOT, own, sis
+from tests.support import ROOT, codes, own, sis
 
 CASES = ROOT / "tests" / "cases"
 SPREAD = ("S", "I", "2 * S * I / 100")
@@ -36,7 +36,8 @@ def test_the_case_of_a_running_total():
     scenario = case("counter-order")
     assert deterministic.r0(scenario) == pytest.approx(2)
     assert scenario.model.human_compartments == ["S", "E", "I", "R"]
-    assert "running total, and not for people: C" in notices.doubts(scenario)[0]
+    note = notices.doubts(scenario)[0]
+    assert note.code == "running-total" and ": C." in note
 
 
 @pytest.mark.parametrize("humans", [None, ["S", "E", "I"], ["S", "E", "I", "C"]])
@@ -129,9 +130,7 @@ def test_one_over_a_duration_is_refused_for_a_rate(cure):
 )
 def test_a_length_that_may_be_a_rate_is_noticed(cure, value, noticed):
     scenario = own([SPREAD, ("I", "S", cure)], {"S": 99, "I": 1}, {"x": value})
-    assert (
-        any("is read as a length of time" in each for each in notices.doubts(scenario)) == noticed
-    )
+    assert ("length-or-rate" in codes(notices.doubts(scenario))) == noticed
     assert not notices.doubts(chagas.scenario(scenario, parameters={"x": 1}))
 
 
@@ -192,21 +191,29 @@ IMPORT = [{"at": 1, "add": {"I": 5}}]
     [
         (
             lambda: chagas.scenario(sis(), start={"S": 9, "I": 1}),
-            "holds 10 people, though size is 100",
+            ("start-differs-from-size", "10 people, though size is 100"),
         ),
         (
             lambda: own([SPREAD, ("I", "S", "I")], {"S": 9, "I": 1}, {"gama": 1}, infected="I"),
-            "gama is set, but no rate uses it",
+            ("idle-parameter", "gama"),
         ),
         (lambda: chagas.scenario("wave", duration=1, parameters={"vectors_per_human": 50}), None),
-        (lambda: chagas.scenario(sis(events=IMPORT), size=1000), "not what an event adds"),
+        (
+            lambda: chagas.scenario(sis(events=IMPORT), size=1000),
+            ("events-not-scaled", "100 to 1,000"),
+        ),
         (lambda: sis(events=IMPORT), None),
-        (lambda: case("unnamed-compartment"), "S is 0 there and 1,000 at the start"),
-        (host_and_bug, "these groups: I, S; V, W"),
+        (
+            lambda: case("unnamed-compartment"),
+            ("start-far-from-equilibrium", "S is 0 there and 1,000 at the start"),
+        ),
+        (host_and_bug, ("humans-left-out", "I, S; V, W")),
         (lambda: host_and_bug(humans=["S", "I"]), None),
     ],
 )
 def test_notices(make, notice):
-    usual = ("Assumed", "The finite theory", "A time to extinction", "The theory gives no median")
-    notes = [note for note in deterministic.analyse(make()).notes if not note.startswith(usual)]
-    assert [notice in note for note in notes] == [True] * bool(notice)
+    scenario = make()
+    notes = [*notices.doubts(scenario), *notices.r0_notes(scenario), *notices.ode_notes(scenario)]
+    assert set(notes) <= set(deterministic.analyse(scenario).notes)
+    code, named = notice or (None, "")
+    assert [(note.code, named in note) for note in notes] == [(code, True)] * bool(notice)

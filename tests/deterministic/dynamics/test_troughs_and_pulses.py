@@ -29,7 +29,7 @@ def test_the_case_of_a_deep_trough(years):
     np.testing.assert_allclose(np.log(solution["I"]), expected[1], atol=1e-3)
     assert years < 100 or round(float(solution["S"][-1])) == 6668
     [note] = notices.ode_notes(scenario)
-    assert "1e-72 individuals after 4.88" in note and "No real population would" in note
+    assert "1e-72 individuals after 4.88" in note and note.code == "deep-trough"
     lowest = times[expected[1].argmin()]
     assert deepest_trough(scenario).time == pytest.approx(lowest, abs=scenario.every)
 

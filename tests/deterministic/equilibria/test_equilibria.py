@@ -10,7 +10,7 @@ from chagas.errors import TheoryError
 from deterministic import equilibria, numerics
 from deterministic.invasion import threshold
 from deterministic.numerics import settling, totals
-from tests.support import ROOT, own, sis
+from tests.support import ROOT, codes, own, sis
 
 CASES = ROOT / "tests" / "cases"
 
@@ -65,7 +65,7 @@ def test_in_a_continuum_the_equilibrium_is_where_the_ode_stops():
     analysis = deterministic.analyse(own(flows, {"S": 990, "A": 10, "C": 0}, infected=["A", "C"]))
     escaped = brentq(lambda s: s - 990 * math.exp(-2 * (1000 - s) / 1000), 1, 900)
     assert [each["counts"]["S"] for each in analysis.endemic_states] == [pytest.approx(escaped)]
-    assert any("continuum" in note for note in analysis.notes)
+    assert "continuum-of-equilibria" in codes(analysis)
 
 
 @pytest.mark.parametrize("start", [None, {"S": 999, "I": 1}, {"V": 1000}])
@@ -78,7 +78,7 @@ def test_both_endemic_states_below_the_threshold_are_found(start):
         (pytest.approx(97.38, abs=5e-3), False),
     ]
     assert analysis.endemic == analysis.endemic_states[0]["counts"]
-    assert "more than one endemic" in (notes := " ".join(analysis.notes)) and "below 1" in notes
+    assert {"several-equilibria", "backward-bifurcation"} <= set(codes(analysis))
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_an_equilibrium_that_changes_a_total_is_reported_and_withheld(monkeypatc
         equilibria.disease_free(scenario)
     analysis = deterministic.analyse(scenario)
     assert (analysis.r0, analysis.disease_free, analysis.endemic) == (None, None, None)
-    assert "contradicts itself" in analysis.notes[0]
+    assert codes(analysis)[0] == "no-r0" and "contradicts itself" in analysis.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def test_a_state_that_bugs_could_invade_is_no_contradiction():
         chagas.scenario("bednet-choice", duration=1, start={"Ih": 1, "Mr": 0, "Sr": 0})
     )
     assert (analysis.r0, analysis.disease_free_stable) == (0, False)
-    assert "unstable even without infection" in analysis.notes[0]
+    assert codes(analysis)[0] == "unstable-without-infection"
 
 
 def test_a_reservoir_that_spares_people_still_makes_r0_infinite():

@@ -15,7 +15,7 @@ from deterministic.households.classes import classes_of
 from deterministic.households.master import MasterEquation
 from deterministic.households.resting import disease_free_houses
 from tests.deterministic.house_models import bug_model, sis, sis_model, with_bugs
-from tests.support import Z, assert_share
+from tests.support import Z, assert_share, codes
 
 
 def assert_near(sample, theory, share):
@@ -124,7 +124,8 @@ def test_a_table_of_unlike_houses_falls_into_few_classes_that_keep_its_totals():
     assert not set(classes.of_house[residents == 0]) & set(classes.of_house[residents > 0])
     first = [each(scenario).isel(time=0) for each in (households.solve, deterministic.solve)]
     np.testing.assert_allclose(first[0].to_dataarray(), first[1].to_dataarray(), rtol=1e-9)
-    assert any("10 classes" in note for note in households.path_notes(scenario))
+    [merged] = [n for n in households.path_notes(scenario) if n.code == "merged-house-classes"]
+    assert "10 classes" in merged
 
 
 @pytest.mark.parametrize("house_size", [20, 50])
@@ -141,7 +142,7 @@ def test_large_houses_come_to_rest(house_size):
 @pytest.mark.parametrize("decider", ["person", "household"])
 def test_a_choice_for_the_whole_house_is_warned_of(decider):
     notes = households.approximations(chagas.scenario("village", parameters={"decider": decider}))
-    assert any("act as one" in note for note in notes) == (decider == "household")
+    assert ("house-acts-as-one" in codes(notes)) == (decider == "household")
 
 
 @pytest.mark.slow
@@ -175,7 +176,7 @@ def test_whole_counts_that_cannot_serve_are_named_with_the_mend(slip):
         deterministic.solve_households(sis(model))
     theory = deterministic.analyse(sis(model))
     assert theory.household["r_star"] is None
-    assert any("no household threshold" in note for note in theory.notes)
+    assert "no-r-star" in codes(theory)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from chagas import InputError
 from chagas.errors import TheoryError
 from deterministic import households, invasion
 from tests.deterministic import house_models
-from tests.support import ENGINES, ROOT, assert_share, birth_death, own, ross
+from tests.support import ENGINES, ROOT, assert_share, birth_death, codes, own, ross
 
 CASES = ROOT / "tests" / "cases"
 
@@ -72,7 +72,7 @@ def test_many_orders_of_events_are_merged_and_that_is_said():
     exact = np.where(orders, 0.4, 0.6).prod(axis=1) @ all_four_die(orders)
     scenario = with_predators(12)
     assert invasion.extinct_at_end(scenario) == pytest.approx(exact, abs=1e-3)
-    assert "approximation" in invasion.event_limits(scenario)[0]
+    assert codes(invasion.event_limits(scenario)) == ["merged-orders"]
     with pytest.raises(TheoryError, match="too many orders"):
         invasion.extinct_at_end(chagas.scenario(with_predators(4), duration=400))
 
@@ -126,7 +126,7 @@ def test_runs_in_households_follow_the_theory_through_campaigns():
     crowded = campaigns(size=4000, replicates=4000, parameters={"local": 3})  # cases share houses
     study = compare.extinction(crowded, workers=1)
     assert_share(study.points[0].extinct, 4000, study.points[0].household_theory)
-    assert any("reach each of the infected separately" in note for note in study.notes)
+    assert "events-reach-whole-houses" in codes(study)
 
 
 def test_what_the_houses_branching_cannot_follow_is_left_out():

@@ -12,7 +12,7 @@ from deterministic import equilibria
 from deterministic.numerics import lsoda
 from deterministic.serology import fitting, survey_loss, survey_pair
 from experiments.papers.gonzalez_parra import surveys
-from tests.support import Z, assert_share, public_data
+from tests.support import Z, assert_share, codes, public_data
 
 TRUTH = chagas.scenario("ages", parameters={"beta": 0.04})
 
@@ -100,7 +100,7 @@ def test_two_surveys_fix_the_force_but_not_its_parts():
     fit, force = pair_fit(np.random.default_rng(1))
     estimate, low, high = fit.estimates.loc["force_of_infection"]
     assert abs(estimate - force) < high - low < force / 2  # the width is about four standard errors
-    assert any("cannot tell beta from k" in note for note in fit.notes)
+    assert "beta-or-k" in codes(fit)
 
 
 @pytest.mark.slow
@@ -156,7 +156,8 @@ def test_a_search_that_stops_early_beside_a_better_one_is_named(monkeypatch):
     searches = iter([hobbled(whole, options={"maxfev": 3}), whole, whole, whole])
     monkeypatch.setattr(survey_pair, "minimize", lambda *a, **k: next(searches)(*a, **k))
     fit = deterministic.fit(chagas.scenario("ages"), surveys(1961, 1971))
-    assert any("1 of the 4 searches" in note for note in fit.notes)
+    [note] = [each for each in fit.notices if each.code == "unconverged-searches"]
+    assert "1 of the 4" in note
 
 
 def test_a_loss_that_is_not_a_number_gives_no_estimate():

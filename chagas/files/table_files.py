@@ -64,6 +64,7 @@ def read_table(
 
     content = text_files.read_bytes(path, limits.FILE_BYTES)
     notes: list[str] = []
+    code_page = None
     if is_workbook := content.startswith(WORKBOOK_START):
         if encoding is not None:
             raise InputError(f"{path} is an xlsx workbook, which needs no encoding: leave it out.")
@@ -95,7 +96,7 @@ def read_table(
 
     header, rows = _header_and_body(best, known, path)
     usual_decimal = "." if best.sheet.name == "," else None
-    table = Table(path, best.sheet, header, rows, usual_decimal, notes)
+    table = Table(path, best.sheet, header, rows, usual_decimal, notes, code_page)
     table.find_fields(aliases, columns)
     return table
 

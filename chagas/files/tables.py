@@ -10,7 +10,7 @@ from typing import NoReturn, SupportsIndex
 
 from chagas import limits
 from chagas.errors import InputError, quoted, unknown
-from chagas.files import numerals
+from chagas.files import numerals, text_files
 from chagas.files.cells import UNSAVED, Cell, Row, Sheet, as_text, is_missing, plain
 
 _CAUSES_SHOWN = 20
@@ -32,6 +32,7 @@ class Table:
     rows: list[Row]
     usual_decimal: str | None  # the decimal mark to assume where the numbers do not show it
     notes: list[str]  # each starts in lower case, to follow the table's name
+    code_page: str | None  # None for Unicode, and for a workbook
 
     def __post_init__(self) -> None:
         self.fields: dict[str, int] = {}
@@ -209,6 +210,8 @@ class Table:
             message = f"{self.path} has {len(causes)} things to mend. "
             message += " ".join(itertools.islice(listed, _CAUSES_SHOWN))
         hints = (*hints, *self._units_under_header(), *self._sheet_notes)
+        if self.code_page and not self._sheet_notes and not "".join(causes).isascii():
+            hints += (f"if its accents or signs look garbled, add {text_files.EXAMPLES}.",)
         raise InputError(" ".join([message, *map(_capital, hints)]))
 
     def all_notes(self, counts: Iterable[str] = ()) -> list[str]:

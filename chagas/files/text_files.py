@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 _UNICODE = ("utf_8", "utf_16", "utf_16_le", "utf_16_be")
-_EXAMPLES = 'encoding = "mac_roman" for an old Mac, or "cp850" for DOS'
+EXAMPLES = 'encoding = "mac_roman" for an old Mac, or "cp850" for DOS'
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -48,7 +48,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
     else:
         raise InputError(
             f"{path} is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8. If it is a "
-            f"table, you may instead add {_EXAMPLES}."
+            f"table, you may instead add {EXAMPLES}."
         )
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return text, None if found in _UNICODE else encoding or found
@@ -60,7 +60,7 @@ def _as_named(content: bytes, encoding: str) -> str:
     except UnicodeError:
         return "\0"  # which is no text
     except (LookupError, TypeError, ValueError):
-        raise InputError(f"Unknown encoding {quoted(encoding)}: write {_EXAMPLES}.") from None
+        raise InputError(f"Unknown encoding {quoted(encoding)}: write {EXAMPLES}.") from None
 
 
 def _ascii_share(text: str) -> float:

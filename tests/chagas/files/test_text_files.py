@@ -84,6 +84,14 @@ def test_a_garbled_word_that_changes_no_number_is_named(saved, page):
     assert f'encoding = "{page}"' in note
 
 
+@pytest.mark.parametrize("band", ["0–9", "≥50"])
+def test_an_error_from_a_garbled_sign_suggests_an_encoding(saved, band):
+    path = saved(f"age,tested,positive\n{band},10,5\n".encode("mac_roman"))
+    with pytest.raises(InputError, match=r'not an age band.*encoding = "mac_roman"'):
+        chagas.read_survey(path)
+    assert chagas.read_survey(path, encoding="mac_roman")["positive"].tolist() == [5]
+
+
 def test_utf_8_with_a_stray_byte_is_not_misread(saved):
     with pytest.raises(InputError, match="may be 'año'"):
         chagas.read_survey(saved(SURVEYS.encode() + b"\xa0\n"))

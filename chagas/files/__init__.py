@@ -7,7 +7,7 @@ from chagas.lazy import defer_imports
 if TYPE_CHECKING:
     from chagas.files.cells import plain
     from chagas.files.draws import Draws, read_draws
-    from chagas.files.file_keys import SheetName, Sheets, by_file
+    from chagas.files.file_keys import Sheets, by_file
     from chagas.files.house_tables import inline_houses, read_houses
     from chagas.files.row_filters import Where
     from chagas.files.surveys import read_survey
@@ -17,7 +17,6 @@ defer_imports(__name__)
 
 __all__ = [
     "Draws",
-    "SheetName",
     "Sheets",
     "Where",
     "by_file",

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from chagas import files, limits, models
-from chagas.errors import InputError, check_known, quoted
+from chagas.errors import InputError, check_known
+from chagas.scenarios import migrations
 from chagas.scenarios.settings import SETTINGS
-from chagas.scenarios.writing import FORMAT
 
 READING = ("columns", "where", "incomplete", "visits")  # how to read a file of houses
 OPENING = {"sheet": "workbook", "encoding": "CSV file"}  # how to open one of houses or of draws
@@ -39,19 +39,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def checked(document: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the contents as they are in the present format, which a file without a number has."""
-    contents = dict(document)
-    version = contents.pop("format", FORMAT)
-    if version not in range(1, FORMAT + 1):
-        raise InputError(
-            f"format = {quoted(version)} is not known: this release reads formats up to {FORMAT}. "
-            "Upgrade chagas to open it."
-        )
-    if version == 1:  # it had no steady bugs, and its seed must give the same numbers
-        contents.setdefault("steady", "off")
-    has_editions = contents.get("model") in tuple(models.EDITIONS) and "base" not in contents
-    if "format" in document and has_editions:
-        contents.setdefault("edition", 1)  # a stored file names any later one
+    contents = migrations.in_present_format(document)
     check_known("key", contents, _KEYS)
     _refuse_misplaced_settings(contents)
     return contents

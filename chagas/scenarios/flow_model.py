@@ -53,9 +53,8 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
     population = settings.counts(given, "start", model)
     people = sum(population.get(name, 0) for name in model.human_compartments)
     if spec.humans is None and spec.population is not None:
-        people = sum(
-            population.values()
-        )  # a stored size covers all that `humans` does not rule out
+        # A stored size covers all that `humans` does not rule out.
+        people = sum(population.values())
     elif spec.humans is None and people != sum(population.values()):
         definition = {**definition, "humans": model.human_compartments}
 

@@ -13,7 +13,7 @@ from chagas.errors import InputError, prefixed, quoted, unknown
 from chagas.files import Sheets, Where, inline_houses, read_houses
 from chagas.language import Model
 from chagas.lazy import defer_imports
-from chagas.scenarios import documents, evidence, settings, values
+from chagas.scenarios import documents, evidence, migrations, settings, values
 from chagas.scenarios.documents import OPENING, READING
 from chagas.scenarios.scenario import Scenario
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 Time = float | str
-_FEWEST_CALIBRATED = 10  # draws
 _EDITION_OF_WHAT = (
     'edition goes with the name of a built-in model, such as "chaco": move it, or take it out.'
 )
@@ -156,7 +155,7 @@ def from_document(
     bases_of: tuple[Path, ...] = (),
 ) -> Scenario:
     """Make a scenario from the contents of a scenario file. Paths are relative to `folder`."""
-    given, version = documents.checked(document), document.get("format")
+    given = documents.checked(document)
     definition, fixed = given.pop("model", None), given.pop("fixed", [])
     edition = given.pop("edition", None)
     if edition is not None and given.get("base", definition) not in models.NAMES:
@@ -176,11 +175,9 @@ def from_document(
     wants_posterior = given.get("uncertain") == "posterior" and model.posterior
     later = {"uncertain": given.pop("uncertain")} if wants_posterior else {}
     read = _first(model, _with_files(given, folder, model))
-    if version == 2 and "fitted_to" not in given and _was_written_by_calibrate(read):
-        fitted = [target.digest for target in read.targets if target.fit]
-        read = settings.changed(read, {"fitted_to": fitted})
+    read = migrations.with_what_was_fitted(read, document)
     # A file declares its own model's parameters, and one that chagas wrote lists them all.
-    is_listing = version is not None and 2 * len(read.overrides) > len(model.parameters)
+    is_listing = "format" in document and 2 * len(read.overrides) > len(model.parameters)
     read = _with_listed(read, _at_defaults(read) if model.definition or is_listing else (), fixed)
     return scenario(read, **later) if later else read  # it must know which values are written
 
@@ -227,14 +224,6 @@ def _with_listed(read: Scenario, listed: Iterable[str], fixed: object) -> Scenar
         if name in read.uncertain.names:
             raise InputError(f"{name} is both fixed and uncertain: take it out of one.")
     return dataclasses.replace(read, listed=frozenset(listed).difference(fixed))
-
-
-def _was_written_by_calibrate(read: Scenario) -> bool:
-    """Format 2 did not say so. The draws are then shuffled, and one of them is the centre."""
-    draws = read.uncertain.draws
-    rows, centre = list(zip(*draws.values(), strict=False)), tuple(map(read.parameters.get, draws))
-    is_a_grid = rows in (sorted(rows), sorted(rows, reverse=True))
-    return len(rows) >= _FEWEST_CALIBRATED and centre in rows and not is_a_grid
 
 
 def _fitted_to(path: Path, draws: object, model: Model) -> list[str]:

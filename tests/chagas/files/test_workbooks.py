@@ -257,3 +257,22 @@ def test_every_kind_of_cell_is_read_as_openpyxl_reads_it(workbook, epoch, iso_da
 )
 def test_what_other_programs_write_is_read_without_a_warning(workbook, old, new):
     assert counts(rewritten(workbook(COUNTS), old, new)) == [[0, 100, 2], [10, 50, 20]]
+
+
+def test_a_merged_range_costs_only_the_rows_that_it_fills(workbook):
+    path = rewritten(workbook(COUNTS, ["D1:D2"]), b"D1:D2", b"D1:Z1048576")
+    assert len(workbooks.sheets(path.read_bytes(), path)[0].merged) == 3 * 23 - 1
+    assert counts(path) == [[0, 100, 2], [10, 50, 20]]
+
+
+def test_the_limits_on_size_hold(workbook, monkeypatch):
+    path = workbook(COUNTS, ["D1:Z3"])
+    monkeypatch.setattr(workbooks, "_MERGED_CELLS", 50)
+    with pytest.raises(InputError, match="too many cells are merged"):
+        counts(path)
+    rewritten(path, b"<sheetData>", b"<sheetData>" + b" " * 10**5)
+    monkeypatch.setattr(chagas.limits, "FILE_BYTES", 10**4)
+    with pytest.raises(InputError, match="unpacks to too much"):
+        workbooks.sheets(path.read_bytes(), path)
+    with pytest.raises(InputError, match="over the limit"):
+        counts(path)

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from compare.agreement.sizes import convergence
     from compare.persistence.extinctions import extinction
     from compare.persistence.thresholds import threshold
-    from compare.programmes.appraisal import averted
-    from compare.reports import plot, report
+    from compare.programmes.averting import averted
+    from compare.reporting import plot, report
     from compare.uncertainty.calibration import calibrate
     from compare.uncertainty.sensitivities import sensitivity
     from compare.uncertainty.sweeps import sweep

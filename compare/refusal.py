@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from chagas import Scenario
+from chagas.estimates import Estimate
 from chagas.notices import finding
-from chagas.scenarios import INFESTATION
+from chagas.scenarios import INFESTATION, phrases
 from chagas.wording import percent, significant
 from compare import statistics
-from compare.statistics import Estimate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,10 +34,6 @@ def infestation_left(runs: xr.Dataset) -> Infestation | None:
     return Infestation(float(infested.mean()), Estimate(*share.tolist()))
 
 
-def homes_that_refuse(scenario: Scenario) -> str:
-    return f"the {100 * (1 - scenario.houses.consent.mean()):.3g}% of homes that refuse"
-
-
 def notes(scenario: Scenario, left: Infestation | None) -> list[str]:
     if left is None or math.isnan(left.refusing.value):
         return []
@@ -47,6 +43,6 @@ def notes(scenario: Scenario, left: Infestation | None) -> list[str]:
         finding(
             "NEEDS-CODE",
             f"Of the {significant(left.houses)} houses that are infested at the end, on average, "
-            f"{share}{interval} are among {homes_that_refuse(scenario)}.",
+            f"{share}{interval} are among the {phrases.refusing(scenario)} that refuse.",
         )
     ]

@@ -1,13 +1,14 @@
 """Intervals that the comparisons share. All are at 95%."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from chagas import round_off
+from chagas.estimates import LEVEL, Estimate
 from chagas.lazy import defer_imports
 from chagas.notices import method
 from deterministic.numerics import Array, single_threaded
@@ -16,23 +17,7 @@ if TYPE_CHECKING:
     import scipy.stats as stats
 defer_imports(__name__)
 
-LEVEL = 0.95
 _DRAWS = 4000
-
-
-class Estimate(NamedTuple):
-    value: float
-    low: float
-    high: float
-
-    def __format__(self, spec: str) -> str:
-        bounds = "" if math.isnan(self.low) else f" ({self.low:{spec}} to {self.high:{spec}})"
-        return f"{self.value:{spec}}{bounds}"
-
-
-def with_interval(column: str) -> list[str]:
-    """Name the three columns in which a table holds an estimate."""
-    return [column, f"{column}_low", f"{column}_high"]
 
 
 def mean(sample: ArrayLike) -> Estimate:
@@ -48,12 +33,6 @@ def mean(sample: ArrayLike) -> Estimate:
 def _mean(values: Array) -> float:
     """That of values which cancel is 0, and not what rounding leaves."""
     return float(round_off.cleared(values.mean(), abs(values).mean()))
-
-
-def proportion(successes: int, trials: int) -> Estimate:
-    """Wilson's interval for a proportion."""
-    low, high = stats.binomtest(successes, trials).proportion_ci(LEVEL, method="wilson")
-    return Estimate(successes / trials, float(low), float(high))
 
 
 def difference(a: Estimate, b: Estimate) -> Estimate:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
+    from deterministic.analysis.persistence_result import persistence
     from deterministic.analysis.record import analyse
     from deterministic.dynamics.noise import linear_noise
     from deterministic.dynamics.ode import solve
-    from deterministic.finite import persistence
     from deterministic.households.extinction import (
         extinction_probability as household_extinction_probability,
     )

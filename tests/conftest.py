@@ -7,7 +7,7 @@ import pytest
 
 from abm.ensembles.coupled_runs import CoupledRunner
 from abm.ensembles.jobs import BatchRunner
-from compare.reports import saving
+from chagas.results import saving
 from experiments import cli
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

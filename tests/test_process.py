@@ -46,7 +46,7 @@ def settings():
 before = settings()
 
 import abm, chagas, deterministic, openpyxl
-from compare.reports import drawing, save_figure
+from chagas.results import drawing, save_figure
 from tests.support import sis
 filters = list(warnings.filters)
 deterministic.solve(sis())

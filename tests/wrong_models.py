@@ -26,6 +26,7 @@ from abm.ensembles import draws
 from abm.population.outcomes import Outcomes
 from abm.population.pasts import Pasts
 from chagas import round_off
+from chagas.estimates import Estimate
 from chagas.scenarios import Uncertain
 from compare import statistics
 from compare.agreement import equivalence, gap_notes, verdicts
@@ -117,7 +118,7 @@ def ignoring_exact_traffic(monkeypatch):
 
 def normal_interval(right, sample):
     value, half = np.mean(sample), 1.96 * stats.sem(sample)
-    return statistics.Estimate(value, value - half, value + half)
+    return Estimate(value, value - half, value + half)
 
 
 def with_wider_errors(right, table, vary):
@@ -147,7 +148,7 @@ def tripling_counts(right, targets, values, **options):
 
 def half_as_wide(right, *arguments):
     value, low, high = right(*arguments)
-    return statistics.Estimate(value, (value + low) / 2, (value + high) / 2)
+    return Estimate(value, (value + low) / 2, (value + high) / 2)
 
 
 def with_another_seed(right, scenario, *running, **options):

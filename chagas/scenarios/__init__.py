@@ -1,5 +1,6 @@
 """A model with all that is needed to run it, read from settings and written back as TOML."""
 
+from chagas.scenarios import phrases
 from chagas.scenarios.amounts import dimension_of
 from chagas.scenarios.derived import drawn, held_fixed, own_seed, seeded, with_posterior, with_set
 from chagas.scenarios.labels import (
@@ -14,7 +15,7 @@ from chagas.scenarios.labels import (
     name_for_years,
 )
 from chagas.scenarios.loading import from_document
-from chagas.scenarios.phrases import as_equations, event_in_words, value_in_words
+from chagas.scenarios.overview import parameter_table
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
 from chagas.scenarios.timeline import Event, occurrences
@@ -38,12 +39,10 @@ __all__ = [
     "Uncertain",
     "Valuation",
     "age_spans",
-    "as_equations",
     "attributes_by_name",
     "defining_text",
     "dimension_of",
     "drawn",
-    "event_in_words",
     "from_document",
     "held_fixed",
     "in_years",
@@ -52,9 +51,10 @@ __all__ = [
     "name_for_years",
     "occurrences",
     "own_seed",
+    "parameter_table",
+    "phrases",
     "read_valuation",
     "seeded",
-    "value_in_words",
     "whole",
     "with_posterior",
     "with_set",

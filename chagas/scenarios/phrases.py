@@ -1,14 +1,68 @@
-"""A scenario's events and values as phrases, for notices and for the methods of a report."""
+"""A scenario's settings, events and values as phrases, for notices, answers and methods."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from chagas import units
+from chagas.models import EDITIONS
 from chagas.scenarios.amounts import dimension_of
-from chagas.scenarios.scenario import Scenario
+from chagas.scenarios.specification import Specification
 from chagas.scenarios.timeline import Event
+from chagas.wording import counted, listed
+
+MOST_NAMED = 20
 
 
-def event_in_words(scenario: Scenario, event: Event) -> str:
+def model_name(scenario: Specification) -> str:
+    """An edition is named unless it is the latest."""
+    name, edition = scenario.model.name, scenario.model.edition
+    return name if edition in (None, EDITIONS.get(name, edition)) else f"{name}, edition {edition}"
+
+
+def population(scenario: Specification) -> str:
+    people = counted(scenario.size, "person", "people")
+    if len(scenario.houses) == 1:
+        return people
+    return f"{people} in {len(scenario.houses):,} {'patches' if scenario.is_line else 'houses'}"
+
+
+def duration(scenario: Specification) -> str:
+    return units.describe(scenario.duration, scenario.model.time_unit)
+
+
+def start(scenario: Specification) -> str:
+    """It is empty for the model's own."""
+    if scenario.start == "endemic":
+        return "the endemic equilibrium"
+    counts = scenario.start or {}
+    return listed([f"{name} = {count:,.12g}" for name, count in counts.items()], MOST_NAMED)
+
+
+def changed_values(scenario: Specification, varied: Collection[str] = ()) -> list[str]:
+    """Return each option and fixed parameter that is not at the model's value, as "p = 0.3"."""
+    model = scenario.model
+    changed = [
+        f"{name} = {value}"
+        for name, value in scenario.options.items()
+        if value != model.options[name].choices[0]
+    ]
+    for name, parameter in model.parameters.items():
+        value = scenario.parameters[name]
+        is_set = name in scenario.overrides and value != scenario.default_parameters[name]
+        if is_set and name not in (*scenario.uncertain.names, *varied):
+            changed.append(f"{name} = {value:.6g} {parameter.unit or ''}".strip())
+    return changed
+
+
+def refusing(scenario: Specification) -> str:
+    return f"{100 * (1 - scenario.houses.consent.mean()):.3g}% of homes"
+
+
+def events(scenario: Specification) -> list[str]:
+    happening = (each for each in scenario.events if each.repeats(scenario.duration))
+    return [event_in_words(scenario, each) for each in happening]
+
+
+def event_in_words(scenario: Specification, event: Event) -> str:
     """Describe one as in "at 1 year that sets p = 0.8"."""
     unit = scenario.model.time_unit
     times = {"at": event.at, "and every": event.every, "until": event.until}
@@ -30,6 +84,6 @@ def as_equations(pairs: Iterable[tuple[str, object]]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in sorted(pairs))
 
 
-def value_in_words(scenario: Scenario, name: str, value: float) -> str:
+def value_in_words(scenario: Specification, name: str, value: float) -> str:
     power, unit = dimension_of(scenario.model, name, value) or (0, "")
     return f"{value:.6g}" + {-1: f" per {unit}", 0: "", 1: f" {unit}s"}[power]

@@ -8,7 +8,8 @@ from chagas import limits, round_off, units
 from chagas.errors import InputError, quoted, unknown
 from chagas.language import HouseTable, Model
 from chagas.scenarios import doubts, evidence
-from chagas.scenarios.scenario import Scenario, Steady
+from chagas.scenarios.scenario import Scenario
+from chagas.scenarios.specification import Steady
 from chagas.scenarios.timeline import Event
 from chagas.scenarios.uncertain import Uncertain
 from chagas.scenarios.valuation import Valuation, read_valuation

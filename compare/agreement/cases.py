@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from chagas import Model
-from chagas.wording import significant
+from chagas.estimates import Estimate
+from chagas.results import labels
 from compare import statistics
-from compare.agreement.summaries import followed, followed_in_words, summarise
+from compare.agreement.summaries import summarise
 from compare.agreement.verdicts import VariableCheck, check_variables
-from compare.statistics import Estimate
 
 
 @dataclass(frozen=True)
@@ -27,24 +27,12 @@ class Cases:
     checks: dict[str, VariableCheck]
     at_the_end: Estimate  # the mean of the runs
 
-    @property
-    def sentence(self) -> str:
-        last, by_houses = self.table.iloc[-1], "household_ode" in self.checks
-        names = {"household_ode": "household ODE", "ode": "pooled ODE" if by_houses else "ODE"}
-        theories = [
-            f"{significant(last[key])} in the {names[key]}" for key in names if key in self.checks
-        ]
-        against = f", against {' and '.join(theories)}" if theories else ""
-        return (
-            f"At the end, the runs have a mean of {significant(last['mean'])} {self.name}{against}."
-        )
-
 
 def check_cases(
     model: Model, ensemble: xr.Dataset, theories: Mapping[str, xr.Dataset], tolerance: float
 ) -> Cases | None:
     """`theories` are by the prefix of their column. None if the runs left the variables out."""
-    name, terms = followed_in_words(model), followed(model)
+    name, terms = labels.followed_in_words(model), labels.followed(model)
     summary = summarise(model, ensemble, {}, {name: terms})
     if not summary.tables:
         return None

@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from chagas import Model, Scenario
+from chagas.estimates import Estimate
 from chagas.notices import method
 from compare import statistics
 from compare.agreement.summaries import Summary
-from compare.statistics import Estimate
 
 
 def chance_table(model: Model, ensemble: xr.Dataset) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import tomllib
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,89 +10,23 @@ import xarray as xr
 
 import deterministic
 from chagas import InputError, Scenario, models, notices
-from chagas.results import Result
+from chagas.estimates import Estimate
 from compare import refusal, statistics
 from compare.agreement import drawn_runs, gap_notes, verdicts
-from compare.agreement.cases import Cases, check_cases
-from compare.agreement.households import HouseholdCheck, check_households, household_ode
+from compare.agreement.cases import check_cases
+from compare.agreement.comparison_result import ComparisonResult
+from compare.agreement.households import check_households, household_ode
 from compare.agreement.summaries import drawn_names, mean_by_house, summarise
-from compare.agreement.verdicts import (
-    TOLERANCE,
-    VariableCheck,
-    Verdict,
-    check_tolerance,
-    check_variables,
-)
-from compare.statistics import Estimate
+from compare.agreement.verdicts import TOLERANCE, Verdict, check_tolerance, check_variables
 from deterministic import analysis, dynamics, invasion
 from deterministic.dynamics import deepest_trough
 from deterministic.equilibria import unlisted_carriers
 from deterministic.numerics import Array
 
 
-@dataclass(frozen=True, repr=False)
-class Comparison(Result):
-    """The verdict, and the figures behind it.
-
-    `table` has a row for each time and variable: the ensemble's mean, sd and quantiles, the ODE,
-    the simultaneous band for mean minus ODE, the survivors' mean, and the linear noise's sd.
-    `cases` has the same for all the infected people together.
-    """
-
-    scenario: Scenario
-    verdict: Verdict
-    variables: dict[str, VariableCheck]
-    table: pd.DataFrame
-    replicates: int
-    replicates_needed: int | None
-    extinct_share: float | None
-    r0: float | None
-    headline: str
-    notes: list[str]
-    by_house: dict[str, Array]  # each compartment's mean in each house, where there are houses
-    front_speed: Estimate | None  # on a line of patches
-    households: HouseholdCheck | None = None  # its curve and band are in `table`, as `household_…`
-    chance: pd.DataFrame | None = None  # with uncertain parameters: chance's share, at the end
-    cases: Cases | None = None
-    tolerance: float = TOLERANCE
-    infestation: refusal.Infestation | None = None  # at the end, where homes refuse
-
-    @property
-    def household_verdict(self) -> Verdict | None:
-        return self.households.verdict if self.households else None
-
-    @property
-    def verdicts(self) -> str:
-        """The verdict as it is shown: with households, that of each theory."""
-        if self.household_verdict is None:
-            return self.verdict
-        if not self.variables:
-            return f"{self.household_verdict} (household ODE)"
-        return f"{self.verdict} (pooled ODE), {self.household_verdict} (household ODE)"
-
-    def of(self, variable: str) -> pd.DataFrame:
-        return self.table[self.table["variable"] == variable].reset_index(drop=True)
-
-    def to_dict(self) -> dict[str, Any]:
-        spreads = {name: c.spread._asdict() for name, c in self.variables.items() if c.spread}
-        return {
-            "verdict": self.verdict,
-            "variables": {name: check.verdict for name, check in self.variables.items()},
-            "headline": self.headline,
-            "r0": self.r0,
-            "replicates": self.replicates,
-            "replicates_needed": self.replicates_needed,
-            "extinct_share": self.extinct_share,
-            "spread": spreads,
-            "front_speed": self.front_speed and self.front_speed._asdict(),
-            "notes": self.notes,
-            **(self.households.to_dict() if self.households else {}),
-            **({"refusing_share": self.infestation.refusing._asdict()} if self.infestation else {}),
-            **({} if self.chance is None else {"chance": self.chance.to_dict("records")}),
-        }
-
-
-def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERANCE) -> Comparison:
+def means(
+    scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERANCE
+) -> ComparisonResult:
     """Test whether the ensemble's mean stays near the scenario's ODE at all recorded times.
 
     With households, the mean is held against the household ODE too. With uncertain parameters,
@@ -128,24 +61,17 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERA
         table.insert(table.columns.get_loc("ode") + 1, "linear_noise_sd", linear.get(name, np.nan))
 
     overall, needed = verdicts.overall(checks)
-    headline = verdicts.headline(model, checks, replicates, tolerance)
     households, theories = None, {"": ode}
     if scenario.has_households:
         by_houses = theories["household_"] = household_ode(scenario, theory_notes)
-        households = check_households(scenario, ensemble, summary, by_houses, checks, tolerance)
-        headline = households.headline or headline
+        households = check_households(scenario, ensemble, summary, by_houses, tolerance)
         theory_notes += households.notes
     if not checks:
         overall = "inconclusive"
-    if not checks and not (households and households.verdict):
-        headline = f"The runs are finished, but there is no ODE to check them by. {theory_notes[0]}"
     if ensemble.attrs.get("failed") and not scenario.uncertain:
         overall, needed = "inconclusive", None
-        headline = "Some replicates failed, so those that remain may be a biased sample."
         if households and households.verdict:
             households = dataclasses.replace(households, verdict="inconclusive")
-    if cases := check_cases(model, ensemble, theories, tolerance):
-        headline = f"{cases.sentence} {headline}"
     knows_the_infected = model.infected.states and not unlisted_carriers(scenario)
     extinct = float(1 - summary.surviving[-1]) if knows_the_infected else None
     notes, r0 = [], None
@@ -164,7 +90,7 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERA
     notes += analysis.ageing_notes(scenario) + analysis.assumptions(scenario)
     table = pd.concat(summary.tables.values(), ignore_index=True)
     by_house = mean_by_house(model, ensemble)
-    return Comparison(
+    return ComparisonResult(
         scenario=dataclasses.replace(
             scenario,
             replicates=replicates + int(ensemble.attrs.get("failed", 0)),
@@ -177,13 +103,12 @@ def means(scenario: Scenario, ensemble: xr.Dataset, *, tolerance: float = TOLERA
         replicates_needed=needed,
         extinct_share=extinct,
         r0=r0,
-        headline=headline,
         notes=[*notices.once(notes)],
         by_house=by_house,
         front_speed=_front_speed(scenario, ensemble) if scenario.is_line and by_house else None,
         households=households,
         chance=chance,
-        cases=cases,
+        cases=check_cases(model, ensemble, theories, tolerance),
         tolerance=tolerance,
         infestation=infestation,
     )

@@ -1,7 +1,6 @@
-"""An ensemble of households beside the household ODE, and which of the two theories to trust."""
+"""An ensemble of households beside the household ODE."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,15 +16,6 @@ from compare.agreement.verdicts import VariableCheck, Verdict
 from deterministic import analysis, households
 from deterministic.numerics import binomial
 
-_WHY_POOLING_FAILS = (
-    "Pooling lets every case infect everyone, while in the runs a case soon uses up its own "
-    "household."
-)
-_WHY_HOUSEHOLDS_FAIL = (
-    "The household ODE has very many houses, which mix evenly, so it misses infection that dies "
-    "out by chance or stays among neighbours."
-)
-
 
 @dataclass(frozen=True)
 class HouseholdCheck:
@@ -39,7 +29,6 @@ class HouseholdCheck:
     variables: dict[str, VariableCheck]
     r_star: float | None
     clustering: pd.DataFrame | None
-    headline: str
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
@@ -61,12 +50,7 @@ def household_ode(scenario: Scenario, notes: list[str]) -> xr.Dataset:
 
 
 def check_households(
-    scenario: Scenario,
-    ensemble: xr.Dataset,
-    summary: Summary,
-    ode: xr.Dataset,
-    pooled: Mapping[str, VariableCheck],
-    tolerance: float,
+    scenario: Scenario, ensemble: xr.Dataset, summary: Summary, ode: xr.Dataset, tolerance: float
 ) -> HouseholdCheck:
     r_star, notes = None, list[str]()
     with analysis.noting_failure(notes):
@@ -75,42 +59,8 @@ def check_households(
     clustering = None
     if (names := scenario.model.case_compartments) and f"{names[0]}_by_house" in ensemble:
         clustering = _clustering(scenario, ensemble, with_theory=bool(ode))
-    if not checks:
-        return HouseholdCheck(None, checks, r_star, clustering, "", notes)
-    replicates = ensemble.sizes["replicate"]
-    headline = " ".join(
-        [
-            *_which_to_trust(pooled, checks),
-            verdicts.headline(scenario.model, checks, replicates, tolerance, "the household ODE"),
-        ]
-    )
-    return HouseholdCheck(verdicts.overall(checks)[0], checks, r_star, clustering, headline, notes)
-
-
-def _which_to_trust(
-    pooled: Mapping[str, VariableCheck], household: Mapping[str, VariableCheck]
-) -> list[str]:
-    if not pooled:
-        return ["There is no pooled ODE here."]
-    match verdicts.overall(pooled)[0], verdicts.overall(household)[0]:
-        case "differs", "agrees":
-            return ["Trust the household ODE here, and not the pooled one.", _WHY_POOLING_FAILS]
-        case "differs", "inconclusive":
-            return [
-                "The household ODE is the one to go by here: the runs rule out the pooled one.",
-                _WHY_POOLING_FAILS,
-            ]
-        case "differs", "differs":
-            return [
-                "Trust the runs here: neither ODE holds for all variables.",
-                _WHY_POOLING_FAILS,
-                _WHY_HOUSEHOLDS_FAIL,
-            ]
-        case _, "differs":
-            return ["Do not trust the household ODE here.", _WHY_HOUSEHOLDS_FAIL]
-        case "agrees", "agrees":
-            return ["Both the pooled and the household ODE can be trusted here."]
-    return ["The runs rule out neither the pooled nor the household ODE."]
+    verdict = verdicts.overall(checks)[0] if checks else None
+    return HouseholdCheck(verdict, checks, r_star, clustering, notes)
 
 
 def _clustering(scenario: Scenario, ensemble: xr.Dataset, *, with_theory: bool) -> pd.DataFrame:

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
@@ -16,31 +15,20 @@ import deterministic
 from abm.ensembles import Running, extinction_times, steady_notes
 from chagas import InputError, Scenario
 from chagas.errors import TheoryError
+from chagas.estimates import Estimate, proportion, with_interval
 from chagas.language import Ladder
 from chagas.notices import method
 from chagas.scenarios import held_fixed, own_seed, seeded
 from compare import statistics
-from compare.statistics import Estimate
-from compare.tabular import TabularStudy, study_notes
+from compare.agreement.ladder_result import LadderStudy
+from compare.methods import study_notes
 from deterministic import households, invasion
 
 _OF_HOUSES = ("small houses", "uneven carrying capacity")  # both with moves to anywhere
 
 
-@dataclass(frozen=True, repr=False)
-class LadderStudy(TabularStudy):
-    scenario: Scenario
-    table: pd.DataFrame
-    notes: list[str]
-
-
-def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
+def ladder(scenario: Scenario, **running: Unpack[Running]) -> LadderStudy:
     """Start where the ODE should hold, and turn on one more feature at each rung.
-
-    `prevalence` is at the end, from the scenario's start. `extinction` is the chance that one
-    case's infection is gone by then. Each `change` is from the rung before; the first row
-    is the pooled theory. The rungs that bring in houses also have the household theory's
-    `household_prevalence` and `household_extinction`. Intervals are at 95%.
 
     Args:
         scenario: A model with houses that declares a ladder, such as `village`.
@@ -67,20 +55,20 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> pd.DataFrame:
         )
         now = {
             "prevalence": statistics.mean(runs["cases"] / np.maximum(runs["people"], 1)),
-            "extinction": statistics.proportion(int(gone.sum()), len(gone)),
+            "extinction": proportion(int(gone.sum()), len(gone)),
         }
         row: dict[str, object] = {"rung": name}
         for measure, estimate in now.items():
             change = statistics.difference(estimate, before[measure])
             for prefix, values in ((measure, estimate), (f"{measure}_change", change)):
-                row |= dict(zip((prefix, f"{prefix}_low", f"{prefix}_high"), values, strict=True))
+                row |= dict(zip(with_interval(prefix), values, strict=True))
         row |= {"engine": rung.engine, "leap": runs.attrs["leap"]}
         rows.append(row | _household_theory(rung if name in _OF_HOUSES else None))
         before = now
         notes += steady_notes(runs)
     table = pd.DataFrame(rows).reindex(columns=list(rows[-1]))
     notes += (method("NEEDS-CODE", text) for text in _methods(table))
-    return LadderStudy(scenario, table, study_notes(scenario, table, notes)).as_table()
+    return LadderStudy(scenario, table, study_notes(scenario, table, notes))
 
 
 def _methods(table: pd.DataFrame) -> Iterator[str]:

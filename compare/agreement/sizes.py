@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
@@ -15,24 +14,15 @@ from abm.ensembles import Running, steady_notes
 from chagas import InputError, Scenario
 from chagas.scenarios import held_fixed, seeded
 from compare import statistics
+from compare.agreement.convergence_result import Convergence
 from compare.agreement.equivalence import verdict_on
-from compare.tabular import TabularStudy, study_notes
-
-
-@dataclass(frozen=True, repr=False)
-class Convergence(TabularStudy):
-    scenario: Scenario
-    table: pd.DataFrame
-    notes: list[str]
+from compare.methods import study_notes
 
 
 def convergence(
     scenario: Scenario, sizes: Sequence[int], **running: Unpack[Running]
-) -> pd.DataFrame:
+) -> Convergence:
     """Run a scenario at each size, with its start and its imports in proportion.
-
-    `gap` is mean minus ODE in the infected people, and `sd` their spread, both averaged over
-    time and given per person. Theory expects the gap to fall as 1/size and the sd as 1/√size.
 
     Args:
         scenario: The model and its settings.
@@ -52,7 +42,7 @@ def convergence(
         rows.append((resized.size, verdict, *gap, sd, ensemble.attrs["leap"]))
         notes += steady_notes(ensemble)
     table = pd.DataFrame(rows, columns=["size", "verdict", "gap", "low", "high", "sd", "leap"])
-    return Convergence(scenario, table, study_notes(scenario, table, notes)).as_table()
+    return Convergence(scenario, table, study_notes(scenario, table, notes))
 
 
 def _resized(scenario: Scenario, size: int) -> Scenario:

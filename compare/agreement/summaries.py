@@ -12,7 +12,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from chagas import Model
-from chagas.wording import in_a_sentence
 from deterministic.numerics import Array
 
 Counts = NDArray[np.int64]
@@ -36,20 +35,6 @@ class Summary:
     scaled_squares: dict[str, Array]  # by variable: each run's mean of (deviation / expected sd)²
     own_theory: dict[tuple[str, str], OwnTheory]  # by variable, and "" or "household_"
     terms: Mapping[str, Sequence[str]]  # by variable: those of the ensemble that it is the sum of
-
-
-def followed(model: Model) -> list[str]:
-    """Return the compartments whose sum an answer gives: by choice, the infected people."""
-    return model.case_compartments or model.infected_compartments or list(model.compartments)[:1]
-
-
-def followed_in_words(model: Model) -> str:
-    if model.case_compartments:
-        return "infected people"
-    if model.infected_compartments:
-        return "infected individuals"
-    [name] = followed(model)
-    return in_a_sentence(model.labels[name]) or name
 
 
 def summarise(

@@ -8,12 +8,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from chagas import InputError, Model
-from chagas.errors import first_few
-from chagas.wording import in_a_sentence
+from chagas import InputError
+from chagas.estimates import Estimate
 from compare import statistics
 from compare.agreement.summaries import Summary
-from compare.statistics import Estimate
 from deterministic.numerics import Array
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
@@ -157,36 +155,3 @@ def _spread(squares: Array | None) -> Estimate | None:
     if squares is None:
         return None
     return Estimate(*np.sqrt(np.maximum(statistics.mean(squares), 0)).tolist())
-
-
-def in_words(model: Model, checks: Mapping[str, VariableCheck], verdict: Verdict) -> str:
-    """Name the variables that have a verdict: the first few, by their meanings."""
-    names = [name for name, check in checks.items() if check.verdict == verdict]
-    labels = (in_a_sentence(model.labels[name]) for name in names)
-    return first_few([f"{a} ({b})" if a else b for a, b in zip(labels, names, strict=True)])
-
-
-def headline(
-    model: Model,
-    checks: Mapping[str, VariableCheck],
-    replicates: int,
-    tolerance: float,
-    theory: str = "the ODE",
-) -> str:
-    verdict, needed = overall(checks)
-    names = in_words(model, checks, verdict)
-    within = f"{100 * tolerance:g}% of its peak (or half an individual)"
-    if verdict == "agrees":
-        return (
-            f"The mean of {replicates:,} runs agrees with {theory}: each variable stays within "
-            f"{within} at all times."
-        )
-    if verdict == "differs":
-        return (
-            f"The mean of {replicates:,} runs differs from {theory}. Each of these strays by more "
-            f"than {within}: {names}."
-        )
-    return (
-        f"{replicates:,} runs are too few to tell, for {names}. About {needed:,} replicates would "
-        "decide."
-    )

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-import deterministic
 from abm.ensembles import (
     HOUSEHOLD_THEORY_SECONDS,
     Batch,
@@ -22,6 +21,7 @@ from compare import statistics
 from compare.persistence import predictions
 from compare.persistence.aims import Aim, aimed, at_value
 from compare.persistence.survival import Point
+from deterministic import finite
 from deterministic.analysis import noting_failure
 from deterministic.finite import WITHHELD
 
@@ -66,7 +66,7 @@ class DrawnFate:
     def _finite_theory(self, case: Scenario) -> float:
         if self.households or not case.has_households:
             with noting_failure([]):  # the study counts the draws that lack it
-                return float(deterministic.persistence(case).extinct[-1])
+                return float(finite.persistence(case).extinct[-1])
         return math.nan
 
 

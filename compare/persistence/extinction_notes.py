@@ -1,32 +1,14 @@
-"""What an extinction study found, and where its theory stops holding, in words."""
+"""Where an extinction study's theory stops holding, and how its runs ended, in words."""
 
 import math
 
 from chagas import units
 from chagas.notices import approximation, finding, method
 from compare.persistence.survival import Point, at_points
-from compare.persistence.verdicts import against_theory
 from deterministic import invasion
 from deterministic.equilibria import prevalence_in, start_state
 
 _NO_LONGER_RARE = 0.05  # the prevalence at which infection runs short of susceptibles
-
-
-def headline(points: list[Point]) -> str:
-    scenario = points[0].scenario
-    unit = scenario.model.time_unit
-    horizon = units.describe(scenario.duration, unit)
-    ends = [
-        f"{p.probability.value:.1%} of runs{at_points([p])}" for p in points[:1] + points[1:][-1:]
-    ]
-    text = f"Infection died out within {horizon} in {', and '.join(ends)}."
-    if scenario.start == "endemic" and len(points) == 1:
-        median = points[0].median_time.value
-        return (
-            f"{text} The median time is "
-            f"{units.describe(median, unit) if math.isfinite(median) else 'longer than that'}."
-        )
-    return f"{text} {against_theory(points)}".strip()
 
 
 def limits_of_theory(points: list[Point]) -> list[str]:

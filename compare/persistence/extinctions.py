@@ -3,134 +3,22 @@
 import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Unpack
-
-import pandas as pd
+from typing import Unpack
 
 import chagas
-from abm.ensembles import (
-    Running,
-    choose_steady,
-    extinction_times,
-    has_own_agents,
-)
+from abm.ensembles import Running, choose_steady, extinction_times, has_own_agents
 from chagas import InputError, Scenario, notices
 from chagas.errors import FailedReplicates
-from chagas.results import Result
 from chagas.scenarios import held_fixed, seeded, with_set
-from compare import statistics
 from compare.persistence import drawn_studies, extinction_notes, predictions, verdicts
 from compare.persistence.aims import aims_of, at_value, chosen
 from compare.persistence.drawn_studies import DrawnFate
+from compare.persistence.extinction_result import ExtinctionStudy
 from compare.persistence.survival import Point
-from deterministic import analysis, finite, households, invasion
+from deterministic import analysis, finite, households
 from deterministic.equilibria import refuse_unlisted_carriers
 
 _DRAWS_TO_JUDGE = 16
-
-
-@dataclass(frozen=True, repr=False)
-class ExtinctionStudy(Result):
-    scenario: Scenario
-    vary: str | None
-    points: list[Point]
-    headline: str
-    notes: list[str]
-    failure: FailedReplicates | None = None
-    aim: str = "r0"  # the threshold whose values were asked for
-
-    @property
-    def aims_at_r_star(self) -> bool:
-        return self.aim == "r_star"
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each R0. `probability` and `theory` are of extinction within `duration`.
-
-        With households, `r_star`, `household_theory` and `household_theory_ever` follow. With
-        uncertain parameters, `chance` is the share of the variance in the outcome that is chance's.
-        `r0` is that of the start. If timed events change it, `r0_after_events` follows. Then
-        comes `finite_theory` and, with animal hosts, `r0_all_hosts`.
-        """
-        rows = [
-            (p.r0, p.value, len(p.times), p.extinct, *p.probability, p.theory, p.theory_ever)
-            for p in self.points
-        ]
-        columns = ["r0", "value", "replicates", "extinct", "probability", "low", "high"]
-        table = pd.DataFrame(rows, columns=[*columns, "theory", "theory_ever"])
-        table = self._with_households(table, "r_star", "household_theory", "household_theory_ever")
-        if self.scenario.uncertain:
-            table[statistics.with_interval("chance")] = [p.chance for p in self.points]
-        for name in ("r0", "r_star"):
-            in_turn = [getattr(p, f"{name}_in_turn") for p in self.points]
-            if any(in_turn):
-                pairs = zip(in_turn, table[name], strict=True)
-                table[f"{name}_after_events"] = [v[-1] if v else first for v, first in pairs]
-        table["finite_theory"] = [point.finite_theory for point in self.points]
-        if invasion.has_animal_hosts(self.scenario):
-            table["r0_all_hosts"] = [point.r0_all_hosts for point in self.points]
-        return table
-
-    @property
-    def times(self) -> pd.DataFrame:
-        """Each run's end. Unless its outcome is `extinct`, the time is a censored one."""
-        has_hosts = invasion.has_animal_hosts(self.scenario)
-        parts = [
-            pd.DataFrame(
-                {
-                    "r0": p.r0,
-                    "replicate": p.runs["replicate"],
-                    "time": p.runs["end"],
-                    "outcome": p.runs["outcome"],
-                }
-                | ({"r_star": p.r_star} if self.scenario.has_households else {})
-                | {name: p.runs[name] for name in self._of_each_draw}
-                | ({"r0_all_hosts": p.r0_all_hosts} if has_hosts else {})
-            )
-            for p in self.points
-        ]
-        return pd.concat(parts, ignore_index=True)
-
-    @property
-    def persistence(self) -> pd.DataFrame:
-        """For each R0, the median time to extinction, and prevalence among the final survivors."""
-        rows = [
-            (
-                p.r0,
-                *p.median_time,
-                len(p.times) - p.extinct,
-                *statistics.mean(p.survivors_prevalence()),
-                p.endemic_prevalence,
-            )
-            for p in self.points
-        ]
-        columns = ["r0", "median_time", "median_low", "median_high", "censored"]
-        columns += ["survivors_prevalence", "prevalence_low", "prevalence_high", "ode_prevalence"]
-        table = self._with_households(pd.DataFrame(rows, columns=columns), "r_star")
-        last = ["finite_median", "finite_prevalence"]
-        last += ["r0_all_hosts"] if invasion.has_animal_hosts(self.scenario) else []
-        return table.assign(**{name: [getattr(p, name) for p in self.points] for name in last})
-
-    @property
-    def _of_each_draw(self) -> list[str]:
-        names = [f"{name}_drawn" for name in self.scenario.uncertain.names]
-        theories = ["theory", "household_theory"][: 1 + self.scenario.has_households]
-        return [*names, "value", *theories, "finite_theory"] if names else []
-
-    def _with_households(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-        wanted = columns if self.scenario.has_households else ()
-        return table.assign(**{name: [getattr(p, name) for p in self.points] for name in wanted})
-
-    def to_dict(self) -> dict[str, Any]:
-        rows = self.table.join(
-            self.persistence.drop(columns=["r0", "r_star", "r0_all_hosts"], errors="ignore")
-        ).to_dict("records")
-        rows = [
-            row | {key: p.runs.attrs[key] for key in ("leap", "steady")}
-            for row, p in zip(rows, self.points, strict=True)
-        ]
-        return {"headline": self.headline, "vary": self.vary, "results": rows, "notes": self.notes}
 
 
 def extinction(
@@ -235,7 +123,6 @@ def extinction(
         scenario=scenario,
         vary=vary,
         points=points,
-        headline=extinction_notes.headline(points),
         notes=[*notices.once(notes)],
         failure=failure,
         aim=key,

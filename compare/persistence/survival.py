@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from chagas import Scenario
+from chagas.estimates import Estimate, proportion
 from compare import statistics
-from compare.statistics import Estimate
 from deterministic import invasion
 from deterministic.analysis import in_force
 from deterministic.finite import Persistence
@@ -84,7 +84,7 @@ class Point:
 
     @property
     def probability(self) -> Estimate:
-        return statistics.proportion(self.extinct, len(self.times))
+        return proportion(self.extinct, len(self.times))
 
     @property
     def chance(self) -> Estimate:
@@ -107,6 +107,10 @@ class Point:
         going = (runs["end"] >= runs["time"]) & (runs["people"] > 0)
         prevalence: Array = (runs["cases"][going] / runs["people"][going]).to_numpy()
         return prevalence
+
+
+def in_order(points: list[Point]) -> list[Point]:
+    return sorted(points, key=lambda point: (point.r0, point.r0_all_hosts))
 
 
 def at_points(points: list[Point]) -> str:

@@ -2,8 +2,7 @@
 
 import contextlib
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,10 @@ import chagas
 import deterministic
 from abm.ensembles import Running, choose_steady, extinction_times
 from chagas import InputError, Scenario, notices, round_off
+from chagas.estimates import LEVEL, Estimate
 from chagas.lazy import defer_imports
-from chagas.results import Result
 from chagas.scenarios import Event, held_fixed, own_seed, seeded
-from compare import statistics
-from compare.statistics import Estimate
+from compare.persistence.threshold_result import ThresholdCheck
 from deterministic import analysis, households
 from deterministic.analysis import in_force
 from deterministic.equilibria import refuse_unlisted_carriers
@@ -28,67 +26,6 @@ defer_imports(__name__)
 
 _VALUES = 5  # in each of two rounds: across the range, and then close around the crossing
 _SETTLED = 3  # the record, a fifth of the way in, from which growth is measured
-
-
-@dataclass(frozen=True, repr=False)
-class ThresholdCheck(Result):
-    """`crossing` is where the runs neither grow nor decline, and `theory` where R0 is 1.
-
-    With households, `household_theory` is where R* is 1. Both are of the parameters in force while
-    growth is measured, and are NaN if timed events fall in that time.
-    """
-
-    scenario: Scenario
-    vary: str
-    crossing: Estimate
-    theory: float
-    table: pd.DataFrame  # the growth rate at each value, with its standard error
-    notes: list[str]
-    steady: bool = False  # whether uninfected bugs were held at their mean
-    household_theory: float = math.nan
-    events: Literal["none", "before", "during"] = "none"  # where they fall, beside the measurement
-
-    @property
-    def contains_theory(self) -> bool:
-        return self.crossing.low <= self.theory <= self.crossing.high
-
-    @property
-    def contains_household_theory(self) -> bool:
-        return self.crossing.low <= self.household_theory <= self.crossing.high
-
-    @property
-    def headline(self) -> str:
-        found = f"The runs cross from decline to growth at {self.vary} = {self.crossing:.5g}."
-        if self.events == "during":
-            return (
-                f"{found} Timed events fall while growth is measured, so that need not be where "
-                "R0 is 1."
-            )
-        if not self.scenario.has_households:
-            return f"{found} {self._beside('ODE', 'R0', self.theory)}"
-        household = self._beside("household theory", "R*", self.household_theory)
-        return f"{found} {household} {self._beside('pooled ODE', 'R0', self.theory)}"
-
-    def _beside(self, theory: str, threshold: str, value: float) -> str:
-        if math.isnan(value):
-            return f"The {theory} has no {threshold} = 1 to set beside it."
-        place = "inside" if self.crossing.low <= value <= self.crossing.high else "outside"
-        the = "After the timed events, the" if self.events == "before" else "The"
-        return f"{the} {theory}'s {threshold} = 1, at {value:.5g}, lies {place} that 95% interval."
-
-    def to_dict(self) -> dict[str, Any]:
-        in_houses = {
-            "household_theory": self.household_theory,
-            "contains_household_theory": self.contains_household_theory,
-        }
-        return {
-            "vary": self.vary,
-            "crossing": self.crossing._asdict(),
-            "theory": self.theory,
-            "contains_theory": self.contains_theory,
-            "steady": "on" if self.steady else "off",
-            "notes": self.notes,
-        } | (in_houses if self.scenario.has_households else {})
 
 
 def threshold(
@@ -241,6 +178,6 @@ def _crossing(table: pd.DataFrame, vary: str) -> Estimate:
             "one crossing in it, or add replicates."
         )
     errors = np.sqrt(((powers(grid) @ covariance) * powers(grid)).sum(axis=1))
-    plausible = grid[abs(curve) <= stats.norm.ppf((1 + statistics.LEVEL) / 2) * errors]
+    plausible = grid[abs(curve) <= stats.norm.ppf((1 + LEVEL) / 2) * errors]
     ends = [*plausible, grid[zeros[0]], grid[zeros[0] + 1]]
     return Estimate(float(grid[zeros[0]]), float(min(ends)), float(max(ends)))

@@ -1,7 +1,7 @@
 """What control programmes avert, against a baseline, and what they cost."""
 
 from compare.programmes.accounting import AccountedArm, accounts_of
-from compare.programmes.appraisal import Appraisal, appraise
+from compare.programmes.appraisal import Appraisal
 from compare.programmes.arms import arms_of, of_no_rule
 from compare.programmes.elimination import GOAL, time_of_the_goal
 from compare.programmes.frontier import standing
@@ -22,7 +22,6 @@ __all__ = [
     "AccountedArm",
     "Appraisal",
     "accounts_of",
-    "appraise",
     "arms_of",
     "check_pairing",
     "obstacle_to_coupling",

@@ -15,7 +15,7 @@ from chagas.notices import method
 from compare import statistics
 from deterministic.numerics import Array, single_threaded
 
-SUBJECT = "the chance that each programme is the best, and its expected loss"  # of its note
+_SUBJECT = "the chance that each programme is the best, and its expected loss"  # of its note
 _IN_A_DECADE = (1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9)
 _FEWEST_REPEATS = 10
 _NO_VARIANCE = 1e-18  # as a share of the square of the net benefits' size
@@ -107,19 +107,19 @@ def _worths(runs: Gaps) -> list[float]:
 def _note(is_uncertain: bool, removed: list[float]) -> str:
     if not is_uncertain:
         return method(
-            "NEEDS-CODE",
-            f"No parameter is uncertain, so {SUBJECT}, reflect only the error of the "
+            "acceptability",
+            f"No parameter is uncertain, so {_SUBJECT}, reflect only the error of the "
             "mean of the runs.",
         )
     if not removed:
         return method(
-            "NEEDS-CODE",
-            f"Stochastic variation is left in {SUBJECT}, since too few draws were run twice in "
+            "acceptability",
+            f"Stochastic variation is left in {_SUBJECT}, since too few draws were run twice in "
             f"every scenario to measure it: use at least {_FEWEST_REPEATS} coupled runs.",
         )
     return method(
-        "NEEDS-CODE",
-        f"Stochastic variation was taken out of {SUBJECT}, by shrinking the runs' net benefits "
+        "acceptability",
+        f"Stochastic variation was taken out of {_SUBJECT}, by shrinking the runs' net benefits "
         f"toward their means. It was up to {max(removed):.0%} of the variance in the best one's "
         "lead over the next. The error of the means is left in. The shrinking keeps the shape of "
         "the runs' distribution, so where that share is large, the chances are approximate.",

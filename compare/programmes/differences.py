@@ -8,7 +8,7 @@ from typing import NamedTuple
 from chagas import Scenario, round_off, units
 from chagas.errors import first_few
 from chagas.notices import method
-from chagas.scenarios import as_equations, dimension_of, event_in_words, value_in_words
+from chagas.scenarios import dimension_of, phrases
 
 _MOST_NAMED = 8
 
@@ -42,7 +42,7 @@ def notes(name: str, found: list[Difference]) -> Iterator[str]:
             'base, as in base = "usual.toml".'
         )
     if meant := [each for each in found if not each.lost]:
-        yield method("NEEDS-CODE", f"{name} differs from the baseline in {_listed(meant)}.")
+        yield method("differences", f"{name} differs from the baseline in {_listed(meant)}.")
 
 
 def _listed(found: list[Difference]) -> str:
@@ -101,7 +101,11 @@ def _first_counts(scenario: Scenario) -> object:
 
 def _start(scenario: Scenario) -> str:
     counts = _first_counts(scenario)
-    return as_equations(counts.items()) if isinstance(counts, Mapping) else str(counts or "default")
+    return (
+        phrases.as_equations(counts.items())
+        if isinstance(counts, Mapping)
+        else str(counts or "default")
+    )
 
 
 def _houses(scenario: Scenario) -> str:
@@ -146,7 +150,7 @@ def in_years(scenario: Scenario, name: str, value: float) -> float:
 
 
 def _value(scenario: Scenario, name: str) -> str:
-    return scenario.uncertain.described(name) or value_in_words(
+    return scenario.uncertain.described(name) or phrases.value_in_words(
         scenario, name, scenario.parameters[name]
     )
 
@@ -154,7 +158,9 @@ def _value(scenario: Scenario, name: str) -> str:
 def _in_events(baseline: Scenario, arm: Scenario) -> Iterator[Difference]:
     ours, theirs = (
         Counter(
-            event_in_words(each, event) for event in each.events if event.repeats(each.duration)
+            phrases.event_in_words(each, event)
+            for event in each.events
+            if event.repeats(each.duration)
         )
         for each in (baseline, arm)
     )

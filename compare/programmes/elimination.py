@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from chagas import Model
-from compare import statistics
+from chagas.estimates import proportion
 
 GOAL = 0.02  # the share of children under 5 who are infected
 _CASES, _CHILDREN = "infected_under5", "people_under5"
@@ -25,7 +25,7 @@ def goal_met(model: Model, values: xr.DataArray) -> pd.DataFrame:
         cases, children = (values.sel(variable=name).values.T for name in (_CASES, _CHILDREN))
         for time, infected, everyone in zip(values["time"].values, cases, children, strict=True):
             if runs := (everyone > 0).sum():
-                met = statistics.proportion((infected < GOAL * everyone).sum(), runs)
+                met = proportion((infected < GOAL * everyone).sum(), runs)
                 rows.append((time, runs, *met, infected.sum() / everyone.sum()))
     return pd.DataFrame(rows, columns=COLUMNS)
 

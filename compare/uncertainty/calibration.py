@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,9 +14,9 @@ import chagas
 from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, notices, round_off
 from chagas.errors import uncounted
-from chagas.results import Result
 from chagas.scenarios import Target, seeded, whole, with_set
 from compare.uncertainty import calibration_notes, observing
+from compare.uncertainty.calibration_result import Calibration
 from compare.uncertainty.emulation import MOST_SAMPLES, Emulator, emulated_sample
 from compare.uncertainty.importance import WeightedSample, posterior_sample
 from deterministic import analysis
@@ -28,40 +27,6 @@ _RUNS_A_SAMPLE = (15, 200)  # the fewest and the most that are allowed by defaul
 _USUAL_SECONDS = 1000  # on one core, by the rough estimate
 _LEAST_EFFECTIVE = 50
 _OUT_OF_REACH = 0.025  # no one run would put the observation within its own 95% interval
-
-
-@dataclass(frozen=True, repr=False)
-class Calibration(Result):
-    """`posterior` has equally weighted draws, and `scenario` runs with them.
-
-    `parameters` sums them up. `targets` sets each observation beside what fresh runs from the
-    posterior predict for it. Unless the sample is `usable`, none of these can be relied on.
-    """
-
-    prior: Scenario
-    scenario: Scenario
-    posterior: pd.DataFrame
-    parameters: pd.DataFrame
-    targets: pd.DataFrame
-    effective_size: float
-    runs: int
-    most_runs: int
-    usable: bool
-    headline: str
-    notes: list[str]
-    emulated: bool = False
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "headline": self.headline,
-            "usable": self.usable,
-            "emulated": self.emulated,
-            "effective_size": self.effective_size,
-            "runs": self.runs,
-            "parameters": self.parameters.to_dict("records"),
-            "targets": self.targets.to_dict("records"),
-            "notes": self.notes,
-        }
 
 
 def calibrate(
@@ -132,9 +97,6 @@ def calibrate(
         runs=simulator.sets.tried,
         most_runs=simulator.most_runs,
         usable=usable,
-        headline=calibration_notes.headline(
-            parameters, table, usable=usable, is_new=simulator.fits_any
-        ),
         notes=[*notices.once(notes)],
         emulated=emulate,
     )

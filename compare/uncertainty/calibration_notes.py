@@ -1,4 +1,4 @@
-"""What a calibration found, and how far it can be trusted, in words."""
+"""How far a calibration can be trusted, in words."""
 
 import itertools
 from collections.abc import Collection, Sequence
@@ -14,37 +14,10 @@ from compare import statistics
 from compare.uncertainty.importance import WeightedSample
 from deterministic.numerics import Array
 
-NOT_IDENTIFIED = 0.8  # of the prior's width
 _EMULATOR = "an emulator of the runs"
 _TIED = 0.7  # a rank correlation
 _PILED_UP = 0.25  # of the posterior, in an outer twentieth of the prior
 _MOST_BIAS = 0.05  # of a predictive interval's width, or a fifth of its standard deviation
-
-
-def headline(parameters: pd.DataFrame, targets: pd.DataFrame, *, usable: bool, is_new: bool) -> str:
-    fitted, sentences = targets[targets["fitted"]], []
-    if len(beyond := fitted[~fitted["reachable"]]):
-        sentences.append(f"No run within the priors can meet {first_few(beyond['target'])}.")
-    if not usable:
-        return " ".join([*sentences, "The sample is too degenerate to use."])
-    met = f"{fitted['met'].sum()} of {len(fitted)}"
-    sentences.append(f"Fitted targets within their 95% predictive intervals: {met}.")
-    if not is_new:
-        return " ".join(
-            [*sentences, "The draws held all these data already, and stay as they were."]
-        )
-    is_identified = parameters["width"] < NOT_IDENTIFIED
-    if is_identified.any():
-        values = [
-            f"{row.parameter} to {row.median:.3g} ({row.low:.3g} to {row.high:.3g})"
-            for row in parameters[is_identified].itertuples()
-        ]
-        sentences.append(f"The data narrow {first_few(values)}.")
-    if not is_identified.all():
-        sentences.append(
-            f"They do not identify {first_few(parameters['parameter'][~is_identified])}."
-        )
-    return " ".join(sentences)
 
 
 def of_prior(prior: Scenario, counted: Collection[str]) -> list[str]:

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import deterministic
 from chagas import Scenario, notices
+from chagas.estimates import Estimate
 from chagas.wording import significant
 from compare import statistics
-from compare.statistics import Estimate
-from deterministic import equilibria
+from deterministic import equilibria, finite
 from deterministic.numerics import Array
 
 COLUMNS = ["median_time", "median_low", "median_high", "finite_median", "finite_theory"]
@@ -34,7 +33,7 @@ def median_time(scenario: Scenario, ensemble: xr.Dataset) -> Estimate:
 
 def in_finite_theory(scenario: Scenario) -> dict[str, Any]:
     """Return the finite theory's columns at one point, with its notes."""
-    theory = deterministic.persistence(scenario)
+    theory = finite.persistence(scenario)
     return {
         "finite_median": theory.median,
         "finite_theory": float(theory.extinct[-1]),

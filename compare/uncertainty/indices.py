@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from chagas import round_off
+from chagas.estimates import LEVEL, Estimate
 from chagas.lazy import defer_imports
-from compare.statistics import LEVEL, Estimate
 from deterministic.numerics import Array, Indices, single_threaded
 
 if TYPE_CHECKING:

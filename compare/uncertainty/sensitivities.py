@@ -12,23 +12,17 @@ import numpy as np
 import pandas as pd
 
 import deterministic
-from abm.ensembles import (
-    HOUSEHOLD_THEORY_SECONDS,
-    Batch,
-    ParameterSets,
-    Running,
-    Trial,
-)
+from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, ParameterSets, Running, Trial
 from chagas import InputError, Scenario, round_off
 from chagas.errors import uncounted, unknown
+from chagas.estimates import Estimate, with_interval
 from chagas.language import parameter_symbol
 from chagas.lazy import defer_imports
 from chagas.notices import assumption, finding, method
-from chagas.results import Result
 from chagas.scenarios import Range, Uncertain, seeded, whole
 from chagas.wording import counted
-from compare.statistics import Estimate, with_interval
 from compare.uncertainty import indices
+from compare.uncertainty.sensitivity_result import THRESHOLDS, Sensitivity
 from deterministic import analysis, households, invasion
 from deterministic.numerics import Array
 
@@ -36,38 +30,12 @@ if TYPE_CHECKING:
     import scipy.stats as stats
 defer_imports(__name__)
 
-THRESHOLDS = {"r0": "R0", "r_star": "R*"}
 _COLUMNS = [*with_interval("prcc"), *with_interval("first"), *with_interval("total")]
 _NONE = Estimate(math.nan, math.nan, math.nan)
 _ASSUMED_REACH = 0.25
 _USUAL_SETS = 8000
 _FEWEST_ROWS = 16
 _WIDE = 0.3  # an interval of an index that says little
-
-
-@dataclass(frozen=True, repr=False)
-class Sensitivity(Result):
-    """`table` has the indices, as shares of the whole variance, and `shares` the rest of that.
-
-    `sample` has the independent parameter sets with their outputs. `scenario` holds the ranges.
-    """
-
-    scenario: Scenario
-    samples: int
-    table: pd.DataFrame
-    shares: pd.DataFrame
-    sample: pd.DataFrame
-    headline: str
-    notes: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "headline": self.headline,
-            "samples": self.samples,
-            "results": self.table.to_dict("records"),
-            "variance": self.shares.to_dict("records"),
-            "notes": self.notes,
-        }
 
 
 @dataclass(frozen=True)
@@ -161,13 +129,12 @@ def sensitivity(
         table=pd.DataFrame(table, columns=["output", "parameter", *_COLUMNS]),
         shares=pd.DataFrame(shares, columns=["output", "mean", "sd", *rest]),
         sample=inputs.add_suffix("_drawn").assign(**dict(zip(names, ends.T, strict=True))),
-        headline="",
         notes=notes,
     )
     notes += [*_blanks(result, inputs), *_limits(result), *sets.notes]
     notes += analysis.r0_notes(scenario) if "r0" in names else []
     notes += analysis.assumptions(scenario)
-    return dataclasses.replace(result, headline=" ".join(_headline(result)))
+    return result
 
 
 def _check_outputs(scenario: Scenario, names: Sequence[str], left_out: Sequence[str]) -> None:
@@ -248,24 +215,6 @@ def _indices(
         name = " + ".join(group)
         rows.append((name, *prcc.get(name, _NONE), *first, *total))
     return rows, (*shares.noise, *shares.interaction)
-
-
-def _headline(result: Sensitivity) -> Iterator[str]:
-    for share in result.shares.itertuples():
-        is_run = share.output in result.scenario.model.variables
-        name = f"{share.output} at the end" if is_run else THRESHOLDS[share.output]
-        rows = result.table[result.table["output"] == share.output]
-        leading = rows[rows["total_low"] > 0].nlargest(3, "total")
-        if not share.sd:
-            yield f"{name} does not vary: it is {share.mean:.4g} in every set."
-        elif leading.empty:
-            yield f"No parameter is shown to matter to {name}."
-        else:
-            listed = ", ".join(f"{row.parameter} ({row.total:.0%})" for row in leading.itertuples())
-            yield f"The variance of {name} is owed most to {listed}, each with its interactions."
-        if is_run and share.sd:
-            noise = Estimate(*np.clip([share.noise, share.noise_low, share.noise_high], 0, 1))
-            yield f"Stochastic variation makes {noise:.0%} of it."
 
 
 def _blanks(result: Sensitivity, inputs: pd.DataFrame) -> Iterator[str]:

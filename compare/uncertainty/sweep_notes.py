@@ -9,7 +9,7 @@ import pandas as pd
 from chagas import Scenario
 from chagas.notices import finding, method
 from compare.agreement import ENDED
-from compare.uncertainty.sensitivities import THRESHOLDS
+from compare.uncertainty.sensitivity_result import THRESHOLDS
 from compare.uncertainty.sweep_points import Record
 
 AFTER = "_after_events"  # ends the name of a threshold that is in force at the end

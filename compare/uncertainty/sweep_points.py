@@ -13,9 +13,11 @@ import chagas
 import deterministic
 from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial
 from chagas import Scenario
+from chagas.estimates import proportion
+from chagas.results import labels
 from chagas.scenarios import own_seed
 from compare import statistics
-from compare.agreement import followed, verdict_at_the_end
+from compare.agreement import verdict_at_the_end
 from compare.uncertainty import community_sizes
 from deterministic import analysis, equilibria, households, invasion
 from deterministic.analysis import in_force
@@ -118,9 +120,9 @@ def _beside_the_runs(scenario: Scenario, ensemble: xr.Dataset, notes: list[str])
         return row
 
     record["variables"] = {name: described([name]) for name in model.variables if name in end}
-    record["followed"] = described(followed(model))
+    record["followed"] = described(labels.followed(model))
     if community_sizes.can_end(scenario):
         left = np.sum([end[name].to_numpy() for name in model.infected_compartments], axis=0)
-        record["extinct"] = statistics.proportion(int((left == 0).sum()), len(left))
+        record["extinct"] = proportion(int((left == 0).sum()), len(left))
         record["median_time"] = community_sizes.median_time(scenario, ensemble)
     return record

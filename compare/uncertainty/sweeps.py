@@ -5,8 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,13 @@ import pandas as pd
 from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, notices
 from chagas.errors import unknown
-from chagas.results import Result
+from chagas.results import labels
 from chagas.scenarios import held_fixed, seeded, whole
-from compare.agreement import followed
 from compare.persistence import aimed
 from compare.uncertainty import community_sizes, sweep_notes
 from compare.uncertainty.sweep_notes import AFTER
 from compare.uncertainty.sweep_points import Record, SweepPoint
+from compare.uncertainty.sweep_result import SweepResult
 from deterministic import analysis, households
 from deterministic.analysis import in_force
 
@@ -30,45 +29,9 @@ _BRANCH_POINTS = 64  # about as many equilibria are found along one parameter
 _MOST_POINTS = 10_000
 
 
-@dataclass(frozen=True, repr=False)
-class Sweep(Result):
-    """All figures are at `duration`, and `low` and `high` bound the mean.
-
-    `table` has a row for each point and variable. `points` has one for each point, of the infected
-    people, with the verdicts over all variables. With one parameter, `equilibria` has the infected
-    people in each that was found, on a finer grid; and `thresholds` has the values at which `r0`,
-    and `r_star`, pass 1. Those are of the start. If timed events change them, the tables and
-    `thresholds` also have `r0_after_events`, and `r_star_after_events`.
-
-    Where `size` is varied, `points` also has the runs' `median_time` to extinction, and the finite
-    theory's `finite_median` and chance of extinction. `critical_sizes` then has the size at which
-    that median reaches `duration`, for each value of the other parameter.
-    """
-
-    scenario: Scenario
-    grid: dict[str, list[float]]
-    table: pd.DataFrame
-    points: pd.DataFrame
-    equilibria: pd.DataFrame
-    thresholds: dict[str, list[float]]
-    headline: str
-    notes: list[str]
-    critical_sizes: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-    def to_dict(self) -> dict[str, Any]:
-        critical = self.critical_sizes.to_dict("records")
-        return {
-            "headline": self.headline,
-            "vary": list(self.grid),
-            "thresholds": self.thresholds,
-            "results": self.points.to_dict("records"),
-            "notes": self.notes,
-        } | ({"critical_sizes": critical} if critical else {})
-
-
 def sweep(
     scenario: Scenario, *, vary: Mapping[str, Iterable[float | str]], **running: Unpack[Running]
-) -> Sweep:
+) -> SweepResult:
     """Run an ensemble at every combination of the values of one or two parameters, or of `size`.
 
     Args:
@@ -127,7 +90,9 @@ def sweep(
     ends = [sweep_notes.extinction_beside_the_ode(scenario, record) for record in records]
     headline = sweep_notes.headline(list(grid), points, branches, thresholds, ends)
     notes = [*notices.once(notes)]
-    return Sweep(scenario, grid, table, points, branches, thresholds, headline, notes, critical)
+    return SweepResult(
+        scenario, grid, table, points, branches, thresholds, headline, notes, critical
+    )
 
 
 def _grid(scenario: Scenario, vary: Mapping[str, Iterable[float | str]]) -> dict[str, list[float]]:
@@ -224,7 +189,7 @@ def _points(scenario: Scenario, records: list[Record], columns: list[str]) -> pd
     rows = []
     for record in records:
         row = record["followed"] | _about(record)
-        row["equilibrium"] = _level(record, followed(scenario.model))
+        row["equilibrium"] = _level(record, labels.followed(scenario.model))
         _, row["extinct_low"], row["extinct_high"] = record.get("extinct", [math.nan] * 3)
         for column in ("verdict", "household_verdict"):
             found = {each.get(column) for each in record["variables"].values()}
@@ -260,7 +225,7 @@ def _with_more_between(
 
 
 def _branches(scenario: Scenario, records: list[Record]) -> pd.DataFrame:
-    names = followed(scenario.model)
+    names = labels.followed(scenario.model)
     rows = [
         (*record["at"].values(), record["r0"], each["endemic"], each["stable"], level)
         for record in records

@@ -1,6 +1,7 @@
 """All that theory says of a scenario, with the notices that go with it."""
 
 from deterministic.analysis import in_force
+from deterministic.analysis.analysis_result import Analysis
 from deterministic.analysis.game import cost_without_net, net_game
 from deterministic.analysis.notices import (
     ASSUMED_VALUES,
@@ -13,7 +14,7 @@ from deterministic.analysis.notices import (
     r0_through_events,
     start_notes,
 )
-from deterministic.analysis.record import Analysis, sensitivity
+from deterministic.analysis.record import sensitivity
 
 __all__ = [
     "ASSUMED_VALUES",

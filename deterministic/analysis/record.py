@@ -1,72 +1,20 @@
 """All that theory says of a scenario, in one record."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import InitVar, dataclass
 from typing import Any
 
-from chagas.results import Result
 from chagas.scenarios import Scenario, held_fixed
 from deterministic import equilibria, finite, households, invasion
 from deterministic.analysis import game, in_force, notices
+from deterministic.analysis.analysis_result import Analysis
 from deterministic.equilibria import start_state
 from deterministic.numerics import single_threaded
 
 Outputs = Callable[[Scenario], dict[str, float | None]]
 
 _RELATIVE_STEP = 1e-5
-
-
-@dataclass(frozen=True, repr=False)
-class Analysis(Result):
-    """The theory at the scenario's first parameter values. What has no meaning is None.
-
-    `extra` holds what only some models have: a declared game, or the speed of the wave. Where
-    timed events change R0, it also has `r0_after_events`, which is in force at the end.
-    `endemic_states` has the `counts` of each endemic equilibrium found, and if it is `stable`.
-    With households, `household` has `r_star`, `growth_rate` and `extinction_probability`.
-    `host_shares` has the share of transmission that passes through each kind of host.
-    `median_persistence` is the finite theory's median time to extinction from the start, and is
-    only an order of magnitude if `persistence_is_rough`.
-    """
-
-    time_unit: str
-    r0: float | None
-    r0_paper: float | None
-    growth_rate: float | None
-    disease_free: dict[str, float] | None
-    disease_free_stable: bool | None
-    endemic: dict[str, float] | None
-    endemic_stable: bool | None
-    extinction_probability: dict[str, float] | None
-    sensitivity: dict[str, dict[str, float | None]]
-    extra: dict[str, float | None]
-    notes: list[str]
-    endemic_states: list[dict[str, Any]]
-    household: dict[str, Any] | None = None
-    scenario: InitVar[Scenario | None] = None  # no field, so that `asdict` gives only figures
-    r0_all_hosts: float | None = None
-    host_shares: dict[str, float] | None = None
-    median_persistence: float | None = None
-    persistence_is_rough: bool = False
-
-    def __post_init__(self, scenario: Scenario | None) -> None:
-        object.__setattr__(self, "scenario", scenario)
-
-    @property
-    def analysed(self) -> Scenario:
-        """The scenario that it is of."""
-        scenario: Scenario = vars(self)["scenario"]
-        return scenario
-
-    def to_dict(self) -> dict[str, Any]:
-        record = dataclasses.asdict(self)
-        del record["extra"]
-        if self.household is None:
-            del record["household"]
-        return record | self.extra
 
 
 @single_threaded

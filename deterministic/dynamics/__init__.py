@@ -11,6 +11,7 @@ from deterministic.dynamics.ode import (
     healthy_phase,
     integrate,
     path_of,
+    solve,
     survival,
 )
 
@@ -25,6 +26,7 @@ __all__ = [
     "integrate",
     "linear_noise",
     "path_of",
+    "solve",
     "survival",
     "why_no_linear_noise",
 ]

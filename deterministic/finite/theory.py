@@ -3,15 +3,13 @@
 import functools
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from chagas.errors import TheoryError
-from chagas.notices import approximation, finding, method
-from chagas.results import Result
+from chagas.notices import approximation, finding, method, warning
 from chagas.scenarios import Scenario, held_fixed
 from chagas.threads import quietly
 from deterministic import households, invasion
@@ -39,8 +37,8 @@ _HIGH_BARRIER = 5  # beyond, an error of a tenth in the growth all but doubles t
 _ROUGH_TIME, _UNKNOWN_TIME = 0.15, 0.25  # doubts about the chance of extinction by that time
 
 
-@dataclass(frozen=True, repr=False)
-class Persistence(Result):
+@dataclass(frozen=True)
+class Persistence:
     """What the finite-population theory predicts. Times are in the model's unit.
 
     Where it does not hold, all figures are NaN, and `withheld` has the reason. `median` and `mean`
@@ -85,22 +83,9 @@ class Persistence(Result):
         asked = np.asarray(times, dtype=float)
         return asked * math.nan if self._survival is None else 1 - self._survival.at(asked)
 
-    def to_dict(self) -> dict[str, Any]:
-        curves = {name: getattr(self, name).tolist() for name in ("times", "extinct", "prevalence")}
-        names = ("median", "mean", "rough", "rough_mean", "withheld", "notes")
-        return curves | {name: getattr(self, name) for name in names}
-
 
 def persistence(scenario: Scenario) -> Persistence:
-    """Predict when infection dies out in a population of this size, with no runs.
-
-    The result has the chance that it is `extinct` by each of the `times`, the `median` and `mean`
-    time to extinction, and the `prevalence` where it survives. They come from a birth–death chain
-    along the model's slow direction. Where there is none, they are NaN and `withheld` says why.
-
-    Args:
-        scenario: The model and its settings, from `chagas.scenario`, with or without households.
-    """
+    """Predict when infection dies out, or say why that cannot be done."""
     refuse_unlisted_carriers(scenario)
     return _persistence(held_fixed(scenario))
 
@@ -204,7 +189,8 @@ def _limits(scenario: Scenario, prediction: Prediction) -> list[str]:
     if not scenario.has_households:
         return notes
     if households.has_near_moves(scenario):
-        notes.append("With near moves, infection is lost sooner than the finite theory predicts.")
+        text = "With near moves, infection is lost sooner than the finite theory predicts."
+        notes.append(warning("finite-near-moves", text))
     if (doubt := prediction.closure_doubt(scenario.duration)) > _MOST_CLOSURE_DOUBT:
         notes.append(
             "The household closure matters here: the finite theory may be off by about "

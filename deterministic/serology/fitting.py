@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,26 +10,13 @@ from scipy.optimize import minimize_scalar
 import chagas
 from chagas import InputError, Scenario
 from chagas.notices import assumption, finding
-from chagas.results import Result
 from deterministic.numerics import Array
 from deterministic.serology import survey_loss
+from deterministic.serology.fit_result import Fit
 from deterministic.serology.survey_loss import Loss
 from deterministic.serology.survey_pair import fit_pair
 
 _LOG_FORCES = (math.log(1e-12), math.log(10.0))  # per year
-
-
-@dataclass(frozen=True, repr=False)
-class Fit(Result):
-    """`estimates` has `estimate`, `low` and `high` (95%) by quantity; rates are per year."""
-
-    scenario: Scenario
-    method: str
-    estimates: pd.DataFrame
-    survey: pd.DataFrame
-    fitted: Array  # prevalence in each of the model's age groups, at the last survey
-    rms_error: float | None  # in people, for two surveys
-    notes: list[str]
 
 
 def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:

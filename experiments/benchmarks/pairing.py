@@ -48,5 +48,5 @@ def _width_and_seconds(
     others = {"programme": programme}
     compare.averted(chagas.scenario(baseline, replicates=1), others, pairing=way, workers=1)
     start = time.process_time()
-    row = compare.averted(baseline, others, pairing=way, workers=1).iloc[1]
+    row = compare.averted(baseline, others, pairing=way, workers=1).table.iloc[1]
     return row[f"{outcome}_high"] - row[f"{outcome}_low"], time.process_time() - start

@@ -8,19 +8,10 @@ from chagas import limits
 from chagas.errors import FailedReplicates, InputError
 from chagas.scenarios import defining_text, whole, with_posterior
 from compare.agreement import check_tolerance
-from compare.programmes import (
-    COUPLED,
-    SEED,
-    appraise,
-    check_pairing,
-    obstacle_to_coupling,
-)
-from compare.reports import page_of
+from compare.programmes import COUPLED, SEED, check_pairing, obstacle_to_coupling
 from experiments.commands import terminal
 from experiments.commands.studying import studying
 from experiments.options import Cores, Output, Source, legible
-
-_SUMMARY = ["time", "variable", "mean", "sd", "q025", "q50", "q975", "ode", "household_ode"]
 
 
 def run(
@@ -46,17 +37,9 @@ def run(
             ensemble, failure = error.ensemble, error
         with ensemble:
             comparison = compare.means(study.scenario, ensemble, tolerance=tolerance)
-        summary = comparison.table.filter(_SUMMARY)
-        study.write(
-            summary=summary,
-            comparison=comparison.table.drop(columns=summary.columns[2:]),
-            clustering=comparison.households.clustering if comparison.households else None,
-            chance=comparison.chance,
-        )
         for name in ("infections", "individuals") if tables else ():
             study.folder.write_table(f"{name}.csv", work.tables(name))
-        methods = {key: ensemble.attrs[key] for key in ("leap", "steady")}
-        study.finish(page_of(comparison), comparison.to_dict() | methods)
+        study.finish(comparison, leap=ensemble.attrs["leap"], steady=ensemble.attrs["steady"])
     if failure:
         raise failure
 
@@ -84,8 +67,7 @@ def extinction(
             household_theory=household_theory,
             **study.running,
         )
-        study.write(extinction=result.table, times=result.times, persistence=result.persistence)
-        study.finish(page_of(result), result.to_dict())
+        study.finish(result)
     if result.failure:
         raise result.failure
 
@@ -98,16 +80,13 @@ def threshold(source: Source, cores: Cores, output: Output, vary: str, between: 
         check = compare.threshold(
             study.scenario, vary=vary, between=(ends[0], ends[1]), **study.running
         )
-        study.write(threshold=check.table)
-        study.finish(page_of(check), check.to_dict())
+        study.finish(check)
 
 
 def converge(source: Source, cores: Cores, output: Output, sizes: str) -> None:
     people = [whole(each, "--sizes", 1, limits.INDIVIDUALS) for each in sizes.split(",")]
     with studying("converge", source, cores, output, people, len(people)) as study:
-        table = compare.convergence(study.scenario, people, **study.running)
-        study.write(convergence=table)
-        study.finish(page_of(table), {"results": table.to_dict("records")})
+        study.finish(compare.convergence(study.scenario, people, **study.running))
 
 
 def averted(
@@ -129,21 +108,12 @@ def averted(
     is_coupled = pairing != SEED and not obstacle_to_coupling([baseline, *scenarios.values()], {})
     parts = 1 if is_coupled else len(others) + 1
     with studying("compare", baseline, cores, output, details, parts) as study:
-        appraisal = appraise(study.scenario, scenarios, pairing=pairing, **study.running)
-        table = appraisal.table
-        study.write(averted=table, paired_runs=appraisal.runs)
-        extras = {"elimination": appraisal.elimination, "acceptability": appraisal.acceptability}
-        study.write(**{name: each for name, each in extras.items() if len(each)})
-        record = {
-            "results": table.to_dict("records"),
-            "differences": appraisal.differences.to_dict("records"),
-            "pairing": appraisal.pairing,
-        }
-        study.finish(page_of(appraisal), record)
+        result = compare.averted(
+            study.scenario, scenarios, posterior=False, pairing=pairing, **study.running
+        )
+        study.finish(result)
 
 
 def ladder(source: Source, cores: Cores, output: Output) -> None:
     with studying("ladder", source, cores, output, parts=14) as study:
-        table = compare.ladder(study.scenario, **study.running)
-        study.write(ladder=table)
-        study.finish(page_of(table), {"results": table.to_dict("records")})
+        study.finish(compare.ladder(study.scenario, **study.running))

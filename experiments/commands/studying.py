@@ -1,18 +1,26 @@
-"""What all commands that simulate share: a folder, cores, a progress bar and the closing lines."""
+"""What commands share: a folder, cores and a progress bar, and one way to publish a result."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
-
-import pandas as pd
 
 from abm.ensembles import Running
 from chagas import InputError, Scenario
-from compare.reports import Page
+from chagas.results import Result
 from experiments.commands import folders, terminal
 from experiments.commands.scheduler import cluster_client
 from experiments.options import Cores, Output, Source
+
+Closing = Callable[[Output], None]  # prints, once the progress bar is gone and the folder is free
+
+
+def publish(result: Result, folder: folders.Folder, settings: Mapping[str, object]) -> Closing:
+    """Write a result's tables and report. Its JSON will begin with the `settings`."""
+    for name, table in result.tables.items():
+        folder.write_table(f"{name}.csv", table)
+    report = folder.write_page(page := result.page())
+    record = {**settings, **result.to_dict(), "report": str(report)}
+    return lambda output: terminal.show(page.answer, record, output, f"Report: {report}")
 
 
 @dataclass
@@ -22,22 +30,13 @@ class Study:
     scenario: Scenario
     folder: folders.Folder
     running: Running
-    warning: str = ""  # heads the scenario file, as a comment
-    closing: Callable[[Output], None] = lambda _: None  # prints, once the progress bar is gone
+    closing: Closing = lambda _: None
 
-    def write(self, **tables: pd.DataFrame | None) -> None:
-        """Write each table that there is to a CSV file of its name."""
-        for name, table in tables.items():
-            if table is not None:
-                self.folder.write_table(f"{name}.csv", table)
-
-    def finish(self, page: Page, record: Mapping[str, Any]) -> None:
-        scenario, answer = self.scenario, page.answer
-        self.folder.write_scenario(scenario, top=self.warning and f"# {self.warning}\n")
-        report = self.folder.write_page(page)
-        settings = {key: getattr(scenario, key) for key in ("seed", "replicates", "engine")}
-        whole = {**settings, **record, "notes": answer.notices, "report": str(report)}
-        self.closing = lambda output: terminal.show(answer, whole, output, f"Report: {report}")
+    def finish(self, result: Result, warning: str = "", **more: object) -> None:
+        """Write the scenario, with any `warning` at its top, and publish the result."""
+        self.folder.write_scenario(self.scenario, top=warning and f"# {warning}\n")
+        settings = {key: getattr(self.scenario, key) for key in ("seed", "replicates", "engine")}
+        self.closing = publish(result, self.folder, settings | more)
 
 
 @contextlib.contextmanager

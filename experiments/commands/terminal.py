@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import rich.console as consoles
     import rich.progress as bars
 
-    from compare.answers import Answer
+    from chagas.answers import Answer
 defer_imports(__name__)
 
 
@@ -83,7 +83,7 @@ def show(answer: Answer, record: Mapping[str, Any], output: Output, *files: str)
     """
     if output.json:
         kinds = [{"kind": n.kind, "text": n.text, "code": n.code} for n in answer.notices]
-        print_json({**record, "notices": kinds})
+        print_json({**record, "notes": answer.notices, "notices": kinds})
         write_lines(answer.cautions(verbose=output.verbose), sys.stderr)
     else:
         write_lines([answer.text(verbose=output.verbose, hint="--verbose"), *files])

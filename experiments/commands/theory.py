@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING
 
 import chagas
 import deterministic
-from chagas import notices
 from chagas.lazy import defer_imports
-from compare.answers import of_analysis
 from deterministic import dynamics, households
 from deterministic.analysis import noting_failure
 from experiments.commands import terminal
@@ -21,8 +19,8 @@ from experiments.options import Output, Source
 if TYPE_CHECKING:
     import xarray as xr
 
-    import compare.reports as reports
     import experiments.commands.folders as folders
+    import experiments.commands.studying as studying
 defer_imports(__name__)
 
 
@@ -30,19 +28,19 @@ def analyse(source: Source, output: Output) -> None:
     scenario = terminal.load(source)
     analysis = deterministic.analyse(scenario)
     if output.out is None:
-        terminal.show(of_analysis(analysis), analysis.to_dict(), output)
+        terminal.show(analysis.answer(), analysis.to_dict(), output)
         return
     if dynamics.path_of(scenario).failure:  # R0 and the rest still hold
-        terminal.show(of_analysis(analysis), analysis.to_dict(), output)
+        terminal.show(analysis.answer(), analysis.to_dict(), output)
     solutions, notes = {"ode.csv": deterministic.solve(scenario)}, list(analysis.notes)
     if scenario.has_households:
         with noting_failure(notes):
             solutions["household_ode.csv"] = households.solve(scenario)
             notes += households.path_notes(scenario)
-    analysis = dataclasses.replace(analysis, notes=[*notices.once(notes)])
+    analysis = dataclasses.replace(analysis, notes=notes)
     _write_solutions(scenario.model, solutions, output.out, output.force)
     files = (f"Solution: {output.out / name}" for name in solutions)
-    terminal.show(of_analysis(analysis), analysis.to_dict(), output, *files)
+    terminal.show(analysis.answer(), analysis.to_dict(), output, *files)
 
 
 def _write_solutions(
@@ -94,16 +92,6 @@ def fit(
     )
     with folders.claimed(output, "fit", scenario, survey.to_csv()) as folder:
         result = deterministic.fit(scenario, survey)
-        result = dataclasses.replace(
-            result, scenario=chagas.scenario(result.scenario, seed=folder.seed)
-        )
-        folder.write_scenario(result.scenario)
-        folder.write_table("estimates.csv", result.estimates.rename_axis("quantity").reset_index())
-        report = folder.write_page(page := reports.page_of(result))
-    record = {
-        "method": result.method,
-        "estimates": result.estimates.to_dict("index"),
-        "rms_error": result.rms_error,
-    }
-    record |= {"notes": result.notes, "report": str(report)}
-    terminal.show(page.answer, record, output, f"Report: {report}")
+        folder.write_scenario(fitted := chagas.scenario(result.scenario, seed=folder.seed))
+        closing = studying.publish(dataclasses.replace(result, scenario=fitted), folder, {})
+    closing(output)

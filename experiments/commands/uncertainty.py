@@ -6,13 +6,13 @@ import compare
 from chagas import Scenario
 from chagas.errors import InputError, quoted
 from chagas.scenarios import whole
-from compare.reports import page_of
 from compare.uncertainty import value_of
 from experiments.commands import terminal
 from experiments.commands.studying import studying
 from experiments.options import Cores, Output, Source
 
 _MOST_VALUES = 10_000
+_DEGENERATE = "Warning: this posterior is too degenerate to use. See report.html."
 
 
 def sweep(source: Source, cores: Cores, output: Output, vary: list[str]) -> None:
@@ -21,10 +21,7 @@ def sweep(source: Source, cores: Cores, output: Output, vary: list[str]) -> None
     if len(grid) < len(given):
         raise InputError(f"{given[0][0]} is varied twice: join its values in one --vary.")
     with studying("sweep", scenario, cores, output, grid) as study:
-        result = compare.sweep(study.scenario, vary=grid, **study.running)
-        equilibria = result.equilibria if len(grid) == 1 else None
-        study.write(sweep=result.table, points=result.points, equilibria=equilibria)
-        study.finish(page_of(result), result.to_dict())
+        study.finish(compare.sweep(study.scenario, vary=grid, **study.running))
 
 
 def _values(scenario: Scenario, name: str, text: str) -> list[float]:
@@ -55,8 +52,7 @@ def sensitivity(
     with studying("sensitivity", scenario, cores, output, names) as study:
         result = compare.sensitivity(study.scenario, of=names, samples=samples, **study.running)
         study.scenario = result.scenario
-        study.write(sensitivity=result.table, variance=result.shares, sample=result.sample)
-        study.finish(page_of(result), result.to_dict())
+        study.finish(result)
 
 
 def calibrate(
@@ -74,8 +70,5 @@ def calibrate(
             study.scenario, samples=samples, runs=runs, emulate=emulate, **study.running
         )
         study.scenario = result.scenario
-        if not result.usable:
-            study.warning = "Warning: this posterior is too degenerate to use. See report.html."
         study.folder.write_scenario(result.prior, "prior.toml")
-        study.write(posterior=result.posterior, targets=result.targets)
-        study.finish(page_of(result), result.to_dict())
+        study.finish(result, warning="" if result.usable else _DEGENERATE)

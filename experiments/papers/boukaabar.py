@@ -7,7 +7,7 @@ from scipy.integrate import simpson
 import chagas
 import deterministic
 from chagas import InputError, Scenario
-from compare.reports import drawing
+from chagas.results import drawing
 from deterministic.numerics import Array
 from experiments.papers.claims import Reproduction
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 import chagas
 import deterministic
 from chagas import Scenario
+from chagas.estimates import Estimate
 from chagas.models import CENSUS, GROUPS, PAPER_SIZE, PERCENT_POSITIVE
-from compare.reports import drawing
-from compare.statistics import Estimate
+from chagas.results import drawing
 from deterministic.numerics import Array
 from deterministic.serology import Fit
 from experiments.papers.claims import Reproduction

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import chagas
 import deterministic
 from chagas import Scenario
-from compare.reports import drawing
+from chagas.results import drawing
 from deterministic import analysis
 from experiments.papers.claims import Reproduction
 

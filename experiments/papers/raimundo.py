@@ -6,7 +6,7 @@ import chagas
 import compare
 import deterministic
 from chagas import Scenario
-from compare.reports import drawing
+from chagas.results import drawing
 from deterministic import invasion
 from experiments.papers.claims import Reproduction
 

@@ -7,10 +7,10 @@ import abm
 import chagas
 import deterministic
 from chagas import Scenario
+from chagas.estimates import Estimate
 from chagas.notices import TAU_LEAPING, approximation
+from chagas.results import drawing
 from compare import statistics
-from compare.reports import drawing
-from compare.statistics import Estimate
 from deterministic import invasion
 from deterministic.numerics import Array
 from experiments.papers.claims import Reproduction

@@ -15,12 +15,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import chagas
+import compare
 from chagas import Scenario
 from chagas.models.villages import YEAR
-from chagas.scenarios import with_posterior
+from chagas.results import drawing
 from compare import statistics
-from compare.programmes import GOAL, Appraisal, appraise, standing, time_of_the_goal
-from compare.reports import drawing
+from compare.programmes import GOAL, Appraisal, standing, time_of_the_goal
 
 MEASURES: dict[str, dict[str, Any]] = {
     "spray": {"measure": "spraying", "set": {"surveillance": "0.5 per year"}},
@@ -71,7 +71,7 @@ def compared(draws: int, names: Iterable[str] = PROGRAMMES, **settings: Any) -> 
     for name, scenario in with_programmes(village, names).items():
         for share in REFUSING:
             arms.setdefault(arm_of(name, share), chagas.scenario(scenario, refusing=share))
-    return appraise(with_posterior(village), arms, checkpoints=_FOLDER / "checkpoints")
+    return compare.averted(village, arms, checkpoints=_FOLDER / "checkpoints")
 
 
 def years_of_the_goal(appraisal: Appraisal) -> pd.Series:

@@ -16,10 +16,10 @@ from scipy import stats
 
 import chagas
 from abm.ensembles import Running
+from chagas.estimates import Estimate
 from chagas.models.villages import YEAR
 from compare import statistics
 from compare.programmes import AccountedArm, arms_of, of_no_rule, outcomes_of, paired_runs
-from compare.statistics import Estimate
 from deterministic.numerics import Array
 from experiments.studies.chaco_programmes import REFUSING, with_programmes
 

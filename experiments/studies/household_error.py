@@ -68,7 +68,7 @@ def thresholds(running: Running) -> Iterator[str]:
     for moves, between in (("anywhere", (1.0e-4, 1.7e-4)), ("near", (1.1e-4, 2.1e-4))):
         scenario = large_village(moves, start={"Ch": 20}, duration="600y", replicates=60)
         check = compare.threshold(scenario, vary="a0", between=between, **running)
-        yield f"moves {moves}: {check.headline} {check.notes[0]}"
+        yield f"moves {moves}:\n{check}"
 
 
 def extinction(running: Running) -> Iterator[str]:

@@ -14,8 +14,8 @@ import chagas
 import compare
 import deterministic
 from chagas import InputError
-from compare.reports import drawing, save_figure
-from compare.statistics import Estimate
+from chagas.estimates import Estimate
+from chagas.results import drawing, save_figure
 
 SIZES = (2, 3, 5, 10, 20)
 LEVERS = {

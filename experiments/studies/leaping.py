@@ -10,8 +10,8 @@ import abm
 import chagas
 from abm.ensembles import extinction_times
 from chagas import Scenario
+from chagas.estimates import Estimate, proportion
 from compare import statistics
-from compare.statistics import Estimate
 from deterministic.numerics import Array
 
 STEPS = (1, 2, 4, 7, 8)  # days; each divides the time between records
@@ -48,7 +48,7 @@ def measures(leap: int | str, seed: int) -> dict[str, Estimate]:
     ):
         result[f"{name}: mean"] = statistics.mean(values.mean("time"))
         result[f"{name}: sd"] = _spread(values.to_numpy())
-    return result | {"Chance of extinction": statistics.proportion(int(gone.sum()), len(gone))}
+    return result | {"Chance of extinction": proportion(int(gone.sum()), len(gone))}
 
 
 def _spread(values: Array) -> Estimate:

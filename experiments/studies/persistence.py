@@ -12,11 +12,11 @@ import chagas
 import compare
 import deterministic
 from chagas import Scenario
-from compare.answers import theory_in_years
-from compare.reports import drawing
-from compare.statistics import Estimate
+from chagas.estimates import Estimate
+from chagas.results import drawing
 from deterministic import analysis
 from deterministic.numerics import Array
+from deterministic.setting import theory_in_years
 
 SIZES = (50, 200, 1000, 10_000)
 HORIZONS = (50, 100, 500)  # years

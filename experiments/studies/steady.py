@@ -16,8 +16,8 @@ import compare
 from abm.engine import steady_bugs
 from abm.ensembles import extinction_times
 from chagas import Scenario, bears, becomes, dies
+from chagas.estimates import Estimate, proportion
 from compare import statistics
-from compare.statistics import Estimate
 
 Rows = Iterator[list[str]]
 
@@ -53,7 +53,7 @@ def against_runs() -> Rows:
             runs = extinction_times(
                 chagas.scenario(each, replicates=replicates, seed=seed), workers=1
             )
-            chance = statistics.proportion(int((runs["outcome"] == "extinct").sum()), replicates)
+            chance = proportion(int((runs["outcome"] == "extinct").sum()), replicates)
             years = statistics.mean(runs["end"] / 365)
             yield [name, how, f"{replicates:,}", _written(chance, 3), _written(years, 1)]
 

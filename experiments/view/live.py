@@ -9,7 +9,7 @@ import abm
 import chagas
 import deterministic
 from chagas import Scenario
-from compare.reports import draw_houses, drawing
+from chagas.results import drawing
 
 _ROUNDS = {"at": "5y", "every": "2y"}
 _REMOVAL = {"remove": dict.fromkeys(["Sr", "Er", "Ir"], 0.99)}
@@ -112,7 +112,7 @@ def house_map(model: abm.ChagasModel) -> Figure:
         nets[person.house] += person.uses_net
     figure, [axes] = drawing.panels()
     figure.set_size_inches(6, 5)
-    dots = draw_houses(axes, houses, 100 * cases / np.maximum(people, 1), "", most=100)
+    dots = drawing.draw_houses(axes, houses, 100 * cases / np.maximum(people, 1), "", most=100)
     figure.colorbar(dots, label="Residents infected (%)")
     x, y = np.asarray(dots.get_offsets())[nets > people / 2].T
     axes.scatter(

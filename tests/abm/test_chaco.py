@@ -13,7 +13,7 @@ import compare
 import deterministic
 from chagas import InputError
 from chagas.scenarios import defining_text, from_document
-from compare.programmes import accounts_of, appraise, arms_of
+from compare.programmes import accounts_of, arms_of
 from deterministic.equilibria import start_state
 from tests.support import ENGINES, assert_mean
 
@@ -126,7 +126,7 @@ def test_the_dalys_and_costs_of_a_cohort_are_the_same_at_home_and_away():
         "dalys": lived(force)[6:] @ (0.0755 + 0.2 * lost),
         "cost": 0.25 * 1028 * lived(force)[6:].sum(),
     }
-    runs = appraise(scenario, {}, workers=1).runs
+    runs = compare.averted(scenario, {}, posterior=False, workers=1).runs
     assert_mean(runs[list(expected)], list(expected.values()))
 
 
@@ -229,7 +229,7 @@ def test_a_measure_is_paid_for_at_its_time_and_at_the_baselines_price(years):
     baseline = chaco({"care_cost": 0, "plaster_cost": 70}, **settings)
     improved = chaco(events=events, **settings)
     assert from_document(tomllib.loads(chagas.to_toml(improved))).events == improved.events
-    costs = compare.averted(baseline, {"it": improved}, workers=1)["cost"]
+    costs = compare.averted(baseline, {"it": improved}, workers=1).table["cost"]
     assert costs.tolist() == pytest.approx([0, 2 * 70 / 1.03**years])
 
 
@@ -240,7 +240,7 @@ def test_a_campaign_between_two_records_is_paid_for():
         {"at": f"{at}y", "set": {"women_treated": on / YEAR}} for at, on in ((0.1, 4), (0.35, 0))
     ]
     campaign = chagas.scenario(baseline, events=events)
-    cost = appraise(campaign, {}, workers=1).table["cost"][0]
+    cost = compare.averted(campaign, {}, posterior=False, workers=1).table["cost"][0]
     # Four tests a year at 3 USD, for a quarter of a year, of women who are counted each day.
     daily = arms_of(chagas.scenario(campaign, every="1d"), {})["baseline"]
     women = accounts_of(daily, {"workers": 1})["values"].sel(variable="women", time=slice(37, 127))
@@ -250,7 +250,7 @@ def test_a_campaign_between_two_records_is_paid_for():
 def test_deaths_that_are_valued_twice_get_a_notice():
     brief = chaco(size=12, duration="1y", replicates=2)
     twice = chagas.scenario(brief, valuation={"years_lost": {"deaths_adult": 30}})
-    notes = [appraise(each, {}, workers=1).notes for each in (brief, twice)]
+    notes = [compare.averted(each, {}, posterior=False, workers=1).notes for each in (brief, twice)]
     assert ["count twice" in str(each) for each in notes] == [False, True]
 
 

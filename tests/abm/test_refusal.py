@@ -100,13 +100,14 @@ def test_coupled_arms_have_the_same_refusing_homes():
 def test_a_comparison_pays_for_the_homes_reached_and_says_where_the_bugs_remain(pairing, tmp_path):
     baseline = still_village(replicates=100, valuation={"removal": 10, "discount": 0})
     programmes = {"spray": chagas.scenario(baseline, events=ROUNDS)}
-    table = compare.averted(baseline, programmes, pairing=pairing, workers=1)
+    result = compare.averted(baseline, programmes, pairing=pairing, workers=1)
+    table = result.table
     assert table["cost"].tolist() == pytest.approx([0, 3 * 6 * 10])
     assert table["refusing_share"][0] == 1 / 4
     low, high = table.loc[1, ["refusing_share_low", "refusing_share_high"]]
     assert abs(table["refusing_share"][1] - 4 / 5.5) < high - low  # about four standard errors
     if pairing == "coupled":
-        assert "Homes that refuse" in compare.report(table, tmp_path).read_text("utf-8")
+        assert "Homes that refuse" in compare.report(result, tmp_path).read_text("utf-8")
 
 
 def test_a_programme_that_forgets_the_baselines_refusal_is_warned_of():

@@ -46,7 +46,7 @@ def test_analyse_run_and_extinction_name_it(command):
     report = Path("run/report.html").read_text("utf-8")
     assert "R0 is 2.00 at the start" in report and "R0 in force 2, then 1." in report
     record = command("extinction", WITH_EVENT, "--vary", "beta", "--r0", "1.5", "--json").json
-    assert "at R0 = 1.5, then 0.75." in record["headline"]
+    assert "R0 = 1.5, then 0.75." in Path(record["report"]).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -74,8 +74,8 @@ def test_with_households_r_star_is_the_one_in_force_too():
     events = [{"at": 1, "set": {"far": 0.1}}]
     scenario = house_models.sis(size=400, duration=2, replicates=2, events=events)
     before, after = (house_models.HandWrittenSIS(far=far).offspring() for far in (0.5, 0.1))
-    headline = compare.extinction(scenario, workers=1).headline
-    assert f"(R* = {before:.4g}, then {after:.4g})" in headline
+    report = str(compare.extinction(scenario, workers=1).page().blocks)
+    assert f"(R* = {before:.4g}, then {after:.4g})" in report
 
 
 def test_the_threshold_is_held_against_the_parameters_in_force():
@@ -85,7 +85,7 @@ def test_the_threshold_is_held_against_the_parameters_in_force():
         return compare.threshold(scenario, vary="beta", between=(1.1, 2), workers=1)
 
     early, late = check(0.1, gamma=1.5), check(1.5, gamma=2)
-    assert early.theory == pytest.approx(1.5) and "After the timed events" in early.headline
-    assert math.isnan(late.theory) and "while growth is measured" in late.headline
+    assert early.theory == pytest.approx(1.5) and "in force after the timed events" in str(early)
+    assert math.isnan(late.theory) and "while growth is measured" in str(late)
     with pytest.raises(InputError, match="An event sets beta"):
         check(0.1, beta=1)

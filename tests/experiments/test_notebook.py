@@ -53,5 +53,4 @@ def test_a_notebook_shows_each_thing_once(tmp_path):
     assert base64.b64decode(shown["figure"]["image/png"]).startswith(b"\x89PNG")
     assert "&lt;i&gt;nets" in shown["table"]["text/html"]
     assert "<i>" not in shown["table"]["text/html"]
-    assert 'class="dataframe"' in shown["table"]["text/html"]
     assert "Infectious people" in outputs["xarray"][0]["data"]["text/plain"]

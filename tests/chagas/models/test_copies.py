@@ -95,7 +95,7 @@ def test_a_users_own_ladder_and_figure(tmp_path):
     with pytest.raises(InputError, match=r"model\.ladder"):
         compare.ladder(scenario)
     model.ladder = chagas.Ladder(first_case="C", per_habitat=[])
-    table = compare.ladder(scenario, workers=1)
+    table = compare.ladder(scenario, workers=1).table
     logistic = 0.75 / (1 + (0.75 / 0.125 - 1) * math.exp(-3 * 2))
     assert len(table) == 5 and table["prevalence"][0] == pytest.approx(logistic, rel=1e-4)
 

@@ -56,7 +56,7 @@ def test_too_few_runs_are_inconclusive_and_the_number_asked_for_decides():
     scenario = birth_death(1, 1.1, 100)
     few = checked(scenario, replicates=20)
     assert few.verdict == "inconclusive"
-    assert f"{few.replicates_needed:,}" in few.headline
+    assert f"{few.replicates_needed:,}" in str(few)
     assert checked(scenario, replicates=2 * few.replicates_needed).verdict == "agrees"
     assert checked(scenario, replicates=1).verdict == "inconclusive"
 
@@ -162,13 +162,13 @@ def test_households_open_a_gap_that_is_measured():
     comparison = checked(chagas.scenario("village", replicates=20, seed=1))
     assert comparison.variables["infected"].verdict == "differs"
     assert comparison.variables["infected"].gap < 0
-    assert "a case soon uses up its own household" in comparison.headline
+    assert "a case runs out of housemates to infect" in str(comparison)
 
 
 def test_the_gap_and_the_spread_shrink_with_size():
     small, large = compare.convergence(
         sis(people=20, cases=4, replicates=3000), [20, 320]
-    ).itertuples()
+    ).table.itertuples()
     assert small.high < 8 * large.low < 0
     assert (small.verdict, large.verdict) == ("differs", "agrees")
     assert large.sd < small.sd / 4

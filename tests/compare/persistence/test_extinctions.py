@@ -9,6 +9,7 @@ import chagas
 import compare
 import deterministic
 from chagas import InputError
+from chagas.estimates import proportion
 from compare import statistics
 from compare.agreement.ladders import one_house
 from compare.persistence.establishment import established_at
@@ -40,7 +41,7 @@ def test_one_case_among_a_thousand_follows_the_theory(replicates, r0):
 
 def test_in_a_small_population_the_theory_fails_and_the_report_says_so():
     study = compare.extinction(sis(1.5, 12, duration=30, replicates=1000))
-    assert "differ from branching theory" in study.headline
+    assert "differ from branching theory" in str(study)
     assert any("Infection does not stay rare" in note for note in study.notes)
     # It is a warning where there is no finite theory to go by.
     later = chagas.scenario(study.scenario, events=[{"at": 1, "set": {"beta": 1.6}}])
@@ -125,7 +126,7 @@ def test_only_a_start_that_may_lack_a_case_is_warned_of(size, start, warned):
 
 
 def test_wilsons_interval():
-    assert statistics.proportion(81, 263) == pytest.approx(
+    assert proportion(81, 263) == pytest.approx(
         (81 / 263, 0.2553, 0.3662), abs=1e-4
     )  # Newcombe 1998
 
@@ -154,7 +155,7 @@ def test_the_threshold_check_can_fail():
         sis(people=50, cases=10, duration=4, replicates=500), vary="beta", between=(0.8, 2)
     )
     assert not check.contains_theory
-    assert "outside" in check.headline
+    assert "outside" in str(check)
 
 
 def herd_immunity_with_habits(rethink):
@@ -201,7 +202,9 @@ def test_people_who_choose_by_cost_stay_at_the_nash_equilibrium():
 def test_infections_averted():
     baseline = chagas.scenario("village", size=60, duration="20y", replicates=100, seed=1)
     no_bites = chagas.scenario(baseline, parameters={"a0": 0, "congenital_risk": 0})
-    table = compare.averted(baseline, {"same": baseline, "none": no_bites}).set_index("scenario")
+    table = compare.averted(baseline, {"same": baseline, "none": no_bites}).table.set_index(
+        "scenario"
+    )
     assert table.loc["same", ["averted", "low", "high"]].tolist() == [0, 0, 0]
     assert 0 < table["low"]["none"] < table["averted"]["none"] == table["infections"]["baseline"]
 

@@ -12,7 +12,7 @@ import deterministic
 from compare.persistence.survival import Point
 from tests.deterministic import house_models
 from tests.deterministic.finite.test_exact_chains import sis_generator
-from tests.support import Z, assert_share, sis
+from tests.support import Z, assert_share, codes, sis
 
 
 def alive(beta, people, cases, time):
@@ -42,8 +42,8 @@ def test_a_small_population_goes_by_the_finite_theory():
         assert lasting.finite_prevalence == pytest.approx(states @ range(1, 21) / states.sum() / 20)
         assert_share(row.extinct, 1000, row.finite_theory)
     assert list(study.table)[-2:] == ["theory_ever", "finite_theory"]
-    assert "Go by the finite theory" in study.headline
-    assert "They differ from branching theory" in study.headline
+    assert "Go by the finite theory" in str(study)
+    assert "They differ from branching theory" in str(study)
     assert f"the censored median is {study.points[1].finite_median / 365:.3g} years" in str(study)
     assert "Warning" not in str(study)
     labels = [text.get_text() for text in compare.plot(study).legends[0].get_texts()]
@@ -76,12 +76,9 @@ def test_analyse_gives_the_median_with_no_runs():
 
 
 def test_near_moves_are_warned_of():
-    def warnings(moves):
-        scenario = house_models.with_bugs({"moves": moves}, size=45)
-        return [n for n in deterministic.persistence(scenario).notices if n.kind == "warning"]
-
-    assert "infection is lost sooner" in warnings("near")[0]
-    assert not warnings("anywhere")
+    for moves in ("near", "anywhere"):
+        theory = deterministic.persistence(house_models.with_bugs({"moves": moves}, size=45))
+        assert ("finite-near-moves" in codes(theory)) == (moves == "near")
 
 
 def test_a_sweep_over_size_finds_the_critical_community_size():

@@ -135,11 +135,11 @@ def test_on_is_refused_where_it_cannot_work_and_warns_where_it_may_not():
         with pytest.raises(InputError, match="Quasi-steady bugs cannot be used, since"):
             compare.extinction(chagas.scenario(scenario, steady="on", duration="1y"))
     study = compare.extinction(ross(more={"V": 500}, steady="on", duration="1y", replicates=2))
-    assert any(note.startswith("Warning") and "75% away" in note for note in study.notes)
-    table = compare.convergence(
+    assert any(note.kind == "warning" and "75% away" in note for note in study.notices)
+    study = compare.convergence(
         ross(more={"V": 500}, steady="on", duration="1y", replicates=2), [100]
     )
-    assert any("75% away" in note for note in table.attrs["notes"])
+    assert any("75% away" in note for note in study.notices)
 
 
 def test_without_leaping_a_run_stays_exact():

@@ -48,10 +48,10 @@ def test_too_few_repeats_leave_the_noise_in_and_say_so():
 def test_a_programme_may_fix_all_that_is_uncertain_in_the_baseline(pairing):
     baseline = cohort(replicates=12, uncertain={"death": {"low": 0.02, "high": 0.06}})
     fixed = chagas.scenario(cohort(CURE), parameters={"death": 0.05})
-    table = compare.averted(baseline, {"fixed": fixed}, pairing=pairing, workers=1)
-    assert table.pairing == pairing
-    assert table.acceptability.notna().all(axis=None)
-    is_left_in = any(each.startswith("Stochastic variation is left in") for each in table.notices)
+    found = compare.averted(baseline, {"fixed": fixed}, pairing=pairing, workers=1)
+    assert found.pairing == pairing
+    assert found.acceptability.notna().all(axis=None)
+    is_left_in = any(each.startswith("Stochastic variation is left in") for each in found.notices)
     assert is_left_in == (pairing == "seed")
 
 

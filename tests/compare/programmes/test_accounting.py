@@ -7,8 +7,9 @@ import pytest
 
 import abm
 import chagas
+import compare
 from chagas import becomes, size
-from compare.programmes import accounts_of, appraise, arms_of
+from compare.programmes import accounts_of, arms_of
 from tests.support import ENGINES, assert_mean, own
 
 
@@ -44,7 +45,7 @@ def test_years_lived_are_those_of_each_agents_own_life():
     cohort = own([("C", None, "0.2 * C")], {"C": 30}, infected=["C"], time_unit="year")
     valuation = {"discount": 0.1, "weights": {"C": 1}}
     cohort = chagas.scenario(cohort, engine="agents", replicates=1, valuation=valuation)
-    [run] = appraise(cohort, {}, workers=1, human=Remembered).runs.itertuples()
+    [run] = compare.averted(cohort, {}, workers=1, human=Remembered).runs.itertuples()
     assert 10 < len(lives) < 30
     years = np.append(lives, [10] * (30 - len(lives)))
     assert run.case_years == pytest.approx(years.sum(), rel=1e-12)
@@ -64,7 +65,7 @@ def test_leaps_are_summed_where_a_price_changes_between_two_stops():
         events=[{"at": 4, "set": {"price": 5}}, {"at": 6.3, "set": {"care": 3}}],
         valuation={"discount": 0, "costs": {"C": "care", "doses": "price"}},
     )
-    appraisal = appraise(cohort, {}, workers=1)
+    appraisal = compare.averted(cohort, {}, workers=1)
     assert appraisal.table["leap"][0] != "off"
 
     def lived(first, last):
@@ -100,7 +101,7 @@ def test_a_count_of_houses_is_summed_as_the_number_that_a_search_expects(engine)
     }
     for name, years in expected.items():
         priced = chagas.scenario(scenario, valuation={"discount": 0, "costs": {name: 1}})
-        assert_mean(appraise(priced, {}, workers=1).runs["cost"], years)
+        assert_mean(compare.averted(priced, {}, workers=1).runs["cost"], years)
 
 
 @pytest.mark.parametrize("target", ["doses", "kits"])
@@ -118,7 +119,7 @@ def test_events_of_one_moment_are_priced_in_their_order(target):
     plain = chagas.scenario(model, size=3, duration=5, replicates=1, seed=1)
     orders = {"before": [adding, raising], "after": [raising, adding]}
     programmes = {name: chagas.scenario(plain, events=each) for name, each in orders.items()}
-    assert appraise(plain, programmes, workers=1).table["cost"].tolist() == [0, 10, 70]
+    assert compare.averted(plain, programmes, workers=1).table["cost"].tolist() == [0, 10, 70]
 
 
 def test_saved_runs_serve_any_every_and_any_price_but_not_runs_without_sums(tmp_path, computed):
@@ -127,5 +128,5 @@ def test_saved_runs_serve_any_every_and_any_price_but_not_runs_without_sums(tmp_
     abm.simulate(cohort, checkpoints=tmp_path, workers=1)  # as `compare` once saved them
     for every, price in ((1, 1), (0.1, 1), (1, 5)):
         valued = chagas.scenario(cohort, every=every, valuation={"costs": {"C": price}})
-        appraise(valued, {}, checkpoints=tmp_path, workers=1)
+        compare.averted(valued, {}, checkpoints=tmp_path, workers=1)
     assert len(computed) == 4 + 4

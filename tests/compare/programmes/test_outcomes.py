@@ -9,8 +9,6 @@ from scipy import stats
 import chagas
 import compare
 from chagas import InputError, becomes, dies, size
-from compare.programmes import appraise
-from compare.reports import page_of
 from tests.support import ENGINES, assert_mean, assert_share, own
 
 PEOPLE, YEARS, DEATH, CURE, FORCE = 40, 30, 0.04, 0.1, math.log(1.05)
@@ -60,7 +58,7 @@ def by_hand(cure, price=300):
 def test_a_cohort_has_the_dalys_and_costs_worked_by_hand(engine, year, valuation):
     baseline = cohort(0, year, valuation=valuation, engine=engine, replicates=400)
     treated = cohort(CURE, year, valuation={}, engine=engine)
-    appraisal = appraise(baseline, {"treated": treated}, workers=1)
+    appraisal = compare.averted(baseline, {"treated": treated}, workers=1)
     runs = appraisal.runs.set_index("scenario")
     before, after = by_hand(0), by_hand(CURE)
     for name, expected in (("baseline", before), ("treated", after)):
@@ -82,7 +80,7 @@ def test_each_run_is_priced_by_its_own_draw_and_by_the_values_in_force():
         valuation=valuation,
         replicates=5,
     )
-    costs = appraise(baseline, {}, workers=1).runs["cost"]
+    costs = compare.averted(baseline, {}, workers=1).runs["cost"]
     prices = [baseline.uncertain.draw(1, replicate)["price"] for replicate in range(5)]
     np.testing.assert_allclose(costs, (PEOPLE - 1) * 20 * np.array(prices))
 
@@ -91,9 +89,10 @@ def test_spraying_is_paid_for_by_the_house_and_is_never_free_in_silence():
     village = chagas.scenario("village", size=20, duration="2y", replicates=2, seed=1)
     spray = chagas.scenario(village, events=[{"at": "1y", "houses": 0.5, "remove": {"Sr": 0.9}}])
     priced = chagas.scenario(spray, valuation={"removal": 27})
-    table = compare.averted(village, {"priced": priced, "free": spray}, workers=1)
+    found = compare.averted(village, {"priced": priced, "free": spray}, workers=1)
+    table = found.table
     assert table["cost"].tolist() == pytest.approx([0, 0.5 * 4 * 27 / 1.03, 0])
-    assert [note[:8] for note in table.attrs["notes"] if "cost nothing" in note] == ["In free,"]
+    assert [note[:8] for note in found.notices if "cost nothing" in note] == ["In free,"]
     assert list(table)[:10] == [
         *("scenario", "infections", "averted", "low", "high"),
         *(*village.model.counters, "leap", "case_years"),
@@ -117,12 +116,12 @@ def test_a_python_model_declares_its_values_and_gives_the_chance_of_elimination(
         "gone": chagas.scenario(plain, parameters={"leaving": 100}),
     }
     baseline = chagas.scenario(plain, valuation={"costs": {"cost": 7}, "discount": 0})
-    appraisal = appraise(baseline, others, workers=1)
+    appraisal = compare.averted(baseline, others, workers=1)
     table, goals = appraisal.table, appraisal.elimination.set_index(["scenario", "time"])
     np.testing.assert_allclose(table["cost"], 7 * table["cost_counted"])
     model.valuation = {}
-    unvalued = appraise(chagas.scenario(plain, replicates=2), {"same": plain}, workers=1)
-    assert "Cost" not in str(page_of(unvalued).blocks)
+    unvalued = compare.averted(chagas.scenario(plain, replicates=2), {"same": plain}, workers=1)
+    assert "Cost" not in str(unvalued.page().blocks)
     np.testing.assert_allclose(table["dalys"], table["case_years"])
     for name, cure in (("baseline", 0.2), ("quick", 0.4)):
         for time in (6, 10):  # 2 of 100 is not under 2%

@@ -12,7 +12,6 @@ import chagas
 import compare
 from chagas import InputError
 from compare import statistics
-from compare.programmes import appraise
 from tests.abm.ensembles.test_clusters import LOOPBACK
 from tests.compare.programmes.test_outcomes import cohort
 from tests.support import assert_share, own, sis
@@ -38,7 +37,9 @@ def warnings_of(appraisal):
 
 def test_coupled_intervals_cover_a_small_effect():
     """The runs are cut into 200 comparisons of 70 pairs, of which half have no gap."""
-    runs = appraise(few_cured(0, replicates=14_000), {"cure": few_cured(0.035)}, workers=1).runs
+    runs = compare.averted(
+        few_cured(0, replicates=14_000), {"cure": few_cured(0.035)}, workers=1
+    ).runs
     gaps = runs[runs["scenario"] == "cure"]["case_years_averted"].to_numpy()
     assert 0.4 < (gaps == 0).mean() < 0.6
     intervals = map(statistics.mean, gaps.reshape(200, -1))
@@ -50,7 +51,7 @@ def test_coupled_intervals_cover_where_most_gaps_are_zero():
     covered = 0
     for seed in range(200):
         baseline = few_cured(0, replicates=500, seed=seed)
-        row = compare.averted(baseline, {"cure": few_cured(0.005)}, workers=1).iloc[1]
+        row = compare.averted(baseline, {"cure": few_cured(0.005)}, workers=1).table.iloc[1]
         covered += row.case_years_averted_low < years_averted(0.005) < row.case_years_averted_high
     assert_share(covered, 200, 0.95)
 
@@ -59,15 +60,15 @@ def test_coupled_intervals_cover_where_most_gaps_are_zero():
     ("cure", "warned"), [(1e-9, True), (0.005, True), (0.1, False), (0, False)]
 )
 def test_an_interval_that_rests_on_few_pairs_has_a_warning(cure, warned):
-    found = appraise(few_cured(0, replicates=100), {"cure": few_cured(cure)}, workers=1)
+    found = compare.averted(few_cured(0, replicates=100), {"cure": few_cured(cure)}, workers=1)
     assert any("Too few pairs differ" in each for each in warnings_of(found)) == warned
 
 
 def test_coupling_narrows_the_interval_of_a_small_effect():
     def width(pairing):
         baseline = sis(2, 100, 50, replicates=100)
-        table = compare.averted(baseline, {"less": sis(1.98, 100, 50)}, pairing=pairing, workers=1)
-        return table["case_years_averted_high"][1] - table["case_years_averted_low"][1]
+        found = compare.averted(baseline, {"less": sis(1.98, 100, 50)}, pairing=pairing, workers=1)
+        return found.table["case_years_averted_high"][1] - found.table["case_years_averted_low"][1]
 
     assert width(None) == width("coupled") < width("seed") / 3
 
@@ -80,7 +81,7 @@ def test_the_numbers_depend_on_no_worker_order_or_interruption(uncertain, tmp_pa
 
     def runs(replicates=12, order=1, **running):
         baseline = cohort(replicates=replicates, uncertain=uncertain)
-        found = appraise(baseline, dict(list(programmes.items())[::order]), **running)
+        found = compare.averted(baseline, dict(list(programmes.items())[::order]), **running)
         assert found.pairing == "coupled"
         return found.runs.set_index(["scenario", "replicate"]).sort_index()
 
@@ -96,12 +97,12 @@ def test_the_numbers_depend_on_no_worker_order_or_interruption(uncertain, tmp_pa
 
 def test_coupled_runs_give_the_same_numbers_on_dask():
     baseline = cohort(replicates=6, uncertain={"death": {"low": 0.02, "high": 0.06}})
-    here = appraise(baseline, {"cure": cohort(0.1)}, workers=1)
+    here = compare.averted(baseline, {"cure": cohort(0.1)}, workers=1)
     with (
         LocalCluster(n_workers=1, processes=False, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
-        there = appraise(baseline, {"cure": cohort(0.1)}, client=client)
+        there = compare.averted(baseline, {"cure": cohort(0.1)}, client=client)
     pd.testing.assert_frame_equal(there.runs, here.runs, check_exact=True)
 
 
@@ -111,7 +112,7 @@ def test_identical_programmes_have_no_gap_through_draws_and_measures():
         "chaco", size=40, duration="2y", replicates=3, seed=1, events=spraying
     )
     nets = chagas.scenario(baseline, events=[*spraying, {"at": "1y", "set": {"p": 0.8}}])
-    table = compare.averted(baseline, {"nets": nets, "same": baseline}, workers=1)
+    table = compare.averted(baseline, {"nets": nets, "same": baseline}, workers=1).table
     gaps = table.set_index("scenario").filter(regex="averted|extra_cost")
     assert not gaps.loc["same"].any()
     assert gaps.loc["nets"].any()
@@ -131,7 +132,9 @@ class Quiet(abm.Human):
 )
 def test_where_coupling_does_not_apply_it_pairs_by_seed(baseline, programme, running, reason):
     arms = cohort(replicates=3, **baseline), {"cure": cohort(0.1, **programme)}
-    asked, by_seed = (appraise(*arms, pairing=p, workers=1, **running) for p in ("coupled", "seed"))
+    asked, by_seed = (
+        compare.averted(*arms, pairing=p, workers=1, **running) for p in ("coupled", "seed")
+    )
     assert asked.pairing == "seed"
     assert any(each.startswith(BY_SEED) and reason in each for each in warnings_of(asked))
     pd.testing.assert_frame_equal(asked.runs, by_seed.runs)

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import chagas
+import compare
 from chagas.units import DAYS
-from compare.programmes import appraise
 from tests.support import assert_mean, own
 
 STAGES = ["S", "A", "C", "D", "doses"]
@@ -100,7 +100,7 @@ def arms_for(study, unit="year", every="1y", form="bare parameter", **more):
 
 
 def runs_of(baseline, programmes):
-    runs = appraise(baseline, programmes, workers=1).runs
+    runs = compare.averted(baseline, programmes, workers=1).runs
     return runs.set_index(["scenario", "replicate"]).sort_index()
 
 
@@ -213,7 +213,7 @@ def test_no_run_changes_with_every(seed, every, method):
 def test_nothing_changes_with_the_order_of_the_programmes(seed, order):
     baseline, programmes = arms_for(random_study(seed))
     first, second = (
-        appraise(baseline, {name: programmes[name] for name in names}, workers=1)
+        compare.averted(baseline, {name: programmes[name] for name in names}, workers=1)
         .table.set_index("scenario")
         .sort_index()
         for names in ("abc", order)
@@ -249,7 +249,7 @@ def test_a_programme_that_changes_nothing_averts_nothing(seed, unit, every, engi
     study["programmes"] = {"idle": idle, "fee": fee}
     baseline, _ = arms_for(study, unit, engine=engine, uncertain=uncertain)
     _, programmes = arms_for(study, unit, every, engine=engine)
-    table = appraise(baseline, programmes, workers=1).table.set_index("scenario")
+    table = compare.averted(baseline, programmes, workers=1).table.set_index("scenario")
     assert not table.filter(like="_averted").any(axis=None)
     assert table["extra_cost"]["idle"] == 0 < table["extra_cost"]["fee"]
     assert table["cost_per_daly"].isna().all()

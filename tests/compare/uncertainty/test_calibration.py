@@ -1,4 +1,5 @@
 import math
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -136,8 +137,7 @@ def test_a_target_that_cannot_be_met_is_reported():
     beyond = {"variable": "I", "at": 1, "value": 45, "sd": 3}  # of 30 people
     result = compare.calibrate(observed(more=[beyond]), samples=20, runs=600, workers=1)
     assert result.targets["reachable"].tolist() == [True, True, False]
-    assert "No run within the priors can meet I at 1 day" in result.headline
-    assert any("cannot be met" in note for note in result.notes)
+    assert any("I at 1 day cannot be met" in note for note in result.notes)
 
 
 def test_a_target_that_is_not_fitted_changes_nothing_and_an_idle_parameter_is_named():
@@ -145,7 +145,7 @@ def test_a_target_that_is_not_fitted_changes_nothing_and_an_idle_parameter_is_na
     uncertain = PRIORS | {"idle": {"low": 0, "high": 1}}
     result = compare.calibrate(observed(more=[beyond], uncertain=uncertain), samples=60, workers=1)
     assert result.targets[["fitted", "met"]].to_numpy().tolist() == [[1, 1], [1, 1], [0, 0]]
-    assert "They do not identify idle." in result.headline
+    assert re.search(r"^  idle .*\)  +no\b", str(result), re.MULTILINE)
     assert any("was not fitted, is missed" in note for note in result.notes)
 
 
@@ -154,7 +154,7 @@ def test_the_command_says_when_the_sample_is_degenerate_and_goes_on_with_more_ru
     Path("s.toml").write_text(chagas.to_toml(observed()), "utf-8")
     arguments = ["--samples", "50", "--workers", "1", "--json"]
     few = command("calibrate", "s.toml", *arguments, "--runs", "100", "--out", "out").json
-    assert not few["usable"] and "too degenerate to use" in few["headline"]
+    assert not few["usable"]
     assert "degenerate" in Path("out/scenario.toml").read_text("utf-8").splitlines()[0]
 
     assert command("calibrate", "s.toml", *arguments, "--out", "out").json["usable"]

@@ -117,11 +117,12 @@ def test_compared_scenarios_share_their_draws():
     plain = chagas.scenario("village", size=10, duration="2y", replicates=6, seed=1)
     baseline = chagas.scenario(plain, uncertain=ranges)
     others = {"same": plain, "nets": chagas.scenario(plain, parameters={"p": 1})}
-    table = compare.averted(baseline, others, workers=1).set_index("scenario")
+    result = compare.averted(baseline, others, workers=1)
+    table = result.table.set_index("scenario")
     assert table.loc["same", ["averted", "low", "high"]].tolist() == [0, 0, 0]
     assert table["bite_infections"]["nets"] == 0 < table["bite_infections"]["baseline"]
     assert 0 <= table["chance"]["nets"] <= 1
-    assert any("fixed otherwise in nets: p" in note for note in table.attrs["notes"])
+    assert any("fixed otherwise in nets: p" in note for note in result.notices)
 
 
 @pytest.mark.slow

@@ -44,7 +44,9 @@ def test_sobol_indices_match_their_closed_form(output, noise):
     [shares] = result.shares.to_dict("records")
     assert_within(shares, "noise", noise / whole)
     assert_within(shares, "interaction", TOGETHER / whole)
-    assert "most to b" in result.headline and "idle is set, but no rate" in str(result)
+    assert result.ranked(result.shares["output"][0])["parameter"].iloc[
+        0
+    ] == "b" and "idle is set, but no rate" in str(result)
 
 
 def ishigami_design(rows, rng, noise):
@@ -126,7 +128,9 @@ def of_r0(command, case):
 
 def test_round_off_is_not_explained(command):
     record = of_r0(command, "constant-r0")
-    assert record["headline"] == "R0 does not vary: it is 2.333 in every set."
+    assert record["variance"][0]["sd"] == 0 and record["variance"][0]["mean"] == pytest.approx(
+        7 / 3
+    )
     assert set(record["results"][0].values()) == {"r0", "sigma", None}
     assert "blank, since it does not vary" in str(record["notes"])
 
@@ -137,7 +141,7 @@ def test_round_off_does_not_break_ties_beside_a_parameter_that_matters():
     result = compare.sensitivity(scenario, samples=32, workers=1)
     sigma = result.table.set_index("parameter").loc["sigma"]
     assert sigma["total"] == sigma["first"] == 0 and np.isnan(sigma["prcc"])
-    assert "sigma" not in result.headline and "blank for sigma" in str(result.notes)
+    assert "blank for sigma" in str(result.notes)
 
 
 def test_draws_in_step_have_no_partial_correlation(command):

@@ -23,7 +23,7 @@ def test_a_rate_that_is_negative_only_on_pooled_counts_runs(tmp_path):
     assert_mean(ensemble["I"][:, -1], theory)
 
     comparison = compare.means(scenario, ensemble)
-    assert comparison.household_verdict and "no pooled ODE" in comparison.headline
+    assert comparison.household_verdict and not comparison.variables
     assert any("counts of all houses together" in note for note in comparison.notes)
     assert compare.report(comparison, tmp_path).exists()
     assert deterministic.analyse(scenario).household["r_star"] > 0

@@ -1,0 +1,323 @@
+"""The result of an extinction study."""
+
+import functools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from chagas import Scenario, wording
+from chagas.answers import Answer, Table
+from chagas.errors import FailedReplicates
+from chagas.estimates import Estimate, with_interval
+from chagas.results import (
+    FINITE,
+    Page,
+    Result,
+    cell,
+    drawing,
+)
+from chagas.scenarios import phrases
+from chagas.wording import (
+    counted,
+    listed,
+    percent,
+    significant,
+)
+from compare import statistics
+from compare.persistence import extinction_figures as figures
+from compare.persistence.aims import SYMBOLS
+from compare.persistence.survival import Point, in_order
+from compare.persistence.verdicts import against_theory
+from deterministic import households, invasion, setting
+
+
+@dataclass(frozen=True, repr=False)
+class ExtinctionStudy(Result):
+    scenario: Scenario
+    vary: str | None
+    points: list[Point]
+    notes: list[str]
+    failure: FailedReplicates | None = None
+    aim: str = "r0"  # the threshold whose values were asked for
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each R0. `probability` and `theory` are of extinction within `duration`.
+
+        With households, `r_star`, `household_theory` and `household_theory_ever` follow. With
+        uncertain parameters, `chance` is the share of the variance in the outcome that is chance's.
+        `r0` is that of the start. If timed events change it, `r0_after_events` follows. Then
+        comes `finite_theory` and, with animal hosts, `r0_all_hosts`.
+        """
+        rows = [
+            (p.r0, p.value, len(p.times), p.extinct, *p.probability, p.theory, p.theory_ever)
+            for p in self.points
+        ]
+        columns = ["r0", "value", "replicates", "extinct", "probability", "low", "high"]
+        table = pd.DataFrame(rows, columns=[*columns, "theory", "theory_ever"])
+        table = self._with_households(table, "r_star", "household_theory", "household_theory_ever")
+        if self.scenario.uncertain:
+            table[with_interval("chance")] = [p.chance for p in self.points]
+        for name in ("r0", "r_star"):
+            in_turn = [getattr(p, f"{name}_in_turn") for p in self.points]
+            if any(in_turn):
+                pairs = zip(in_turn, table[name], strict=True)
+                table[f"{name}_after_events"] = [v[-1] if v else first for v, first in pairs]
+        table["finite_theory"] = [point.finite_theory for point in self.points]
+        if invasion.has_animal_hosts(self.scenario):
+            table["r0_all_hosts"] = [point.r0_all_hosts for point in self.points]
+        return table
+
+    @property
+    def times(self) -> pd.DataFrame:
+        """Each run's end. Unless its outcome is `extinct`, the time is a censored one."""
+        has_hosts = invasion.has_animal_hosts(self.scenario)
+        parts = [
+            pd.DataFrame(
+                {
+                    "r0": p.r0,
+                    "replicate": p.runs["replicate"],
+                    "time": p.runs["end"],
+                    "outcome": p.runs["outcome"],
+                }
+                | ({"r_star": p.r_star} if self.scenario.has_households else {})
+                | {name: p.runs[name] for name in self._of_each_draw}
+                | ({"r0_all_hosts": p.r0_all_hosts} if has_hosts else {})
+            )
+            for p in self.points
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+    @property
+    def persistence(self) -> pd.DataFrame:
+        """For each R0, the median time to extinction, and prevalence among the final survivors."""
+        rows = [
+            (
+                p.r0,
+                *p.median_time,
+                len(p.times) - p.extinct,
+                *statistics.mean(p.survivors_prevalence()),
+                p.endemic_prevalence,
+            )
+            for p in self.points
+        ]
+        columns = ["r0", "median_time", "median_low", "median_high", "censored"]
+        columns += ["survivors_prevalence", "prevalence_low", "prevalence_high", "ode_prevalence"]
+        table = self._with_households(pd.DataFrame(rows, columns=columns), "r_star")
+        last = ["finite_median", "finite_prevalence"]
+        last += ["r0_all_hosts"] if invasion.has_animal_hosts(self.scenario) else []
+        return table.assign(**{name: [getattr(p, name) for p in self.points] for name in last})
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"extinction": self.table, "times": self.times, "persistence": self.persistence}
+
+    @property
+    def _of_each_draw(self) -> list[str]:
+        names = [f"{name}_drawn" for name in self.scenario.uncertain.names]
+        theories = ["theory", "household_theory"][: 1 + self.scenario.has_households]
+        return [*names, "value", *theories, "finite_theory"] if names else []
+
+    def _with_households(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+        wanted = columns if self.scenario.has_households else ()
+        return table.assign(**{name: [getattr(p, name) for p in self.points] for name in wanted})
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = self.table.join(
+            self.persistence.drop(columns=["r0", "r_star", "r0_all_hosts"], errors="ignore")
+        ).to_dict("records")
+        rows = [
+            row | {key: p.runs.attrs[key] for key in ("leap", "steady")}
+            for row, p in zip(rows, self.points, strict=True)
+        ]
+        return {"vary": self.vary, "results": rows}
+
+    def answer(self) -> Answer:
+        scenario, points = self.scenario, self.points
+        each = " at each value" if len(points) > 1 else ""
+        runs = f"{counted(scenario.replicates, 'stochastic run')}{each}, each with a horizon"
+        varied = [self.vary] if self.vary else []
+        return Answer(
+            title=f"Extinction: {scenario.model.title}",
+            about=setting.about(scenario, counted(scenario.replicates, "run") + each),
+            parts=[_chances(self), against_theory(points), *_in_force(points), *_censored(points)],
+            notes=self.notes,
+            methods=setting.methods(scenario, self.notes, _design(self), runs=runs, varied=varied),
+        )
+
+    def _report(self, page: Page) -> None:
+        scenario, points = self.scenario, self.points
+        if len(points) > 1:
+            figures.add_probability(page, scenario, self.table, self.aim)
+        else:
+            figures.add_survival(page, scenario, points)
+        _add_chances(page, self)
+        page.heading("How long infection lasts")
+        if len(points) > 1:
+            figures.add_survival(page, scenario, points)
+        _add_times(page, self)
+        figures.add_survivors(page, scenario, points)
+        targets = ",".join(repr(getattr(point, self.aim)) for point in points)
+        flag = f"--{self.aim.replace('_', '-')}"
+        arguments = ["--vary", self.vary, flag, targets] if self.vary else []
+        if scenario.uncertain and not math.isnan(points[0].household_theory):
+            arguments.append("--household-theory")
+        page.provenance(scenario, "extinction", *arguments, varied=[self.vary or ""])
+
+
+def _chances(study: ExtinctionStudy) -> Table:
+    points, by_houses = study.points, study.scenario.has_households
+
+    def thresholds(name: str) -> list[str]:
+        return setting.thresholds(name, [getattr(point, name) for point in points])
+
+    def theory(name: str) -> list[str]:
+        chances = (getattr(point, name) for point in points)
+        return ["" if math.isnan(chance) else percent(chance) for chance in chances]
+
+    branching = ("Pooled theory" if by_houses else "Branching", theory("theory"))
+    if any(theory("household_theory")):
+        branching = ("Branching", theory("household_theory"))
+    by_hosts = invasion.has_animal_hosts(study.scenario) and not (study.vary and study.aim == "r0")
+    starts = {setting.first_cases(point.scenario) for point in points}
+    origin = f" from {starts.pop()}" if len(starts) == 1 and all(starts) else ""
+    values = [point.value for point in points]
+    digits = max(map(wording.digits_to_tell, values, values[1:]), default=3)
+    return Table.of_columns(
+        f"Chance that infection{origin} dies out within {phrases.duration(study.scenario)}",
+        [
+            ("R0, all hosts", thresholds("r0_all_hosts")) if by_hosts else ("R0", thresholds("r0")),
+            ("R*", thresholds("r_star")),
+            (
+                study.vary or "",
+                [significant(value, digits) if study.vary else "" for value in values],
+            ),
+            ("Runs (95% interval)", [wording.share(*point.probability) for point in points]),
+            ("Finite theory", theory("finite_theory")),
+            branching,
+            (
+                "Median time (years)",
+                [setting.runs_in_years(p.scenario, p.median_time) for p in points],
+            ),
+        ],
+    )
+
+
+def _in_force(points: list[Point]) -> Iterator[str]:
+    if any(point.r0_in_turn or point.r_star_in_turn for point in points) and len(points) > 1:
+        yield f"With the timed events: {'; '.join(point.name for point in points)}."
+
+
+def _censored(points: list[Point]) -> Iterator[str]:
+    runs = sum(len(point.times) for point in points)
+    if left := runs - sum(point.extinct for point in points):
+        yield f"Censored: {left:,} of {runs:,} runs still had infection."
+    beyond = [
+        setting.theory_in_years(point.scenario, point.finite_median, rough=point.finite.rough)
+        for point in points
+        if point.finite and math.isinf(point.median_time.value)
+    ]
+    if beyond and all(beyond):
+        medians = "medians are" if beyond[1:] else "median is"
+        yield f"In the finite theory, the censored {medians} {listed(beyond)} years."
+
+
+def _design(study: ExtinctionStudy) -> str:
+    sentences = []
+    if study.vary:
+        name, key = SYMBOLS[study.aim], study.aim
+        aims = listed([f"{getattr(point, key):g}" for point in study.points])
+        sentences.append(f"We adjusted {study.vary} to give {name} = {aims}.")
+    sentences.append(
+        "The chance of extinction is the share of runs with no infected individual left, with its "
+        "95% Wilson interval. Runs that still had infection were treated as censored."
+    )
+    theories = {
+        "finite_theory": f"{setting.FINITE_METHOD},",
+        "household_theory": "a branching process of infected houses",
+        "theory": "a multitype branching process of infected individuals",
+    }
+    used = [
+        words
+        for name, words in theories.items()
+        if not all(math.isnan(getattr(point, name)) for point in study.points)
+    ]
+    if used:
+        compared = " and with ".join(used).removesuffix(",")
+        sentences.append(f"We compared it with {compared}, by exact binomial tests.")
+    return " ".join(sentences)
+
+
+def _thresholds(study: ExtinctionStudy, points: list[Point]) -> dict[str, Iterable[object]]:
+    """Return the columns with which the report's tables begin."""
+    columns: dict[str, Iterable[object]] = {"R0": [point.r0 for point in points]}
+    if invasion.has_animal_hosts(study.scenario):
+        columns["R0 of all hosts"] = [point.r0_all_hosts for point in points]
+    if study.scenario.has_households:
+        known = (point.r_star for point in points)
+        columns["R*"] = ["" if math.isnan(x) else households.r_star_in_words(x) for x in known]
+    return columns
+
+
+def _add_chances(page: Page, study: ExtinctionStudy) -> None:
+    scenario, points = study.scenario, in_order(study.points)
+    thresholds = _thresholds(study, points)
+    page.heading("The probability of extinction")
+    if any(point.r0_in_turn or point.r_star_in_turn for point in points):
+        page.text(
+            f"The tables and axes give {' and '.join(thresholds)} at the start. With the timed "
+            f"events, the values in force are: {'; '.join(point.name for point in points)}."
+        )
+    if any(math.inf in (point.r0, point.r_star) for point in points):
+        page.text(
+            "A reproduction number is infinite where infection lasts without any new human case, "
+            "as it does in an animal reservoir."
+        )
+    within = f"within {phrases.duration(scenario)}"
+    columns: dict[str, Iterable[object]] = {
+        study.vary or "Value": [point.value for point in points],
+        "Runs": [len(point.times) for point in points],
+        "Extinct": [point.extinct for point in points],
+        f"Probability {within} (95% interval)": [point.probability for point in points],
+        f"{FINITE.name}, {within}": [point.finite_theory for point in points],
+    }
+    for ending, when in (("", within), ("_ever", "ever")):
+        for theory in figures.theories(scenario):
+            columns[f"{theory.name}, {when}"] = [getattr(p, theory.column + ending) for p in points]
+    page.columns({**thresholds, **columns})
+
+
+def _add_times(page: Page, study: ExtinctionStudy) -> None:
+    scenario, points = study.scenario, in_order(study.points)
+    horizon = cell(setting.years(scenario, scenario.duration))
+
+    def in_years(median: Estimate) -> str:
+        value, low, high = (
+            cell(t) if math.isfinite(t) else f"over {horizon}"
+            for t in drawing.in_years(scenario, median).tolist()
+        )
+        return value if not math.isfinite(median.low) else f"{value} ({low} to {high})"
+
+    page.columns(
+        {
+            **_thresholds(study, points),
+            "Median time to extinction (years)": [in_years(p.median_time) for p in points],
+            "Median in the finite theory (years)": [
+                setting.theory_in_years(
+                    scenario, p.finite_median, rough=bool(p.finite and p.finite.rough)
+                )
+                for p in points
+            ],
+            "Censored runs": [len(p.times) - p.extinct for p in points],
+            "Share infected, in runs with infection": [
+                statistics.mean(p.survivors_prevalence()) for p in points
+            ],
+            "The same in the finite theory": [p.finite_prevalence for p in points],
+            f"Share infected at the {figures.equilibrium_name(scenario)}": [
+                p.endemic_prevalence for p in points
+            ],
+        },
+    )

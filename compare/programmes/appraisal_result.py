@@ -1,0 +1,164 @@
+"""The result on control programmes: what each averts, and at what cost."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from chagas import wording
+from chagas.answers import Answer, Table
+from chagas.estimates import with_interval
+from chagas.results import Page
+from chagas.scenarios import phrases
+from chagas.wording import counted, listed, significant
+from compare.programmes import averted_report
+from compare.programmes.appraisal import Appraisal
+from compare.programmes.pairing import COUPLED
+from deterministic import setting
+
+_MOST_GAINS = 2  # that fit on the screen, beside the costs
+
+
+class AppraisalResult(Appraisal):
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        found = {"averted": self.table, "paired_runs": self.runs}
+        found |= {"elimination": self.elimination, "acceptability": self.acceptability}
+        return {name: table for name, table in found.items() if len(table)}
+
+    def to_dict(self) -> dict[str, Any]:
+        differences = self.differences.to_dict("records")
+        return super().to_dict() | {"differences": differences, "pairing": self.pairing}
+
+    def answer(self) -> Answer:
+        baseline, table = self.arms["baseline"], self.table
+        runs = f"{counted(baseline.replicates, 'stochastic run')} of each scenario, each"
+        kind = "coupled run" if self.pairing == COUPLED else "paired run"
+        engines = [arm.engine for arm in self.arms.values()]
+        return Answer(
+            title="What each programme averts",
+            about=setting.about(baseline, counted(baseline.replicates, kind)),
+            parts=[
+                _gains(self),
+                _in_the_baseline(table),
+                " ".join(_best_buys(self)),
+                _in_refusing_homes(table),
+            ],
+            notes=self.notes,
+            methods=setting.methods(
+                baseline, self.notes, _design(self), runs=runs, engines=engines
+            ),
+        )
+
+    def _report(self, page: Page) -> None:
+        averted_report.add_all(page, self)
+
+
+def _outcomes(table: pd.DataFrame) -> dict[str, tuple[str, list[str]]]:
+    """Return the name of those shown, and the columns of what is averted, by their totals."""
+    outcomes = {
+        "infections": ("infections", ["averted", "low", "high"]),
+        "dalys": ("DALYs", with_interval("dalys_averted")),
+        "case_years": ("years infected", with_interval("case_years_averted")),
+        "deaths": ("deaths", with_interval("deaths_averted")),
+    }
+    known = [key for key, (_, gap) in outcomes.items() if gap[0] in table]
+    counted_ = [key for key in known if table[key].notna().all()]
+    shown = [key for key in counted_ if table[key].any()] or counted_
+    return {key: outcomes[key] for key in shown[:_MOST_GAINS]}
+
+
+def _gains(appraisal: Appraisal) -> Table:
+    programmes = appraisal.table[1:]
+    columns = [("Programme", list(programmes["scenario"]))]
+    for name, gap in _outcomes(appraisal.table).values():
+        columns.append((f"{wording.capitalised(name)} averted", _estimates(programmes[gap])))
+    if "extra_cost" in programmes:
+        heading = appraisal.in_currency("Extra cost")
+        columns.append((heading, _estimates(programmes[with_interval("extra_cost")])))
+    if "cost_per_daly" in programmes:
+        columns.append(("Cost per DALY", list(map(_price, programmes.to_dict("records")))))
+    baseline = appraisal.arms["baseline"]
+    interval = "mean ± 95% margin of error" if baseline.replicates > 1 else "one run"
+    title = f"Against the baseline, over {phrases.duration(baseline)} ({interval})"
+    return Table.of_columns(title, columns)
+
+
+def _estimates(table: pd.DataFrame) -> list[str]:
+    return [_plus_or_minus(*row) for row in table.itertuples(index=False)]
+
+
+def _plus_or_minus(value: float, low: float, high: float) -> str:
+    """These intervals are symmetric, and four of them must fit on a line."""
+    if math.isnan(low) or low == high:
+        return significant(value)
+    margin = (high - low) / 2
+    # No figure of the mean is finer than the margin's last.
+    rounded = round(value, 1 - math.floor(math.log10(margin)))
+    digits = 2 + math.floor(math.log10(abs(rounded) or 1)) - math.floor(math.log10(margin))
+    return f"{significant(rounded, min(max(digits, 1), 3))} ± {significant(margin, 2)}"
+
+
+def _price(row: dict[str, Any]) -> str:
+    value, low, high = (row[column] for column in with_interval("cost_per_daly"))
+    if math.isnan(value):
+        return "averts none"
+    if value < 0:
+        return "saves money" if row["extra_cost_high"] < 0 else "may save money"
+    if math.isinf(high):
+        return f"{significant(value)} (unbounded)"
+    return wording.estimate(value, low, high)
+
+
+def _in_the_baseline(table: pd.DataFrame) -> str:
+    totals = [f"{significant(table[key][0])} {name}" for key, (name, _) in _outcomes(table).items()]
+    return f"The baseline has {listed(totals)}." if totals else ""
+
+
+def _in_refusing_homes(table: pd.DataFrame) -> str:
+    """Name the scenario in which they matter most. The report has the others."""
+    if "refusing_share" not in table or table["refusing_share"].isna().all():
+        return ""
+    row = table.to_dict("records")[int(table["refusing_share"].argmax())]
+    return (
+        f"Homes that refuse are up to {wording.percent(row['refusing_share'])} of those still "
+        f"infested at the end, with {row['scenario']}."
+    )
+
+
+def _best_buys(appraisal: Appraisal) -> Iterator[str]:
+    table = appraisal.table
+    if "dominated" not in table:
+        return
+    cheapest, *steps = appraisal.frontier.to_dict("records")
+    yield f"The cheapest is {cheapest['scenario']}."
+    prices = [
+        f"{significant(row['incremental_cost_per_daly'])} with {row['scenario']}"
+        for row in steps
+        if not math.isnan(row["incremental_cost_per_daly"])
+    ]
+    if prices:
+        yield f"Each further DALY averted costs {', and then '.join(prices)}."
+    if dominated := list(table["scenario"][table["dominated"]]):
+        yield f"Dominated (others avert as much for less): {', '.join(dominated)}."
+
+
+def _design(appraisal: Appraisal) -> str:
+    names = listed(list(appraisal.arms)[1:])
+    shared = " and parameter values" if appraisal.arms["baseline"].uncertain else ""
+    pairs = f"pairs of runs that shared their seed{shared}"
+    if appraisal.pairing == COUPLED:
+        pairs = (
+            f"coupled runs, which shared their random events{shared} (Anderson 2012, DOI "
+            "10.1137/110849079)"
+        )
+    text = (
+        f"We compared {names} with the baseline in {pairs}. Differences are means over the pairs, "
+        "with Student's 95% intervals."
+    )
+    differing = [each for each in appraisal.notices if each.code == "differences"]
+    text += "".join(f" The scenario {each}" for each in differing)
+    if "cost_per_daly" in appraisal.table:
+        text += " The cost per DALY averted is a ratio of means, with Fieller's interval."
+    return text

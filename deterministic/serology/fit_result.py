@@ -1,0 +1,114 @@
+"""The result of a fit to serosurveys."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chagas import Scenario
+from chagas.answers import Answer, Table
+from chagas.estimates import estimates, proportion
+from chagas.results import BLACK, BLUE, GREY, VERMILION, Page, Result, cell, drawing, labels
+from chagas.wording import capitalised, significant
+from deterministic import setting
+from deterministic.numerics import Array
+from deterministic.serology.survey_loss import GROUP_EDGES, band_ends, overlap
+
+_FITTED = {
+    "force_of_infection": "Force of infection, in the model's age groups",
+    "force_of_infection_by_exact_age": "Force of infection, by exact age (catalytic model)",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Fit(Result):
+    """`estimates` has `estimate`, `low` and `high` (95%) by quantity; rates are per year."""
+
+    scenario: Scenario
+    method: str
+    estimates: pd.DataFrame
+    survey: pd.DataFrame
+    fitted: Array  # prevalence in each of the model's age groups, at the last survey
+    rms_error: float | None  # in people, for two surveys
+    notes: list[str]
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """The `estimates`, with their `quantity` as a column."""
+        return self.estimates.reset_index(names="quantity")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"estimates": self.table}
+
+    def to_dict(self) -> dict[str, Any]:
+        by_quantity = self.estimates.to_dict("index")
+        return {"method": self.method, "estimates": by_quantity, "rms_error": self.rms_error}
+
+    def answer(self) -> Answer:
+        scenario, survey = self.scenario, self.survey
+        names = [
+            _FITTED.get(name) or f"{capitalised(labels.meaning(scenario.model, name))} ({name})"
+            for name in self.estimates.index
+        ]
+        values = map(cell, estimates(self.estimates, "estimate", "low", "high"))
+        rows = list(zip(names, values, strict=True))
+        parts: list[Table | str] = [Table("Estimates per year, with 95% intervals", [], rows)]
+        if self.rms_error is not None:
+            parts.append(
+                f"The root mean square error is {significant(self.rms_error)} infected people."
+            )
+        data = "two serosurveys" if self.rms_error is not None else "one serosurvey"
+        if "tested" in survey:
+            data += f" of {survey['tested'].sum():,.0f} people"
+        design = f"We fitted the model's ODE to {data}, by {self.method}."
+        return Answer(
+            title="A fit to serosurveys",
+            about=f"{scenario.model.name} · {data} · fitted by {self.method}",
+            parts=parts,
+            notes=self.notes,
+            methods=setting.methods(scenario, self.notes, design, runs=None, varied=["beta", "k"]),
+        )
+
+    def _report(self, page: Page) -> None:
+        _add_fit(page, self)
+        page.provenance(self.scenario, "run", out="fitted")
+
+
+def _add_fit(page: Page, fit: Fit) -> None:
+    caption = "Seroprevalence by age in the survey (points) and in the fitted model (steps)."
+    if "tested" in fit.survey:
+        caption += " Counts are pooled into the model's age groups, with 95% Wilson intervals."
+    figure, axes = drawing.column()
+    surveys = list(fit.survey.groupby("year")) if "year" in fit.survey else [(None, fit.survey)]
+    looks = ((BLUE, "o"), (GREY, "s"))
+    for (year, rows), (colour, marker) in zip(reversed(surveys), looks, strict=False):
+        middle = np.mean(band_ends(rows), axis=0)
+        name = f"Survey of {year:g}" if year else "Survey"
+        if "tested" in rows:
+            groups = overlap(rows).argmax(axis=1)
+            pooled = rows.assign(years=middle * rows["tested"]).groupby(groups).sum()
+            positive, tested = pooled["positive"].astype(int), pooled["tested"].astype(int)
+            percent = 100 * np.array(list(map(proportion, positive, tested)))
+            drawing.with_intervals(
+                axes, pooled["years"] / tested, percent, fmt=marker, color=colour, label=name
+            )
+        else:
+            axes.plot(
+                middle, 100 * rows["prevalence"], marker, markersize=4, color=colour, label=name
+            )
+    oldest = 10 * np.ceil(band_ends(fit.survey)[1].max() / 10)
+    edges = np.append(GROUP_EDGES[:-1], max(oldest, 70))
+    axes.stairs(100 * fit.fitted, edges, baseline=None, color=BLACK, label="Fitted model")
+    if "force_of_infection_by_exact_age" in fit.estimates.index:
+        ages = np.linspace(0, oldest)
+        force = fit.estimates["estimate"]["force_of_infection_by_exact_age"]
+        percent = -100 * np.expm1(-force * ages)
+        axes.plot(ages, percent, ":", color=VERMILION, label="Catalytic model")
+        caption += " The dotted curve is a catalytic model with a constant force of infection."
+    axes.set_xlim(0, oldest)
+    axes.set_ylim(bottom=0)
+    drawing.finish(figure, "Age (years)", "Seroprevalence (%)")
+    page.figure("fit", figure, caption)

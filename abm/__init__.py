@@ -5,19 +5,20 @@ from typing import TYPE_CHECKING
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
-    from abm.agents import Dog, Human, Individual, Triatomine
+    from abm.agents import Human, Individual, Triatomine
+    from abm.ensembles.opening import open_ensemble
+    from abm.ensembles.running import Running
     from abm.ensembles.simulation import simulate
-    from abm.ensembles.storage import open_ensemble
     from abm.model import ChagasModel
     from chagas.errors import FailedReplicates
 defer_imports(__name__)
 
 __all__ = [
     "ChagasModel",
-    "Dog",
     "FailedReplicates",
     "Human",
     "Individual",
+    "Running",
     "Triatomine",
     "open_ensemble",
     "simulate",

@@ -17,6 +17,7 @@ from abm.population import Outcomes, state_for
 from chagas import Model, Scenario, units
 from chagas.errors import InputError, quoted, unknown
 from chagas.language import NET, NO_NET, Rule, State
+from chagas.notices import Notice, warning
 from deterministic.analysis import ageing_notes
 
 if TYPE_CHECKING:
@@ -264,20 +265,7 @@ class Triatomine(Individual):
     """
 
 
-class Dog(Individual):
-    """A dog. One that dies is replaced by a healthy pup, which has no mother in the model.
-
-    Subclass it to change what dogs do, and give the class as `dog`.
-
-    Args:
-        model: The `ChagasModel` that the dog joins, and is at once counted in.
-        state: The name of a compartment, or traits such as `{"stage": "Id"}`.
-            They must fit just one of the states that it can have.
-        house: Its house, as one of `model.houses` or by number. By default it is the first.
-    """
-
-
-STOCK_CLASSES = (Human, Triatomine, Dog, Individual)
+STOCK_CLASSES = (Human, Triatomine, Individual)
 
 
 def _decisions() -> list[object]:
@@ -297,7 +285,6 @@ def decisions_are_patched() -> bool:
 def stock_classes(model: Model) -> list[type]:
     """Return the class of the agents in each state, where the user gives none."""
     hosts: dict[State, type] = dict.fromkeys(model.hosts.states, Individual)
-    hosts |= dict.fromkeys(model.dogs.states, Dog)
     return [Human if state.human else hosts.get(state, Triatomine) for state in model.states]
 
 
@@ -327,7 +314,7 @@ def overrides(agent_class: type, method: str) -> bool:
     return getattr(agent_class, method, None) not in stock
 
 
-def idle_decisions(scenario: Scenario, classes: Iterable[type]) -> list[str]:
+def idle_decisions(scenario: Scenario, classes: Iterable[type]) -> list[Notice]:
     """Name the decisions that a class overrides, but that no rule of the scenario asks for."""
     rules = scenario.network.rules
     asked = {
@@ -335,7 +322,10 @@ def idle_decisions(scenario: Scenario, classes: Iterable[type]) -> list[str]:
         "accepts_treatment": any(rule.if_refused for rule in rules),
     }
     return [
-        f"{human.__name__}.{method} is never called: no rule in force leaves that to people."
+        warning(
+            "idle-decision",
+            f"{human.__name__}.{method} is never called: no rule in force leaves that to people.",
+        )
         for human in dict.fromkeys(classes)
         for method, is_asked in asked.items()
         if hasattr(human, method) and overrides(human, method) and not is_asked

@@ -1,7 +1,7 @@
 """Which class the agents of each kind are made of."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 from abm.engine import SimulationPlan
 from chagas import Model, Scenario
@@ -15,34 +15,22 @@ defer_imports(__name__)
 # Users' classes, each under the name of a kind or under the stock class that it replaces.
 Classes = Mapping[Any, type]
 
-_STOCK = {"human": "Human", "bug": "Triatomine", "dog": "Dog"}
-
-
-class ClassOptions(TypedDict, total=False):
-    classes: Classes | None  # by kind. It goes over the three below
-    human: "type[agents.Human]"
-    bug: "type[agents.Triatomine]"
-    dog: "type[agents.Dog]"
+_STOCK = {"human": "Human", "bug": "Triatomine"}
 
 
 def own_classes(options: Mapping[str, Any]) -> Classes:
-    """Gather the `ClassOptions` in one mapping. Where none is given, Mesa is not imported."""
+    """Gather `classes`, `human` and `bug` in one mapping. With none, Mesa is not imported."""
     by_kind = options.get("classes") or {}
     if not isinstance(by_kind, Mapping):
         raise InputError(f'classes = {quoted(by_kind)} names no kinds: write {{"person": CLASS}}.')
     given = {getattr(agents, _STOCK[key]): options[key] for key in _STOCK if options.get(key)}
-    return {stock: own for stock, own in given.items() if own is not stock} | dict(by_kind)
+    return {stock: own for stock, own in given.items() if own is not stock} | dict(
+        sorted(by_kind.items(), key=str)
+    )
 
 
-def check_classes(model: Model, classes: Classes, *, all_needed: bool = False) -> None:
-    """Refuse a kind that has no agents, or a class that does not suit its kind.
-
-    With `all_needed`, also refuse a class for dogs where the model has none.
-    """
-    if all_needed and classes and agents.Dog in classes and not model.dogs.states:
-        raise InputError(
-            "This model has no dogs to be of your class: use chaco, or set model.dogs."
-        )
+def check_classes(model: Model, classes: Classes) -> None:
+    """Refuse a kind that has no agents, or a class that does not suit its kind."""
     never_agents = (model.counted_only | model.running_totals).states
     kinds = {state.kind: state.human for state in model.states if state not in never_agents}
     for kind, own in classes.items():
@@ -75,10 +63,3 @@ def plan_for(scenario: Scenario, classes: Classes, **options: Any) -> Simulation
         if model.states[state].kind in classes and not issubclass(own, agents.Triatomine):
             not_bugs.append(state)
     return SimulationPlan(scenario, deciding=deciding, always_agents=not_bugs, **options)
-
-
-def in_digest_order(classes: Classes) -> list[Any]:
-    """List them as the digests of stored checkpoints do: people's and bugs' first, even stock."""
-    usual = {agents.Human: agents.Human, agents.Triatomine: agents.Triatomine, **classes}
-    by_kind = sorted((kind, own) for kind, own in classes.items() if isinstance(kind, str))
-    return [*(usual[stock] for stock in agents.STOCK_CLASSES if stock in usual), *by_kind]

@@ -17,7 +17,6 @@ from mesa.agent import AgentSet
 
 import chagas
 from abm.agents import (
-    Dog,
     Human,
     Individual,
     Triatomine,
@@ -51,9 +50,8 @@ class ChagasModel(LateRegistry):
         human: The class of people: `Human`, or a subclass.
         bug: The class of bugs: `Triatomine`, or a subclass. With leaping, only infected bugs are
             agents.
-        dog: The class of dogs: `Dog`, or a subclass.
         classes: The agents' class by the name of their kind, as in `{"person": Careful}`. For the
-            kinds that it names, it takes the place of `human`, `bug` and `dog`.
+            kinds that it names, it takes the place of `human` and `bug`.
         reporters: More variables to record in `datacollector` at each step, by name. Each is a
             function of the model that gives one number, or the name of an attribute of the model.
         rng: A whole number to take the place of the scenario's seed, or a NumPy generator to draw
@@ -71,7 +69,6 @@ class ChagasModel(LateRegistry):
         replicate: int = 0,
         human: type[Human] = Human,
         bug: type[Triatomine] = Triatomine,
-        dog: type[Dog] = Dog,
         classes: Classes | None = None,
         reporters: Reporters | None = None,
         rng: Any = None,
@@ -85,9 +82,7 @@ class ChagasModel(LateRegistry):
                 "scenario, as in chagas.scenario('village', parameters={'p': 0.3})."
             )
         seed = int(rng) if isinstance(rng, numbers.Integral) else None
-        self.agent_classes = own_classes(
-            {"human": human, "bug": bug, "dog": dog, "classes": classes}
-        )
+        self.agent_classes = own_classes({"human": human, "bug": bug, "classes": classes})
         if not isinstance(scenario, SimulationPlan):
             on_agents = _on_agents(scenario, seed)
             check_classes(on_agents.model, self.agent_classes)
@@ -187,8 +182,11 @@ class ChagasModel(LateRegistry):
         return self._those(agent for agent in self.agents if isinstance(agent, Triatomine))
 
     @derived
-    def dogs(self) -> AgentSet:
-        return self._those(agent for agent in self.agents if isinstance(agent, Dog))
+    def hosts(self) -> AgentSet:
+        """The animal hosts, such as dogs."""
+        is_host = self.plan.network.host
+        individuals = (agent for agent in self.agents if isinstance(agent, Individual))
+        return self._those(agent for agent in individuals if is_host[agent.state.index])
 
     @functools.cached_property
     def houses(self) -> Houses:

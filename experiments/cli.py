@@ -18,7 +18,6 @@ from experiments.options import Cores, Output, Source, flattened, legible, text
 
 if TYPE_CHECKING:
     import abm.ensembles as ensembles
-    import chagas.caches as caches
     import experiments.commands.listing as listing
     import experiments.commands.reading as reading
     import experiments.commands.reproduction as reproduction
@@ -314,7 +313,6 @@ def _set_up_process() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(50_000)  # or the collector searches in vain among all that is imported
     atexit.register(gc.freeze)  # the system frees memory faster than the collector does
-    caches.place_font_cache()
 
 
 def main() -> None:

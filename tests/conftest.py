@@ -6,7 +6,7 @@ import hypothesis
 import pytest
 
 from abm.ensembles.coupled_runs import CoupledRunner
-from abm.ensembles.jobs import BatchRunner
+from abm.ensembles.runners import BatchRunner
 from chagas.results import saving
 from experiments import cli
 

@@ -9,7 +9,7 @@ import re
 import pytest
 
 import abm
-from abm.ensembles import Running, with_running_options
+import compare
 from tests.support import sis
 
 PACKAGES = ["chagas", "deterministic", "abm", "compare"]
@@ -56,43 +56,26 @@ def test_each_argument_is_described(name):
     assert described(value) == arguments(name, value)
 
 
-@pytest.mark.parametrize("name", [name for name in CALLABLES if name not in SYMPY_FUNCTIONS])
-def test_no_signature_hides_the_running_options(name):
-    assert "running" not in arguments(name, CALLABLES[name])
+STUDIES = [name for name, value in CALLABLES.items() if "running" in arguments(name, value)]
 
 
-def test_help_shows_every_running_option():
-    text = pydoc.render_doc(abm.simulate, renderer=pydoc.plaintext)
-    for option in Running.__optional_keys__:
-        assert f"{option}=None" in text
-        assert f"    {option}: " in text
-
-
-def test_the_options_go_after_a_functions_own_arguments_and_before_what_follows():
-    @with_running_options
-    def study(size, *, progress=False, **running):
-        """Do a study.
-
-        Args:
-            size: The number
-                of people.
-            progress: Its own.
-
-        Returns:
-            The options.
-        """
-        return running
-
-    assert described(study) == list(inspect.signature(study).parameters)
-    assert study.__doc__.endswith("for the dogs.\n\nReturns:\n    The options.")
-    assert study(3, workers=2) == {"workers": 2}
+@pytest.mark.parametrize("name", STUDIES)
+def test_help_leads_to_every_running_option(name):
+    assert "help(abm.Running)" in inspect.getdoc(CALLABLES[name])
+    described = re.findall(r"^    (\w+): \S", inspect.getdoc(abm.Running), re.MULTILINE)
+    assert described == list(abm.Running.__annotations__)
 
 
 def test_an_unknown_keyword_is_refused_with_the_nearest():
-    with pytest.raises(TypeError, match=r"simulate\(\) .* 'worker': did you mean 'workers'\?"):
+    with pytest.raises(TypeError, match=r"'worker': did you mean 'workers'\?"):
         abm.simulate(sis(), worker=1)
-    with pytest.raises(TypeError, match="'duration': it takes scenario, replicates, seed"):
+    with pytest.raises(TypeError, match="'duration': choose from workers, client"):
         abm.simulate(sis(), duration=1)
+    unsure = sis(uncertain={"beta": {"low": 1, "high": 3}})
+    with pytest.raises(TypeError, match="'dog'"):
+        compare.sensitivity(unsure, dog=abm.Individual)  # which makes no runs
+    with pytest.raises(TypeError, match="'dog'"):
+        compare.averted(sis(), {"less": sis(1)}, dog=abm.Individual)
 
 
 def test_simulate_can_still_be_sent_to_another_process():

@@ -91,11 +91,6 @@ def test_the_library_changes_no_setting_of_the_process(tmp_path):
     python(WATCHED, cwd=tmp_path)
 
 
-def test_importing_the_library_moves_no_cache_of_another(tmp_path):
-    script = "import abm, compare, os; assert 'MPLCONFIGDIR' not in os.environ"
-    python(script, cwd=tmp_path, CHAGAS_CACHE=tmp_path, MPLCONFIGDIR=None)
-
-
 def test_a_run_that_stops_early_drops_its_workers_batches_in_silence(tmp_path):
     script = """
 import abm, pytest, threading, warnings

@@ -20,7 +20,7 @@ from abm.engine.steady import NoSteadyLevel, SteadyBugs, steady_bugs
 from abm.engine.workload import WORTH_A_COUPLED_LEAP, WORTH_A_LEAP, ExpectedWorkload, foresee
 from chagas import language, units
 from chagas.errors import InputError, quoted
-from chagas.notices import EXACT, TAU_LEAPING, approximation, method
+from chagas.notices import EXACT, TAU_LEAPING, Notice, approximation, method, warning
 from chagas.scenarios import Scenario
 from deterministic import dynamics, invasion
 from deterministic.analysis import ageing_notes, start_notes
@@ -34,7 +34,7 @@ from deterministic.equilibria import (
 )
 
 LEAP_DECLINED = method(
-    "NEEDS-CODE", "Tau-leaping was not used, since too few events would leap to save time."
+    "leap-declined", "Tau-leaping was not used, since too few events would leap to save time."
 )
 
 
@@ -132,7 +132,7 @@ class SimulationPlan:
         return self.workload.step
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Notice]:
         """What every output must say of how it was computed."""
         scenario = self.scenario
         if self.steady:
@@ -142,19 +142,17 @@ class SimulationPlan:
         elif self.step is None:
             notes = [EXACT]
             if scenario.steady == "on":
-                notes.append(
-                    'Quasi-steady bugs were not used, since leap is "off": to have them, set leap '
-                    "too."
-                )
+                text = 'Quasi-steady bugs were not used, since leap is "off": to have them, set it.'
+                notes.append(warning("steady-bugs-need-leap", text))
         else:
             notes = list(self._leaping_notes(self.step))
         ages = ageing_notes(scenario) if scenario.engine == "agents" else []
         return notes + start_notes(scenario) + ages
 
-    def _leaping_notes(self, step: float) -> Iterator[str]:
+    def _leaping_notes(self, step: float) -> Iterator[Notice]:
         asked, unit = self.scenario.leap, self.scenario.model.time_unit
         yield approximation(
-            "NEEDS-CODE",
+            "tau-leaping",
             TAU_LEAPING,
             "Tau-leaping was used, which is an approximation: flows among abundant populations "
             f"advanced in steps of up to {units.describe(step, unit)}.",
@@ -166,13 +164,14 @@ class SimulationPlan:
                 else "is too long for the model's fastest rate"
             )
             yield method(
-                "NEEDS-CODE",
+                "leap-shortened",
                 f"The leap was shortened from {units.describe(asked, unit)}, which {cause}.",
             )
         if self.workload.is_partial:
-            yield (
+            yield warning(
+                "leap-error-unknown",
                 "The error of tau-leaping could not be foreseen, since the ODE does not reach the "
-                'end: check the results with leap = "off".'
+                'end: check the results with leap = "off".',
             )
 
     @property

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
-    from abm.ensembles.checkpoints import has_begun
+    from abm.ensembles.batches import Batch
+    from abm.ensembles.checkpoints import Checkpoints, locked
     from abm.ensembles.compiling import compile_early
     from abm.ensembles.coupled_runs import CoupledEnsembles
     from abm.ensembles.draws import (
@@ -15,20 +16,20 @@ if TYPE_CHECKING:
         about_the_draw,
         twin_of,
     )
-    from abm.ensembles.jobs import Batch, BatchRunner
-    from abm.ensembles.locks import MARKER, locked
     from abm.ensembles.parameter_sets import ParameterSets, Trial
-    from abm.ensembles.provenance import saved_work_notes
-    from abm.ensembles.running import Running, has_own_agents, with_running_options
+    from abm.ensembles.releases import RELEASE
+    from abm.ensembles.runners import BatchRunner
+    from abm.ensembles.running import Running, has_own_agents
     from abm.ensembles.simulation import EnsembleRun, extinction_times
     from abm.ensembles.steady_choice import choose_steady, steady_notes
 defer_imports(__name__)
 
 __all__ = [
     "HOUSEHOLD_THEORY_SECONDS",
-    "MARKER",
+    "RELEASE",
     "Batch",
     "BatchRunner",
+    "Checkpoints",
     "CoupledEnsembles",
     "DrawnRun",
     "EnsembleRun",
@@ -40,11 +41,8 @@ __all__ = [
     "choose_steady",
     "compile_early",
     "extinction_times",
-    "has_begun",
     "has_own_agents",
     "locked",
-    "saved_work_notes",
     "steady_notes",
     "twin_of",
-    "with_running_options",
 ]

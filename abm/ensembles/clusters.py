@@ -1,7 +1,6 @@
 """Run batches of replicates on a Dask cluster."""
 
 import contextlib
-import hashlib
 import itertools
 import logging
 import pickle
@@ -9,29 +8,16 @@ import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from pathlib import Path
 from typing import Any
 
-from abm.ensembles.jobs import Batch, Runner, Task, unpacked
+from abm.ensembles.batches import Batch
+from abm.ensembles.releases import SOURCE
+from abm.ensembles.runners import Runner, Task, unpacked
 from chagas.errors import InputError
 
 _PATIENCE_SECONDS = 5  # between looks at whether the cluster has workers
 KEPT = "Finished batches are kept, if there are checkpoints."
 _pickling = threading.Lock()
-
-
-def _release() -> str:
-    """Tell one release from another by the source that workers run, as version numbers may not."""
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for package in ("chagas", "deterministic", "abm", "compare"):
-        files = {path.relative_to(root).as_posix(): path for path in (root / package).rglob("*.py")}
-        for name in sorted(files):
-            if all(part.isidentifier() for part in name[:-3].split("/")):  # no editor's copy
-                digest.update(repr((name, files[name].read_bytes().splitlines())).encode())
-    return digest.hexdigest()[:12]
-
-
-RELEASE = _release()  # taken on import, so that it is that of the code in memory
 
 
 def pickled(runner: Runner) -> bytes:
@@ -54,7 +40,7 @@ class _Call:
     """
 
     def __init__(self, runner: bytes, task: Any) -> None:
-        self._arguments = RELEASE, runner, task
+        self._arguments = SOURCE, runner, task
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _run_on_worker, self._arguments
@@ -62,8 +48,8 @@ class _Call:
 
 def _run_on_worker(release: str, runner: bytes, task: Any) -> Batch | str:
     """Return the results, or why the worker is unfit. Keep the name and the first argument."""
-    if release != RELEASE:
-        return f"runs another release of chagas ({RELEASE}, and this is {release})"
+    if release != SOURCE:
+        return f"runs another release of chagas ({SOURCE}, and this is {release})"
     try:
         loaded = unpacked(runner)
     except (ImportError, AttributeError, OSError) as error:

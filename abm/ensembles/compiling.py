@@ -21,11 +21,10 @@ from chagas.lazy import defer_imports
 if TYPE_CHECKING:
     import joblib
 
-    from abm.ensembles.jobs import BatchRunner
+    from abm.ensembles.runners import BatchRunner
 defer_imports(__name__)
 
 _log = logging.getLogger("abm")
-_COMPILING = "Compiling the simulator, which takes some seconds. Later runs reuse it."
 _early: list[subprocess.Popen[bytes]] = []
 
 
@@ -34,8 +33,7 @@ def compile_early() -> None:
 
     A thread would not do: Numba holds the GIL, and changes the filters of warnings as it works.
     """
-    can_be_kept = os.access(kernel.CACHE.folder(), os.W_OK)
-    if _early or _is_compiled() or not can_be_kept or joblib.cpu_count() < 2:
+    if _early or _is_compiled() or not _can_be_kept() or joblib.cpu_count() < 2:
         return
     same_code_and_cache = {"PYTHONPATH": os.pathsep.join(sys.path), "CHAGAS_CACHE": str(root())}
     with contextlib.suppress(OSError):  # then this process compiles it
@@ -52,8 +50,7 @@ def compile_early() -> None:
 
 def warm_up(runner: BatchRunner) -> None:
     """Load all that the runner's replicates call, or compile it and say so."""
-    if not _is_compiled():
-        _log.warning(_COMPILING)
+    _say_if_compiling(kernel.advance)
     if _early:
         Replicate(runner.plan, generator(0, 0))  # the model's own rates compile meanwhile
         _early[0].wait()
@@ -66,8 +63,7 @@ def warm_up(runner: BatchRunner) -> None:
 
 def warm_up_coupling(couple: Callable[[], object]) -> None:
     """The same for coupled runs, which have an entry point of their own."""
-    if not _is_compiled(kernel.advance_together):
-        _log.warning(_COMPILING)
+    _say_if_compiling(kernel.advance_together)
     couple()
 
 
@@ -82,6 +78,17 @@ def _stop_early() -> None:
     for process in _early:
         process.kill()
         process.wait()
+
+
+def _say_if_compiling(entry: Any) -> None:
+    if not _is_compiled(entry):
+        mend = f"{root()} cannot be written: to keep it, name a folder in CHAGAS_CACHE."
+        later = "Later runs reuse it." if _can_be_kept() else mend
+        _log.warning("Compiling the simulator, which takes some seconds. %s", later)
+
+
+def _can_be_kept() -> bool:
+    return os.access(kernel.CACHE.folder(), os.W_OK)
 
 
 def _is_compiled(entry: Any = kernel.advance) -> bool:

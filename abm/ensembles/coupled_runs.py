@@ -1,25 +1,24 @@
 """Many replicates of several arms, coupled. A batch holds the same replicates of every arm."""
 
-import hashlib
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import xarray as xr
 
 from abm.engine import Accounts, ArmError, CoupledRun, SimulationPlan, joint_step, stream_names
-from abm.ensembles.checkpoints import has_begun
+from abm.ensembles.batches import Batch, gathered
 from abm.ensembles.compiling import warm_up_coupling
 from abm.ensembles.draws import leap_of, twin_of, with_twin
-from abm.ensembles.jobs import Batch, BatchRunner, accounts_in, gathered
+from abm.ensembles.jobs import Job
 from abm.ensembles.parameter_sets import planning_seconds
 from abm.ensembles.results import Results
-from abm.ensembles.resuming import SavedWork
-from abm.ensembles.running import Running
+from abm.ensembles.runners import BatchRunner, accounts_in
+from abm.ensembles.running import Running, check_running
 from abm.ensembles.simulation import check_size
 from chagas import InputError, Scenario
 from chagas.errors import prefixed
-from chagas.scenarios import defining_text, with_set
+from chagas.scenarios import key_of, with_set
 
 _Draws = Sequence[Mapping[str, float]]  # of one replicate, by arm
 _SLOWER = 1.4  # than the arms on their own
@@ -45,42 +44,41 @@ def coupled_plans(arms: Mapping[str, tuple[Scenario, Accounts]]) -> list[Simulat
 class CoupledRunner:
     """What a worker does. In its batches, the name of an arm's array ends with the arm's number."""
 
-    arms: dict[str, BatchRunner]  # at the central values of any uncertain parameters
+    arms: list[BatchRunner]  # at the central values of any uncertain parameters
+    names: list[str] = field(compare=False)
     streams: tuple[str, ...]
     like = None
-    classes = None
+    own_code = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.arms[0].scenario
 
     @property
     def is_drawn(self) -> bool:
-        return any(each.plan.scenario.uncertain for each in self.arms.values())
+        return any(each.scenario.uncertain for each in self.arms)
 
     @property
     def values(self) -> int:
-        return sum(each.values for each in self.arms.values())
+        return sum(each.values for each in self.arms)
 
     @property
     def seconds(self) -> float:
-        arms = self.arms.values()
-        planning = sum(planning_seconds(each.plan.scenario) for each in arms) * self.is_drawn
-        return planning + _SLOWER * sum(each.seconds for each in arms)
+        planning = sum(planning_seconds(each.scenario) for each in self.arms) * self.is_drawn
+        return planning + _SLOWER * sum(each.seconds for each in self.arms)
 
     @property
     def in_threads(self) -> bool:
-        return not self.is_drawn and all(each.in_threads for each in self.arms.values())
-
-    @property
-    def fingerprint(self) -> str:
-        parts = "coupled", [(each.fingerprint, each.plan.step) for each in self.arms.values()]
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+        return not self.is_drawn and all(each.in_threads for each in self.arms)
 
     def draws(self, replicates: range) -> dict[int, _Draws]:
-        scenarios = [each.plan.scenario for each in self.arms.values()]
+        scenarios = [each.scenario for each in self.arms]
         return {
             n: [each.uncertain.draw(each.seed or 0, n) for each in scenarios] for n in replicates
         }
 
     def at_central_values(self) -> CoupledRun:
-        return CoupledRun([each.plan for each in self.arms.values()], self.streams)
+        return CoupledRun([each.plan for each in self.arms], self.streams)
 
     def run(self, task: range | Mapping[int, _Draws]) -> Batch:
         if isinstance(task, range):
@@ -90,10 +88,10 @@ class CoupledRunner:
 
     def _drawn(self, replicate: int, draws: _Draws) -> Batch:
         cases = {}
-        for (name, arm), values in zip(self.arms.items(), draws, strict=True):
+        for name, arm, values in zip(self.names, self.arms, draws, strict=True):
             assert arm.plan.accounts is not None
             with prefixed(f"In {name}:"):
-                cases[name] = with_set(arm.plan.scenario, values), arm.plan.accounts
+                cases[name] = with_set(arm.scenario, values), arm.plan.accounts
         plans = coupled_plans(cases)
         run, twin = CoupledRun(plans, self.streams), twin_of(replicate)
         firsts = self._accounts(run, replicate)
@@ -112,7 +110,7 @@ class CoupledRunner:
             for time in first.times.tolist():
                 run.run_until(time)
         except ArmError as error:
-            raise InputError(f"In {list(self.arms)[error.number]}: {error.__cause__}") from None
+            raise InputError(f"In {self.names[error.number]}: {error.__cause__}") from None
         return list(map(accounts_in, run.arms))
 
 
@@ -124,20 +122,16 @@ def _numbered(arms: list[Batch]) -> Batch:
 class _OneArm:
     """Coupled work, seen as the work of one arm alone."""
 
-    work: SavedWork
+    job: Job
     number: int
 
-    @property
-    def notes(self) -> list[str]:
-        return self.work.notes
-
     def batches(self) -> Iterator[Batch]:
-        for batch in self.work.batches():
+        for batch in self.job.batches():
             parts = ((*name.partition("."), values) for name, values in batch.items())
             yield {name: values for name, _, arm, values in parts if arm in ("", str(self.number))}
 
     def discard(self) -> None:
-        self.work.discard()
+        self.job.discard()
 
 
 class CoupledEnsembles:
@@ -147,22 +141,19 @@ class CoupledEnsembles:
     """
 
     def __init__(self, arms: Mapping[str, tuple[Scenario, Accounts]], running: Running) -> None:
+        check_running(running)
         first, *others = arms
-        others.sort(key=lambda name: (defining_text(arms[name][0]), repr(arms[name][1])))
+        others.sort(key=lambda name: key_of(arms[name]))
         ordered = {name: arms[name] for name in (first, *others)}
         if any(scenario.uncertain for scenario, _ in arms.values()):  # each draw plans its own
             plans = [SimulationPlan(s, accounts=a, must_leap=True) for s, a in ordered.values()]
         else:
             plans = coupled_plans(ordered)
-        runners = dict(zip(ordered, map(BatchRunner, plans), strict=True))
-        self._runner, self._running = CoupledRunner(runners, stream_names(plans)), running
+        self._runner = CoupledRunner(list(map(BatchRunner, plans)), [*ordered], stream_names(plans))
+        self._running = running
         self._replicates = arms[first][0].replicates
-        for each in runners.values():
+        for each in self._runner.arms:
             check_size(each, self._replicates, on_disk=False)
-
-    @property
-    def has_begun(self) -> bool:
-        return has_begun(self._running.get("checkpoints"), self._runner.fingerprint)
 
     def accounts(self) -> Iterator[tuple[str, xr.Dataset]]:
         """Run them, and yield each arm's `Results.accounts`, so that one at a time is in memory."""
@@ -172,7 +163,6 @@ class CoupledEnsembles:
         with tempfile.TemporaryDirectory() as folder:
             scratch = folder if runner.values * total > _VALUES_KEPT_IN_MEMORY else None
             task = runner.draws if runner.is_drawn else None
-            work = SavedWork(runner, total, self._running, task=task, scratch=scratch)
-            work.run()
-            for number, (name, arm) in enumerate(runner.arms.items()):
-                yield name, Results(arm, _OneArm(work, number), runner.is_drawn).accounts()
+            job = Job(runner, total, self._running, task=task, scratch=scratch).run()
+            for number, (name, arm) in enumerate(zip(runner.names, runner.arms, strict=True)):
+                yield name, Results(arm, _OneArm(job, number), runner.is_drawn).accounts()

@@ -9,8 +9,9 @@ import xarray as xr
 
 import deterministic
 from abm.engine import SimulationPlan
-from abm.ensembles.jobs import Batch, BatchRunner
+from abm.ensembles.batches import Batch
 from abm.ensembles.parameter_sets import Trial
+from abm.ensembles.runners import BatchRunner
 from chagas import Scenario
 from chagas.errors import TheoryError
 

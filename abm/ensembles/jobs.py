@@ -1,307 +1,148 @@
-"""What a worker does: run a batch of replicates, and return their results as arrays."""
+"""Numbered pieces of work, done in batches and saved under one key, so that none is done twice."""
 
-import functools
-import hashlib
-import pickle
-import secrets
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import chagas
-from abm.classes import Classes, in_digest_order
-from abm.engine import SUMS, Replicate, ReusedReplicate, SimulationPlan, generator, kernel
-from abm.ensembles.class_digests import Opaque, digest_of
-from abm.ensembles.corrections import corrections
-from abm.ensembles.step_use import StepUse, step_use
-from abm.reporters import Reporters
-from chagas.lazy import defer_imports
-from chagas.scenarios import defining_text
+from abm.ensembles.batches import Batch, among
+from abm.ensembles.checkpoints import Checkpoints, locked
+from abm.ensembles.releases import RELEASE
+from abm.ensembles.runners import Runner, Task
+from abm.ensembles.running import Running
+from abm.ensembles.workers import in_batches, run_batches, workers_for
+from chagas import round_off
+from chagas.scenarios import key_of
 
-if TYPE_CHECKING:
-    import abm.model as mesa_model
-defer_imports(__name__)
+_MOST_FIRST_FAILURES = 20  # if the first so many replicates all fail, the rest are not tried
 
-Batch = dict[str, NDArray[Any]]  # first axes run over replicates, or over the rows of a table
-Task = Callable[[range], Any]  # gives what a runner takes, for the numbers of a batch
-
-OUTCOMES = {
-    kernel.REACHED: "ongoing",
-    kernel.EXTINCT: "extinct",
-    kernel.ESTABLISHED: "established",
-}
-CENSUSES = 20  # times, evenly spaced, at which a run that may end early is counted
+_log = logging.getLogger("abm")
 
 
-class ClassDigest(NamedTuple):
-    digest: str
-    doubt: str | None  # what could not be compared; the digest is then like no other
-    steps: StepUse
+class Job:
+    """The replicates of an ensemble or of coupled arms, or parameter sets, numbered up to `total`.
 
+    `task` turns some numbers into what the runner takes for them, if that is not the numbers alone.
+    Batches that cannot go to the checkpoints go to the folder `scratch`, or else stay in memory.
+    `header` gives what another release must know, to open the saved batches.
+    """
 
-class Runner(Protocol):
-    """What workers are given: a `BatchRunner`, or the like for parameter sets."""
-
-    @property
-    def like(self) -> "BatchRunner | None":
-        """One whose compiled code its runs use, if it makes any."""
-
-    @property
-    def classes(self) -> ClassDigest | None: ...
-    @property
-    def fingerprint(self) -> str: ...
-    @property
-    def in_threads(self) -> bool: ...
-    @property
-    def seconds(self) -> float: ...
-    @property
-    def values(self) -> int: ...
-    def run(self, task: Any, /) -> Batch: ...
-
-
-@dataclass(frozen=True)
-class BatchRunner:
-    """With `until_extinct`, runs end at extinction, and only their ends and cases are kept."""
-
-    plan: SimulationPlan
-    agent_classes: Classes = field(default_factory=dict)
-    until_extinct: bool = False
-    tables: bool = False
-    reporters: Reporters = field(default_factory=dict)
-    classes: ClassDigest | None = None  # worked out once, and carried on to each parameter set
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "classes", self.classes or self._class_digest())
+    def __init__(
+        self,
+        runner: Runner,
+        total: int,
+        running: Running,
+        *,
+        task: Task | None = None,
+        scratch: str | None = None,
+        header: Callable[[], dict[str, Any]] = dict,
+    ) -> None:
+        self._runner, self._total, self._running = runner, total, running
+        self._task: Task = task or (lambda numbers: numbers)
+        self._are_alike = task is None  # that some parameter sets fail says nothing of the others
+        self._header = header
+        self._store = Checkpoints(Path(scratch)) if scratch else None
+        self._kept: dict[int, Batch] = {}
 
     @property
-    def values(self) -> int:
-        """The number of values that one replicate records."""
-        if self.until_extinct:
-            return 2 * CENSUSES + 3
-        scenario, model = self.plan.scenario, self.plan.network.model
-        if accounts := self.plan.accounts:
-            rows = len(accounts.records) + len(SUMS) * (len(accounts.cuts) + 1)
-            return rows * len(model.variables)
-        maps = len(scenario.times) if scenario.is_line else int(model.layout is not None)
-        by_house = maps * len(model.compartments) * len(scenario.houses)
-        curves = len(model.variables) * (3 if scenario.uncertain else 1)  # with a draw's own ODEs
-        return len(scenario.times) * (curves + len(self.reporters)) + by_house
+    def key(self) -> str:
+        """A digest of all that the results depend on. Only `version` can speak for users' code."""
+        version = self._running.get("version") if self._runner.own_code else None
+        return key_of(RELEASE, self._runner, version)
 
-    @property
-    def like(self) -> "BatchRunner":
+    def run(self) -> "Job":
+        """Compute what is not yet done."""
+        if saved := self._checkpoints():
+            with locked(saved.folder):  # a second run waits, then finds it done
+                gaps = saved.gaps(self._total)
+                if not self._runner.own_code or self._repeats(saved, gaps):
+                    self._store = saved
+                    return self._compute(gaps)
+        return self._compute([range(self._total)])
+
+    def batches(self) -> Iterator[Batch]:
+        if self._store is None:
+            return (self._kept[start] for start in sorted(self._kept))
+        return self._store.batches(self._total)
+
+    def discard(self) -> None:
+        if self._store is not None:
+            self._store.discard()
+
+    def _checkpoints(self) -> Checkpoints | None:
+        if (given := self._running.get("checkpoints")) is None:
+            return None
+        if self._runner.own_code and self._running.get("version") is None:
+            _log.warning(
+                "These runs are not saved or resumed, since a change in your agent classes or "
+                'reporters would go unseen. Name their present state, as in version="1".'
+            )
+            return None
+        home = Path(given)
+        saved = Checkpoints(home / self.key)
+        if not saved.header:
+            _tell_of_other_releases(home)
+            saved.folder.mkdir(parents=True, exist_ok=True)
+            saved.begin({"scenario": chagas.to_toml(self._runner.scenario), **self._header()})
+        return saved
+
+    def _repeats(self, saved: Checkpoints, gaps: list[range]) -> bool:
+        """Run one saved replicate again, where the rest will run, and say if it comes out alike."""
+        if not (batches := saved.saved(self._total)):
+            return not saved.saved()  # later ones cannot be checked, and must not be mixed with new
+        one, runner = batches[-1][:1], self._runner
+        workers = workers_for(runner, in_batches(runner, gaps, self._total), self._running)
+        [(_, again)] = run_batches(runner, [one], self._task, self._running, workers)
+        before = among(saved.load(batches[-1]), one)
+        if all(_equal(before.get(name), values) for name, values in again.items()):
+            return True
+        _log.warning(
+            "The runs saved in %s are kept but not used, since replicate %d was run again and gave "
+            "other numbers. Give a new version if your agent classes or reporters have changed, "
+            "and have them draw only from rng. Until then, runs are not saved.",
+            saved.folder,
+            one.start,
+        )
+        return False
+
+    def _compute(self, gaps: list[range]) -> "Job":
+        runner, total, running = self._runner, self._total, self._running
+        report = running.get("progress") or (lambda *_: None)
+        done = total - sum(map(len, gaps))
+        may_succeed = done > 0 or not self._are_alike
+        report(done, total)
+        batches = in_batches(runner, gaps, total)
+        workers = workers_for(runner, batches, running)
+        for numbers, batch in run_batches(runner, batches, self._task, running, workers):
+            if self._store is None:
+                self._kept[numbers.start] = batch
+            else:
+                self._store.save(numbers, batch)
+            done += len(numbers)
+            report(done, total)
+            may_succeed |= "replicate" in batch
+            if not may_succeed and done >= _MOST_FIRST_FAILURES:
+                break
         return self
 
-    @property
-    def seconds(self) -> float:
-        """A rough cost of a replicate, used only to share out the work."""
-        return self._python_seconds + self.plan.workload.kernel_seconds
 
-    @property
-    def in_threads(self) -> bool:
-        """The kernel lets other threads run; agents, being Python, need processes."""
-        in_kernel = self.plan.workload.kernel_seconds > 4 * self._python_seconds
-        return in_kernel and self.plan.scenario.engine == "counts"
-
-    @property
-    def _python_seconds(self) -> float:
-        records = CENSUSES if self.until_extinct else len(self.plan.scenario.times)
-        stops = records + 5 * len(self.plan.scenario.schedule)
-        return 1e-4 + 6e-6 * stops + self.plan.workload.agent_seconds
-
-    def _class_digest(self) -> ClassDigest | None:
-        """What tells the user's agent classes and reporters from others, if there are any."""
-        if not (self.agent_classes or self.reporters):
-            return None
-        classes = in_digest_order(self.agent_classes)
-        try:
-            digest, own_code = digest_of([*classes, *self.reporters.items()])
-        except Opaque as doubt:
-            return ClassDigest(secrets.token_hex(), str(doubt), StepUse(True, True))
-        return ClassDigest(digest, None, step_use(own_code, self.agent_classes.values()))
-
-    @property
-    def fingerprint(self) -> str:
-        """A digest of what is simulated, under which its batches are saved."""
-        scenario = self.plan.scenario
-        parts = [
-            defining_text(scenario),
-            repr((scenario.seed, self.until_extinct, self.tables, float(self.plan.most_cases))),
-        ]
-        times = _census_times(scenario.duration) if self.until_extinct else ()
-        ages_read = self.tables or self.classes is not None
-        parts += corrections(self.plan, census_times=times, ages_read=ages_read)
-        parts += ["steady bugs"] if self.plan.steady else []
-        parts += ["leap declined"] if self.plan.workload.leap_declined else []
-        parts += [repr(self.plan.accounts)] if self.plan.accounts else []
-        parts += [self.classes.digest] if self.classes else []
-        if self.until_extinct and self.classes and self.classes.steps.were_missed:
-            parts += ["with Mesa's steps"]
-        return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
-
-    def warm_up(self) -> None:
-        """Compile the kernel and the rates now, so that workers find them in the cache."""
-        calls = Replicate(self.plan, generator(0, 0)).calls
-        calls.inspect(0, -1)
-        calls.shift(0, 0, 0.0)
-        calls.look_ahead(calls.advance(0.0, 0.0))
-
-    def run(self, replicates: range) -> Batch:
-        """Run the replicates. One that fails is noted under `failed`, and the others go on."""
-        on_counts = ReusedReplicate(self.plan) if self.plan.scenario.engine == "counts" else None
-        return gathered(replicates, lambda replicate: self.one(replicate, on_counts))
-
-    def begun(
-        self, replicate: int, reused: ReusedReplicate | None = None
-    ) -> tuple[Replicate, Callable[[float], int]]:
-        """Return a replicate at its start, and the function that advances it to a time."""
-        scenario = self.plan.scenario
-        if scenario.engine == "agents":
-            model = self._model(replicate)
-            return model.population, self._advancing(model)
-        assert scenario.seed is not None
-        if reused is not None:
-            reused.become(scenario.seed, replicate)
-        run = reused or Replicate(self.plan, generator(scenario.seed, replicate))
-        run.begin(with_a_case=self._needs_a_case)
-        return run, run.run_until
-
-    def one(self, replicate: int, reused: ReusedReplicate | None = None) -> Batch:
-        if self.plan.accounts:
-            return _accounts(*self.begun(replicate, reused))
-        if self.plan.scenario.engine == "counts":
-            return (_to_extinction if self.until_extinct else _trajectory)(
-                *self.begun(replicate, reused)
-            )
-        model = self._model(replicate)
-        if self.until_extinct:
-            result = _to_extinction(model.population, self._advancing(model))
-        else:
-            result = _trajectory(model.population, lambda time: model.step() if time else None)
-        if self.reporters:
-            columns = [model.datacollector.model_vars[name] for name in self.reporters]
-            result["reported"] = np.array(columns, dtype=float).T[None]
-        if self.tables:
-            for name in ("infections", "individuals"):
-                table = getattr(model, name)()
-                table.insert(0, "replicate", replicate)
-                result[name] = np.array(
-                    [table.to_json(orient="split", double_precision=15).encode()]
-                )
-        return result
-
-    def _advancing(self, model: "mesa_model.ChagasModel") -> Callable[[float], int]:
-        """Steps cost time, so a run with few stops takes them only for classes that can tell."""
-        takes_steps = self.classes and (self.plan.accounts or self.classes.steps.are_needed)
-        return model.advance_to if takes_steps else model.population.run_until
-
-    @property
-    def _needs_a_case(self) -> bool:
-        return self.until_extinct and self.plan.scenario.start == "endemic"
-
-    def _model(self, replicate: int) -> "mesa_model.ChagasModel":
-        return mesa_model.ChagasModel(
-            self.plan,
-            replicate=replicate,
-            classes=self.agent_classes,
-            reporters=self.reporters,
-            with_a_case=self._needs_a_case,
+def _tell_of_other_releases(home: Path) -> None:
+    """Say so as this release first uses a folder, and not for each part of a study."""
+    releases = {each.header.get("release") for each in Checkpoints.within(home)}
+    if releases and RELEASE not in releases:
+        _log.warning(
+            "The runs saved in %s are of another release, so this job starts again. They are kept.",
+            home,
         )
 
 
-def gathered(numbers: Iterable[int], result_of: Callable[[int], Batch]) -> Batch:
-    """Join the results of some replicates or sets, and note under `failed` any that raise."""
-    results = defaultdict[str, list[Any]](list)
-    version = np.array([np.__version__])  # which decides the random numbers
-    for number in numbers:
-        try:
-            result = {"replicate": np.array([number]), **result_of(number), "numpy": version}
-        except Exception as error:
-            is_input = isinstance(error, chagas.InputError)
-            result = {
-                "failed": np.array([number]),
-                "cause": np.array([str(error) if is_input else f"{type(error).__name__}: {error}"]),
-                "is_input": np.array([is_input]),
-            }
-        for name, values in result.items():
-            results[name].append(values)
-    return {name: np.concatenate(parts) for name, parts in results.items()}
-
-
-def failures_in(batch: Batch) -> dict[int, str]:
-    """Return the causes, by number."""
-    if "failed" not in batch:
-        return {}
-    return dict(zip(batch["failed"].tolist(), batch["cause"].tolist(), strict=True))
-
-
-@functools.lru_cache(maxsize=2)
-def unpacked(runner: bytes) -> Runner:
-    """Load a runner once for all its batches, since the caches know a model by its identity."""
-    loaded: Runner = pickle.loads(runner)
-    return loaded
-
-
-def _trajectory(run: Replicate, advance_to: Callable[[float], object]) -> Batch:
-    scenario = run.plan.scenario
-    values, by_house = [], []
-    for time in scenario.times.tolist():
-        advance_to(time)
-        values.append(run.values())
-        if scenario.is_line:
-            by_house.append(run.by_house())
-    result = {"values": np.array([values], dtype=np.int64)}
-    if scenario.model.layout is not None:
-        result["by_house"] = np.array([by_house or run.by_house()], dtype=np.int64)
-    if scenario.houses.refusal is not None:
-        result["refuses"] = run.refuses[None].astype(np.int64)
-    return result | _infestation(run)
-
-
-def _infestation(run: Replicate) -> Batch:
-    """Where homes refuse, count the infested houses, and those of them that refuse."""
-    plan = run.plan
-    if plan.scenario.houses.refusal is None or plan.steady or not plan.network.bug.any():
-        return {}
-    infested = run.infested()
-    return {"infestation": np.array([[infested.sum(), infested[run.refuses].sum()]])}
-
-
-def _accounts(run: Replicate, advance_to: Callable[[float], object]) -> Batch:
-    for time in run.plan.scenario.times.tolist():
-        advance_to(time)
-    return accounts_in(run)
-
-
-def accounts_in(run: Replicate) -> Batch:
-    assert run.plan.accounts is not None
-    values, sums = run.plan.accounts.read(run.machine.ledger, run.plan.channels)
-    return {"values": values[None], "sums": sums[None]} | _infestation(run)
-
-
-def _to_extinction(run: Replicate, advance_to: Callable[[float], int]) -> Batch:
-    network, totals = run.plan.network, run.machine.totals
-    records = np.zeros((1, CENSUSES, len(totals)), dtype=np.int64)
-    run.end_early()
-    status = kernel.REACHED
-    for record, time in enumerate(_census_times(run.plan.scenario.duration)):
-        status = advance_to(time)
-        if status != kernel.REACHED:
-            break
-        records[0, record] = totals
-    cases = records[..., run.plan.channels.cases_column].copy()
-    people = records[..., : network.n_states] @ network.human
-    outcome = np.array([OUTCOMES[status]])
-    return {"time": np.array([run.now]), "outcome": outcome, "cases": cases, "people": people}
-
-
-def census_times(scenario: chagas.Scenario) -> NDArray[np.float64]:
-    return np.array(_census_times(scenario.duration))
-
-
-@functools.lru_cache(maxsize=8)
-def _census_times(duration: float) -> tuple[float, ...]:
-    return tuple(np.linspace(0, duration, CENSUSES + 1)[1:].tolist())
+def _equal(first: NDArray[Any] | None, second: NDArray[Any]) -> bool:
+    if first is None or first.shape != second.shape:
+        return False
+    if second.dtype.kind == "f":
+        return np.allclose(first, second, rtol=round_off.TOLERANCE, atol=0, equal_nan=True)
+    return np.array_equal(first, second)

@@ -4,7 +4,6 @@ A study says what to *measure* of one set. The sets are shared out and saved as 
 """
 
 import dataclasses
-import hashlib
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,15 +15,14 @@ from numpy.typing import NDArray
 
 from abm.classes import plan_for
 from abm.engine import Replicate, SimulationPlan
-from abm.ensembles.checkpoints import has_begun, numpy_notes
-from abm.ensembles.corrections import corrections_of_sets
-from abm.ensembles.jobs import Batch, BatchRunner, ClassDigest, failures_in, gathered
-from abm.ensembles.resuming import SavedWork, joined
-from abm.ensembles.running import Running, runner_for
+from abm.ensembles.batches import Batch, failures_in, gathered, joined
+from abm.ensembles.jobs import Job
+from abm.ensembles.runners import BatchRunner, Task
+from abm.ensembles.running import Running, check_running, runner_for
 from abm.ensembles.workers import cores_for
 from chagas import InputError, Scenario, limits
-from chagas.notices import STEADY_BUGS, TAU_LEAPING, approximation
-from chagas.scenarios import defining_text, with_set
+from chagas.notices import STEADY_BUGS, TAU_LEAPING, Notice, approximation, warning
+from chagas.scenarios import with_set
 
 Floats = NDArray[np.float64]
 ValuesOf = Callable[[int], Mapping[str, float]]  # a parameter set, given its number
@@ -63,11 +61,7 @@ class Trial:
 
 
 class Measure(Protocol):
-    """What a study takes from each set. Its `repr` must tell it from any that gives otherwise.
-
-    One that calls `Trial.observe` has the attribute `observes`, and in one that saves household
-    theory, `households` is true.
-    """
+    """What a study takes from each set: a dataclass, whose fields are all that it depends on."""
 
     @property
     def runs(self) -> int:
@@ -94,8 +88,8 @@ class SetRunner:
     in_threads = False  # planning is Python's work
 
     @property
-    def classes(self) -> ClassDigest | None:
-        return self.like.classes if self.like else None
+    def own_code(self) -> str | None:
+        return self.like.own_code if self.like else None
 
     @property
     def values(self) -> int:
@@ -106,20 +100,6 @@ class SetRunner:
         runs = self.measure.runs * self.like.seconds if self.like else 0.0
         return planning_seconds(self.scenario) + runs + self.measure.theory_seconds
 
-    @property
-    def fingerprint(self) -> str:
-        what = self.like.fingerprint if self.like else defining_text(self.scenario)
-        if self.classes and self.classes.steps.were_missed and hasattr(self.measure, "observes"):
-            what += " with Mesa's steps"
-        if self.like and self.like.plan.step and not self.must_leap:
-            what += " where leaps pay"
-        what += "".join(
-            corrections_of_sets(self.scenario, getattr(self.measure, "households", False))
-        )
-        return hashlib.sha256(
-            repr((what, self.measure, self.label, self.first)).encode()
-        ).hexdigest()[:16]
-
     def run(self, sets: Mapping[int, Mapping[str, float]]) -> Batch:
         """Measure the sets. One that is refused or fails is noted, and the others go on."""
 
@@ -129,21 +109,15 @@ class SetRunner:
 
         return gathered(sets, measured)
 
-    def work(
-        self, values_of: ValuesOf, total: int, running: Running, scratch: str | None = None
-    ) -> SavedWork:
-        if total > limits.PARAMETER_SETS:
-            raise InputError(
-                f"{total:,} parameter sets is over the limit of {limits.PARAMETER_SETS:,}: ask for "
-                "fewer."
-            )
 
-        def task(numbers: range) -> dict[int, Mapping[str, float]]:
-            return {number: values_of(number) for number in numbers}
-
-        leaping = dataclasses.replace(self, must_leap=True)
-        runner = leaping if has_begun(running.get("checkpoints"), leaping.fingerprint) else self
-        return SavedWork(runner, total, running, task=task, scratch=scratch)
+def task_of_sets(values_of: ValuesOf, total: int) -> Task:
+    """Return the function that gives a `SetRunner` the sets of a batch."""
+    if total > limits.PARAMETER_SETS:
+        raise InputError(
+            f"{total:,} parameter sets is over the limit of {limits.PARAMETER_SETS:,}: ask for "
+            "fewer."
+        )
+    return lambda numbers: {number: values_of(number) for number in numbers}
 
 
 def planning_seconds(scenario: Scenario) -> float:
@@ -175,12 +149,12 @@ class ParameterSets:
     def __init__(
         self, scenario: Scenario, measure: Measure, running: Running, foreseen: int = 0
     ) -> None:
+        check_running(running)
         like = runner_for(scenario, running, must_leap=True) if measure.runs else None
         self.runner, self._running = SetRunner(scenario, measure, like), running.copy()
         if foreseen and running.get("workers") is None:
             self._running["workers"] = cores_for(foreseen * self.runner.seconds)
-        self.tried, self.causes, self._numpy = 0, Counter[str](), set[str]()
-        self._on_saved_work: dict[str, None] = {}
+        self.tried, self.causes = 0, Counter[str]()
 
     def run(
         self,
@@ -195,16 +169,13 @@ class ParameterSets:
         runner = dataclasses.replace(self.runner, label=label, first=first)
         running = self._running.copy()
         running["progress"] = progress or running.get("progress")
-        work = runner.work(values_of, total, running)
-        work.run()
-        self._on_saved_work |= dict.fromkeys(work.notes)
+        job = Job(runner, total, running, task=task_of_sets(values_of, total)).run()
         failures = dict[int, str]()
-        for batch in work.batches():
+        for batch in job.batches():
             failures |= failures_in(batch)
-            self._numpy.update(map(str, batch.get("numpy", ())))
         self.tried += total
         self.causes.update(failures.values())
-        return SetResults(total, joined(work.batches()), failures)
+        return SetResults(total, joined(job.batches()), failures)
 
     @property
     def left_out(self) -> list[str]:
@@ -216,30 +187,30 @@ class ParameterSets:
             raise InputError(f"All {self.tried:,} parameter sets failed. {next(iter(self.causes))}")
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Notice]:
         """What a study must say of how its sets were run, and of those that failed."""
         methods = method_notes(self.runner.like.plan) if self.runner.like else []
-        origins = [*numpy_notes(self._numpy), *self._on_saved_work]
-        return [*failure_notes(self.causes, self.tried), *methods, *origins]
+        return [*failure_notes(self.causes, self.tried), *methods]
 
 
-def failure_notes(causes: Counter[str], tried: int) -> list[str]:
+def failure_notes(causes: Counter[str], tried: int) -> list[Notice]:
     if not causes:
         return []
     named = " ".join(f"({n:,}) {cause}" for cause, n in causes.most_common(_CAUSES_NAMED))
-    return [
+    text = (
         f"{causes.total():,} of {tried:,} parameter sets were refused or failed, and the results "
         f"are of the others alone. The commonest causes, with their numbers: {named}"
-    ]
+    )
+    return [warning("failed-sets", text)]
 
 
-def method_notes(plan: SimulationPlan) -> list[str]:
+def method_notes(plan: SimulationPlan) -> list[Notice]:
     """Name the approximations in runs of many sets, of which each has a plan like this one."""
     if plan.steady:
         return [
             *plan.notes,
             approximation(
-                "NEEDS-CODE",
+                "steady-bugs-judged-once",
                 STEADY_BUGS,
                 "Quasi-steady bugs were judged at the scenario's own values, not each set's.",
             ),
@@ -248,7 +219,7 @@ def method_notes(plan: SimulationPlan) -> list[str]:
         return plan.notes
     return [
         approximation(
-            "NEEDS-CODE",
+            "tau-leaping",
             TAU_LEAPING,
             "Tau-leaping was used wherever it saved time, and is an approximation. Each set has "
             "the step that it needs.",

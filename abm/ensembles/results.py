@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -13,13 +13,13 @@ import xarray as xr
 
 from abm.engine import SUMS
 from abm.ensembles import storage
-from abm.ensembles.checkpoints import numpy_notes
-from abm.ensembles.jobs import Batch, BatchRunner, census_times, failures_in
+from abm.ensembles.batches import Batch, failures_in, joined
+from abm.ensembles.contents import Contents
 from abm.ensembles.parameter_sets import failure_notes
-from abm.ensembles.resuming import joined
+from abm.ensembles.runners import BatchRunner
 from chagas.errors import FailedReplicates, InputError
 from chagas.lazy import defer_imports
-from chagas.notices import assumption
+from chagas.notices import Notice, assumption, warning
 from chagas.scenarios import INFESTATION
 from chagas.wording import listed
 
@@ -32,15 +32,23 @@ class _FailedByInput(FailedReplicates, InputError):
     """They failed on a rate that the scenario makes negative or not a number."""
 
 
-def _own_behaviour(classes: Iterable[type]) -> str:
-    names = listed(list(dict.fromkeys(each.__name__ for each in classes)))
-    text = f"Agents of your own classes ran: {names}. Theory knows only the model's rules."
-    return assumption("NEEDS-CODE", f"the behaviour of {names}", text)
+def notes_on_own_code(runner: BatchRunner) -> list[Notice]:
+    notes = list[Notice]()
+    if classes := runner.agent_classes.values():
+        notes += agents.idle_decisions(runner.scenario, classes)
+        names = listed(list(dict.fromkeys(each.__name__ for each in classes)))
+        text = f"Agents of your own classes ran: {names}. Theory knows only the model's rules."
+        notes.append(assumption("own-classes", f"the behaviour of {names}", text))
+    if runner.plan.steady and runner.own_code:
+        text = (
+            "Agent classes and reporters cannot count quasi-steady bugs, and nothing that they do "
+            "changes the bugs' level."
+        )
+        notes.append(warning("steady-bugs-unseen", text))
+    return notes
 
 
 class Work(Protocol):
-    @property
-    def notes(self) -> list[str]: ...
     def batches(self) -> Iterator[Batch]: ...
     def discard(self) -> None: ...
 
@@ -49,29 +57,16 @@ class Results:
     """The replicates of one scenario. If `is_drawn`, each had parameters and a plan of its own."""
 
     def __init__(self, runner: BatchRunner, work: Work, is_drawn: bool) -> None:
-        self.runner, self.scenario = runner, runner.plan.scenario
+        self.runner, self.scenario = runner, runner.scenario
         self._work, self._is_drawn = work, is_drawn
 
     def ensemble(self, file: str | os.PathLike[str] | None = None) -> xr.Dataset:
+        """Return the trajectories, or the ends of runs that stop at extinction."""
+
         def build(kept: int, attributes: dict[str, Any]) -> xr.Dataset:
             if file is None:
-                return storage.in_memory(self.runner, self._work.batches(), attributes)
+                return Contents.of(self.runner).dataset(joined(self._work.batches()), attributes)
             return storage.write(Path(file), self.runner, self._work.batches(), kept, attributes)
-
-        return self._result(build)
-
-    def extinction_times(self) -> xr.Dataset:
-        def build(_: int, attributes: dict[str, Any]) -> xr.Dataset:
-            whole = joined(self._work.batches())
-            data: dict[str, Any] = {
-                "end": ("replicate", whole["time"]),
-                "outcome": ("replicate", whole["outcome"]),
-            }
-            data |= {name: (("replicate", "time"), whole[name]) for name in ("cases", "people")}
-            own = [name for name in whole if name.startswith("own_")]
-            data |= {name.removeprefix("own_"): ("replicate", whole[name]) for name in own}
-            coordinates = {"replicate": whole["replicate"], "time": census_times(self.scenario)}
-            return xr.Dataset(data, coordinates, attributes)
 
         return self._result(build)
 
@@ -108,22 +103,13 @@ class Results:
 
     def _result(self, build: Callable[[int, dict[str, Any]], xr.Dataset]) -> xr.Dataset:
         failures, kept, by_input = dict[int, str](), 0, True
-        versions, leaps = set[str](), np.zeros(2)
+        leaps = np.zeros(2)
         for batch in self._work.batches():
-            versions.update(map(str, batch.get("numpy", ())))
             kept += len(batch.get("replicate", ()))
             failures |= failures_in(batch)
             by_input &= bool(np.all(batch.get("is_input", True)))
             leaps = np.vstack([leaps, *batch.get("leap", ())]).max(axis=0)
-        notes = [*numpy_notes(versions), *self._work.notes]
-        if classes := self.runner.agent_classes:
-            notes += agents.idle_decisions(self.scenario, classes.values())
-            notes.append(_own_behaviour(classes.values()))
-        if self.runner.plan.steady and self.runner.classes:
-            notes.append(
-                "Warning: agent classes and reporters cannot count quasi-steady bugs, and nothing "
-                "that they do changes the bugs' level."
-            )
+        notes = notes_on_own_code(self.runner)
         if self._is_drawn and kept:  # a draw that fails ends no study
             notes += failure_notes(Counter(failures.values()), kept + len(failures))
             step, error = leaps.tolist()
@@ -139,7 +125,8 @@ class Results:
         )
         result = None
         if kept:
-            notes.append(f"{message} The others are kept, and may be a biased sample.")
+            text = f"{message} The others are kept, and may be a biased sample."
+            notes.append(warning("failed-replicates", text))
             result = build(kept, storage.attributes(self.runner.plan, notes))
             result.attrs["failed"] = len(failures)
         else:

@@ -5,19 +5,20 @@ import math
 import os
 import tempfile
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import xarray as xr
 
 import chagas
 from abm.engine import Accounts
-from abm.ensembles.checkpoints import has_begun
+from abm.ensembles import storage
+from abm.ensembles.contents import Contents
 from abm.ensembles.draws import DrawnRun
-from abm.ensembles.jobs import BatchRunner
-from abm.ensembles.parameter_sets import Measure, SetRunner
-from abm.ensembles.results import Results
-from abm.ensembles.resuming import SavedWork
-from abm.ensembles.running import Running, runner_for
+from abm.ensembles.jobs import Job
+from abm.ensembles.parameter_sets import Measure, SetRunner, task_of_sets
+from abm.ensembles.results import Results, notes_on_own_code
+from abm.ensembles.runners import BatchRunner, Runner
+from abm.ensembles.running import Running, check_running, runner_for
 from abm.reporters import Reporters
 from chagas import Scenario, limits
 from chagas.errors import InputError
@@ -92,7 +93,7 @@ def extinction_times(
         until_extinct=True,
         each_draw=each_draw,
     )
-    return work.run().extinction_times()
+    return work.run().ensemble()
 
 
 class EnsembleRun(Results):
@@ -114,9 +115,9 @@ class EnsembleRun(Results):
         accounts: Accounts | None = None,
         must_leap: bool = False,
     ) -> None:
+        check_running(running)
         study = seeded(scenario)
-        planned = functools.partial(
-            runner_for,
+        runner = runner_for(
             study,
             running,
             most_cases=most_cases,
@@ -125,31 +126,31 @@ class EnsembleRun(Results):
             tables=tables,
             reporters=reporters,
             accounts=accounts,
+            must_leap=must_leap or bool(study.uncertain),
         )
-        runner = planned(must_leap=must_leap or bool(study.uncertain))
-        folder = running.get("checkpoints")
-        if runner.plan.workload.leap_declined and has_begun(folder):
-            leaping = planned(must_leap=True)  # work that was begun with leaps goes on with them
-            runner = leaping if has_begun(folder, leaping.fingerprint) else runner
         check_size(runner, study.replicates, on_disk=on_disk)
+        sent: Runner = runner
+        task = None
         if study.uncertain:
             measure = each_draw or DrawnRun(households=False)
-            sets = SetRunner(study, measure, runner, must_leap=must_leap)
+            sent = SetRunner(study, measure, runner, must_leap=must_leap)
             draw = functools.partial(study.uncertain.draw, study.seed or 0)
-            self._saved = sets.work(draw, study.replicates, running, scratch)
-        else:
-            self._saved = SavedWork(runner, study.replicates, running, scratch=scratch)
-        super().__init__(runner, self._saved, is_drawn=bool(study.uncertain))
-
-    @property
-    def has_begun(self) -> bool:
-        """Whether the checkpoints hold any of its replicates."""
-        return self._saved.has_begun
+            task = task_of_sets(draw, study.replicates)
+        self.job = Job(
+            sent, study.replicates, running, task=task, scratch=scratch, header=self._header
+        )
+        super().__init__(runner, self.job, is_drawn=bool(study.uncertain))
 
     def run(self) -> "EnsembleRun":
         """Compute the replicates that are not yet done."""
-        self._saved.run()
+        self.job.run()
         return self
+
+    def _header(self) -> dict[str, Any]:
+        if self.runner.plan.accounts:
+            return {}
+        attributes = storage.attributes(self.runner.plan, notes_on_own_code(self.runner))
+        return {"contents": Contents.of(self.runner)._asdict(), "attributes": attributes}
 
 
 def check_size(runner: BatchRunner, replicates: int, *, on_disk: bool) -> None:

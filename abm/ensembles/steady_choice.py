@@ -1,6 +1,5 @@
 """Decide whether a study holds its bugs steady: in all of its parts, or in none."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,23 +7,17 @@ from typing import NamedTuple
 import xarray as xr
 
 from abm.engine import NoSteadyLevel, SimulationPlan, steady_bugs
-from abm.ensembles.checkpoints import of_format_1
-from abm.ensembles.jobs import BatchRunner
 from abm.ensembles.running import Running, has_own_agents
 from chagas import InputError, Scenario, notices
 from chagas.errors import TheoryError
+from chagas.notices import Notice
 
 _Part = tuple[Scenario, float]  # with the number of cases at which its runs are established
 
 
 class SteadyChoice(NamedTuple):
     holds: bool
-    notes: list[str]  # why, unless the runs' own notes say it
-    began_with_leaping: bool = False
-
-    def recorded_in(self, scenario: Scenario) -> Scenario:
-        """Return the scenario that gives the same runs without the study's checkpoints."""
-        return dataclasses.replace(scenario, steady="off") if self.began_with_leaping else scenario
+    notes: list[Notice]  # why, unless the runs' own notes say it
 
 
 def choose_steady(
@@ -36,12 +29,9 @@ def choose_steady(
     if first.steady == "on" or first.leap is None:
         return SteadyChoice(first.asks_for_steady_bugs, _exactness(first))
     if first.steady == "off":
-        return _declined('steady is "off", by choice or because the study was saved in format 1')
+        return _declined('steady is "off"')
     if has_own_agents(running):
         return _declined("agent classes of your own may count the bugs, or change them")
-    if _began_in_format_1(parts, running):
-        reason = "the study was saved in format 1, and goes on with tau-leaping as it began"
-        return _declined(reason)._replace(began_with_leaping=True)
     try:
         for case in cases:
             if doubts := steady_bugs(case).doubts:
@@ -56,35 +46,25 @@ def choose_steady(
         f"Quasi-steady bugs were chosen, since {steady_bugs(first).grounds}. For tau-leaping "
         'instead, set steady = "off".'
     )
-    return SteadyChoice(True, [notices.method("NEEDS-CODE", note)])
+    return SteadyChoice(True, [notices.method("steady-bugs-chosen", note)])
 
 
-def steady_notes(runs: xr.Dataset) -> list[str]:
+def steady_notes(runs: xr.Dataset) -> list[Notice]:
     """Return the notes of runs that held their bugs, for a study that passes on no others."""
     return [*notices.from_attributes(runs.attrs)] if runs.attrs["steady"] == "on" else []
 
 
 def _declined(reason: str) -> SteadyChoice:
-    return SteadyChoice(
-        False, [notices.method("NEEDS-CODE", f"Quasi-steady bugs were not used, since {reason}.")]
-    )
+    text = f"Quasi-steady bugs were not used, since {reason}."
+    return SteadyChoice(False, [notices.method("steady-bugs-declined", text)])
 
 
-def _exactness(scenario: Scenario) -> list[str]:
+def _exactness(scenario: Scenario) -> list[Notice]:
     network = scenario.network
     has_bugs = network.bug.any()
     if scenario.leap is not None or scenario.steady != "auto" or not has_bugs:
         return []
     return _declined('leap is "off"').notes
-
-
-def _began_in_format_1(parts: list[_Part], running: Running) -> bool:
-    folder = running.get("checkpoints")
-    saved = set() if folder is None else of_format_1(folder)
-    plans = (SimulationPlan(case, most_cases=most, must_leap=True) for case, most in parts)
-    return bool(saved) and any(
-        BatchRunner(plan, until_extinct=True).fingerprint in saved for plan in plans
-    )
 
 
 def _is_quicker(parts: list[_Part]) -> bool:

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from typing import TYPE_CHECKING, Any
 
+from abm.ensembles.batches import Batch
 from abm.ensembles.clusters import KEPT, on_cluster, pickled
 from abm.ensembles.compiling import warm_up
-from abm.ensembles.jobs import Batch, Runner, Task, unpacked
+from abm.ensembles.runners import Runner, Task, unpacked
 from abm.ensembles.running import Running
 from chagas import scenarios
 from chagas.lazy import defer_imports
@@ -36,29 +37,22 @@ def cores_for(seconds: float) -> int:
     return joblib.cpu_count() if seconds > 2 * _PROCESS_START_SECONDS else 1
 
 
-def run_batches(
-    runner: Runner,
-    batches: list[range],
-    task: Task,
-    running: Running,
-    among: list[range] | None = None,
-) -> Iterator[tuple[range, Batch]]:
-    """Yield each batch with its results, in the order in which they finish.
-
-    With `among`, they run where those batches would, since agent classes may keep a state.
-    """
-    if (client := running.get("client")) is not None:
-        return on_cluster(runner, batches, task, client)
-    workers = _workers_for(runner, among or batches, running.get("workers"))
-    return _on_local_cores(runner, batches, task, workers)
-
-
-def _workers_for(runner: Runner, batches: list[range], workers: int | None) -> int:
-    if workers is None:
+def workers_for(runner: Runner, batches: list[range], running: Running) -> int:
+    """Return the number of local cores to use."""
+    if (workers := running.get("workers")) is None:
         workers = cores_for(
             math.inf if runner.in_threads else runner.seconds * sum(map(len, batches))
         )
     return min(scenarios.whole(workers, "workers", 1, 4096), max(len(batches), 1))
+
+
+def run_batches(
+    runner: Runner, batches: list[range], task: Task, running: Running, workers: int
+) -> Iterator[tuple[range, Batch]]:
+    """Yield each batch with its results, in the order in which they finish."""
+    if (client := running.get("client")) is not None:
+        return on_cluster(runner, batches, task, client)
+    return _on_local_cores(runner, batches, task, workers)
 
 
 def _on_local_cores(
@@ -72,8 +66,8 @@ def _on_local_cores(
     options: dict[str, Any] = {"backend": "threading"}
     if not runner.in_threads:
         # Idle processes are used again if their initializer is the same. They hold the modules that
-        # they imported, so edited agent classes need new ones.
-        code = runner.classes and runner.classes.digest
+        # they imported, so users' classes, which may have been edited since, need new ones.
+        code = runner.own_code
         options = {"backend": "loky", "initializer": str, "initargs": (code,), "max_nbytes": None}
         if multiprocessing.parent_process():  # this one cannot end until its workers have
             options["idle_worker_timeout"] = _PROCESS_START_SECONDS

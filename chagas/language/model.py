@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
@@ -31,10 +32,8 @@ class Model:
 
     - `infected`: the selection that carries the infection.
     - `newborns`: the selection for which `Human.is_newborn` is true.
-    - `hosts`: the animals that are not bugs, such as livestock. They are agents even under
+    - `hosts`: the animals that are not bugs, such as dogs. They are agents even under
       leaping, and start in houses in proportion to the residents.
-    - `dogs`: hosts whose agents are of the class `Dog`. Unless they are under `hosts` too, they
-      start where the bugs do.
     - `counted_only`: states that are neither bugs nor ever agents, such as a coat of insecticide.
     - `departed_cases`: compartments of cases who infect nobody, but whose years still count.
     - `kept_whole`: with houses, the selections whose numbers in a house the household theory
@@ -87,7 +86,6 @@ class Model:
         self.infected = Selection(())
         self.newborns = Selection(())
         self.hosts = Selection(())
-        self.dogs = Selection(())
         self.counted_only = Selection(())
         self.departed_cases: list[str] = []
         self.kept_whole: list[Selection] = []
@@ -112,6 +110,31 @@ class Model:
         self.live_variables: list[str] = []
         self.edition: int | None = None  # of a built-in model that has several
         self.definition: dict[str, Any] | None = None  # the [model] table that it was read from
+        self._as_last_seen: dict[str, Any] = {}
+        self._revision = 0
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse a misspelt attribute, which would otherwise change nothing, in silence."""
+        if type(self) is Model and "_revision" in vars(self) and name not in vars(self):
+            raise unknown("attribute of a model,", name, self.declaration)
+        super().__setattr__(name, value)
+
+    @property
+    def declaration(self) -> dict[str, Any]:
+        """All that has been declared, by attribute."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    @property
+    def revision(self) -> int:
+        """A number that rises after each edit, so that no cache gives what held before it."""
+        draws = [*map(id, self.posterior.values())]  # which may be arrays, and not compare
+        if (declaration := self.declaration | {"posterior": draws}) != self._as_last_seen:
+            self._as_last_seen = {
+                name: copy.copy(value) if isinstance(value, dict | list) else value
+                for name, value in declaration.items()
+            }
+            self._revision += 1
+        return self._revision
 
     def parameter(
         self,
@@ -334,10 +357,6 @@ class Model:
         counting = set(self.running_totals.states)
         alike = [name for name, who in self.compartments.items() if who.states[0] in counting]
         return [*self.counters, *alike]
-
-    @property
-    def animal_hosts(self) -> Selection:
-        return self.hosts | self.dogs
 
     @property
     def infected_compartments(self) -> list[str]:

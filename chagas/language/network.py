@@ -60,7 +60,7 @@ class Network:
         self.human = np.array([state.human for state in model.states], dtype=bool)
         self.infected = np.isin(np.arange(self.n_states), model.infected.indices)
         self.running_total = np.isin(np.arange(self.n_states), model.running_totals.indices)
-        self.host = np.isin(np.arange(self.n_states), model.animal_hosts.indices)
+        self.host = np.isin(np.arange(self.n_states), model.hosts.indices)
         self.counted_only = np.isin(np.arange(self.n_states), model.counted_only.indices)
         self.counted_only |= self.running_total
         self.bug = ~(self.human | self.host | self.counted_only)
@@ -243,13 +243,11 @@ def _key(kind: str, traits: Mapping[str, str]) -> tuple[str, frozenset[tuple[str
 
 def network_of(model: Model, options: Mapping[str, str], without: tuple[Rule, ...] = ()) -> Network:
     """Return the network `without` some rules, built once for each state of the declaration."""
-    marked = (each.indices for each in (model.infected, model.animal_hosts, model.counted_only))
-    revision = (len(model.rules), len(model.states), len(model.labels), *marked)
-    return _network(model, tuple(options.items()), without, revision)
+    return _network(model, tuple(options.items()), without, model.revision)
 
 
 @functools.lru_cache(maxsize=32)
 def _network(
-    model: Model, options: tuple[tuple[str, str], ...], without: tuple[Rule, ...], revision: object
+    model: Model, options: tuple[tuple[str, str], ...], without: tuple[Rule, ...], revision: int
 ) -> Network:
     return Network(model, dict(options), without)

@@ -58,5 +58,5 @@ def _declared(name: str, edition: int) -> Model:
 
 
 def is_built_in(model: Model) -> bool:
-    """Say whether its name alone identifies a model, in files and digests. No result may differ."""
+    """Say whether its name alone identifies a model, in files. No result may differ."""
     return model.name in NAMES and model.citation == built_in(model.name).citation

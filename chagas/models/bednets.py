@@ -61,7 +61,7 @@ def from_table_1(model: Model, *names: str) -> SimpleNamespace:
     model.require(
         symbols["beta"] - symbols["mu"], "Bugs need beta above mu: raise beta, or lower mu."
     )
-    for name in {"Ks", "Kp"}.intersection(names):
+    for name in sorted({"Ks", "Kp"}.intersection(names)):
         model.require(symbols[name], f"{name} = 0 leaves bugs no room: give a value above 0.")
     return SimpleNamespace(**symbols)
 

@@ -3,6 +3,7 @@
 from chagas.scenarios import phrases
 from chagas.scenarios.amounts import dimension_of
 from chagas.scenarios.derived import drawn, held_fixed, own_seed, seeded, with_posterior, with_set
+from chagas.scenarios.identity import content_of, defining_text, key_of
 from chagas.scenarios.labels import (
     CASES,
     INFESTATION,
@@ -22,7 +23,6 @@ from chagas.scenarios.timeline import Event, occurrences
 from chagas.scenarios.uncertain import Range, Uncertain
 from chagas.scenarios.valuation import HEALTH, Valuation, read_valuation
 from chagas.scenarios.values import whole
-from chagas.scenarios.writing import defining_text
 
 __all__ = [
     "CASES",
@@ -40,12 +40,14 @@ __all__ = [
     "Valuation",
     "age_spans",
     "attributes_by_name",
+    "content_of",
     "defining_text",
     "dimension_of",
     "drawn",
     "from_document",
     "held_fixed",
     "in_years",
+    "key_of",
     "labelled",
     "labels_of",
     "name_for_years",

@@ -124,7 +124,7 @@ def dimension_of(model: Model, name: str, value: float) -> Dimension | None:
 
 def implied_dimension(model: Model, name: str) -> Dimension | None:
     """A parameter is a rate if it alone makes a rule's rate of the counts, as in gamma * I."""
-    power = _lone_factors(model, len(model.rules)).get(language.parameter_symbol(name))
+    power = _lone_factors(model, model.revision).get(language.parameter_symbol(name))
     return None if power is None else Dimension(-power, model.time_unit)
 
 

@@ -125,11 +125,12 @@ def _what_is_counted(model: Model, who: Selection) -> str:
     departed = {state for name in model.departed_cases for state in model.compartments[name].states}
     if all(state.human or state in departed for state in states):
         return "people"
+    if all(state.kind == "dog" for state in states):
+        return "dogs"
     marked = {
         "events": model.running_totals,
         "items": model.counted_only,
-        "dogs": model.dogs,
-        "animals": model.animal_hosts,
+        "animals": model.hosts,
     }
     for word, selection in marked.items():
         if states.issubset(selection.states):

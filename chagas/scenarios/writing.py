@@ -4,12 +4,11 @@ import dataclasses
 import functools
 import json
 import math
-import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from chagas import models, units
-from chagas.language import ANIMALS, READING_NOTE, Model
+from chagas.language import ANIMALS, Model
 from chagas.scenarios.amounts import dimension_of, implied_dimension
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import Target
@@ -19,10 +18,6 @@ from chagas.scenarios.uncertain import Range, Uncertain
 # It adds `fixed`, `fitted_to`, `edition`, homes that refuse, and numbered tables of draws. A file
 # without them is of format 2.
 FORMAT = 3
-# Work that was stored before the built-in models had these ran as if they had these values.
-_ADDED_LATER = {"moves": "near", "relocation": 0, "rebuilding": 0}
-
-_Writer = Callable[[str, float], float | str]  # gives what to write for a parameter's value
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -31,19 +26,6 @@ def to_toml(scenario: Scenario) -> str:
     Args:
         scenario: The scenario to write, from `chagas.scenario`.
     """
-    return _written(scenario, functools.partial(_keeping_its_unit, scenario.model))
-
-
-def _keeping_its_unit(model: Model, name: str, value: float) -> float | str:
-    """Give text where the bare number would be another price, or another number of years."""
-    if model.parameters[name].unit is not None or model.time_unit == "year":
-        return value
-    dimension = dimension_of(model, name, value)
-    is_lost = dimension is not None and dimension != implied_dimension(model, name)
-    return units.with_unit(value, *dimension) if dimension and is_lost else value
-
-
-def _written(scenario: Scenario, writer: _Writer) -> str:
     model, origins = scenario.model, _origin_lines(scenario)
     unit = f"{model.time_unit}s"
     lines = [_comment(text) for text in (model.title, model.citation, *model.notes) if text]
@@ -73,7 +55,7 @@ def _written(scenario: Scenario, writer: _Writer) -> str:
         lines.append(_line("start", "endemic"))
     if model.definition is not None:
         lines += ["", "[model]", *(_line(key, value) for key, value in model.definition.items())]
-    lines += ["", "[parameters]", *_parameter_lines(scenario, writer)]
+    lines += ["", "[parameters]", *_parameter_lines(scenario)]
     if isinstance(scenario.start, Mapping):
         lines += ["", "[start]", *(_line(name, count) for name, count in scenario.start.items())]
     elif scenario.start is None:
@@ -82,8 +64,8 @@ def _written(scenario: Scenario, writer: _Writer) -> str:
             _comment(f"A [start] table may give counts of {', '.join(model.compartments)}."),
         ]
     for event in scenario.events:
-        lines += ["", "[[events]]", *_event_lines(event, writer)]
-    lines += _uncertain_lines(scenario, writer)
+        lines += ["", "[[events]]", *_event_lines(event, model)]
+    lines += _uncertain_lines(scenario)
     for target in scenario.targets:
         lines += ["", "[[targets]]", *(_line(*pair) for pair in _changed_fields(target).items())]
     if scenario.valuation:
@@ -95,51 +77,13 @@ def _written(scenario: Scenario, writer: _Writer) -> str:
     return "\n".join(lines) + "\n"
 
 
-def defining_text(scenario: Scenario) -> str:
-    """Return text that scenarios share just when their runs differ only in seed and number.
-
-    It leaves out comments and the release, so that stored work is recognised after an upgrade.
-    It also takes steady = "auto" for "off", since only a study can tell whether those differ.
-    """
-    document, model = tomllib.loads(_written(scenario, lambda _, value: value)), scenario.model
-    for key in ("format", "seed", "replicates", "targets", "valuation", "fixed", "fitted_to"):
-        document.pop(key, None)
-    if scenario.uncertain:  # their order decides which dimension of a sample each one takes
-        document["uncertain"] = list(document["uncertain"].items())
-    if not scenario.asks_for_steady_bugs:
-        del document["steady"]
-    if houses := document.get("houses"):
-        houses["notes"] = [note for note in houses["notes"] if not note.startswith(READING_NOTE)]
-    if document.get("edition") == 1:
-        del document["edition"]
-    for name, before in _ADDED_LATER.items():
-        if document["parameters"].get(name) == before and models.is_built_in(model):
-            del document["parameters"][name]
-    if model.definition is None and not models.is_built_in(model):
-        formulas = [
-            [rule.formulas, rule.per_capita, rule.together, rule.fixed]
-            for rule in scenario.network.rules
-        ]
-        declared = (
-            formulas,
-            scenario.network.transitions,
-            model.start,
-            model.healthy,
-            model.variables,
-        )
-        document["declared"] = repr((declared, model.infected.indices))
-        if model.measures or model.start_weights or model.detection or model.animal_hosts.states:
-            brought = {name: scenario.network.brought_by(name).tolist() for name in model.measures}
-            weights = {who.indices: weight for who, weight in model.start_weights.items()}
-            document["more"] = repr((brought, weights, model.detection, model.animal_hosts.indices))
-        if model.hosts.states or model.partial_start:
-            document["start rules"] = repr((model.hosts.indices, model.partial_start))
-        if model.start_clustering:
-            ratios = {who.indices: ratio for who, ratio in model.start_clustering.items()}
-            document["clustering"] = repr(ratios)
-        if model.layout is not None:
-            document["residents"] = scenario.houses.residents.tolist()
-    return json.dumps(document, sort_keys=True)
+def _keeping_its_unit(model: Model, name: str, value: float) -> float | str:
+    """Give text where the bare number would be another price, or another number of years."""
+    if model.parameters[name].unit is not None or model.time_unit == "year":
+        return value
+    dimension = dimension_of(model, name, value)
+    is_lost = dimension is not None and dimension != implied_dimension(model, name)
+    return units.with_unit(value, *dimension) if dimension and is_lost else value
 
 
 def _origin_lines(scenario: Scenario) -> list[str]:
@@ -159,19 +103,20 @@ def _origin_lines(scenario: Scenario) -> list[str]:
     return lines
 
 
-def _parameter_lines(scenario: Scenario, writer: _Writer) -> Iterator[str]:
+def _parameter_lines(scenario: Scenario) -> Iterator[str]:
     for name, option in scenario.model.options.items():
         yield _line(name, scenario.options[name], f"{option.meaning}: {', '.join(option.choices)}")
     for name, parameter in scenario.model.parameters.items():
         remarks = (parameter.meaning, parameter.unit, parameter.source)
-        line = _line(
-            name, writer(name, scenario.parameters[name]), "; ".join(filter(None, remarks))
-        )
+        value = _keeping_its_unit(scenario.model, name, scenario.parameters[name])
+        line = _line(name, value, "; ".join(filter(None, remarks)))
         follows_others = name not in scenario.overrides and hasattr(parameter.default, "args")
         yield f"# {line}" if follows_others else line
 
 
-def _uncertain_lines(scenario: Scenario, writer: _Writer) -> list[str]:
+def _uncertain_lines(scenario: Scenario) -> list[str]:
+    writer = functools.partial(_keeping_its_unit, scenario.model)
+
     def lines(uncertain: Uncertain) -> Iterator[str]:
         yield "[uncertain]"
         for name, each in uncertain.ranges.items():
@@ -195,10 +140,10 @@ def _changed_fields(record: Event | Target) -> dict[str, Any]:
     return {key: value for key, value in dataclasses.asdict(record).items() if value != blank[key]}
 
 
-def _event_lines(event: Event, writer: _Writer) -> Iterator[str]:
+def _event_lines(event: Event, model: Model) -> Iterator[str]:
     changes = _changed_fields(event)
     if event.set:
-        changes["set"] = {name: writer(name, value) for name, value in event.set.items()}
+        changes["set"] = {name: _keeping_its_unit(model, name, x) for name, x in event.set.items()}
     if not event.measure and (not (event.set or event.add) or "houses" in changes):
         changes.setdefault("remove", {})
     return (_line(key, value) for key, value in changes.items())

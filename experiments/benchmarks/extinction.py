@@ -54,7 +54,7 @@ def _per_replicate(case: Scenario, *, held: int, leapt: int) -> tuple[float, flo
             each = chagas.scenario(case, replicates=replicates if seed else 1, seed=seed)
             work = EnsembleRun(each, {"workers": 1}, until_extinct=True, steady=method == 0)
             start = time.process_time()
-            ends = work.run().extinction_times()["end"]
+            ends = work.run().ensemble()["end"]
             if seed:  # the first round only compiles and imports
                 spent[method] += time.process_time() - start
                 simulated[method] += float(ends.sum())

@@ -2,40 +2,57 @@
 
 import codecs
 import contextlib
-import hashlib
 import json
+import re
 import secrets
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Self
 
 import pandas as pd
 
 import chagas
-from abm import ensembles
-from abm.ensembles import saved_work_notes
+from abm.ensembles import RELEASE, Checkpoints, locked
 from chagas import InputError, Scenario, models
 from chagas.files import replacing, write_text
-from chagas.scenarios import defining_text
+from chagas.scenarios import defining_text, key_of
 from experiments.options import Output
 
-FORMAT = 2
-_MAY_HOLD_BUGS = ("extinction", "threshold")  # the commands in which steady = "auto" acts
+FORMAT = 3  # it adds the release. Formats 1 and 2 are otherwise the same
 _OWN = ".chagas"
-_BATCHES = "*/*/*.npz"
-_RESULTS = (
-    *("report.html", "scenario.toml", "ensemble.nc", "summary.csv", "comparison.csv"),
-    *("infections.csv", "individuals.csv", "extinction.csv", "times.csv", "persistence.csv"),
-    *("threshold.csv", "ladder.csv"),
-    *("convergence.csv", "averted.csv", "reproduction.csv", "estimates.csv", "clustering.csv"),
-    *("chance.csv", "sweep.csv", "points.csv", "equilibria.csv", "sensitivity.csv", "variance.csv"),
-    *("sample.csv", "posterior.csv", "targets.csv", "prior.toml"),
-    *("paired_runs.csv", "elimination.csv", "acceptability.csv"),
-)
+_ALWAYS_WRITTEN = ("report.html", "scenario.toml")
+_OUR_FILES = re.compile(r"\w+\.(csv|html|nc|toml)|figures/[^/\\]+\.(pdf|png)")
+
+
+@dataclass
+class _Manifest:
+    """What a folder holds: which job, of which release, and the files that were written."""
+
+    identity: str = ""
+    release: str = ""
+    seed: int | None = None
+    replicates: int = 0
+    finished: bool = False
+    files: list[str] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            stored = json.loads((path / _OWN / "run.json").read_bytes())
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return cls()
+        if stored.get("format") not in range(1, FORMAT + 1):
+            raise InputError(
+                f"{path} was written by a later release: upgrade chagas, or give another --out."
+            )
+        return cls(**{name: stored[name] for name in vars(cls()) if name in stored})
+
+    def save(self, path: Path) -> None:
+        write_text(path / _OWN / "run.json", json.dumps({"format": FORMAT, **vars(self)}))
 
 
 @dataclass
@@ -43,15 +60,24 @@ class Folder:
     path: Path
     checkpoints: Path
     seed: int
-    written: set[str]
-    began_in_format_1: bool = False
+    manifest: _Manifest
+    force: bool
+    written: set[str] = field(default_factory=set)
 
     def settled(self, scenario: Scenario) -> Scenario:
-        """Return the scenario with this folder's seed, and the method that its study began with."""
-        steady = "off" if self.began_in_format_1 else None
-        return chagas.scenario(scenario, seed=self.seed, steady=steady)
+        """Return the scenario with this folder's seed."""
+        return chagas.scenario(scenario, seed=self.seed)
 
     def file(self, name: str) -> Path:
+        """Return the path to write a file to, unless one of the user's own has that name."""
+        if name not in self.manifest.files:
+            if (self.path / name).exists() and not self.force:
+                raise InputError(
+                    f"{self.path / name} would be replaced: move it or give --force, and repeat "
+                    "the command. No run is lost."
+                )
+            self.manifest.files.append(name)
+            self.manifest.save(self.path)
         self.written.add(name)
         return self.path / name
 
@@ -69,10 +95,9 @@ class Folder:
         self.written |= {
             f"figures/{name}.{kind}" for name in page.figures for kind in ("png", "pdf")
         }
-        # Not every study passes on the notes of its runs.
-        page.answer.notes = [*page.answer.notes, *saved_work_notes(self.checkpoints)]
+        report = self.file("report.html")
         page.save(self.path)
-        return self.file("report.html")
+        return report
 
 
 def as_csv(table: pd.DataFrame, *, header: bool = True) -> str:
@@ -118,73 +143,57 @@ def _prepend(file: BinaryIO, mark: bytes) -> None:
 def claimed(
     output: Output, command: str, scenario: Scenario | None, details: object = None
 ) -> Iterator[Folder]:
-    """Hold the output folder. `details` is whatever else tells this run from another."""
-    identity = _digest(command, scenario and defining_text(scenario), details)
+    """Hold the output folder. `details` is whatever else tells this job from another."""
+    identity = key_of(command, scenario and defining_text(scenario), details)
     seed, replicates = (scenario.seed, scenario.replicates) if scenario else (0, 0)
-
-    def path_for(name: str) -> Path:
-        return _path(output, command, scenario, name)
-
-    def is_same(before: dict[str, Any]) -> bool:
-        return _is_same(before, identity, seed)
-
-    is_old = False  # a study from before steady bugs, which is not to start anew
-    if scenario and scenario.leap and command in _MAY_HOLD_BUGS:
-        if is_same(before := _manifest(path_for(identity))):
-            is_old = before["began_in_format_1"] and not (output.force and before["finished"])
-        if scenario.steady == "off" and not is_old:
-            identity = _digest(identity, "steady off")
-    path = path_for(identity)
+    path = output.out or _usual_path(command, scenario, key_of(identity, seed), output.force)
     make_folder(path / _OWN)
-    with _lock(path):
-        same = is_same(before := _manifest(path))
-        shrinks = (
-            same
-            and output.out is not None
-            and before["finished"]
-            and replicates < before["replicates"]
-        )
-        if (not same or shrinks) and not output.force and _holds_results(path):
-            raise InputError(
-                f"{path} holds another run: give another --out, or --force to replace it."
-            )
-        if same and not (output.force and before["finished"]):
-            seed = before["seed"]
-            if any((path / _OWN).glob(_BATCHES)):
-                print(f"Going on from the replicates saved in {path}.", file=sys.stderr)
-        seed = secrets.randbits(31) if seed is None else seed
-        manifest = {"format": FORMAT, "identity": identity, "seed": seed, "replicates": replicates}
-        manifest |= {"finished": False, "files": before.get("files", [])}
-        manifest["began_in_format_1"] = is_old
-        _save(path, manifest)
+    refusal = f"Another run is writing to {path}: wait for it, or give another --out."
+    with locked(path / _OWN, refusal=refusal):
+        before, now = _Manifest.read(path), _Manifest(identity, RELEASE, seed, replicates)
+        is_same = (before.identity, before.release) == (identity, RELEASE)
+        is_same &= seed in (None, before.seed)
+        shrinks = output.out is not None and before.finished and replicates < before.replicates
+        if (shrinks or not is_same) and not output.force:
+            _refuse_to_replace(path, before)
 
-        folder = Folder(path, path / _OWN / f"{identity}-{seed}", seed, set(), is_old)
-        if same and output.force and before["finished"]:
-            shutil.rmtree(folder.checkpoints, ignore_errors=True)
+        is_redone = is_same and output.force and before.finished
+        starts_again = before.release != RELEASE and before.seed is not None and not before.finished
+        if seed is None:
+            keeps_its_seed = starts_again or (is_same and not is_redone)
+            seed = before.seed if keeps_its_seed else secrets.randbits(31)
+        assert seed is not None
+        checkpoints = path / _OWN / f"{RELEASE}-{identity}-{seed}"
+        if is_redone:
+            shutil.rmtree(checkpoints, ignore_errors=True)
+        if Checkpoints.within(checkpoints):
+            print(f"Going on from the replicates saved in {path}.", file=sys.stderr)
+        elif starts_again:
+            print(
+                f"The runs saved in {path} are of another release, so the job starts again, with "
+                f"seed {seed}. They are kept.",
+                file=sys.stderr,
+            )
+
+        now.seed, now.files = seed, before.files
+        now.save(path)
         try:
-            yield folder
+            yield (folder := Folder(path, checkpoints, seed, now, output.force))
         except KeyboardInterrupt:
             print("Interrupted. The same command goes on from here.", file=sys.stderr)
             raise
-        _clear_the_rest(folder, manifest["files"])
-        _save(path, manifest | {"finished": True, "files": sorted(folder.written)})
+        _clear_the_rest(folder)
+        now.finished, now.files = True, sorted(folder.written)
+        now.save(path)
 
 
-def goes_on(output: Output, command: str, scenario: Scenario, details: object) -> bool:
-    """Say whether `claimed` would find this run in its folder, and go on with it."""
-    identity = _digest(command, defining_text(scenario), details)
-    before = _manifest(_path(output, command, scenario, identity))
-    return _is_same(before, identity, scenario.seed) and not (output.force and before["finished"])
-
-
-def _path(output: Output, command: str, scenario: Scenario | None, identity: str) -> Path:
+def _usual_path(command: str, scenario: Scenario | None, key: str, force: bool) -> Path:
+    """Name a folder for the job. If it has another release's results, go beside it."""
     built_in = f"{scenario.model.name}-" if scenario and models.is_built_in(scenario.model) else ""
-    name = _digest(identity, scenario.seed if scenario else 0)[:6]
-    return output.out or Path("results") / f"{built_in}{command}-{name}"
-
-
-def _is_same(manifest: dict[str, Any], identity: str, seed: int | None) -> bool:
-    return manifest.get("identity") == identity and seed in (None, manifest["seed"])
+    path = Path("results") / f"{built_in}{command}-{key[:6]}"
+    before = _Manifest.read(path)
+    is_taken = before.release != RELEASE and before.files and not force
+    return path.with_name(f"{path.name}-{RELEASE}") if is_taken else path
 
 
 def make_folder(path: Path) -> None:
@@ -194,50 +203,25 @@ def make_folder(path: Path) -> None:
         raise InputError(f"{path} cannot be made ({error.strerror}): give another --out.") from None
 
 
-@contextlib.contextmanager
-def _lock(path: Path) -> Iterator[None]:
-    refusal = f"Another run is writing to {path}: wait for it, or give another --out."
-    with ensembles.locked(path / _OWN, refusal=refusal):
-        for stale in (path / _OWN).glob(f"*/*/{ensembles.MARKER}"):  # left by a kill
-            stale.unlink()
-        yield
+def _refuse_to_replace(path: Path, before: _Manifest) -> None:
+    """Refuse if there are results, or saved runs that `_clear_the_rest` would remove."""
+    has_results = any((path / name).exists() for name in (*before.files, *_ALWAYS_WRITTEN))
+    if has_results or any(map(Checkpoints.within, _saved_by_this_release(path))):
+        is_older = before.identity and before.release != RELEASE
+        what = "the results of another release" if is_older else "another run"
+        raise InputError(f"{path} holds {what}: give another --out, or --force to replace it.")
 
 
-def _holds_results(path: Path) -> bool:
-    return any((path / name).exists() for name in _RESULTS) or any((path / _OWN).glob(_BATCHES))
+def _saved_by_this_release(path: Path) -> list[Path]:
+    return list((path / _OWN).glob(f"{RELEASE}-*"))
 
 
-def _manifest(path: Path) -> dict[str, Any]:
-    try:
-        manifest: dict[str, Any] = json.loads((path / _OWN / "run.json").read_text())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
-        return {}
-    if manifest.get("format") == 1:
-        manifest |= {"format": FORMAT, "began_in_format_1": True}
-    if manifest.get("format") != FORMAT:
-        raise InputError(
-            f"{path} was written by a later release: upgrade chagas, or give another --out."
-        )
-    return manifest
-
-
-def _save(path: Path, manifest: dict[str, Any]) -> None:
-    write_text(path / _OWN / "run.json", json.dumps(manifest))
-
-
-def _clear_the_rest(folder: Folder, earlier_files: Any) -> None:
+def _clear_the_rest(folder: Folder) -> None:
     """Remove what a replaced run wrote, now that the new one is whole."""
-    for name in set(earlier_files) - folder.written:
-        if name in _RESULTS or (
-            Path(name).parent == Path("figures") and Path(name).suffix in (".png", ".pdf")
-        ):
-            (folder.path / name).unlink(missing_ok=True)
-    for other in (folder.path / _OWN).iterdir():
-        if other.is_dir() and other != folder.checkpoints:
+    for name in filter(_OUR_FILES.fullmatch, set(folder.manifest.files) - folder.written):
+        (folder.path / name).unlink(missing_ok=True)
+    for other in _saved_by_this_release(folder.path):
+        if other != folder.checkpoints:
             shutil.rmtree(other)
     for partial in folder.path.glob(".*.partial"):  # left by a kill
         partial.unlink()
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -7,7 +7,7 @@ import abm
 import chagas
 import compare
 from chagas import InputError
-from tests.support import assert_share
+from tests.support import assert_share, codes
 
 # Many infections, births and treatments in a few years.
 LIVELY = {"a0": 0.002, "b0": 0.02, "fertility": "1 per year", "congenital_risk": 0.5}
@@ -55,7 +55,7 @@ def test_a_habit_for_life_is_chosen_at_birth():
 
 def test_a_decision_that_no_rule_asks_for_is_named():
     ensemble = abm.simulate(village({"habit": "nightly"}, duration=1, replicates=1), human=Contrary)
-    assert "Contrary.chooses_net is never called" in ensemble.attrs["notes"]
+    assert "idle-decision" in codes(ensemble) and "Contrary.chooses_net" in ensemble.attrs["notes"]
 
 
 @pytest.mark.parametrize(("method", "answer"), [("chooses_net", 0.2), ("accepts_treatment", None)])

@@ -155,20 +155,24 @@ def test_one_large_home_agrees_with_the_ode(engine, replicates):
     assert_mean(runs[names].to_dataarray().T, ode[names].to_dataarray().values)
 
 
-def test_dogs_are_agents_of_their_own_class():
-    class Collared(abm.Dog):
+def test_dogs_are_hosts_that_take_a_class_by_their_kind():
+    class Collared(abm.Individual):
         def on_infection(self, source):
             assert isinstance(source, abm.Triatomine) and source.house == self.house
             self.become(stage="Sd")
 
     scenario = chaco({"dog_risk": 1}, size=60, start={"Ir": 50}, duration="1y", engine="agents")
     model = abm.ChagasModel(chagas.scenario(scenario, events=[{"at": 0, "measure": "spraying"}]))
-    assert len(model.dogs) == 19 and {each.state.kind for each in model.bugs} == {"bug"}
+    assert len(model.hosts) == 19 and {each.state.kind for each in model.bugs} == {"bug"}
     assert sum(each.bugs for each in model.houses) == sum(map(model.count, ["Sr", "Ir", "Yr"]))
-    assert abm.Dog(model, "Id", 3) in model.dogs and model.count("Id", 3) == 1
-    assert ends(scenario, 2)["Id"].min() > 0 == ends(scenario, 2, dog=Collared)["Id"].max()
-    with pytest.raises(InputError, match="no dogs"):
-        abm.simulate(chagas.scenario("village", engine="agents"), dog=Collared)
+    assert abm.Individual(model, "Id", 3) in model.hosts and model.count("Id", 3) == 1
+    assert (
+        ends(scenario, 2)["Id"].min()
+        > 0
+        == ends(scenario, 2, classes={"dog": Collared})["Id"].max()
+    )
+    with pytest.raises(InputError, match="Unknown kind"):
+        abm.simulate(chagas.scenario("village", engine="agents"), classes={"dog": Collared})
 
 
 def test_looking_for_bugs_does_not_change_a_run():

@@ -1,7 +1,6 @@
 """Where `chaco` begins: as surveyed, before the campaign, or as its first edition did."""
 
 import math
-import shutil
 import tomllib
 
 import numpy as np
@@ -13,7 +12,7 @@ import chagas
 import compare
 from abm.engine import SimulationPlan
 from abm.ensembles import Trial
-from abm.ensembles.jobs import BatchRunner
+from abm.ensembles.runners import BatchRunner
 from chagas import InputError
 from chagas.models.chaco import declare
 from chagas.scenarios import defining_text, from_document, with_posterior
@@ -120,14 +119,9 @@ def test_a_stored_scenario_keeps_the_first_editions_rules_values_and_posterior()
         assert again.model is each.model and defining_text(again) == defining_text(each)
 
 
-def test_a_stored_ensemble_opens_and_its_checkpoints_are_resumed(tmp_path):
+def test_a_stored_ensemble_names_its_edition():
     scenario = chagas.scenario(STORED / "scenario.toml")
     stored = abm.open_ensemble(STORED / "ensemble.nc")
-    folder = shutil.copytree(STORED / "checkpoints", tmp_path / "checkpoints")
-    resumed = abm.simulate(scenario, replicates=4, checkpoints=folder, workers=1)
-    assert len(list(folder.iterdir())) == 1
-    for name in stored.data_vars:
-        assert np.array_equal(resumed[name][:3], stored[name])
     assert "chaco, edition 1" in str(compare.means(scenario, stored))
     latest = chaco(size=24, duration="2y", every="1y", events=[{"at": 9, "measure": "kennels"}])
     assert "runs are of edition 1" in str(compare.means(latest, stored).notes)

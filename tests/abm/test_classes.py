@@ -10,7 +10,7 @@ import chagas
 import compare
 import deterministic
 from chagas import InputError, bears, becomes, dies, habitat, moves, ratio, size
-from tests.support import assert_mean
+from tests.support import assert_mean, sis
 
 
 def andes(hosts=True):
@@ -75,7 +75,8 @@ def test_each_guinea_pig_is_an_agent_of_its_class_even_with_leaping(hosts):
     pigs = model.agents_by_type[GuineaPig]
     assert len(pigs) == model.count("G") + model.count("H") == 48
     assert {pig.state.kind for pig in pigs} == {"guinea pig"}
-    assert {bug.state.kind for bug in model.bugs} == {"bug"} and not model.dogs
+    assert {bug.state.kind for bug in model.bugs} == {"bug"}
+    assert set(model.hosts) == set(pigs if model.plan.network.host.any() else ())
     assert set(pigs.get("years_seen")) == {1, 2}
 
 
@@ -124,7 +125,9 @@ def test_drawn_parameters_and_sweeps_keep_the_class():
 def test_checkpoints_tell_classes_and_kinds_apart(tmp_path):
     scenario = village()
     for classes in ({}, {"guinea pig": Pet}, {"guinea pig": Culled}, {"bug": Culled}):
-        saved = abm.simulate(scenario, classes=classes, checkpoints=tmp_path, workers=1)
+        saved = abm.simulate(
+            scenario, classes=classes, checkpoints=tmp_path, version="1", workers=1
+        )
         xr.testing.assert_equal(saved, abm.simulate(scenario, classes=classes, workers=1))
     assert len([each for each in tmp_path.iterdir() if each.is_dir()]) == 4
 
@@ -151,7 +154,7 @@ def test_a_guinea_pig_can_be_made_by_hand():
     with pytest.raises(InputError, match="fits 0 of those that a guinea pig can have"):
         GuineaPig(model, "C")
     with pytest.raises(InputError, match="no kind of this class"):
-        abm.Dog(model, "H")
+        abm.Individual(abm.ChagasModel(sis()), "I")
 
 
 def test_the_theory_counts_the_host():

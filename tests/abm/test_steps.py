@@ -10,13 +10,8 @@ import pytest
 import abm
 import chagas
 import compare
-from abm.engine import SimulationPlan
 from abm.ensembles import ParameterSets
-from abm.ensembles.jobs import BatchRunner
-from abm.ensembles.step_use import StepUse
-from compare.uncertainty.observing import Observer
 from compare.uncertainty.sensitivities import _Outputs
-from compare.uncertainty.sweep_points import SweepPoint
 from tests.support import sis
 
 with_events = pytest.mark.skipif(
@@ -146,27 +141,6 @@ def test_an_event_does_not_revive_a_run_that_has_died_out():
         assert study.times["time"].tolist() == [2.5, 2.5]
 
 
-def test_classes_that_cannot_tell_take_no_steps(monkeypatch):
+def test_the_standard_classes_take_no_steps(monkeypatch):
     monkeypatch.setattr(abm.ChagasModel, "step", lambda _: 1 / 0)
-    for human in (abm.Human, Cured):
-        assert compare.extinction(still(), human=human).failure is None
-
-
-@pytest.mark.parametrize("human", [Cured, Scheduled, Counting, CallsANurse])
-def test_only_saved_runs_that_missed_steps_are_disowned(human, monkeypatch):
-    def fingerprints():
-        measures = Observer(()), _Outputs(("I",), 1), SweepPoint(1, 0)
-        return [
-            *(
-                BatchRunner(
-                    SimulationPlan(still()), {abm.Human: human}, until_extinct=f
-                ).fingerprint
-                for f in (1, 0)
-            ),
-            *(ParameterSets(still(), m, {"human": human}).runner.fingerprint for m in measures),
-        ]
-
-    now = fingerprints()
-    monkeypatch.setattr("abm.ensembles.jobs.step_use", lambda *_: StepUse(False, False))
-    changed = [new != old for new, old in zip(now, fingerprints(), strict=True)]
-    assert changed == ([False] * 5 if human is Cured else [True, False, True, True, False])
+    assert compare.extinction(still(), human=abm.Human).failure is None

@@ -12,7 +12,7 @@ from abm.engine.steady.soundness import Soundness
 from chagas import language
 from chagas.errors import quoted
 from chagas.language import Expr
-from chagas.notices import STEADY_BUGS, approximation
+from chagas.notices import STEADY_BUGS, Notice, approximation, warning
 from chagas.scenarios import Scenario
 from deterministic.numerics import single_threaded
 
@@ -32,10 +32,10 @@ class SteadyBugs:
         return self.levels[tuple(parameters[name] for name in self.causes)]
 
     @property
-    def notes(self) -> list[str]:
-        notes: list[str] = [
+    def notes(self) -> list[Notice]:
+        notes = [
             approximation(
-                "NEEDS-CODE",
+                "steady-bugs",
                 STEADY_BUGS,
                 "Quasi-steady bugs were used, which is an approximation: uninfected bugs were held "
                 "at their stationary mean, less the infected, and every other event was exact. So "
@@ -43,11 +43,11 @@ class SteadyBugs:
             )
         ]
         if self.doubts:
-            notes.append(
-                "Warning: quasi-steady bugs may bias these results, since "
-                f"{'; and '.join(self.doubts)}. "
+            text = (
+                f"Quasi-steady bugs may bias these results, since {'; and '.join(self.doubts)}. "
                 'Check them against steady = "off".'
             )
+            notes.append(warning("steady-bugs-doubted", text))
         return notes
 
 

@@ -12,7 +12,7 @@ _BY_MEALS = f"so that meals are shared as in {sources.FEEDING}"
 def add_meals(model: Model, who: Inhabitants, measures: Measures) -> None:
     add, people, Sr, Er, Ir = model.parameter, who.people, who.Sr, who.Er, who.Ir
     Sd, Id = model.stages("dog", {"Sd": "Healthy dogs", "Id": "Infected dogs"}, human=False)
-    model.dogs = dogs = Sd | Id
+    model.hosts = dogs = Sd | Id
     model.infected |= Id
     model.healthy |= {"Sd": DOGS}
     # Dogs drive a house's transmission. With its healthy people too, theory would take ten times as

@@ -12,7 +12,7 @@ def add_turnover(model: Model, who: Inhabitants) -> None:
     relocation = add("relocation", _YEARLY / YEAR, "per day", "moves of a household", source)
     rebuilding = add("rebuilding", _YEARLY / YEAR, "per day", "replacements of a house", source)
     # Two households move in each exchange.
-    model.rule("relocation", who.people | model.dogs, relocation / 2, moves(), together=True)
+    model.rule("relocation", who.people | model.hosts, relocation / 2, moves(), together=True)
     in_the_walls = who.Sr | who.Er | who.Ir | model.compartments["Doses"]
     in_the_walls |= model.compartments["Plaster"]
     model.rule("rebuilding", in_the_walls, rebuilding, dies(), together=True)

@@ -16,14 +16,12 @@ from tests.support import ROOT, arrivals
 PACKAGES = ["chagas", "deterministic", "abm", "compare", "experiments"]
 # This compiles the rates and one entry point of the kernel, which is all that a quick test can.
 START = """
-import chagas.caches
-chagas.caches.place_font_cache()
-import abm, matplotlib, numba
+import abm, chagas
 from abm.engine.kernel import entry
 from abm.engine.plan import SimulationPlan
 from abm.engine.replicate import Replicate, generator
 Replicate(SimulationPlan(chagas.scenario("congenital", size=5)), generator(1, 0))
-print(entry.make_handle.stats.cache_path, matplotlib.get_cachedir(), sep="\\n")
+print(entry.make_handle.stats.cache_path)
 """
 
 
@@ -50,10 +48,9 @@ def test_one_setting_places_all_our_caches_and_not_the_users(tmp_path, read_only
     cache = tmp_path / "cache"
     script = f"{START}import own; print(own.f.stats.cache_path)"
     ended = python(script, cwd=tmp_path, **read_only | {"CHAGAS_CACHE": cache})
-    kernel, fonts, users = map(Path, ended.stdout.splitlines())
+    kernel, users = map(Path, ended.stdout.splitlines())
     assert kernel.is_relative_to(cache) and list(kernel.glob("*.nbc"))
     assert list(cache.rglob("rates_*.nbc"))
-    assert fonts.is_relative_to(cache)
     assert users == tmp_path / "__pycache__"
     # Windows allows 260 characters, of which a usual root takes 60 and a partial file 21 more.
     assert max(len(str(path.relative_to(cache))) for path in cache.rglob("*")) <= 80
@@ -68,13 +65,14 @@ def test_an_edit_to_any_part_of_the_kernel_moves_its_cache(tmp_path, read_only):
     with (tmp_path / "install" / "abm" / "engine" / "kernel" / "exact.py").open("a") as file:
         file.write("# An edit.\n")
     script = "from abm.engine.kernel import entry; print(entry.advance.stats.cache_path)"
-    edited = Path(python(script, cwd=tmp_path, **read_only).stdout.strip())
-    assert edited.is_relative_to(tmp_path / "temporary")  # for want of a home
+    cached = read_only | {"CHAGAS_CACHE": tmp_path / "cache"}
+    edited = Path(python(script, cwd=tmp_path, **cached).stdout.strip())
+    assert edited.is_relative_to(tmp_path / "cache")
     assert edited.name != Path(entry.advance.stats.cache_path).name
 
 
 @pytest.mark.slow
-def test_a_read_only_install_runs_to_its_report_and_compiles_once(tmp_path, read_only):
+def test_a_read_only_install_runs_to_its_report_and_says_how_to_keep_a_cache(tmp_path, read_only):
     script = """
 import sys
 from experiments import cli
@@ -86,8 +84,10 @@ finally:
     from abm.engine.kernel import entry
     print(len(entry.advance.stats.cache_misses))
 """
-    first, second = (python(script, cwd=tmp_path, **read_only) for _ in range(2))
+    assert "CHAGAS_CACHE" in python(script, cwd=tmp_path, **read_only).stderr
     assert (tmp_path / "out" / "report.html").exists()
+    cached = read_only | {"CHAGAS_CACHE": tmp_path / "cache", "MPLCONFIGDIR": tmp_path / "fonts"}
+    first, second = (python(script, cwd=tmp_path, **cached) for _ in range(2))
     assert (first.stdout.split()[-1], second.stdout.split()[-1]) == ("1", "0")
     assert second.stderr == ""
 

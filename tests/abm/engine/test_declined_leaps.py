@@ -6,7 +6,6 @@ import xarray as xr
 import abm
 import chagas
 from abm.engine import LEAP_DECLINED, SimulationPlan
-from abm.ensembles import DrawnRun, EnsembleRun
 from chagas import notices
 from tests.support import arrivals
 
@@ -43,16 +42,3 @@ def test_declined_runs_are_the_exact_ones_and_say_so(uncertain):
     xr.testing.assert_equal(asked, exact)
     assert asked.attrs["leap"] == "off"
     assert notices.EXACT in notices.from_attributes(asked.attrs)
-
-
-@pytest.mark.parametrize("uncertain", [{}, {"a": {"low": 9, "high": 11}}], ids=["fixed", "drawn"])
-def test_work_that_began_with_leaps_goes_on_with_them(uncertain, tmp_path):
-    def leaping(replicates, **running):
-        scenario = trickle(replicates=replicates, uncertain=uncertain)
-        work = EnsembleRun(scenario, running, each_draw=DrawnRun(False), must_leap=True)
-        return work.run().ensemble()
-
-    leaping(2, checkpoints=tmp_path)
-    resumed = abm.simulate(trickle(replicates=4, uncertain=uncertain), checkpoints=tmp_path)
-    xr.testing.assert_equal(resumed, leaping(4))
-    assert resumed.attrs["leap"] == 0.1

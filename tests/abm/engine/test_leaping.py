@@ -10,7 +10,7 @@ from abm.engine.replicate import Replicate, generator
 from abm.ensembles.simulation import extinction_times
 from chagas.language import intervals
 from experiments.studies.leaping import SPRAYING, brisk
-from tests.support import ENGINES, arrivals, assert_alike, assert_mean, own
+from tests.support import ENGINES, arrivals, assert_alike, assert_mean, codes, own
 
 
 def test_leaping_does_far_less_work():
@@ -94,7 +94,7 @@ def test_a_step_that_is_too_long_is_shortened_with_a_notice():
         chagas.scenario("bednets", leap="1y", size=50, duration="2y", replicates=2)
     )
     assert ensemble.attrs["leap"] < 9
-    assert "shortened from 1 year" in ensemble.attrs["notes"]
+    assert "leap-shortened" in codes(ensemble)
 
 
 def test_a_population_that_leaps_to_nothing_stays_at_zero():

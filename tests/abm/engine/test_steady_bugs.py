@@ -15,7 +15,7 @@ from abm.engine.steady.levels import Levels
 from abm.ensembles import extinction_times
 from chagas import InputError
 from experiments.studies.steady import mean_time_to_extinction, one_house
-from tests.support import ENGINES, Z, assert_alike, assert_mean, ross
+from tests.support import ENGINES, Z, assert_alike, assert_mean, codes, ross
 
 
 def level_of(scenario, compartment):
@@ -139,7 +139,7 @@ def test_people_are_still_asked_about_what_they_need_not_change():
     village = chagas.scenario("village", size=20, duration="15y", parameters={"p": 1}, steady="on")
     runs = abm.simulate(village, engine="agents", human=Refuser, replicates=1, seed=1)
     assert runs["net_users"][0, [0, -1]].values.tolist() == [20, 0]
-    assert "Warning: agent classes" in runs.attrs["notes"]
+    assert "steady-bugs-unseen" in codes(runs)
 
 
 def test_an_event_that_changes_the_level_changes_what_is_held():
@@ -147,6 +147,7 @@ def test_an_event_that_changes_the_level_changes_what_is_held():
     scenario = ross(cases=50, duration="4y", every="1y", events=events, steady="on")
     runs = abm.simulate(scenario, replicates=5)
     assert runs["W"][:, 1].all() and not runs["W"][:, -1].any()
+    assert "steady-bugs-doubted" in codes(runs)
     assert "an event changes the bugs' level" in runs.attrs["notes"]
 
 

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import abm
 import chagas
-from abm.ensembles.jobs import BatchRunner
+from abm.ensembles.runners import BatchRunner
 from tests.processes import environment, python
 from tests.support import ROOT, sis
 
@@ -137,7 +137,7 @@ def test_a_cancelled_batch_ends_in_one_line(tmp_path, scenario, command, monkeyp
 @pytest.mark.slow
 def test_a_batch_that_kills_dasks_workers_ends_in_one_line(tmp_path, scenario, command):
     fatal = (
-        "import os; from abm.ensembles.jobs import BatchRunner; run = BatchRunner.run; "
+        "import os; from abm.ensembles.runners import BatchRunner; run = BatchRunner.run; "
         "BatchRunner.run = lambda job, batch: "
         "os.kill(os.getpid(), 9) if 20 in batch else run(job, batch)"
     )
@@ -153,7 +153,7 @@ def test_a_batch_that_kills_dasks_workers_ends_in_one_line(tmp_path, scenario, c
 def test_a_lost_scheduler_ends_in_one_line(tmp_path, scenario):
     with serving(SCHEDULER, tmp_path) as (scheduler, address):
         fatal = (
-            "import os; from abm.ensembles.jobs import BatchRunner; run = BatchRunner.run; "
+            "import os; from abm.ensembles.runners import BatchRunner; run = BatchRunner.run; "
             "BatchRunner.run = lambda job, batch: "
             f"(20 in batch and os.kill({scheduler.pid}, 9)) or run(job, batch)"
         )

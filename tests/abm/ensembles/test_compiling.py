@@ -25,7 +25,7 @@ finally:
 @pytest.fixture
 def uncompiled(monkeypatch):
     """The kernel seems to be missing, and the process that should compile it fails at once."""
-    monkeypatch.setattr(compiling, "_is_compiled", lambda: False)
+    monkeypatch.setattr(compiling, "_is_compiled", lambda *_: False)
     monkeypatch.setattr(compiling, "_early", [])
     monkeypatch.setattr(compiling, "__name__", "no_such_module")
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)

@@ -1,6 +1,6 @@
+import contextlib
 import errno
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -11,14 +11,37 @@ import xarray as xr
 
 import abm
 import chagas
-from abm.ensembles import extinction_times
-from abm.ensembles.jobs import BatchRunner
+from abm.ensembles.runners import BatchRunner
 from tests.support import ROOT, sis
 
 CHAGAS = [sys.executable, "-m", "experiments.cli"]
 
 
-def test_a_killed_run_goes_on_to_the_numbers_of_an_unbroken_one(tmp_path, command, computed):
+@contextlib.contextmanager
+def cores(workers):
+    """Give the options for so many local workers, or for a cluster of threads in this process."""
+    if workers != "Dask":
+        yield ["--workers", workers]
+        return
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **loopback) as cluster:
+        yield ["--scheduler", cluster.scheduler_address]
+
+
+@pytest.mark.filterwarnings("ignore")  # Dask warns as its cluster closes
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        (1, 2),
+        pytest.param(2, 1, marks=pytest.mark.slow),
+        pytest.param(2, "Dask", marks=pytest.mark.slow),
+    ],
+)
+def test_a_killed_run_goes_on_to_the_numbers_of_an_unbroken_one(
+    first, then, tmp_path, command, computed
+):
     arguments = [
         "run",
         "bednets",
@@ -30,13 +53,13 @@ def test_a_killed_run_goes_on_to_the_numbers_of_an_unbroken_one(tmp_path, comman
         "off",
         "--replicates",
         "40",
-        "--workers",
-        "1",
         "--out",
         "out",
     ]
     with subprocess.Popen(
-        [*CHAGAS, *arguments], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}
+        [*CHAGAS, *arguments, "--workers", str(first)],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
     ) as process:
         while len(list(tmp_path.glob("out/.chagas/*/*/*.npz"))) < 5:
             assert process.poll() is None
@@ -45,7 +68,8 @@ def test_a_killed_run_goes_on_to_the_numbers_of_an_unbroken_one(tmp_path, comman
         process.kill()
     assert not (tmp_path / "out" / "ensemble.nc").exists()
 
-    assert command(*arguments).status == 0
+    with cores(then) as options:
+        assert command(*arguments, *options).status == 0
     assert 0 < len(computed) <= 35
     with abm.open_ensemble(tmp_path / "out" / "ensemble.nc") as resumed:
         xr.testing.assert_equal(
@@ -104,18 +128,6 @@ def test_a_streamed_ensemble_is_the_one_in_memory(tmp_path):
         xr.testing.assert_identical(streamed, abm.simulate(scenario))
 
 
-def test_stored_results_of_format_1_open_whole(tmp_path, computed):
-    stored = shutil.copytree(ROOT / "tests" / "stored" / "format-1", tmp_path / "stored")
-    with abm.open_ensemble(stored / "ensemble.nc") as ensemble:
-        assert ensemble.sizes == {"replicate": 3, "time": 3, "house": 3}
-        assert (ensemble["Sh"][:, 0] == 10).all()
-        again = abm.simulate(
-            chagas.scenario(stored / "scenario.toml"), checkpoints=stored / "checkpoints"
-        )
-        xr.testing.assert_equal(again, ensemble)
-    assert computed == []
-
-
 @pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
@@ -168,7 +180,12 @@ def test_a_changed_subclass_or_a_passing_failure_is_not_read_from_the_checkpoint
 
     def cases():
         return abm.simulate(
-            sis(cases=9), engine="agents", replicates=2, human=Stubborn, checkpoints=tmp_path
+            sis(cases=9),
+            engine="agents",
+            replicates=2,
+            human=Stubborn,
+            checkpoints=tmp_path,
+            version=str(Stubborn.acts),
         )["I"]
 
     assert (cases() == 9).all()
@@ -181,13 +198,3 @@ def test_a_changed_subclass_or_a_passing_failure_is_not_read_from_the_checkpoint
         with pytest.raises(abm.FailedReplicates):
             cases()
     assert (cases() != 9).any()
-
-
-def test_a_new_batch_joins_later_ones_of_the_first_release(tmp_path):
-    scenario = sis(replicates=4)
-    whole = extinction_times(scenario, checkpoints=tmp_path)
-    for path in sorted(tmp_path.glob("*/*.npz"))[1:]:
-        with np.load(path) as file:
-            arrays = {name: file[name] for name in file if name != "numpy"}
-        np.savez(path, **arrays)
-    xr.testing.assert_equal(extinction_times(scenario, checkpoints=tmp_path), whole)

@@ -9,7 +9,7 @@ import xarray as xr
 import chagas
 from chagas import InputError
 from chagas.files.house_tables import read_houses
-from chagas.scenarios.writing import defining_text
+from chagas.scenarios import defining_text
 from tests.support import ROOT
 
 CASES = ROOT / "tests" / "cases"
@@ -210,7 +210,7 @@ def test_notes_on_reading_do_not_disown_stored_runs(tmp_path):
     lists = {"id": ["a", "b"], "x": [0.0] * 2, "y": [0.0] * 2, "residents": [3, 4], "bugs": [0, 2]}
     scenario = chagas.scenario("village", houses=lists)
     assert len(scenario.house_table.notes) == 1
-    assert '"notes": []' in defining_text(scenario)
+    assert scenario.house_table.notes[0] not in defining_text(scenario)
     (tmp_path / "s.toml").write_text(chagas.to_toml(scenario), "utf-8")
     assert chagas.scenario(tmp_path / "s.toml").house_table == scenario.house_table
 

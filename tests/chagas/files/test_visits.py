@@ -8,7 +8,7 @@ import pytest
 import chagas
 from chagas import InputError
 from chagas.files.house_tables import read_houses
-from chagas.scenarios.writing import defining_text
+from chagas.scenarios import defining_text
 from tests.support import ROOT
 
 VISITS = ROOT / "tests" / "cases" / "visits.csv"

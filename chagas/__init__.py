@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from chagas.scenarios.writing import to_toml
 defer_imports(__name__)
 
-__version__ = "0.2.0"  # the build reads it from here, and CITATION.cff repeats it
+__version__ = "0.3.0"  # the build reads it from here, and CITATION.cff repeats it
 __all__ = [
     "BUILT_IN",
     "Effect",

@@ -1,7 +1,5 @@
 """Tell numbers that differ from those that only rounding has parted."""
 
-from collections.abc import Collection
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,11 +9,6 @@ TOLERANCE = 1e-9  # relative. Long sums and solved equilibria are good to some t
 def at_most(value: float, limit: float) -> bool:
     """Say whether a value is below a limit, or equal to it but for rounding."""
     return value <= limit + TOLERANCE * abs(limit)
-
-
-def any_just_below(values: Collection[float], others: Collection[float]) -> bool:
-    """Say whether rounding has put one of the values below one of the others, which it equals."""
-    return any(value < other and at_most(other, value) for value in values for other in others)
 
 
 def merged(values: ArrayLike, scale: float = 0.0) -> NDArray[np.float64]:

@@ -19,7 +19,7 @@ from chagas.scenarios.loading import from_document
 from chagas.scenarios.overview import parameter_table
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
-from chagas.scenarios.timeline import Event, occurrences
+from chagas.scenarios.timeline import Event
 from chagas.scenarios.uncertain import Range, Uncertain
 from chagas.scenarios.valuation import HEALTH, Valuation, read_valuation
 from chagas.scenarios.values import whole
@@ -51,7 +51,6 @@ __all__ = [
     "labelled",
     "labels_of",
     "name_for_years",
-    "occurrences",
     "own_seed",
     "parameter_table",
     "phrases",

@@ -41,7 +41,7 @@ def record_times(duration: float, every: float) -> NDArray[np.float64]:
     return np.append(np.arange(steps) * every, duration)
 
 
-def occurrences(events: Sequence[Event], duration: float, every: float) -> list[Event]:
+def _occurrences(events: Sequence[Event], duration: float, every: float) -> list[Event]:
     """Return each event's repeats in turn, with any that is meant for a record at its very time."""
 
     def snapped(time: float) -> float:
@@ -58,7 +58,7 @@ def occurrences(events: Sequence[Event], duration: float, every: float) -> list[
 
 def schedule(events: Sequence[Event], duration: float, every: float) -> list[Event]:
     """Put the occurrences in order of time. Those of one moment go as their events are listed."""
-    listed = occurrences(events, duration, every)
+    listed = _occurrences(events, duration, every)
     moments = round_off.merged([each.at for each in listed]).tolist()
     timed = (dataclasses.replace(each, at=at) for each, at in zip(listed, moments, strict=True))
     return sorted(timed, key=lambda event: event.at)

@@ -19,10 +19,7 @@ from deterministic.equilibria.start import (
     without_events,
 )
 from deterministic.equilibria.starting_counts import (
-    as_a_start,
     filling_the_houses,
-    implied_empty,
-    named_counts,
     population,
     shares_within,
     usual_state,
@@ -32,7 +29,6 @@ __all__ = [
     "Cluster",
     "Places",
     "Reach",
-    "as_a_start",
     "check_first_rates",
     "clusters_of",
     "disease_free",
@@ -41,9 +37,7 @@ __all__ = [
     "filling_the_houses",
     "first_places",
     "focus_of",
-    "implied_empty",
     "later_places",
-    "named_counts",
     "placing_weights",
     "population",
     "prevalence_in",

@@ -19,7 +19,7 @@ _Key = TypeVar("_Key")
 @functools.lru_cache(maxsize=64)
 def population(scenario: Scenario) -> Array:
     """Return the count in each column. For an endemic start, it is the model's own start."""
-    model, network, named = scenario.model, scenario.network, named_counts(scenario)
+    model, network, named = scenario.model, scenario.network, _named_counts(scenario)
     state = np.zeros(network.n_columns)
     given = _states_of(scenario, named)
     rest_matters = network.infected.any() and not (given | network.infected).all()
@@ -52,14 +52,14 @@ def _part_needed(left: Array, left_if_even: Array) -> float:
     return min(float(np.max(left[short] / (left - left_if_even)[short], initial=0)), 1)
 
 
-def named_counts(scenario: Scenario) -> dict[str, float]:
+def _named_counts(scenario: Scenario) -> dict[str, float]:
     """Return the counts under `start`, and the zeros that they imply."""
     named = _written_counts(scenario)
-    return dict.fromkeys(implied_empty(scenario), 0.0) | named
+    return dict.fromkeys(_implied_empty(scenario), 0.0) | named
 
 
 @functools.lru_cache(maxsize=64)
-def implied_empty(scenario: Scenario) -> list[str]:
+def _implied_empty(scenario: Scenario) -> list[str]:
     """To name some of a population's healthy members is to name them all, but for `partial_start`.
 
     People are one population. Animals are one where their total is constant; others are left to
@@ -137,7 +137,7 @@ def usual_guess(scenario: Scenario) -> Array:
     own = evaluated(scenario, model.healthy or model.start)
     guess = network.healed(_in_first_states(scenario, own))
     if isinstance(scenario.start, Mapping):
-        named = named_counts(scenario)
+        named = _named_counts(scenario)
         given = np.flatnonzero(_states_of(scenario, named))
         guess[given] = network.healed(_in_first_states(scenario, named))[given]
     return guess

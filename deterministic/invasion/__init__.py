@@ -1,7 +1,7 @@
 """What a rare infection does: R0, its chance of dying out, and the speed of its front."""
 
 from deterministic.invasion.aiming import threshold_at, value_for_r0
-from deterministic.invasion.backgrounds import disease_free_path, reaches_some
+from deterministic.invasion.backgrounds import disease_free_path
 from deterministic.invasion.branching import (
     all_end_by,
     extinct_by,
@@ -53,7 +53,6 @@ __all__ = [
     "none_lasts",
     "r0",
     "r0_all_hosts",
-    "reaches_some",
     "threshold_at",
     "value_for_r0",
     "wave_speed",

@@ -23,7 +23,6 @@ from deterministic.numerics.totals import (
     kept_near,
     kept_throughout,
     scaled_to,
-    unchanged_by,
 )
 
 __all__ = [
@@ -55,7 +54,6 @@ __all__ = [
     "single_threaded",
     "stopping_smoothly",
     "telling_times",
-    "unchanged_by",
     "when_healthy",
     "window_edges",
 ]

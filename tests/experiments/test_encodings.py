@@ -14,7 +14,7 @@ import typer
 import abm
 import chagas
 from experiments import cli
-from experiments.commands.folders import Folder
+from experiments.commands.folders import as_csv, write_csv
 from tests.support import own, sis
 
 LATIN_1 = os.fsdecode("Año".encode("latin-1"))
@@ -55,7 +55,7 @@ def test_a_latin_1_name_in_json_and_in_errors(command):
 def test_only_a_table_with_accents_has_a_byte_order_mark(accented, tmp_path):
     names = ["niños" if part == accented else "adults" for part in range(3)]
     parts = [pd.DataFrame({"who": name, "n": range(20_000)}) for name in names]
-    Folder(tmp_path, tmp_path, 1, set()).write_table("t.csv", iter(parts))
+    write_csv(tmp_path / "t.csv", (as_csv(part, header=n == 0) for n, part in enumerate(parts)))
     mark = b"" if accented is None else codecs.BOM_UTF8
     whole = pd.concat(parts).to_csv(index=False, lineterminator="\n").encode()
     assert (tmp_path / "t.csv").read_bytes() == mark + whole

@@ -72,7 +72,7 @@ class Answer:
     title: str
     about: str
     parts: list[Table | str]
-    notes: Sequence[str]
+    notes: Sequence[Notice]
     methods: str = ""
     details: list[Table] = field(default_factory=list)
     tone: str = ""
@@ -121,7 +121,7 @@ class Answer:
 
     def cautions(self, *, verbose: bool = False, hint: str = "") -> list[str]:
         """Return the lines that say what could make the answer wrong."""
-        paragraphs = [f"Warning: {each.statement}" for each in self.warnings]
+        paragraphs = [f"Warning: {each}" for each in self.warnings]
         if verbose:
             paragraphs += [f"{each.kind.capitalize()}: {each}" for each in self.other_notes]
         elif self.other_notes and hint:

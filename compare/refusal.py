@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from chagas import Scenario
 from chagas.estimates import Estimate
-from chagas.notices import finding
+from chagas.notices import Notice, finding
 from chagas.scenarios import INFESTATION, phrases
 from chagas.wording import percent, significant
 from compare import statistics
@@ -34,15 +35,13 @@ def infestation_left(runs: xr.Dataset) -> Infestation | None:
     return Infestation(float(infested.mean()), Estimate(*share.tolist()))
 
 
-def notes(scenario: Scenario, left: Infestation | None) -> list[str]:
+def notes(scenario: Scenario, left: Infestation | None) -> Iterator[Notice]:
     if left is None or math.isnan(left.refusing.value):
-        return []
+        return
     share, low, high = map(percent, np.nan_to_num(left.refusing))
     interval = f" ({low} to {high})" if left.refusing.low < left.refusing.high else ""
-    return [
-        finding(
-            "NEEDS-CODE",
-            f"Of the {significant(left.houses)} houses that are infested at the end, on average, "
-            f"{share}{interval} are among the {phrases.refusing(scenario)} that refuse.",
-        )
-    ]
+    yield finding(
+        "refusing-share",
+        f"Of the {significant(left.houses)} houses that are infested at the end, on average, "
+        f"{share}{interval} are among the {phrases.refusing(scenario)} that refuse.",
+    )

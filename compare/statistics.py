@@ -1,6 +1,7 @@
 """Intervals that the comparisons share. All are at 95%."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 from chagas import round_off
 from chagas.estimates import LEVEL, Estimate
 from chagas.lazy import defer_imports
-from chagas.notices import method
+from chagas.notices import Notice, method
 from deterministic.numerics import Array, single_threaded
 
 if TYPE_CHECKING:
@@ -81,17 +82,14 @@ def chance_share(runs: ArrayLike, twins: ArrayLike) -> Estimate:
     return Estimate(*np.clip((chance + np.array([0, -half, half])) / whole, 0, 1).tolist())
 
 
-def chance_note(what: str, share: Estimate) -> list[str]:
+def chance_note(what: str, share: Estimate) -> Iterator[Notice]:
     """Say what a `chance_share` means."""
-    if math.isnan(share.value):
-        return []
-    return [
-        method(
-            "NEEDS-CODE",
+    if not math.isnan(share.value):
+        yield method(
+            "chance-share",
             f"Of the variance in {what}, {share:.0%} is stochastic variation. The rest is "
             "parameter uncertainty: it would go if the uncertain parameters were known.",
         )
-    ]
 
 
 def censored_median(times: Array) -> Estimate:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 import chagas
 from chagas import Scenario, notices, units
 from chagas.estimates import Estimate
+from chagas.notices import Notice
 from chagas.scenarios import phrases
 from chagas.wording import beside, counted, estimate, listed, significant
 from deterministic import households
@@ -69,7 +70,7 @@ def about_theory(scenario: Scenario) -> str:
 
 def methods(
     scenario: Scenario,
-    notes: Sequence[str],
+    notes: Sequence[Notice],
     study: str,
     *,
     runs: str | None = "",

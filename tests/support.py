@@ -100,6 +100,13 @@ def codes(given):
     return [each.code for each in getattr(given, "notices", given)]
 
 
+def noted(given, code):
+    """Return the text of the notices with a code, for the numbers and names that they carry."""
+    if isinstance(given, dict):
+        return " ".join(each["text"] for each in given["notices"] if each["code"] == code)
+    return " ".join(each for each in getattr(given, "notices", given) if each.code == code)
+
+
 def public_data(name):
     """Return a folder of public data that lies beside the checkout, or skip the test."""
     folder = ROOT.parent / "shared" / "data" / name

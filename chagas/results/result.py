@@ -20,7 +20,7 @@ class Result(ABC):
     """
 
     table: "pd.DataFrame"
-    notes: list[str]
+    notes: list[Notice]
 
     @property
     def notices(self) -> list[Notice]:

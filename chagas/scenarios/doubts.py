@@ -16,7 +16,7 @@ _LENGTH, _DRAWS = "length-or-rate", "draws-table"
 
 def after(
     before: Scenario, settings: Mapping[str, Any], result: Scenario, adding: bool
-) -> dict[str, str]:
+) -> dict[str, Notice]:
     """Return the doubts, by setting, that stand once checked `settings` have been applied."""
     model, doubts = result.model, dict(before.doubts)
     for name, value in settings.get("parameters", {}).items():

@@ -23,6 +23,7 @@ from chagas.language import (
     one_house,
     option_values,
 )
+from chagas.notices import Notice
 from chagas.scenarios import timeline
 from chagas.scenarios.targets import Target
 from chagas.scenarios.timeline import Event
@@ -49,7 +50,7 @@ class Specification:
     start: Mapping[str, int] | Literal["endemic"] | None = None
     events: tuple[Event, ...] = ()
     house_table: HouseTable | None = None
-    doubts: Mapping[str, str] = field(default_factory=dict)
+    doubts: Mapping[str, Notice] = field(default_factory=dict)
     steady: Steady = "auto"
     uncertain: Uncertain = field(default_factory=Uncertain)
     targets: tuple[Target, ...] = ()

@@ -6,6 +6,7 @@ import pandas as pd
 
 from chagas import Scenario
 from chagas.estimates import Estimate
+from chagas.notices import Notice
 from chagas.results import HOUSEHOLD_ODE, ODE, POOLED_ODE, RUNS, Curve, Result
 from compare import refusal
 from compare.agreement.cases import Cases
@@ -33,7 +34,7 @@ class Comparison(Result):
     replicates_needed: int | None
     extinct_share: float | None
     r0: float | None
-    notes: list[str]
+    notes: list[Notice]
     by_house: dict[str, Array]  # each compartment's mean in each house, where there are houses
     front_speed: Estimate | None  # on a line of patches
     households: HouseholdCheck | None = None  # its curve and band are in `table`, as `household_…`

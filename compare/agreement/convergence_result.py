@@ -11,6 +11,7 @@ import pandas as pd
 from chagas import Scenario
 from chagas.answers import Answer, Table
 from chagas.estimates import estimates
+from chagas.notices import Notice
 from chagas.results import (
     GREY,
     Page,
@@ -41,7 +42,7 @@ class Convergence(Result):
 
     scenario: Scenario
     table: pd.DataFrame
-    notes: list[str]
+    notes: list[Notice]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

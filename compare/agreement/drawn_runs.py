@@ -1,12 +1,14 @@
 """Runs that each drew their own parameters: how much of their spread is chance."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from chagas import Model, Scenario
 from chagas.estimates import Estimate
-from chagas.notices import method
+from chagas.notices import Notice, method, warning
 from compare import statistics
 from compare.agreement.summaries import Summary
 
@@ -27,31 +29,34 @@ def _chance(ensemble: xr.Dataset, names: list[str]) -> Estimate:
     return statistics.chance_share(runs, twins)
 
 
-def notes(scenario: Scenario, ensemble: xr.Dataset, summary: Summary) -> list[str]:
+def notes(scenario: Scenario, ensemble: xr.Dataset, summary: Summary) -> Iterator[Notice]:
     model, first = scenario.model, next(iter(summary.tables))
     solved = {
         prefix: own.replicates if (own := summary.own_theory.get((first, prefix))) else 0
         for prefix in ("", "household_")
     }
-    found = []
     if missing := summary.replicates - solved[""]:
-        found.append(f"The ODE could not be solved for {missing:,} draws, so those go unchecked.")
+        yield warning(
+            "unsolved-draws",
+            f"The ODE could not be solved for {missing:,} draws, so those go unchecked.",
+        )
     names = model.case_compartments or [first]
     what = "infected people" if model.case_compartments else first
-    found += statistics.chance_note(f"{what} at the end", _chance(ensemble, names))
-    found.append(
-        method(
-            "NEEDS-CODE",
-            f"Each run drew its own {', '.join(scenario.uncertain.names)}, and is held against the "
-            "ODE for those values. The curve is the mean of those ODEs. R0 is at the values under "
-            "[parameters].",
-        )
+    yield from statistics.chance_note(f"{what} at the end", _chance(ensemble, names))
+    yield method(
+        "drawn-parameters",
+        f"Each run drew its own {', '.join(scenario.uncertain.names)}, and is held against the "
+        "ODE for those values. The curve is the mean of those ODEs. R0 is at the values under "
+        "[parameters].",
     )
     if scenario.has_households and f"{first}_household_ode" not in ensemble:
-        found.append(
+        yield warning(
+            "household-theory-left-out",
             "The pooled ODE is a poor guide to households. The household ODE takes seconds for "
-            "each draw, and so was left out: --household-theory adds it."
+            "each draw, and so was left out: --household-theory adds it.",
         )
     elif scenario.has_households and (missing := summary.replicates - solved["household_"]):
-        found.append(f"There is no household ODE for {missing:,} draws, so those go unchecked.")
-    return found
+        yield warning(
+            "unsolved-draws",
+            f"There is no household ODE for {missing:,} draws, so those go unchecked.",
+        )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import tomllib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 import deterministic
 from chagas import InputError, Scenario, models, notices
 from chagas.estimates import Estimate
+from chagas.notices import Notice, method, warning
 from compare import refusal, statistics
 from compare.agreement import drawn_runs, gap_notes, verdicts
 from compare.agreement.cases import check_cases
@@ -74,7 +76,7 @@ def means(
             households = dataclasses.replace(households, verdict="inconclusive")
     knows_the_infected = model.infected.states and not unlisted_carriers(scenario)
     extinct = float(1 - summary.surviving[-1]) if knows_the_infected else None
-    notes, r0 = [], None
+    notes, r0 = list[Notice](), None
     if knows_the_infected and checks:
         notes += gap_notes.causes(scenario, overall == "differs", summary.tables, summary.surviving)
     notes += _of_another_edition(scenario, ensemble)
@@ -103,7 +105,7 @@ def means(
         replicates_needed=needed,
         extinct_share=extinct,
         r0=r0,
-        notes=[*notices.once(notes)],
+        notes=notices.once(notes),
         by_house=by_house,
         front_speed=_front_speed(scenario, ensemble) if scenario.is_line and by_house else None,
         households=households,
@@ -121,7 +123,7 @@ def verdict_on(scenario: Scenario, ensemble: xr.Dataset) -> Verdict:
     return verdicts.overall(checks)[0]
 
 
-def _theory(scenario: Scenario, notes: list[str]) -> tuple[xr.Dataset, dict[str, Array]]:
+def _theory(scenario: Scenario, notes: list[Notice]) -> tuple[xr.Dataset, dict[str, Array]]:
     """Return the ODE and the linear noise's sd. Either is empty if it cannot be had."""
     ode, linear = xr.Dataset(), {}
     with analysis.noting_failure(notes):
@@ -131,7 +133,7 @@ def _theory(scenario: Scenario, notes: list[str]) -> tuple[xr.Dataset, dict[str,
             reason = "the ODE passes through a trough in which the runs lose the infection"
         if reason:
             text = f"The spread is not checked against the linear noise approximation: {reason}."
-            notes.append(notices.method("NEEDS-CODE", text))
+            notes.append(method("no-linear-noise", text))
         else:
             with np.errstate(over="raise", invalid="raise"):
                 linear = {
@@ -140,17 +142,17 @@ def _theory(scenario: Scenario, notes: list[str]) -> tuple[xr.Dataset, dict[str,
     return ode, linear
 
 
-def _of_another_edition(scenario: Scenario, ensemble: xr.Dataset) -> list[str]:
+def _of_another_edition(scenario: Scenario, ensemble: xr.Dataset) -> Iterator[Notice]:
     has_editions = scenario.model.edition and models.is_built_in(scenario.model)
     if not has_editions or "scenario" not in ensemble.attrs:
-        return []
+        return
     stored = tomllib.loads(ensemble.attrs["scenario"]).get("edition", 1)
-    if stored == scenario.model.edition:
-        return []
-    return [
-        f"The runs are of edition {stored} of the model, and the theory is of edition "
-        f"{scenario.model.edition}: make the scenario with edition={stored}."
-    ]
+    if stored != scenario.model.edition:
+        yield warning(
+            "other-edition",
+            f"The runs are of edition {stored} of the model, and the theory is of edition "
+            f"{scenario.model.edition}: make the scenario with edition={stored}.",
+        )
 
 
 def _as_run(ensemble: xr.Dataset) -> dict[str, Any]:

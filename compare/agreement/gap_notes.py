@@ -1,32 +1,34 @@
 """Why an ensemble's mean may part from the ODE, in words."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from chagas import Scenario
-from chagas.notices import finding
+from chagas.notices import Notice, finding, warning
 from chagas.wording import percent, significant
 from deterministic.numerics import Array
 
 ENDED = 0.5  # infected individuals: with fewer, an ODE's infection has ended
 
 
-def leaping(error: float, tolerance: float) -> list[str]:
+def leaping(error: float, tolerance: float) -> Iterator[Notice]:
     """Say if the error foreseen for leaping, as a share of a peak, could sway the verdict."""
-    if error <= tolerance / 10:
-        return []
-    return [
-        f"Tau-leaping may shift a mean by up to {100 * error:.2g}% of its peak, which is over a "
-        "tenth of the tolerance: use a shorter leap."
-    ]
+    if error > tolerance / 10:
+        yield warning(
+            "leap-error",
+            f"Tau-leaping may shift a mean by up to {100 * error:.2g}% of its peak, which is over "
+            "a tenth of the tolerance: use a shorter leap.",
+        )
 
 
 def causes(
     scenario: Scenario, differs: bool, tables: dict[str, pd.DataFrame], surviving: Array
-) -> list[str]:
+) -> Iterator[Notice]:
     """Say what extinction has to do with the gap."""
-    model, notes = scenario.model, list[str]()
+    model = scenario.model
     if not model.infected_compartments:
-        return []
+        return
     names = model.case_compartments or model.infected_compartments
     cases: pd.DataFrame = sum(tables[name][["mean", "survivors_mean", "ode"]] for name in names)
     survivors = cases["survivors_mean"].iloc[-1]
@@ -45,5 +47,4 @@ def causes(
             part = f"about {share:.0%} of the largest gap to the ODE; the rest is in surviving runs"
             extent = "the gap" if share >= 0.9 else part
             note += f" Early extinction explains {extent}."
-        notes.append(finding("NEEDS-CODE", note))
-    return notes
+        yield finding("early-extinction", note)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from chagas import Scenario
+from chagas.notices import Notice
 from compare import statistics
 from compare.agreement import verdicts
 from compare.agreement.summaries import Summary, houses_at_the_end
@@ -29,7 +30,7 @@ class HouseholdCheck:
     variables: dict[str, VariableCheck]
     r_star: float | None
     clustering: pd.DataFrame | None
-    notes: list[str]
+    notes: list[Notice]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -39,7 +40,7 @@ class HouseholdCheck:
         }
 
 
-def household_ode(scenario: Scenario, notes: list[str]) -> xr.Dataset:
+def household_ode(scenario: Scenario, notes: list[Notice]) -> xr.Dataset:
     """Return it, or an empty Dataset if it fails, or if each run has its own."""
     ode = xr.Dataset()
     if not scenario.uncertain:
@@ -52,7 +53,7 @@ def household_ode(scenario: Scenario, notes: list[str]) -> xr.Dataset:
 def check_households(
     scenario: Scenario, ensemble: xr.Dataset, summary: Summary, ode: xr.Dataset, tolerance: float
 ) -> HouseholdCheck:
-    r_star, notes = None, list[str]()
+    r_star, notes = None, list[Notice]()
     with analysis.noting_failure(notes):
         r_star = households.r_star(scenario)
     checks = verdicts.check_variables(summary, ensemble, ode, tolerance, "household_")

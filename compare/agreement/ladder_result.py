@@ -9,6 +9,7 @@ import pandas as pd
 from chagas import Scenario, wording
 from chagas.answers import Answer, Table
 from chagas.estimates import estimates, with_interval
+from chagas.notices import Notice
 from chagas.results import HOUSEHOLD_ODE, POOLED_ODE, Page, Result, drawing
 from chagas.scenarios import phrases
 from chagas.wording import capitalised, counted, listed, percent
@@ -27,7 +28,7 @@ class LadderStudy(Result):
 
     scenario: Scenario
     table: pd.DataFrame
-    notes: list[str]
+    notes: list[Notice]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -17,7 +17,7 @@ from chagas import InputError, Scenario
 from chagas.errors import TheoryError
 from chagas.estimates import Estimate, proportion, with_interval
 from chagas.language import Ladder
-from chagas.notices import method
+from chagas.notices import Notice, method
 from chagas.scenarios import held_fixed, own_seed, seeded
 from compare import statistics
 from compare.agreement.ladder_result import LadderStudy
@@ -45,7 +45,7 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> LadderStudy:
     }
     rows = [{"rung": "ODE and branching theory", "prevalence": share, "extinction": chance}]
 
-    notes = list[str]()
+    notes = list[Notice]()
     for number, (name, rung) in enumerate(rungs.items()):
         rung = chagas.scenario(rung, seed=own_seed(rung, number))
         runs = extinction_times(rung, **running).isel(time=-1)
@@ -67,7 +67,7 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> LadderStudy:
         before = now
         notes += steady_notes(runs)
     table = pd.DataFrame(rows).reindex(columns=list(rows[-1]))
-    notes += (method("NEEDS-CODE", text) for text in _methods(table))
+    notes += (method("rungs", text) for text in _methods(table))
     return LadderStudy(scenario, table, study_notes(scenario, table, notes))
 
 

@@ -12,6 +12,7 @@ import chagas
 import deterministic
 from abm.ensembles import Running, steady_notes
 from chagas import InputError, Scenario
+from chagas.notices import Notice
 from chagas.scenarios import held_fixed, seeded
 from compare import statistics
 from compare.agreement.convergence_result import Convergence
@@ -31,7 +32,7 @@ def convergence(
     """
     scenario, model = held_fixed(seeded(scenario)), scenario.model
     names = model.case_compartments or list(model.compartments)[:1]
-    rows, notes = [], list[str]()
+    rows, notes = [], list[Notice]()
     for resized in [_resized(scenario, size) for size in sizes]:
         ensemble, ode = abm.simulate(resized, **running), deterministic.solve(resized)
         gaps = (

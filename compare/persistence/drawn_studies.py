@@ -16,7 +16,7 @@ from abm.ensembles import (
     twin_of,
 )
 from chagas import Scenario
-from chagas.notices import finding, method
+from chagas.notices import Notice, finding, method, warning
 from compare import statistics
 from compare.persistence import predictions
 from compare.persistence.aims import Aim, aimed, at_value
@@ -46,7 +46,7 @@ class DrawnFate:
 
     def __call__(self, trial: Trial) -> Batch:
         assert trial.like is not None
-        case, value, notes = trial.scenario, math.nan, list[str]()
+        case, value, notes = trial.scenario, math.nan, list[Notice]()
         if self.vary is not None:
             value = aimed(case, self.vary, self.threshold, self.target)
             case = at_value(case, self.vary, value, switches=self.switches)
@@ -90,15 +90,15 @@ def point_over_draws(study: Scenario, aim: Aim, runs: xr.Dataset) -> Point:
 
 def notes(
     study: Scenario, points: list[Point], vary: str | None, *, households: bool
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     yield method(
-        "NEEDS-CODE",
+        "drawn-parameters",
         f"Each run drew its own {', '.join(study.uncertain.names)}, and the theory is the mean of "
         "the runs' own. A threshold that was not aimed at is for the values under [parameters].",
     )
     if vary is not None:
         yield finding(
-            "NEEDS-CODE",
+            "drawn-aims",
             f"Each run has its own value of {vary}, which meets the aim; the table has the median.",
         )
     for point in points:
@@ -108,19 +108,26 @@ def notes(
         if not np.isnan(own).any():
             low, high = np.quantile(own, [0.025, 0.975])
             yield method(
-                "NEEDS-CODE",
+                "theory-over-draws",
                 f"In 95% of the draws{at}, theory puts extinction at {low:.1%} to {high:.1%}.",
             )
     blank = sum(int(point.runs["finite_theory"].isnull().sum()) for point in points)
     if blank and (households or not study.has_households):
-        yield finding("NEEDS-CODE", f"{WITHHELD}: it does not hold for {blank:,} of the draws.")
+        yield finding(
+            "finite-withheld", f"{WITHHELD}: it does not hold for {blank:,} of the draws."
+        )
     if doubted := sum(int(point.runs["doubted"].sum()) for point in points):
         yield (
-            f"Warning: quasi-steady bugs may bias {doubted:,} of the runs: check with "
-            'steady = "off".'
+            warning(
+                "steady-bugs-doubted",
+                f'Quasi-steady bugs may bias {doubted:,} of the runs: check with steady = "off".',
+            )
         )
     if study.has_households and not households:
         yield (
-            "The houses' branching process and the finite theory take seconds for each draw, and "
-            "so were left out: --household-theory adds them."
+            warning(
+                "household-theory-left-out",
+                "The houses' branching process and the finite theory take seconds for each draw, "
+                "and so were left out: --household-theory adds them.",
+            )
         )

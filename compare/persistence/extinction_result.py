@@ -12,6 +12,7 @@ from chagas import Scenario, wording
 from chagas.answers import Answer, Table
 from chagas.errors import FailedReplicates
 from chagas.estimates import Estimate, with_interval
+from chagas.notices import Notice
 from chagas.results import (
     FINITE,
     Page,
@@ -39,7 +40,7 @@ class ExtinctionStudy(Result):
     scenario: Scenario
     vary: str | None
     points: list[Point]
-    notes: list[str]
+    notes: list[Notice]
     failure: FailedReplicates | None = None
     aim: str = "r0"  # the threshold whose values were asked for
 

@@ -9,6 +9,7 @@ import chagas
 from abm.ensembles import Running, choose_steady, extinction_times, has_own_agents
 from chagas import InputError, Scenario, notices
 from chagas.errors import FailedReplicates
+from chagas.notices import Notice, finding
 from chagas.scenarios import held_fixed, seeded, with_set
 from compare.persistence import drawn_studies, extinction_notes, predictions, verdicts
 from compare.persistence.aims import aims_of, at_value, chosen
@@ -50,7 +51,7 @@ def extinction(
     if not scenario.network.infected.any():
         raise InputError("Extinction needs infected compartments: list them under infected.")
     refuse_unlisted_carriers(scenario)
-    scenario, notes = seeded(scenario), list[str]()
+    scenario, notes = seeded(scenario), list[Notice]()
     if vary in scenario.uncertain.names:  # the aim decides it
         scenario = chagas.scenario(scenario, parameters={vary: scenario.parameters[vary]})
     key, targets = chosen({"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts})
@@ -61,8 +62,8 @@ def extinction(
     switches = scenario.start == "endemic" and vary is not None and not all(levels)
     if switches and vary is not None:
         notes.append(
-            notices.finding(
-                "NEEDS-CODE",
+            finding(
+                "shared-start",
                 "Not every R0 has an endemic state. So that they compare, all runs start from the "
                 f"scenario's own, and {vary} changes at time 0.",
             )
@@ -113,7 +114,7 @@ def extinction(
 
     if scenario.uncertain:
         notes += drawn_studies.notes(scenario, points, vary, households=by_houses)
-    notes += extinction_notes.limits_of_theory(points) + extinction_notes.endings(points)
+    notes += [*extinction_notes.limits_of_theory(points), *extinction_notes.endings(points)]
     notes += verdicts.on_prevalence(points)
     notes += [note for point in points for note in notices.from_attributes(point.runs.attrs)]
     notes += steady.notes + analysis.r0_notes(scenario) + analysis.assumptions(scenario)
@@ -123,7 +124,7 @@ def extinction(
         scenario=scenario,
         vary=vary,
         points=points,
-        notes=[*notices.once(notes)],
+        notes=notices.once(notes),
         failure=failure,
         aim=key,
     )

@@ -3,12 +3,13 @@
 import math
 
 from chagas import InputError, Scenario
+from chagas.notices import Notice
 from compare.persistence.establishment import established_at
 from deterministic import analysis, equilibria, households, invasion
 
 
 def pooled(
-    scenario: Scenario, notes: list[str], *, may_establish: bool
+    scenario: Scenario, notes: list[Notice], *, may_establish: bool
 ) -> tuple[tuple[float, float], float]:
     """Return the chances of extinction, and the number of cases at which a run may stop."""
     theory, limit = (math.nan, math.nan), math.inf
@@ -21,7 +22,7 @@ def pooled(
     return theory, limit
 
 
-def in_households(scenario: Scenario, notes: list[str]) -> tuple[float, float]:
+def in_households(scenario: Scenario, notes: list[Notice]) -> tuple[float, float]:
     """Return the chance of extinction within the duration, and ever, by the houses' branching."""
     within = ever = math.nan
     if scenario.has_households and scenario.start != "endemic":
@@ -35,7 +36,7 @@ def in_households(scenario: Scenario, notes: list[str]) -> tuple[float, float]:
     return within, ever
 
 
-def endemic_prevalence(scenario: Scenario, notes: list[str]) -> float:
+def endemic_prevalence(scenario: Scenario, notes: list[Notice]) -> float:
     with analysis.noting_failure(notes):
         equilibrium = equilibria.endemic(scenario)
         if scenario.start == "endemic":

@@ -10,6 +10,7 @@ import pandas as pd
 from chagas import Scenario, wording
 from chagas.answers import Answer, Table
 from chagas.estimates import Estimate
+from chagas.notices import Notice
 from chagas.results import BAND, GREY, HOUSEHOLD_ODE, ODE, Curve, Page, Result, drawing, labels
 from chagas.wording import counted, significant
 from deterministic import setting
@@ -28,7 +29,7 @@ class ThresholdCheck(Result):
     crossing: Estimate
     theory: float
     table: pd.DataFrame  # the growth rate at each value, with its standard error
-    notes: list[str]
+    notes: list[Notice]
     steady: bool = False  # whether uninfected bugs were held at their mean
     household_theory: float = math.nan
     events: Literal["none", "before", "during"] = "none"  # where they fall, beside the measurement

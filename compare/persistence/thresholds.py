@@ -13,6 +13,7 @@ from abm.ensembles import Running, choose_steady, extinction_times
 from chagas import InputError, Scenario, notices, round_off
 from chagas.estimates import LEVEL, Estimate
 from chagas.lazy import defer_imports
+from chagas.notices import Notice, assumption, finding, warning
 from chagas.scenarios import Event, held_fixed, own_seed, seeded
 from compare.persistence.threshold_result import ThresholdCheck
 from deterministic import analysis, households
@@ -51,7 +52,7 @@ def threshold(
         )
     for end in between:
         chagas.scenario(scenario, parameters={vary: end})  # refuses a bad name or range at once
-    rows, notes = list[tuple[float, float, float, float]](), list[str]()
+    rows, notes = list[tuple[float, float, float, float]](), list[Notice]()
 
     def cases(first: float, last: float) -> list[Scenario]:
         values = enumerate(np.linspace(first, last, _VALUES).tolist(), start=len(rows))
@@ -90,20 +91,25 @@ def threshold(
     met = table["prevalence"][(table["value"] - crossing.value).abs().idxmin()]
     remarks = _biases(scenario, met)
     if crossing.low == low or crossing.high == high:
-        remarks.append("The interval reaches an end of the range: widen that, or add replicates.")
+        remarks.append(
+            warning(
+                "interval-at-an-end",
+                "The interval reaches an end of the range: widen that, or add replicates.",
+            )
+        )
     at_crossing = chagas.scenario(scenario, parameters={vary: crossing.value})
     events = _where_events_fall(scenario)
     theory, household_theory = math.nan, math.nan
     if events != "during":
         theory, household_theory = _in_theory(in_force.at_the_end(at_crossing), vary, remarks)
     remarks += [*notes, *steady.notes, *analysis.assumptions(scenario)]
-    remarks = [*notices.once(remarks)]
+    remarks = notices.once(remarks)
     return ThresholdCheck(
         scenario, vary, crossing, theory, table, remarks, steady.holds, household_theory, events
     )
 
 
-def _biases(scenario: Scenario, prevalence: float) -> list[str]:
+def _biases(scenario: Scenario, prevalence: float) -> list[Notice]:
     """`prevalence` is that which cases met near the crossing."""
     crowding = (
         f"Near the crossing, cases met a prevalence of {prevalence:.2%}, which moves it to an R0 "
@@ -116,9 +122,9 @@ def _biases(scenario: Scenario, prevalence: float) -> list[str]:
         "when some first cases can infect nobody, the crossing is biased: lengthen duration."
     )
     return [
-        notices.finding("NEEDS-CODE", crowding),
-        notices.assumption(
-            "NEEDS-CODE", "the start is forgotten after a fifth of the run", forgetting
+        finding("crowding", crowding),
+        assumption(
+            "start-forgotten", "the start is forgotten after a fifth of the run", forgetting
         ),
     ]
 
@@ -139,7 +145,7 @@ def _where_events_fall(scenario: Scenario) -> Literal["none", "before", "during"
     return "before" if in_force.changes_thresholds(scenario) else "none"
 
 
-def _in_theory(scenario: Scenario, vary: str, remarks: list[str]) -> tuple[float, float]:
+def _in_theory(scenario: Scenario, vary: str, remarks: list[Notice]) -> tuple[float, float]:
     """Return the values at which R0 and R* are 1."""
     theory, household_theory = math.nan, math.nan
     with contextlib.suppress(InputError):
@@ -148,7 +154,7 @@ def _in_theory(scenario: Scenario, vary: str, remarks: list[str]) -> tuple[float
         try:
             household_theory = households.value_for_r_star(scenario, vary, 1)
         except InputError as error:
-            remarks.append(str(error))
+            remarks.append(warning("no-r-star", str(error)))
         remarks += households.threshold_limits(scenario)
     return theory, household_theory
 

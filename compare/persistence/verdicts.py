@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from chagas.lazy import defer_imports
+from chagas.notices import Notice, warning
 from chagas.wording import significant
 from compare import statistics
 from compare.persistence.survival import Point, at_points
@@ -22,7 +23,7 @@ def against_theory(points: list[Point]) -> str:
     return f"{_against_finite(points)} {_against_branching(points)}".strip()
 
 
-def on_prevalence(points: list[Point]) -> list[str]:
+def on_prevalence(points: list[Point]) -> list[Notice]:
     """Warn where the finite theory's prevalence is well outside the survivors' interval."""
 
     def differs(point: Point) -> bool:
@@ -33,7 +34,16 @@ def on_prevalence(points: list[Point]) -> list[str]:
         return is_outside and len(survivors) >= _FEWEST_SURVIVORS
 
     wrong = list(filter(differs, points))
-    return [f"The finite theory's prevalence is not the runs'{at_points(wrong)}."] if wrong else []
+    return (
+        [
+            warning(
+                "finite-prevalence-differs",
+                f"The finite theory's prevalence is not the runs'{at_points(wrong)}.",
+            )
+        ]
+        if wrong
+        else []
+    )
 
 
 def _against_finite(points: list[Point]) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from chagas import round_off
-from chagas.notices import method
+from chagas.notices import Notice, method, warning
 from compare import statistics
 from deterministic.numerics import Array, single_threaded
 
@@ -34,7 +34,7 @@ class Gaps(NamedTuple):
 @single_threaded
 def acceptability(
     names: list[str], runs: Gaps, repeats: Gaps | None
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Return the table and its notes.
 
     `repeats` are second runs of the same parameters, or NaN. They are None if none is uncertain.
@@ -59,7 +59,9 @@ def acceptability(
         rows, columns=["worth_of_a_daly", "scenario", "probability", "expected_loss"]
     )
     is_left_in = repeats is not None and not removed
-    warnings = ["The acceptability curves still hold stochastic variation."] * is_left_in
+    warnings = [
+        warning("chance-left-in", "The acceptability curves still hold stochastic variation.")
+    ] * is_left_in
     return table, [_note(repeats is not None, removed), *warnings]
 
 
@@ -104,7 +106,7 @@ def _worths(runs: Gaps) -> list[float]:
     return [0.0, *(float(f"{x}e{power}") for power in decades for x in _IN_A_DECADE), 10.0**highest]
 
 
-def _note(is_uncertain: bool, removed: list[float]) -> str:
+def _note(is_uncertain: bool, removed: list[float]) -> Notice:
     if not is_uncertain:
         return method(
             "acceptability",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from chagas import Scenario
+from chagas.notices import Notice
 from chagas.results import Result
 
 
@@ -24,7 +25,7 @@ class Appraisal(Result):
     elimination: pd.DataFrame
     differences: pd.DataFrame
     given: dict[str, Scenario]
-    notes: list[str]
+    notes: list[Notice]
     pairing: str
     acceptability: pd.DataFrame
 

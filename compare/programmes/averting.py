@@ -12,7 +12,11 @@ from abm.engine import LEAP_DECLINED
 from abm.ensembles import Running, steady_notes
 from chagas import InputError, Scenario, round_off
 from chagas.estimates import Estimate, with_interval
-from chagas.notices import from_attributes
+from chagas.notices import (
+    Notice,
+    from_attributes,
+    placed,
+)
 from chagas.scenarios import seeded, with_posterior
 from compare import refusal, statistics
 from compare.methods import study_notes
@@ -39,7 +43,7 @@ class _Arm:
     outcomes: pd.DataFrame
     repeats: pd.DataFrame  # the outcomes of a second run of each draw, or NaN
     elimination: pd.DataFrame
-    notes: list[str]
+    notes: list[Notice]
 
 
 def averted(
@@ -149,8 +153,10 @@ def _kept(name: str, arm: Scenario, accounts: xr.Dataset, is_coupled: bool) -> _
     if LEAP_DECLINED in from_attributes(accounts.attrs):
         notes.append(LEAP_DECLINED)
     if accounts.attrs.get("failed"):  # coupled arms fail together, and the cause names the arm
-        failures = accounts.attrs["notes"].splitlines()[-1]
-        notes.append(failures if is_coupled else f"In {name}: {failures}")
+        [failures] = (
+            each for each in from_attributes(accounts.attrs) if each.code == "failed-sets"
+        )
+        notes.append(failures if is_coupled else placed(f"In {name}:", failures))
     end = accounts.drop_vars(["sums", "twin_sums"], errors="ignore").isel(time=-1).copy(deep=True)
     outcomes = outcomes_of(arm, accounts)
     repeats = outcomes * np.nan
@@ -164,7 +170,7 @@ def _kept(name: str, arm: Scenario, accounts: xr.Dataset, is_coupled: bool) -> _
 
 def _acceptability(
     arms: Mapping[str, Scenario], runs: Mapping[str, pd.DataFrame], done: Mapping[str, _Arm]
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     usual = runs["baseline"]
     if not {"dalys", "cost"} <= set(usual) or len(arms) < 2 or len(usual) < 2:
         return pd.DataFrame(), []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from chagas import Scenario, round_off, units
 from chagas.errors import first_few
-from chagas.notices import method
+from chagas.notices import Notice, method, warning
 from chagas.scenarios import dimension_of, phrases
 
 _MOST_NAMED = 8
@@ -32,14 +32,18 @@ def differences(baseline: Scenario, arm: Scenario) -> list[Difference]:
     ]
 
 
-def notes(name: str, found: list[Difference]) -> Iterator[str]:
+def notes(name: str, found: list[Difference]) -> Iterator[Notice]:
     if not found:
-        yield f"{name} does not differ from the baseline."
+        yield warning("no-difference", f"{name} does not differ from the baseline.")
     if lost := [each for each in found if each.lost]:
         yield (
-            f"Warning: {name} lacks what the baseline sets, so its results are not those of its "
-            f"measures alone: {_listed(lost)}. To start from the baseline, name that file as its "
-            'base, as in base = "usual.toml".'
+            warning(
+                "lacks-baseline",
+                f"{name} lacks what the baseline sets, so its results are not those of its "
+                f"measures alone: {_listed(lost)}. To start from the baseline, name that file as "
+                "its "
+                'base, as in base = "usual.toml".',
+            )
         )
     if meant := [each for each in found if not each.lost]:
         yield method("differences", f"{name} differs from the baseline in {_listed(meant)}.")

@@ -8,6 +8,7 @@ import xarray as xr
 from abm.ensembles import CoupledEnsembles, Running, has_own_agents
 from chagas import Scenario
 from chagas.errors import unknown
+from chagas.notices import Notice, warning
 from compare.programmes.accounting import AccountedArm
 
 COUPLED, SEED = "coupled", "seed"
@@ -15,7 +16,7 @@ COUPLED, SEED = "coupled", "seed"
 
 class PairedRuns(NamedTuple):
     pairing: str
-    notes: list[str]
+    notes: list[Notice]
     accounts: Iterator[tuple[str, xr.Dataset]]  # run as they are asked for
 
 
@@ -32,7 +33,13 @@ def paired_runs(
         return PairedRuns(SEED, [], by_seed)
     if obstacle := obstacle_to_coupling([each.arm for each in arms.values()], running):
         return PairedRuns(
-            SEED, [f"The runs are paired by seed, not coupled, since {obstacle}."], by_seed
+            SEED,
+            [
+                warning(
+                    "paired-by-seed", f"The runs are paired by seed, not coupled, since {obstacle}."
+                )
+            ],
+            by_seed,
         )
     coupled = CoupledEnsembles(
         {name: (each.run, each.accounts) for name, each in arms.items()}, running

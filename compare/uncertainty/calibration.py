@@ -14,6 +14,7 @@ import chagas
 from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, notices, round_off
 from chagas.errors import uncounted
+from chagas.notices import finding
 from chagas.scenarios import Target, seeded, whole, with_set
 from compare.uncertainty import calibration_notes, observing
 from compare.uncertainty.calibration_result import Calibration
@@ -73,12 +74,12 @@ def calibrate(
     is_enough = sample.effective_size >= min(_LEAST_EFFECTIVE, samples)
     usable = sample.found and (is_enough or not simulator.fits_any)
 
-    notes = calibration_notes.of_prior(prior, counted)
+    notes = list(calibration_notes.of_prior(prior, counted))
     if simulator.fits_any:
         notes += calibration_notes.of_sample(sample, samples, limit_reached, usable=usable)
     if not (usable or emulate or uncertain.draws):
         notes.append(
-            notices.finding("NEEDS-CODE", "With many parameters, --emulate needs far fewer runs.")
+            finding("try-emulating", "With many parameters, --emulate needs far fewer runs.")
         )
     if emulator:
         emulated, _ = emulator.runs_at(points)
@@ -97,7 +98,7 @@ def calibrate(
         runs=simulator.sets.tried,
         most_runs=simulator.most_runs,
         usable=usable,
-        notes=[*notices.once(notes)],
+        notes=notices.once(notes),
         emulated=emulate,
     )
 

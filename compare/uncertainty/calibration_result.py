@@ -14,6 +14,7 @@ import pandas as pd
 from chagas import Scenario
 from chagas.answers import Answer, Table
 from chagas.estimates import estimates
+from chagas.notices import Notice
 from chagas.results import (
     BLACK,
     BLUE,
@@ -59,7 +60,7 @@ class Calibration(Result):
     runs: int
     most_runs: int
     usable: bool
-    notes: list[str]
+    notes: list[Notice]
     emulated: bool = False
 
     @functools.cached_property

@@ -13,7 +13,7 @@ from abm.engine import Replicate
 from abm.ensembles import Batch, Trial
 from chagas import InputError, Scenario, units
 from chagas.lazy import defer_imports
-from chagas.notices import approximation
+from chagas.notices import Notice, approximation
 from chagas.scenarios import HOUSES, PEOPLE, Target, age_spans
 from deterministic.analysis import ageing_notes
 from deterministic.numerics import Array
@@ -98,13 +98,13 @@ def _within(scenario: Scenario, ages: tuple[float, float]) -> Array:
     return np.array([each.human * shares.get(each.traits.get("age", ""), 0.0) for each in people])
 
 
-def age_notes(scenario: Scenario) -> Iterator[str]:
+def age_notes(scenario: Scenario) -> Iterator[Notice]:
     if any(target.ages for target in scenario.targets):
         yield from ageing_notes(scenario)
     if _cuts_across(scenario) and not reads_true_ages(scenario):
         firsts = ", ".join(f"{first:g}" for first, _ in sorted(age_spans(scenario.model).values()))
         yield approximation(
-            "NEEDS-CODE",
+            "even-within-ages",
             "even infection within age groups",
             f"The model's age groups begin at {firsts}, and some bands of the survey cut across "
             "them. Age and infection are taken to be even within a group, which is an "

@@ -18,7 +18,7 @@ from chagas.errors import uncounted, unknown
 from chagas.estimates import Estimate, with_interval
 from chagas.language import parameter_symbol
 from chagas.lazy import defer_imports
-from chagas.notices import assumption, finding, method
+from chagas.notices import Notice, assumption, finding, method, warning
 from chagas.scenarios import Range, Uncertain, seeded, whole
 from chagas.wording import counted
 from compare.uncertainty import indices
@@ -106,9 +106,12 @@ def sensitivity(
         raise InputError(f"Too few samples are left: narrow the ranges. {sets.notes[0]}")
     if not is_whole.all():
         notes.append(
-            f"The indices rest on the {is_whole.sum():,} of {rows:,} samples in which no set "
-            "failed. Sobol' indices take the parameters to be independent, which they then are "
-            "not quite: narrow the ranges until none fails."
+            warning(
+                "samples-left-out",
+                f"The indices rest on the {is_whole.sum():,} of {rows:,} samples in which no set "
+                "failed. Sobol' indices take the parameters to be independent, which they then are "
+                "not quite: narrow the ranges until none fails.",
+            )
         )
     inputs = pd.DataFrame(uncertain.at(np.vstack(np.hsplit(pairs[is_whole], 2))))
     outputs = outputs[is_whole]
@@ -149,21 +152,21 @@ def _check_outputs(scenario: Scenario, names: Sequence[str], left_out: Sequence[
             _threshold(scenario, name)  # refuses at once one that the model does not have
 
 
-def _rows(samples: int | None, factors: int, notes: list[str]) -> int:
+def _rows(samples: int | None, factors: int, notes: list[Notice]) -> int:
     if samples is None:
         return int(np.clip(2 ** int(math.log2(_USUAL_SETS / (factors + 3))), 64, 1024))
     rows = 1 << (whole(samples, "samples", _FEWEST_ROWS, 2**20) - 1).bit_length()
     if rows != samples:
         notes.append(
             method(
-                "NEEDS-CODE",
+                "samples-raised",
                 f"samples was raised to {rows:,}, since Sobol' points need a power of two.",
             )
         )
     return rows
 
 
-def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[str]]:
+def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[Notice]]:
     """Give a scenario without uncertain parameters the published ranges, and assumed ones."""
     if scenario.uncertain:
         return scenario, []
@@ -185,10 +188,12 @@ def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[str]]:
             assumed.append(name)
     if not ranges:
         raise InputError("No parameter has a range: give some under [uncertain].")
-    notes: list[str] = []
+    notes: list[Notice] = []
     if published:
         notes.append(
-            method("NEEDS-CODE", f"The ranges of {', '.join(published)} are the published ones.")
+            method(
+                "published-ranges", f"The ranges of {', '.join(published)} are the published ones."
+            )
         )
     if assumed:
         text = (
@@ -196,7 +201,7 @@ def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[str]]:
             "parameter's rank depends on its range, so give your own under [uncertain]."
         )
         name = f"a range of ±{_ASSUMED_REACH:.0%} for {counted(len(assumed), 'parameter')}"
-        notes.append(assumption("NEEDS-CODE", name, text))
+        notes.append(assumption("assumed-ranges", name, text))
     return dataclasses.replace(scenario, uncertain=Uncertain(ranges)), notes
 
 
@@ -217,7 +222,7 @@ def _indices(
     return rows, (*shares.noise, *shares.interaction)
 
 
-def _blanks(result: Sensitivity, inputs: pd.DataFrame) -> Iterator[str]:
+def _blanks(result: Sensitivity, inputs: pd.DataFrame) -> Iterator[Notice]:
     """Give the reason for each figure that is undefined."""
     tied = list(itertools.compress(inputs, indices.in_step(inputs.to_numpy())))
     for share in result.shares.itertuples():
@@ -225,33 +230,37 @@ def _blanks(result: Sensitivity, inputs: pd.DataFrame) -> Iterator[str]:
         blank = [name for name in rows["parameter"] if name in inputs and name not in tied]
         if not share.sd:
             yield method(
-                "NEEDS-CODE", f"The indices of {share.output} are blank, since it does not vary."
+                "constant-output",
+                f"The indices of {share.output} are blank, since it does not vary.",
             )
         elif blank:
             yield finding(
-                "NEEDS-CODE",
+                "prcc-decided",
                 f"The PRCC with {share.output} is blank for {', '.join(blank)}: the other "
                 "parameters decide its ranks, so that nothing is left to correlate.",
             )
     if tied and result.shares["sd"].any():
         yield finding(
-            "NEEDS-CODE",
+            "prcc-in-step",
             f"The PRCC is blank for {', '.join(tied)}: each is constant, or its draws rise and "
             "fall in step with others, so that its own effect cannot be told.",
         )
 
 
-def _limits(result: Sensitivity) -> Iterator[str]:
+def _limits(result: Sensitivity) -> Iterator[Notice]:
     table = result.table
     if (widest := (table["total_high"] - table["total_low"]).max()) > _WIDE:
-        yield f"Some intervals are {widest:.2g} wide. Four times the samples would halve that."
+        yield warning(
+            "wide-indices",
+            f"Some intervals are {widest:.2g} wide. Four times the samples would halve that.",
+        )
     if any(len(group) > 1 for group in result.scenario.uncertain.factors):
         yield finding(
-            "NEEDS-CODE",
+            "joint-draws",
             "Parameters from a table of draws vary together, so they share one Sobol' index.",
         )
     if result.scenario.has_households and "r0" in set(table["output"]):
         yield finding(
-            "NEEDS-CODE",
+            "r-star-unstudied",
             "With households the threshold is R*, which --of r_star studies, at seconds a set.",
         )

@@ -13,6 +13,7 @@ import pandas as pd
 from chagas import Scenario
 from chagas.answers import Answer, Table
 from chagas.estimates import Estimate, estimates, with_interval
+from chagas.notices import Notice
 from chagas.results import (
     BLUE,
     GREY,
@@ -60,7 +61,7 @@ class Sensitivity(Result):
     table: pd.DataFrame
     shares: pd.DataFrame
     sample: pd.DataFrame
-    notes: list[str]
+    notes: list[Notice]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

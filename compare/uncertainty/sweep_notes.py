@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from chagas import Scenario
-from chagas.notices import finding, method
+from chagas.notices import Notice, finding, method, warning
 from compare.agreement import ENDED
 from compare.uncertainty.sensitivity_result import THRESHOLDS
 from compare.uncertainty.sweep_points import Record
@@ -100,32 +100,27 @@ def _thresholds(
             yield f"{symbol} {extent}."
 
 
-def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> list[str]:
-    notes: list[str] = [
-        method(
-            "NEEDS-CODE",
-            "A verdict is on the end of the run alone: every variable must be within 5% of its "
-            "peak in the ODE, or half an individual.",
-        )
-    ]
+def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> Iterator[Notice]:
+    yield method(
+        "verdict-at-the-end",
+        "A verdict is on the end of the run alone: every variable must be within 5% of its "
+        "peak in the ODE, or half an individual.",
+    )
     gaps = (points["ode"] - points["equilibrium"]).abs()
     far = int((gaps > _UNSETTLED * points[["ode", "equilibrium"]].max().max()).sum())
     if far and f"r0{AFTER}" not in points:  # or else the ODE is bound for other equilibria
-        notes.append(
-            finding(
-                "NEEDS-CODE",
-                f"At {far} of the points the ODE ends far from the most infected of its stable "
-                "states: duration is too short for it to settle, or it settles elsewhere.",
-            )
+        yield finding(
+            "ode-unsettled",
+            f"At {far} of the points the ODE ends far from the most infected of its stable "
+            "states: duration is too short for it to settle, or it settles elsewhere.",
         )
     if scenario.schedule:
-        notes.append(
-            method(
-                "NEEDS-CODE",
-                "The equilibria are for the parameters at the start, with no timed events.",
-            )
+        yield method(
+            "equilibria-at-the-start",
+            "The equilibria are for the parameters at the start, with no timed events.",
         )
     if "r_star" in points:
-        notes.append(method("NEEDS-CODE", "The equilibria are those of the pooled ODE."))
+        yield method("pooled-equilibria", "The equilibria are those of the pooled ODE.")
     failures = Counter(note for record in records for note in set(record["notes"]))
-    return notes + [f"At {n} of the points: {note}" for note, n in failures.most_common(3)]
+    for note, number in failures.most_common(3):
+        yield warning("theory-failed", f"At {number} of the points: {note}")

@@ -14,6 +14,7 @@ import deterministic
 from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial
 from chagas import Scenario
 from chagas.estimates import proportion
+from chagas.notices import Notice
 from chagas.results import labels
 from chagas.scenarios import own_seed
 from compare import statistics
@@ -48,7 +49,7 @@ class SweepPoint:
         return cls(scenario.replicates * simulates, seconds, after_events, persistence)
 
     def __call__(self, trial: Trial) -> Batch:
-        case, notes = trial.scenario, list[str]()
+        case, notes = trial.scenario, list[Notice]()
         record: Record = {"size": case.size, "r0": math.nan, "equilibria": [], "notes": notes}
         with analysis.noting_failure(notes):
             record["r0"] = math.nan if invasion.why_no_r0(case) else invasion.r0(case)
@@ -93,7 +94,7 @@ def _ensemble(trial: Trial) -> xr.Dataset:
     return abm.simulate(case, workers=1, classes=trial.like.agent_classes)
 
 
-def _beside_the_runs(scenario: Scenario, ensemble: xr.Dataset, notes: list[str]) -> Record:
+def _beside_the_runs(scenario: Scenario, ensemble: xr.Dataset, notes: list[Notice]) -> Record:
     model, record = scenario.model, Record()
     theories = {"": xr.Dataset()}
     with analysis.noting_failure(notes):

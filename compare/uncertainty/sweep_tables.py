@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from chagas import Scenario
+from chagas.notices import Notice
 from chagas.results import Result
 
 
@@ -30,7 +31,7 @@ class Sweep(Result):
     equilibria: pd.DataFrame
     thresholds: dict[str, list[float]]
     headline: str
-    notes: list[str]
+    notes: list[Notice]
     critical_sizes: pd.DataFrame
 
     @property

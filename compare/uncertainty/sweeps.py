@@ -13,6 +13,7 @@ import pandas as pd
 from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, notices
 from chagas.errors import unknown
+from chagas.notices import Notice, approximation, method
 from chagas.results import labels
 from chagas.scenarios import held_fixed, seeded, whole
 from compare.persistence import aimed
@@ -61,7 +62,7 @@ def sweep(
 
     if later := _after_events(records):
         table, points = _with_thresholds(table, later), _with_thresholds(points, later)
-    notes = sweep_notes.limits(scenario, points, records) + sets.notes
+    notes = [*sweep_notes.limits(scenario, points, records), *sets.notes]
     critical = pd.DataFrame()
     if lasts:
         points = points.join(_persistence(records, notes))
@@ -78,8 +79,8 @@ def sweep(
             thresholds[f"{name}{AFTER}"] = _where_one(scenario, later, name, after_events=True)
         if any(thresholds.values()) and not _is_smooth(scenario, *grid):
             notes.append(
-                notices.approximation(
-                    "NEEDS-CODE",
+                approximation(
+                    "interpolated-threshold",
                     "an interpolated threshold",
                     "The threshold is interpolated between the points.",
                 )
@@ -89,7 +90,7 @@ def sweep(
     notes += analysis.assumptions(scenario, varied=grid)
     ends = [sweep_notes.extinction_beside_the_ode(scenario, record) for record in records]
     headline = sweep_notes.headline(list(grid), points, branches, thresholds, ends)
-    notes = [*notices.once(notes)]
+    notes = notices.once(notes)
     return SweepResult(
         scenario, grid, table, points, branches, thresholds, headline, notes, critical
     )
@@ -146,7 +147,7 @@ def _after_events(records: list[Record]) -> list[Record]:
     return [record["after_events"] | {"at": record["at"]} for record in known]
 
 
-def _persistence(records: list[Record], notes: list[str]) -> pd.DataFrame:
+def _persistence(records: list[Record], notes: list[Notice]) -> pd.DataFrame:
     """Return the median time to extinction at each point, in the runs and in the finite theory."""
     rows = []
     for record in records:
@@ -155,8 +156,8 @@ def _persistence(records: list[Record], notes: list[str]) -> pd.DataFrame:
         finite = [theory.get(name, math.nan) for name in ("finite_median", "finite_theory")]
         rows.append([*record["median_time"], *finite, bool(theory.get("finite_is_rough"))])
     notes.append(
-        notices.method(
-            "NEEDS-CODE",
+        method(
+            "times-between-records",
             "A run's time of extinction is known only to within every, between records.",
         )
     )
@@ -207,7 +208,7 @@ def _with_more_between(
     grid: dict[str, list[float]],
     records: list[Record],
     running: Running,
-    notes: list[str],
+    notes: list[Notice],
 ) -> list[Record]:
     """Add the theory at values between those of the runs, so that its branches are smooth."""
     [(name, values)] = grid.items()

@@ -4,7 +4,6 @@ from deterministic.analysis import in_force
 from deterministic.analysis.analysis_result import Analysis
 from deterministic.analysis.game import cost_without_net, net_game
 from deterministic.analysis.notices import (
-    ASSUMED_VALUES,
     ageing_notes,
     assumptions,
     endemic_notes,
@@ -17,7 +16,6 @@ from deterministic.analysis.notices import (
 from deterministic.analysis.record import sensitivity
 
 __all__ = [
-    "ASSUMED_VALUES",
     "Analysis",
     "ageing_notes",
     "assumptions",

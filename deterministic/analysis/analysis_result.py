@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from chagas import InputError, Model, Scenario, units
 from chagas.answers import Answer, Table
 from chagas.lazy import defer_imports
+from chagas.notices import Notice
 from chagas.results import (
     BLACK,
     BLUE,
@@ -62,7 +63,7 @@ class Analysis(Result):
     extinction_probability: dict[str, float] | None
     sensitivity: dict[str, dict[str, float | None]]
     extra: dict[str, float | None]
-    notes: list[str]
+    notes: list[Notice]
     endemic_states: list[dict[str, Any]]
     household: dict[str, Any] | None
     r0_all_hosts: float | None

@@ -27,8 +27,6 @@ from deterministic.analysis import in_force
 from deterministic.dynamics import deepest_trough
 from deterministic.equilibria import population, start_state
 
-ASSUMED_VALUES = "Assumed, not taken from a paper"
-
 _FAR = 0.1  # a compartment differs by this share of all people, or of all animals
 
 
@@ -205,7 +203,7 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[Notice
     ]
     listed = [finding("model-note", note, "assumption") for note in model.notes]
     if assumed:
-        text = f"{ASSUMED_VALUES}: {', '.join(assumed)}."
+        text = f"Assumed, not taken from a paper: {', '.join(assumed)}."
         listed.append(assumption("assumed-values", counted(len(assumed), "parameter value"), text))
     if table and model.layout and model.layout.table_note:
         listed.append(

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from chagas.notices import Notice
 from chagas.scenarios import Scenario, held_fixed
 from deterministic import equilibria, finite, households, invasion
 from deterministic.analysis import game, in_force, notices
@@ -67,7 +68,7 @@ def analyse(scenario: Scenario) -> Analysis:
     )
 
 
-def _household(scenario: Scenario, notes: list[str]) -> dict[str, Any]:
+def _household(scenario: Scenario, notes: list[Notice]) -> dict[str, Any]:
     record: dict[str, Any] = dict.fromkeys(["r_star", "growth_rate", "extinction_probability"])
     if households.why_no_r_star(scenario) is None:
         record["r_star"] = households.r_star(scenario)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from chagas.errors import TheoryError
-from chagas.notices import approximation, finding, method, warning
+from chagas.notices import Notice, approximation, finding, method, warning
 from chagas.scenarios import Scenario, held_fixed
 from chagas.threads import quietly
 from deterministic import households, invasion
@@ -47,7 +48,7 @@ class Persistence:
     """
 
     scenario: Scenario
-    notes: list[str]
+    notes: list[Notice]
     median: float = math.nan
     mean: float = math.nan
     rough: bool = False
@@ -110,7 +111,9 @@ def _persistence(scenario: Scenario) -> Persistence:
 
 
 def _withheld(scenario: Scenario, reason: str) -> Persistence:
-    return Persistence(scenario, [finding("NEEDS-CODE", f"{WITHHELD}: {reason}.")], withheld=reason)
+    return Persistence(
+        scenario, [finding("finite-withheld", f"{WITHHELD}: {reason}.")], withheld=reason
+    )
 
 
 def _by_branching(scenario: Scenario, case: Scenario, start: Array) -> Persistence:
@@ -124,7 +127,7 @@ def _by_branching(scenario: Scenario, case: Scenario, start: Array) -> Persisten
     log_decay = math.log(-mode.growth) if decays else -math.inf
     survival = Survival(times[:known], np.log(alive[:known].clip(1e-300)), log_decay)
     note = method(
-        "NEEDS-CODE",
+        "finite-is-branching",
         "The infected act independently here, so the finite theory is branching theory.",
     )
     return Persistence(scenario, [note], survival.median, survival.mean, _survival=survival)
@@ -136,7 +139,7 @@ def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
     doubts = prediction.doubts(scenario.duration)
     if not sum(doubts) <= _MOST_DOUBT:
         raise TheoryError(_CAUSES[doubts._fields[np.argmax(doubts)]])
-    survival, notes = prediction.survival, _limits(scenario, prediction)
+    survival, notes = prediction.survival, list(_limits(scenario, prediction))
     median, rough = _as_far_as_known(prediction, survival.median, scenario.duration)
     # The mean rests on the longest runs, however few.
     longest, rough_mean = _as_far_as_known(prediction, survival.lifetime, scenario.duration)
@@ -144,7 +147,7 @@ def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
     if math.isnan(median):
         notes.append(
             finding(
-                "NEEDS-CODE",
+                "no-finite-median",
                 "The theory gives no median time to extinction: so far beyond duration, what it "
                 "leaves out would decide that.",
             )
@@ -152,7 +155,7 @@ def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
     if rough or rough_mean:
         notes.append(
             method(
-                "NEEDS-CODE",
+                "rough-time",
                 "A time to extinction that is marked as rough is at best an order of magnitude: so "
                 "far ahead, a small error in the growth rate multiplies it.",
             )
@@ -177,23 +180,21 @@ def _as_far_as_known(prediction: Prediction, time: float, tested: float) -> tupl
     return time, doubt + prediction.closure_doubt(horizon) > _ROUGH_TIME
 
 
-def _limits(scenario: Scenario, prediction: Prediction) -> list[str]:
-    notes: list[str] = [
-        approximation(
-            "NEEDS-CODE",
-            "birth–death chain",
-            "The finite theory, for a population of this size, reduces the model to a "
-            "birth–death chain along its slow direction, with all else settled.",
-        )
-    ]
+def _limits(scenario: Scenario, prediction: Prediction) -> Iterator[Notice]:
+    yield approximation(
+        "birth-death-chain",
+        "birth–death chain",
+        "The finite theory, for a population of this size, reduces the model to a "
+        "birth–death chain along its slow direction, with all else settled.",
+    )
     if not scenario.has_households:
-        return notes
+        return
     if households.has_near_moves(scenario):
         text = "With near moves, infection is lost sooner than the finite theory predicts."
-        notes.append(warning("finite-near-moves", text))
+        yield warning("finite-near-moves", text)
     if (doubt := prediction.closure_doubt(scenario.duration)) > _MOST_CLOSURE_DOUBT:
-        notes.append(
+        yield warning(
+            "finite-closure",
             "The household closure matters here: the finite theory may be off by about "
-            f"{round(100 * doubt, -1):.0f} percentage points."
+            f"{round(100 * doubt, -1):.0f} percentage points.",
         )
-    return notes

@@ -10,6 +10,7 @@ import pandas as pd
 from chagas import Scenario
 from chagas.answers import Answer, Table
 from chagas.estimates import estimates, proportion
+from chagas.notices import Notice
 from chagas.results import BLACK, BLUE, GREY, VERMILION, Page, Result, cell, drawing, labels
 from chagas.wording import capitalised, significant
 from deterministic import setting
@@ -32,7 +33,7 @@ class Fit(Result):
     survey: pd.DataFrame
     fitted: Array  # prevalence in each of the model's age groups, at the last survey
     rms_error: float | None  # in people, for two surveys
-    notes: list[str]
+    notes: list[Notice]
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 import chagas
 from chagas import InputError, Scenario
-from chagas.notices import assumption, finding
+from chagas.notices import Notice, assumption, finding, warning
 from deterministic.numerics import Array
 from deterministic.serology import survey_loss
 from deterministic.serology.fit_result import Fit
@@ -42,12 +42,15 @@ def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
     groups = survey_loss.overlap(last)
     if (chance := loss.misfit(groups @ fitted, groups)) is not None and chance < 0.01:
         notes.append(
-            f"The model fits the pattern by age poorly (Pearson's test, p = {chance:.2g}), as when "
-            "transmission has changed over time. The intervals are then too narrow."
+            warning(
+                "poor-fit",
+                f"The model fits the pattern by age poorly (Pearson's test, p = {chance:.2g}), as "
+                "when transmission has changed over time. The intervals are then too narrow.",
+            )
         )
     notes.append(
         assumption(
-            "NEEDS-CODE",
+            "perfect-test",
             "a perfect test and the scenario's demography",
             "Births, migration and deaths are the scenario's, not fitted, and the test is taken as "
             "perfect.",
@@ -83,7 +86,7 @@ def settled(scenario: Scenario, force: float) -> tuple[Array, Array]:
 
 def _fit_equilibrium(
     scenario: Scenario, survey: pd.DataFrame, loss: Loss
-) -> tuple[Scenario, dict[str, tuple[float, ...]], Array, list[str]]:
+) -> tuple[Scenario, dict[str, tuple[float, ...]], Array, list[Notice]]:
     v = scenario.parameters
     if not all(v[name] > 0 for name in v if not name.startswith(("rs", "beta"))):
         raise InputError(
@@ -119,20 +122,20 @@ def _fit_equilibrium(
         "force_of_infection_by_exact_age": _estimate(lambda force: loss(by_exact_age(force)), loss),
         "beta": betas,
     }
-    notes: list[str] = [
+    notes: list[Notice] = [
         assumption(
-            "NEEDS-CODE",
+            "constant-transmission",
             "transmission that never changed",
             "A single survey is taken to be at equilibrium: transmission is assumed never to have "
             "changed.",
         ),
         finding(
-            "NEEDS-CODE",
+            "beta-or-k",
             "One survey cannot tell beta from k. It identifies the force of infection, beta times "
             f"the share of bugs infected; beta is given for k held at {v['k']:g}.",
         ),
         finding(
-            "NEEDS-CODE",
+            "catalytic-force",
             "The model's people pass from one age group to the next at random, so its force of "
             "infection differs from that of the catalytic curve by exact age. Quote the second "
             "beside other surveys.",
@@ -141,8 +144,11 @@ def _fit_equilibrium(
     if forces[0] == 0:
         notes.insert(
             0,
-            "Nobody tested positive, so the survey gives only an upper limit. The fitted "
-            "scenario has no transmission.",
+            warning(
+                "nobody-positive",
+                "Nobody tested positive, so the survey gives only an upper limit. The fitted "
+                "scenario has no transmission.",
+            ),
         )
     start = "endemic" if forces[0] else dict[str, int]()
     fitted = chagas.scenario(scenario, parameters={"beta": betas[0]}, start=start)

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from matplotlib.figure import Figure
 
-from chagas.notices import assumption
+from chagas.notices import Notice, assumption
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,12 @@ class Reproduction:
 
     model: str
     citation: str
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)
     figures: list[tuple[str, Figure, str]] = field(default_factory=list)  # name, figure, caption
 
     def assume(self, name: str, text: str) -> None:
-        self.notes.append(assumption("NEEDS-CODE", name, text))
+        self.notes.append(assumption("paper-incomplete", name, text))
 
     def number(
         self,

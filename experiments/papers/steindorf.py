@@ -64,7 +64,7 @@ def reproduce() -> Reproduction:
         "Table 1, so one of the seven speeds fixes it and the others are the check.",
     )
     done.notes.append(
-        approximation("NEEDS-CODE", TAU_LEAPING, "The runs use tau-leaping, an approximation.")
+        approximation("tau-leaping", TAU_LEAPING, "The runs use tau-leaping, an approximation.")
     )
     speeds = {D: invasion.wave_speed(scenario.with_values({"D": D})) or 0.0 for D in _TABLE_1}
     for D, printed in _TABLE_1.items():

@@ -53,7 +53,7 @@ def row(scenario: Scenario, ends: Array) -> str:
         deterministic.persistence(scenario),
     )
     runs, predicted = (ends[:, None] <= times).mean(axis=0), theory.extinct_by(times)
-    warned = ", with a warning" if any(n.kind == "warning" for n in theory.notices) else ""
+    warned = ", with a warning" if any(n.kind == "warning" for n in theory.notes) else ""
     return (
         f"{len(ends):,} runs {runs[-1]:.3f}, theory {predicted[-1]:.3f}{warned}, gap at the end "
         f"{abs(runs - predicted)[-1]:.3f}, and at most {abs(runs - predicted).max():.3f}"

@@ -146,12 +146,12 @@ def test_the_methods_cite_the_models_paper_and_name_what_was_set():
 
 def test_each_kind_of_notice_has_its_place():
     notes = [
-        "Warning: Beware.",
-        notices.approximation("NEEDS-CODE", "closure", "First."),
-        notices.approximation("NEEDS-CODE", "closure", "Second."),
-        notices.assumption("NEEDS-CODE", "values", "Third."),
-        notices.method("NEEDS-CODE", "Fourth."),
-        notices.finding("NEEDS-CODE", "Found."),
+        notices.warning("care", "Beware."),
+        notices.approximation("closure", "closure", "First."),
+        notices.approximation("closure", "closure", "Second."),
+        notices.assumption("values", "values", "Third."),
+        notices.method("how", "Fourth."),
+        notices.finding("why", "Found."),
     ]
     answer = Answer("", "About", ["Answer."], notes)
     assert answer.text(hint="--verbose").splitlines() == [

@@ -20,7 +20,7 @@ import deterministic
 from chagas.results import curves, drawing, save_figure
 from compare.agreement import ensemble_report
 from compare.reporting import trajectory_figure
-from tests.support import sis
+from tests.support import codes, sis
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -166,6 +166,7 @@ def test_every_result_has_tables_notices_and_a_record(case):
     assert isinstance(result.table, pd.DataFrame) and len(result.table)
     assert result.tables and all(type(each) is pd.DataFrame for each in result.tables.values())
     assert result.notices == result.answer().notices
+    assert all(re.fullmatch(r"[a-z0-9-]+", code) for code in codes(result))
     assert json.dumps(result.to_dict())
 
 
@@ -230,7 +231,7 @@ def test_the_names_of_many_programmes_stay_apart_and_inside_their_figures():
         for price in range(12)
     }
     appraisal = compare.averted(baseline, others, workers=1)
-    assert "random ageing" in [each.name for each in appraisal.notices]
+    assert "random-ageing" in codes(appraisal)
     figures = appraisal.page().figures
     for figure in map(figures.get, ("averted", "acceptability", "elimination")):
         FigureCanvasAgg(figure).draw()

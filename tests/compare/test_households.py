@@ -11,7 +11,7 @@ import chagas
 import compare
 from experiments.studies.household_error import large_village, village
 from tests.deterministic.house_models import HandWrittenSIS, sis
-from tests.support import Z, assert_share
+from tests.support import Z, assert_share, codes
 
 PAIRS = ["village", "--size", "40", "--set", "house_size=1.5", "--duration", "2y", "--seed", "1"]
 
@@ -24,7 +24,7 @@ def test_sis_runs_agree_with_the_household_ode_alone(tmp_path):
     assert "differs: too high, as it ignores that a case runs out" in str(comparison)
     by_hand = HandWrittenSIS(local=0.3, far=0.9)
     assert comparison.to_dict()["r_star"] == pytest.approx(by_hand.offspring())
-    assert any("R* is" in note for note in comparison.notes)
+    assert "r-star" in codes(comparison)
 
     table = comparison.households.clustering
     expected = by_hand.follow(by_hand.start(), scenario.times)[-1]

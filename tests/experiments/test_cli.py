@@ -8,7 +8,7 @@ import xarray as xr
 import chagas
 from chagas import models
 from deterministic.invasion import waves
-from tests.support import own, sis
+from tests.support import codes, own, sis
 
 SMALL = ["--size", "50", "--duration", "2y", "--replicates", "10"]
 SEED = ["--seed", "1"]
@@ -173,7 +173,7 @@ def test_extinction(command, small):
     assert list(times) == ["r0", "replicate", "time", "outcome"]
     assert table["theory_ever"].tolist() == pytest.approx([1, 1 / 1.2])
     assert table["extinct"].sum() == (times["outcome"] == "extinct").sum()
-    assert "No tau-leaping" in " ".join(result.json["notes"])
+    assert "exact-events" in codes(result.json)
 
 
 def test_extinction_from_the_endemic_state_on_both_sides_of_the_threshold(command, small):

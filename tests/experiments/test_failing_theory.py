@@ -12,7 +12,7 @@ import deterministic
 from chagas import InputError
 from deterministic.dynamics import noise
 from deterministic.numerics import lsoda, pulses
-from tests.support import own, sis
+from tests.support import codes, own, sis
 
 
 def saved(scenario):
@@ -30,7 +30,7 @@ def undefined_between_whole_numbers():
 def test_a_run_is_saved_and_reported_though_its_ode_fails(command):
     result = command("run", saved(undefined_between_whole_numbers()), "--out", "o", "--json")
     assert (result.status, result.json["verdict"]) == (0, "inconclusive")
-    assert "ODE cannot be followed" in " ".join(result.json["notes"])
+    assert "theory-failed" in codes(result.json)
     assert "'I→S' has the rate nan" in Path("o/report.html").read_text("utf-8").replace(
         "&#39;", "'"
     )

@@ -21,7 +21,7 @@ def screen_and_notices(command, monkeypatch, line):
     assert [each["text"] for each in found["notices"]] == found["notes"]
     flat = " ".join(shown.out.split())
     for each in found["notices"]:
-        assert each["kind"] != "warning" or each["text"].removeprefix("Warning: ") in flat
+        assert each["kind"] != "warning" or each["text"] in flat
     assert max(map(len, shown.out.splitlines())) <= 100
     assert not re.search(r"\b(inf|nan|None)\b", shown.out)
     return shown.out, found["notices"]

@@ -13,7 +13,7 @@ from chagas.estimates import proportion
 from compare import statistics
 from compare.agreement.ladders import one_house
 from compare.persistence.establishment import established_at
-from tests.support import ENGINES, Z, assert_mean, assert_share, birth_death, own, sis
+from tests.support import ENGINES, Z, assert_mean, assert_share, birth_death, codes, own, sis
 
 NEAR_THRESHOLD = [0.8, 0.95, 1, 1.05, 1.2]
 
@@ -36,16 +36,16 @@ def test_one_case_among_a_thousand_follows_the_theory(replicates, r0):
     for row in study.table.itertuples():
         assert_share(row.extinct, replicates, row.theory)
     assert set(study.times["outcome"]) == {"extinct", "ongoing"}
-    assert not any("does not stay rare" in note for note in study.notes)
+    assert "not-rare" not in codes(study)
 
 
 def test_in_a_small_population_the_theory_fails_and_the_report_says_so():
     study = compare.extinction(sis(1.5, 12, duration=30, replicates=1000))
     assert "differ from branching theory" in str(study)
-    assert any("Infection does not stay rare" in note for note in study.notes)
+    assert "not-rare" in codes(study)
     # It is a warning where there is no finite theory to go by.
     later = chagas.scenario(study.scenario, events=[{"at": 1, "set": {"beta": 1.6}}])
-    assert "Warning: Infection does not stay rare" in str(compare.extinction(later))
+    assert "not-rare" in codes(compare.extinction(later).answer().warnings)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -122,7 +122,7 @@ def test_a_median_beyond_the_horizon_is_censored():
 def test_only_a_start_that_may_lack_a_case_is_warned_of(size, start, warned):
     scenario = chagas.scenario("village", size=size, start=start, duration="1y", replicates=2)
     notes = compare.extinction(scenario, workers=1).notes
-    assert any("begin with none" in note for note in notes) == warned
+    assert ("start-without-cases" in codes(notes)) == warned
 
 
 def test_wilsons_interval():

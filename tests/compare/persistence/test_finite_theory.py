@@ -28,7 +28,7 @@ def test_a_prevalence_that_the_runs_belie_has_a_warning(factor, monkeypatch):
     right = Point.finite_prevalence.fget
     monkeypatch.setattr(Point, "finite_prevalence", property(lambda point: factor * right(point)))
     study = compare.extinction(sis(2, 20, 4, duration=10, replicates=200))
-    assert any("prevalence is not the runs'" in note for note in study.notes) == (factor != 1)
+    assert ("finite-prevalence-differs" in codes(study)) == (factor != 1)
 
 
 def test_a_small_population_goes_by_the_finite_theory():

@@ -5,7 +5,7 @@ import chagas
 import compare
 from abm.ensembles import choose_steady
 from chagas import InputError
-from tests.support import assert_share, ross, sis
+from tests.support import assert_share, codes, noted, ross, sis
 
 OPTIONS = ["--size", 200, "--start", "Ih=1", "--duration", "50y", "--seed", 7, "--workers", 1]
 SPRAYING = [{"at": "1y", "remove": {"V": 0.9}}]
@@ -63,12 +63,9 @@ def test_auto_leaps_after_spraying_and_under_seasons(make, reason):
     study, leapt = (
         compare.extinction(chagas.scenario(scenario, steady=s)) for s in ("auto", "off")
     )
-    assert any(
-        note.startswith("Quasi-steady bugs were not") and reason in note for note in study.notes
-    )
+    assert reason in noted(study, "steady-bugs-declined")
     # Seasonal births cannot leap, and so nor can the deaths of the same bugs.
-    method = "Tau-leaping was not used" if "births" in reason else "Tau-leaping was used"
-    assert any(note.startswith(method) for note in study.notes)
+    assert ("tau-leaping" in codes(study)) == ("births" not in reason)
     assert study.points[0].runs["cases"].equals(leapt.points[0].runs["cases"])
 
 

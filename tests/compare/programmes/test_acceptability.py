@@ -9,7 +9,7 @@ import chagas
 import compare
 from compare.programmes.acceptability import Gaps, acceptability
 from tests.compare.programmes.test_outcomes import CURE, by_hand, cohort
-from tests.support import Z
+from tests.support import Z, codes
 
 
 def of(table, worth):
@@ -51,7 +51,7 @@ def test_a_programme_may_fix_all_that_is_uncertain_in_the_baseline(pairing):
     found = compare.averted(baseline, {"fixed": fixed}, pairing=pairing, workers=1)
     assert found.pairing == pairing
     assert found.acceptability.notna().all(axis=None)
-    is_left_in = any(each.startswith("Stochastic variation is left in") for each in found.notices)
+    is_left_in = "chance-left-in" in codes(found)
     assert is_left_in == (pairing == "seed")
 
 

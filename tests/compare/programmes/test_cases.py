@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.support import ROOT, assert_mean
+from tests.support import ROOT, assert_mean, codes, noted
 
 
 @pytest.fixture
@@ -38,12 +38,13 @@ def compared(command):
 def test_a_sum_worked_by_hand(compared, baseline, programme, column, expected):
     record = compared(baseline, programme)
     assert record["results"][1][column] == pytest.approx(expected, rel=1e-12)
-    assert not any("Warning" in note for note in record["notes"])
+    assert "lacks-baseline" not in codes(record)
 
 
 def test_a_programme_that_lacks_the_baselines_values_gets_a_warning(compared):
     record = compared("own-village", "does-nothing", "--replicates", 2)
-    [warning] = [note for note in record["notes"] if note.startswith("Warning")]
+    assert codes(record).count("lacks-baseline") == 1
+    warning = noted(record, "lacks-baseline")
     assert "a0 (0.000174 per day, against the baseline's 0.0006 per day)" in warning
     assert "the start (default, against the baseline's Ih = 60)" in warning and "base" in warning
     lost = {each["setting"]: each["lost"] for each in record["differences"]}
@@ -58,7 +59,7 @@ def test_with_the_baseline_as_its_base_it_averts_nothing(compared):
     )
     record = compared("own-village", "based")
     assert not pd.read_csv("out/paired_runs.csv")["case_years_averted"].any()
-    assert not any("Warning" in note for note in record["notes"])
+    assert "lacks-baseline" not in codes(record)
 
 
 def test_a_written_value_wins_over_the_draws_though_it_is_the_default(compared):
@@ -82,7 +83,7 @@ def test_round_off_is_no_gain_in_health(compared):
     record = compared("recorded-monthly", "no-effect")
     row = record["results"][1]
     assert (row["dalys_averted"], row["cost_per_daly"], row["dominated"]) == (0, None, True)
-    assert any("blank where none is averted" in note for note in record["notes"])
+    assert "no-cost-per-daly" in codes(record)
 
 
 @pytest.mark.parametrize("pair", [("unsure-of-nets", "no-nets"), ("drawn-price", "drawn-supply")])

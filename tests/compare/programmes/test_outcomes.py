@@ -9,7 +9,7 @@ from scipy import stats
 import chagas
 import compare
 from chagas import InputError, becomes, dies, size
-from tests.support import ENGINES, assert_mean, assert_share, own
+from tests.support import ENGINES, assert_mean, assert_share, codes, own
 
 PEOPLE, YEARS, DEATH, CURE, FORCE = 40, 30, 0.04, 0.1, math.log(1.05)
 VALUATION = {
@@ -69,7 +69,7 @@ def test_a_cohort_has_the_dalys_and_costs_worked_by_hand(engine, year, valuation
     assert_mean(gaps["extra_cost"] - extra / gain * gaps["dalys_averted"], 0)
     row = appraisal.table.iloc[1]
     assert row["cost_per_daly"] == pytest.approx(row["extra_cost"] / row["dalys_averted"])
-    assert not any("Warning" in note or "price" in note for note in appraisal.notes)
+    assert {"lacks-baseline", "free-removal", "amount-without-unit"}.isdisjoint(codes(appraisal))
 
 
 def test_each_run_is_priced_by_its_own_draw_and_by_the_values_in_force():
@@ -92,7 +92,7 @@ def test_spraying_is_paid_for_by_the_house_and_is_never_free_in_silence():
     found = compare.averted(village, {"priced": priced, "free": spray}, workers=1)
     table = found.table
     assert table["cost"].tolist() == pytest.approx([0, 0.5 * 4 * 27 / 1.03, 0])
-    assert [note[:8] for note in found.notices if "cost nothing" in note] == ["In free,"]
+    assert [note[:8] for note in found.notices if note.code == "free-removal"] == ["In free,"]
     assert list(table)[:10] == [
         *("scenario", "infections", "averted", "low", "high"),
         *(*village.model.counters, "leap", "case_years"),

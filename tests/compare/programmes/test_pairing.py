@@ -14,10 +14,9 @@ from chagas import InputError
 from compare import statistics
 from tests.abm.ensembles.test_clusters import LOOPBACK
 from tests.compare.programmes.test_outcomes import cohort
-from tests.support import assert_share, own, sis
+from tests.support import assert_share, codes, noted, own, sis
 
 CASES, YEARS, DEATH = 10, 3, 0.3
-BY_SEED = "The runs are paired by seed"
 
 
 def few_cured(cure, **settings):
@@ -29,10 +28,6 @@ def few_cured(cure, **settings):
 def years_averted(cure):
     usual, cured = (CASES * (1 - np.exp(-rate * YEARS)) / rate for rate in (DEATH, DEATH + cure))
     return usual - cured
-
-
-def warnings_of(appraisal):
-    return [each.text for each in appraisal.notices if each.kind == "warning"]
 
 
 def test_coupled_intervals_cover_a_small_effect():
@@ -61,7 +56,7 @@ def test_coupled_intervals_cover_where_most_gaps_are_zero():
 )
 def test_an_interval_that_rests_on_few_pairs_has_a_warning(cure, warned):
     found = compare.averted(few_cured(0, replicates=100), {"cure": few_cured(cure)}, workers=1)
-    assert any("Too few pairs differ" in each for each in warnings_of(found)) == warned
+    assert ("rare-gaps" in codes(found)) == warned
 
 
 def test_coupling_narrows_the_interval_of_a_small_effect():
@@ -136,7 +131,7 @@ def test_where_coupling_does_not_apply_it_pairs_by_seed(baseline, programme, run
         compare.averted(*arms, pairing=p, workers=1, **running) for p in ("coupled", "seed")
     )
     assert asked.pairing == "seed"
-    assert any(each.startswith(BY_SEED) and reason in each for each in warnings_of(asked))
+    assert reason in noted(asked, "paired-by-seed")
     pd.testing.assert_frame_equal(asked.runs, by_seed.runs)
 
 

@@ -16,7 +16,7 @@ from chagas.scenarios import Target
 from compare.uncertainty import observing
 from compare.uncertainty.calibration import most_central
 from compare.uncertainty.importance import posterior_sample
-from tests.support import Z, assert_mean, assert_share, own
+from tests.support import Z, assert_mean, assert_share, codes, noted, own
 
 PEOPLE, TESTED, SD = 30, 60, 2.0
 PRIORS = {"a": {"low": 0.05, "high": 3, "scale": "log"}, "b": {"low": 1, "high": 40}}
@@ -137,7 +137,7 @@ def test_a_target_that_cannot_be_met_is_reported():
     beyond = {"variable": "I", "at": 1, "value": 45, "sd": 3}  # of 30 people
     result = compare.calibrate(observed(more=[beyond]), samples=20, runs=600, workers=1)
     assert result.targets["reachable"].tolist() == [True, True, False]
-    assert any("I at 1 day cannot be met" in note for note in result.notes)
+    assert "I at 1 day" in noted(result, "target-out-of-reach")
 
 
 def test_a_target_that_is_not_fitted_changes_nothing_and_an_idle_parameter_is_named():
@@ -146,7 +146,7 @@ def test_a_target_that_is_not_fitted_changes_nothing_and_an_idle_parameter_is_na
     result = compare.calibrate(observed(more=[beyond], uncertain=uncertain), samples=60, workers=1)
     assert result.targets[["fitted", "met"]].to_numpy().tolist() == [[1, 1], [1, 1], [0, 0]]
     assert re.search(r"^  idle .*\)  +no\b", str(result), re.MULTILINE)
-    assert any("was not fitted, is missed" in note for note in result.notes)
+    assert "unfitted-target-missed" in codes(result)
 
 
 @pytest.mark.slow

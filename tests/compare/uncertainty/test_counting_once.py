@@ -11,7 +11,7 @@ from scipy import stats
 import chagas
 import compare
 from compare.uncertainty.calibration import _already_counted
-from tests.support import ROOT, Z
+from tests.support import ROOT, Z, codes
 
 CASE = ROOT / "tests" / "cases" / "fitted-twice.toml"
 SURVEY = {"variable": "I", "of": "people", "at": 10, "positive": 10, "tested": 30}
@@ -57,7 +57,7 @@ def test_new_data_are_added_to_a_posterior_once():
     mean = np.average(before, weights=stats.binom.pmf(14, 30, before))
     error = after.std() * (1 / result.effective_size + 1 / len(after)) ** 0.5
     assert after.mean() == pytest.approx(mean, abs=Z * error)
-    assert any("taken to be independent" in note for note in result.notes)
+    assert "independent-targets" in codes(result)
     assert result.scenario.uncertain.fitted_to == {target.digest for target in updated.targets}
 
 
@@ -67,7 +67,7 @@ def test_draws_of_unknown_origin_are_fitted_with_a_notice_even_from_a_written_fi
     (tmp_path / "s.toml").write_text(chagas.to_toml(prior), "utf-8")
     result = compare.calibrate(chagas.scenario(tmp_path / "s.toml"), samples=50, workers=1)
     assert result.posterior["foi"].max() < 0.15
-    assert any("count twice" in note for note in result.notes)
+    assert "draws-taken-as-prior" in codes(result)
 
 
 def test_a_built_in_posterior_holds_the_targets_of_its_calibration():

@@ -15,7 +15,7 @@ import compare
 from chagas import InputError
 from compare import statistics
 from tests.abm.ensembles.test_clusters import LOOPBACK
-from tests.support import Z, arrivals, assert_mean, assert_share, birth_death
+from tests.support import Z, arrivals, assert_mean, assert_share, birth_death, codes, noted
 
 KEPT = (1 - math.exp(-5)) / 0.5  # X at the end is Poisson, with a mean of this times a
 WIDE = {"a": {"low": 5, "high": 15}}
@@ -122,7 +122,7 @@ def test_compared_scenarios_share_their_draws():
     assert table.loc["same", ["averted", "low", "high"]].tolist() == [0, 0, 0]
     assert table["bite_infections"]["nets"] == 0 < table["bite_infections"]["baseline"]
     assert 0 <= table["chance"]["nets"] <= 1
-    assert any("fixed otherwise in nets: p" in note for note in result.notices)
+    assert "nets: p." in noted(result, "fixed-in-programme")
 
 
 @pytest.mark.slow
@@ -132,7 +132,7 @@ def test_the_commands_on_households(command, tmp_path):
         "[uncertain]\nhouse_size = { low = 1.2, high = 2 }\n"
     )
     run = command("run", "s.toml", "--json", "--out", "run").json
-    assert run["household_verdict"] is None and "--household-theory" in str(run["notes"])
+    assert run["household_verdict"] is None and "household-theory-left-out" in codes(run)
     assert set(pd.read_csv("run/chance.csv")["variable"]) > {"infected", "infested_houses"}
     assert command("run", "s.toml", "--household-theory", "--json").json["household_verdict"]
     assert command("extinction", "s.toml", "--out", "study").status == 0

@@ -21,6 +21,7 @@ from tests.compare.uncertainty.test_calibration import (
     observed,
     summed_posterior,
 )
+from tests.support import codes, noted
 
 
 class Formula:
@@ -125,8 +126,8 @@ def test_an_emulator_that_real_runs_contradict_is_named(bias, warned):
     targets = [*[Target(1, value=2, sd=1)] * 3, Target(1, positive=0, tested=10)]
     emulated = rng.normal([0, bias, 0], [1, 1, 1e-3], (300, 32, 3))
     fresh = rng.normal([0, 9, 0, 0], [1, 1, 1, 1e-3], (300, 4))
-    notes = calibration_notes.of_emulator(targets, table, emulated, fresh)
-    assert ("biased for c," in str(notes)) == warned
+    notes = list(calibration_notes.of_emulator(targets, table, emulated, fresh))
+    assert ("for c," in noted(notes, "emulator-biased")) == warned
     assert re.search(r" by \d\d?% ", notes[0])
 
 
@@ -134,7 +135,7 @@ def test_the_command_emulates_and_goes_on_to_the_same_draws(command):
     Path("s.toml").write_text(chagas.to_toml(observed()), "utf-8")
     arguments = ["s.toml", "--emulate", "--samples", "60", "--workers", "1", "--json"]
     few = command("calibrate", *arguments, "--runs", "100", "--out", "out").json
-    assert few["emulated"] and not few["usable"] and "--emulate" not in str(few["notes"])
+    assert few["emulated"] and not few["usable"] and "try-emulating" not in codes(few)
     for folder in ("out", "again"):
         assert command("calibrate", *arguments, "--out", folder).json["usable"]
     assert Path("out/posterior.csv").read_text() == Path("again/posterior.csv").read_text()

@@ -9,7 +9,7 @@ import chagas
 import compare
 from chagas import InputError
 from compare.uncertainty import indices
-from tests.support import ROOT, Z, assert_share, own
+from tests.support import ROOT, Z, assert_share, codes, noted, own
 
 FROM_1_TO_3 = {"low": 1, "high": 3}  # a mean of 2, and a variance of 1/3
 
@@ -110,8 +110,9 @@ def test_bad_outputs_are_refused(of, message):
 
 def test_the_command_takes_the_papers_ranges_and_goes_on_to_more_samples(command):
     arguments = ["sensitivity", "newborn-therapy", "--seed", "1", "--workers", "1", "--out", "out"]
-    notes = " ".join(command(*arguments, "--samples", "16", "--json").json["notes"])
-    assert "beta_vh, beta_hv, delta_h, b_v are the published" in notes and "Assumed ranges" in notes
+    record = command(*arguments, "--samples", "16", "--json").json
+    assert "beta_vh, beta_hv, delta_h, b_v " in noted(record, "published-ranges")
+    assert "assumed-ranges" in codes(record)
     assert list(pd.read_csv("out/sensitivity.csv")) == [
         *("output", "parameter", "prcc", "prcc_low", "prcc_high", "first", "first_low"),
         *("first_high", "total", "total_low", "total_high"),
@@ -132,7 +133,7 @@ def test_round_off_is_not_explained(command):
         7 / 3
     )
     assert set(record["results"][0].values()) == {"r0", "sigma", None}
-    assert "blank, since it does not vary" in str(record["notes"])
+    assert "constant-output" in codes(record)
 
 
 def test_round_off_does_not_break_ties_beside_a_parameter_that_matters():
@@ -141,11 +142,11 @@ def test_round_off_does_not_break_ties_beside_a_parameter_that_matters():
     result = compare.sensitivity(scenario, samples=32, workers=1)
     sigma = result.table.set_index("parameter").loc["sigma"]
     assert sigma["total"] == sigma["first"] == 0 and np.isnan(sigma["prcc"])
-    assert "blank for sigma" in str(result.notes)
+    assert "for sigma:" in noted(result, "prcc-decided")
 
 
 def test_draws_in_step_have_no_partial_correlation(command):
     record = of_r0(command, "draws-in-step")
     prcc = {row["parameter"]: row["prcc"] for row in record["results"]}
     assert prcc["a"] is prcc["b"] is None and prcc["c"] > 0.9
-    assert "blank for a, b" in str(record["notes"])
+    assert "for a, b:" in noted(record, "prcc-in-step")

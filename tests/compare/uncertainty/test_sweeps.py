@@ -7,7 +7,7 @@ import pytest
 
 import compare
 from tests.deterministic import house_models
-from tests.support import ROOT, Z, arrivals, own, sis
+from tests.support import ROOT, Z, arrivals, noted, own, sis
 
 BISTABLE = ROOT / "tests" / "cases" / "backward-bifurcation.toml"
 
@@ -94,7 +94,7 @@ def test_a_point_that_is_refused_is_counted_and_the_rest_go_on(command):
     arguments = ["bednets", "--size", "10", "--duration", "1y", "--replicates", "2", "--json"]
     record = command("sweep", *arguments, "--vary", "mu=0.005,0.01,0.03", "--vary", "p=0,0.9").json
     assert len(record["results"]) == 4
-    assert any("2 of 6 parameter sets" in n and "beta above mu" in n for n in record["notes"])
+    assert "2 of 6 " in (failed := noted(record, "failed-sets")) and "beta above mu" in failed
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
@@ -23,6 +22,23 @@ from chagas.language.selections import Selection, State
 Result = Effect | Mapping[str, tuple[Expr, Effect]]
 
 _RESERVED = {"time", "replicate", "house"}  # the dimensions of an ensemble
+
+
+class _Edits:
+    """Counts the times that attributes are found changed, within a list or a table too."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, Any] = {}
+        self._count = 0
+
+    def seen_in(self, attributes: dict[str, Any]) -> int:
+        if attributes != self._last:
+            self._last = {
+                name: value.copy() if isinstance(value, dict | list) else value
+                for name, value in attributes.items()
+            }
+            self._count += 1
+        return self._count
 
 
 class Model:
@@ -110,12 +126,11 @@ class Model:
         self.live_variables: list[str] = []
         self.edition: int | None = None  # of a built-in model that has several
         self.definition: dict[str, Any] | None = None  # the [model] table that it was read from
-        self._as_last_seen: dict[str, Any] = {}
-        self._revision = 0
+        self._edits = _Edits()
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Refuse a misspelt attribute, which would otherwise change nothing, in silence."""
-        if type(self) is Model and "_revision" in vars(self) and name not in vars(self):
+        if type(self) is Model and "_edits" in vars(self) and name not in vars(self):
             raise unknown("attribute of a model,", name, self.declaration)
         super().__setattr__(name, value)
 
@@ -128,13 +143,7 @@ class Model:
     def revision(self) -> int:
         """A number that rises after each edit, so that no cache gives what held before it."""
         draws = [*map(id, self.posterior.values())]  # which may be arrays, and not compare
-        if (declaration := self.declaration | {"posterior": draws}) != self._as_last_seen:
-            self._as_last_seen = {
-                name: copy.copy(value) if isinstance(value, dict | list) else value
-                for name, value in declaration.items()
-            }
-            self._revision += 1
-        return self._revision
+        return self._edits.seen_in(vars(self) | {"posterior": draws})
 
     def parameter(
         self,

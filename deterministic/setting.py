@@ -47,7 +47,7 @@ def runs_in_years(scenario: Scenario, median: Estimate) -> str:
 
 def thresholds(name: str, values: Collection[float]) -> list[str]:
     """Write a column of R0 or R*. It is empty if none is finite, and a note then says why."""
-    write = households.r_star_in_words if name == "r_star" else lambda value: beside(value, 1)
+    write = households.r_star_in_words if "r_star" in name else lambda value: beside(value, 1)
     is_finite_somewhere = any(map(math.isfinite, values))
     return [write(x) if is_finite_somewhere and not math.isnan(x) else "" for x in values]
 

@@ -12,18 +12,8 @@ from chagas import Scenario
 from chagas.answers import Answer, Table
 from chagas.estimates import estimates
 from chagas.notices import Notice
-from chagas.results import (
-    GREY,
-    Page,
-    Result,
-    cell,
-    drawing,
-)
-from chagas.wording import (
-    counted,
-    listed,
-    significant,
-)
+from chagas.results import GREY, Page, Result, cell, drawing
+from chagas.wording import counted, listed, significant
 from deterministic import setting
 
 if TYPE_CHECKING:

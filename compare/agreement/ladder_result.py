@@ -107,12 +107,8 @@ class LadderStudy(Result):
         page.columns(
             {
                 "Step": names,
-                "Prevalence (%)": estimates(percent, "prevalence"),
                 "Change in prevalence (points)": estimates(percent, "prevalence_change"),
-                "Extinction (%)": estimates(percent, "extinction"),
                 "Change in extinction (points)": estimates(percent, "extinction_change"),
-                "Prevalence in household theory (%)": percent["household_prevalence"],
-                "Extinction in household theory (%)": percent["household_extinction"],
             },
         )
         page.provenance(scenario, "ladder")

@@ -8,24 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from abm.ensembles import (
-    HOUSEHOLD_THEORY_SECONDS,
-    Batch,
-    Trial,
-    about_the_draw,
-    twin_of,
-)
+from abm.ensembles import HOUSEHOLD_THEORY_SECONDS, Batch, Trial, about_the_draw, twin_of
 from chagas import Scenario
 from chagas.notices import Notice, finding, method, warning
 from compare import statistics
 from compare.persistence import predictions
 from compare.persistence.aims import Aim, aimed, at_value
-from compare.persistence.survival import Point
+from compare.persistence.survival import THEORIES, Point
 from deterministic import finite
 from deterministic.analysis import noting_failure
 from deterministic.finite import WITHHELD
-
-_THEORIES = ("theory", "theory_ever", "household_theory", "household_theory_ever", "finite_theory")
 
 
 @dataclass(frozen=True)
@@ -53,7 +45,7 @@ class DrawnFate:
         pooled, limit = predictions.pooled(case, notes, may_establish=self.may_establish)
         by_houses = predictions.in_households(case, notes) if self.households else (math.nan,) * 2
         runner, twin = trial.runner(case, limit), twin_of(trial.number)
-        own = dict(zip(_THEORIES, (*pooled, *by_houses, self._finite_theory(case)), strict=True))
+        own = dict(zip(THEORIES, (*pooled, *by_houses, self._finite_theory(case)), strict=True))
         own |= {"value": value, "established_at": limit, "twin_extinct": math.nan}
         own["doubted"] = float(bool(runner.plan.steady and runner.plan.steady.doubts))
         if twin is not None:
@@ -72,20 +64,11 @@ class DrawnFate:
 
 def point_over_draws(study: Scenario, aim: Aim, runs: xr.Dataset) -> Point:
     """Its theory is the mean of the runs' own, and its `value` the median of theirs."""
-    theories = {name: float(runs[name].mean(skipna=False)) for name in _THEORIES}
     value = math.nan if math.isnan(aim.value) else float(runs["value"].median())
-    return Point(
-        scenario=dataclasses.replace(aim.scenario, uncertain=study.uncertain),
-        r0=aim.r0,
-        value=value,
-        runs=runs,
-        established_at=float(runs["established_at"].max()),
-        endemic_prevalence=math.nan,
-        r_star=aim.r_star,
-        r0_all_hosts=aim.r0_all_hosts,
-        finite=None,
-        **theories,
-    )
+    scenario = dataclasses.replace(aim.scenario, uncertain=study.uncertain)
+    known = aim._replace(scenario=scenario, value=value)._asdict()
+    known |= {name: float(runs[name].mean(skipna=False)) for name in THEORIES}
+    return Point(runs, established_at=float(runs["established_at"].max()), **known)
 
 
 def notes(

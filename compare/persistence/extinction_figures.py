@@ -23,7 +23,7 @@ from chagas.results import (
 )
 from chagas.scenarios import phrases
 from chagas.wording import capitalised
-from compare.persistence.survival import Point, in_order
+from compare.persistence.survival import Point
 from deterministic import households, invasion
 from deterministic.numerics import Array
 
@@ -79,7 +79,7 @@ def add_survival(page: Page, scenario: Scenario, points: list[Point]) -> None:
     figure, axes = drawing.column()
     grid = np.linspace(0, scenario.duration, 400)
     years, drawn = drawing.in_years(scenario, grid), dict[str, None]()
-    for number, point in enumerate(in_order(points)):
+    for number, point in enumerate(sorted(points, key=lambda p: (p.r0, p.r0_all_hosts))):
         gone = np.searchsorted(np.sort(point.times), grid, side="right") / len(point.times)
         curves = _extinct_in_theory(point, grid, theories(scenario)[0])
         if len(points) == 1:

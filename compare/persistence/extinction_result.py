@@ -11,26 +11,14 @@ import pandas as pd
 from chagas import Scenario, wording
 from chagas.answers import Answer, Table
 from chagas.errors import FailedReplicates
-from chagas.estimates import Estimate, with_interval
+from chagas.estimates import Estimate, estimates, with_interval
 from chagas.notices import Notice
-from chagas.results import (
-    FINITE,
-    Page,
-    Result,
-    cell,
-    drawing,
-)
+from chagas.results import FINITE, Page, Result, cell, drawing
 from chagas.scenarios import phrases
-from chagas.wording import (
-    counted,
-    listed,
-    percent,
-    significant,
-)
-from compare import statistics
+from chagas.wording import counted, listed, percent, significant
 from compare.persistence import extinction_figures as figures
 from compare.persistence.aims import SYMBOLS
-from compare.persistence.survival import Point, in_order
+from compare.persistence.survival import MEDIAN, PREVALENCE, PROBABILITY, Point
 from compare.persistence.verdicts import against_theory
 from deterministic import households, invasion, setting
 
@@ -45,6 +33,18 @@ class ExtinctionStudy(Result):
     aim: str = "r0"  # the threshold whose values were asked for
 
     @functools.cached_property
+    def _rows(self) -> pd.DataFrame:
+        """All the figures of each point, from which the CSV files, JSON and report take theirs."""
+        return pd.DataFrame(point.row for point in self.points)
+
+    def _if_households(self, *columns: str) -> tuple[str, ...]:
+        return columns if self.scenario.has_households else ()
+
+    @property
+    def _of_hosts(self) -> list[str]:
+        return ["r0_all_hosts"] if invasion.has_animal_hosts(self.scenario) else []
+
+    @functools.cached_property
     def table(self) -> pd.DataFrame:
         """A row for each R0. `probability` and `theory` are of extinction within `duration`.
 
@@ -53,13 +53,9 @@ class ExtinctionStudy(Result):
         `r0` is that of the start. If timed events change it, `r0_after_events` follows. Then
         comes `finite_theory` and, with animal hosts, `r0_all_hosts`.
         """
-        rows = [
-            (p.r0, p.value, len(p.times), p.extinct, *p.probability, p.theory, p.theory_ever)
-            for p in self.points
-        ]
-        columns = ["r0", "value", "replicates", "extinct", "probability", "low", "high"]
-        table = pd.DataFrame(rows, columns=[*columns, "theory", "theory_ever"])
-        table = self._with_households(table, "r_star", "household_theory", "household_theory_ever")
+        columns = ["r0", "value", "replicates", "extinct", *PROBABILITY, "theory", "theory_ever"]
+        columns += self._if_households("r_star", "household_theory", "household_theory_ever")
+        table = self._rows[columns].copy()
         if self.scenario.uncertain:
             table[with_interval("chance")] = [p.chance for p in self.points]
         for name in ("r0", "r_star"):
@@ -67,74 +63,40 @@ class ExtinctionStudy(Result):
             if any(in_turn):
                 pairs = zip(in_turn, table[name], strict=True)
                 table[f"{name}_after_events"] = [v[-1] if v else first for v, first in pairs]
-        table["finite_theory"] = [point.finite_theory for point in self.points]
-        if invasion.has_animal_hosts(self.scenario):
-            table["r0_all_hosts"] = [point.r0_all_hosts for point in self.points]
-        return table
+        return table.join(self._rows[["finite_theory", *self._of_hosts]])
 
     @property
     def times(self) -> pd.DataFrame:
         """Each run's end. Unless its outcome is `extinct`, the time is a censored one."""
-        has_hosts = invasion.has_animal_hosts(self.scenario)
-        parts = [
-            pd.DataFrame(
-                {
-                    "r0": p.r0,
-                    "replicate": p.runs["replicate"],
-                    "time": p.runs["end"],
-                    "outcome": p.runs["outcome"],
-                }
-                | ({"r_star": p.r_star} if self.scenario.has_households else {})
-                | {name: p.runs[name] for name in self._of_each_draw}
-                | ({"r0_all_hosts": p.r0_all_hosts} if has_hosts else {})
-            )
-            for p in self.points
-        ]
-        return pd.concat(parts, ignore_index=True)
+        names = [f"{name}_drawn" for name in self.scenario.uncertain.names]
+        if names:
+            names += ["value", "theory", *self._if_households("household_theory"), "finite_theory"]
+
+        def of_point(point: Point) -> pd.DataFrame:
+            runs = point.runs
+            columns = {"r0": point.r0, "replicate": runs["replicate"], "time": runs["end"]}
+            columns["outcome"] = runs["outcome"]
+            columns |= dict.fromkeys(self._if_households("r_star"), point.r_star)
+            columns |= {name: runs[name] for name in names}
+            return pd.DataFrame(columns | dict.fromkeys(self._of_hosts, point.r0_all_hosts))
+
+        return pd.concat(map(of_point, self.points), ignore_index=True)
 
     @property
     def persistence(self) -> pd.DataFrame:
         """For each R0, the median time to extinction, and prevalence among the final survivors."""
-        rows = [
-            (
-                p.r0,
-                *p.median_time,
-                len(p.times) - p.extinct,
-                *statistics.mean(p.survivors_prevalence()),
-                p.endemic_prevalence,
-            )
-            for p in self.points
-        ]
-        columns = ["r0", "median_time", "median_low", "median_high", "censored"]
-        columns += ["survivors_prevalence", "prevalence_low", "prevalence_high", "ode_prevalence"]
-        table = self._with_households(pd.DataFrame(rows, columns=columns), "r_star")
-        last = ["finite_median", "finite_prevalence"]
-        last += ["r0_all_hosts"] if invasion.has_animal_hosts(self.scenario) else []
-        return table.assign(**{name: [getattr(p, name) for p in self.points] for name in last})
+        runs = ["r0", *MEDIAN, "censored", *PREVALENCE, "ode_prevalence"]
+        finite = ["finite_median", "finite_prevalence"]
+        return self._rows[[*runs, *self._if_households("r_star"), *finite, *self._of_hosts]]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"extinction": self.table, "times": self.times, "persistence": self.persistence}
 
-    @property
-    def _of_each_draw(self) -> list[str]:
-        names = [f"{name}_drawn" for name in self.scenario.uncertain.names]
-        theories = ["theory", "household_theory"][: 1 + self.scenario.has_households]
-        return [*names, "value", *theories, "finite_theory"] if names else []
-
-    def _with_households(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-        wanted = columns if self.scenario.has_households else ()
-        return table.assign(**{name: [getattr(p, name) for p in self.points] for name in wanted})
-
     def to_dict(self) -> dict[str, Any]:
-        rows = self.table.join(
-            self.persistence.drop(columns=["r0", "r_star", "r0_all_hosts"], errors="ignore")
-        ).to_dict("records")
-        rows = [
-            row | {key: p.runs.attrs[key] for key in ("leap", "steady")}
-            for row, p in zip(rows, self.points, strict=True)
-        ]
-        return {"vary": self.vary, "results": rows}
+        methods = pd.DataFrame(point.runs.attrs for point in self.points)[["leap", "steady"]]
+        rows = self.table.assign(**self.persistence, **methods)
+        return {"vary": self.vary, "results": rows.to_dict("records")}
 
     def answer(self) -> Answer:
         scenario, points = self.scenario, self.points
@@ -151,15 +113,16 @@ class ExtinctionStudy(Result):
 
     def _report(self, page: Page) -> None:
         scenario, points = self.scenario, self.points
+        rows = self._rows.sort_values(["r0", "r0_all_hosts"])
         if len(points) > 1:
             figures.add_probability(page, scenario, self.table, self.aim)
         else:
             figures.add_survival(page, scenario, points)
-        _add_chances(page, self)
+        _add_chances(page, self, rows)
         page.heading("How long infection lasts")
         if len(points) > 1:
             figures.add_survival(page, scenario, points)
-        _add_times(page, self)
+        _add_times(page, self, rows)
         figures.add_survivors(page, scenario, points)
         targets = ",".join(repr(getattr(point, self.aim)) for point in points)
         flag = f"--{self.aim.replace('_', '-')}"
@@ -192,10 +155,7 @@ def _chances(study: ExtinctionStudy) -> Table:
         [
             ("R0, all hosts", thresholds("r0_all_hosts")) if by_hosts else ("R0", thresholds("r0")),
             ("R*", thresholds("r_star")),
-            (
-                study.vary or "",
-                [significant(value, digits) if study.vary else "" for value in values],
-            ),
+            (study.vary or "", [significant(x, digits) if study.vary else "" for x in values]),
             ("Runs (95% interval)", [wording.share(*point.probability) for point in points]),
             ("Finite theory", theory("finite_theory")),
             branching,
@@ -216,11 +176,7 @@ def _censored(points: list[Point]) -> Iterator[str]:
     runs = sum(len(point.times) for point in points)
     if left := runs - sum(point.extinct for point in points):
         yield f"Censored: {left:,} of {runs:,} runs still had infection."
-    beyond = [
-        setting.theory_in_years(point.scenario, point.finite_median, rough=point.finite.rough)
-        for point in points
-        if point.finite and math.isinf(point.median_time.value)
-    ]
+    beyond = [_finite_median(p) for p in points if p.finite and math.isinf(p.median_time.value)]
     if beyond and all(beyond):
         medians = "medians are" if beyond[1:] else "median is"
         yield f"In the finite theory, the censored {medians} {listed(beyond)} years."
@@ -252,20 +208,18 @@ def _design(study: ExtinctionStudy) -> str:
     return " ".join(sentences)
 
 
-def _thresholds(study: ExtinctionStudy, points: list[Point]) -> dict[str, Iterable[object]]:
+def _thresholds(study: ExtinctionStudy, rows: pd.DataFrame) -> dict[str, Iterable[object]]:
     """Return the columns with which the report's tables begin."""
-    columns: dict[str, Iterable[object]] = {"R0": [point.r0 for point in points]}
-    if invasion.has_animal_hosts(study.scenario):
-        columns["R0 of all hosts"] = [point.r0_all_hosts for point in points]
+    columns: dict[str, Iterable[object]] = {SYMBOLS[n]: rows[n] for n in ("r0", *study._of_hosts)}
     if study.scenario.has_households:
-        known = (point.r_star for point in points)
+        known = rows["r_star"]
         columns["R*"] = ["" if math.isnan(x) else households.r_star_in_words(x) for x in known]
     return columns
 
 
-def _add_chances(page: Page, study: ExtinctionStudy) -> None:
-    scenario, points = study.scenario, in_order(study.points)
-    thresholds = _thresholds(study, points)
+def _add_chances(page: Page, study: ExtinctionStudy, rows: pd.DataFrame) -> None:
+    scenario, thresholds = study.scenario, _thresholds(study, rows)
+    points = [study.points[each] for each in rows.index]
     page.heading("The probability of extinction")
     if any(point.r0_in_turn or point.r_star_in_turn for point in points):
         page.text(
@@ -278,21 +232,21 @@ def _add_chances(page: Page, study: ExtinctionStudy) -> None:
             "as it does in an animal reservoir."
         )
     within = f"within {phrases.duration(scenario)}"
-    columns: dict[str, Iterable[object]] = {
-        study.vary or "Value": [point.value for point in points],
-        "Runs": [len(point.times) for point in points],
-        "Extinct": [point.extinct for point in points],
-        f"Probability {within} (95% interval)": [point.probability for point in points],
-        f"{FINITE.name}, {within}": [point.finite_theory for point in points],
+    columns = {
+        study.vary or "Value": rows["value"],
+        "Runs": rows["replicates"],
+        "Extinct": rows["extinct"],
+        f"Probability {within} (95% interval)": estimates(rows, *PROBABILITY),
+        f"{FINITE.name}, {within}": rows["finite_theory"],
     }
     for ending, when in (("", within), ("_ever", "ever")):
         for theory in figures.theories(scenario):
-            columns[f"{theory.name}, {when}"] = [getattr(p, theory.column + ending) for p in points]
-    page.columns({**thresholds, **columns})
+            columns[f"{theory.name}, {when}"] = rows[theory.column + ending]
+    page.columns(thresholds | columns)
 
 
-def _add_times(page: Page, study: ExtinctionStudy) -> None:
-    scenario, points = study.scenario, in_order(study.points)
+def _add_times(page: Page, study: ExtinctionStudy, rows: pd.DataFrame) -> None:
+    scenario, points = study.scenario, [study.points[each] for each in rows.index]
     horizon = cell(setting.years(scenario, scenario.duration))
 
     def in_years(median: Estimate) -> str:
@@ -302,23 +256,17 @@ def _add_times(page: Page, study: ExtinctionStudy) -> None:
         )
         return value if not math.isfinite(median.low) else f"{value} ({low} to {high})"
 
-    page.columns(
-        {
-            **_thresholds(study, points),
-            "Median time to extinction (years)": [in_years(p.median_time) for p in points],
-            "Median in the finite theory (years)": [
-                setting.theory_in_years(
-                    scenario, p.finite_median, rough=bool(p.finite and p.finite.rough)
-                )
-                for p in points
-            ],
-            "Censored runs": [len(p.times) - p.extinct for p in points],
-            "Share infected, in runs with infection": [
-                statistics.mean(p.survivors_prevalence()) for p in points
-            ],
-            "The same in the finite theory": [p.finite_prevalence for p in points],
-            f"Share infected at the {figures.equilibrium_name(scenario)}": [
-                p.endemic_prevalence for p in points
-            ],
-        },
-    )
+    columns = {
+        "Median time to extinction (years)": map(in_years, estimates(rows, *MEDIAN)),
+        "Median in the finite theory (years)": map(_finite_median, points),
+        "Censored runs": rows["censored"],
+        "Share infected, in runs with infection": estimates(rows, *PREVALENCE),
+        "The same in the finite theory": rows["finite_prevalence"],
+        f"Share infected at the {figures.equilibrium_name(scenario)}": rows["ode_prevalence"],
+    }
+    page.columns(_thresholds(study, rows) | columns)
+
+
+def _finite_median(point: Point) -> str:
+    is_rough = bool(point.finite and point.finite.rough)
+    return setting.theory_in_years(point.scenario, point.finite_median, rough=is_rough)

@@ -15,7 +15,7 @@ from compare.persistence import drawn_studies, extinction_notes, predictions, ve
 from compare.persistence.aims import aims_of, at_value, chosen
 from compare.persistence.drawn_studies import DrawnFate
 from compare.persistence.extinction_result import ExtinctionStudy
-from compare.persistence.survival import Point
+from compare.persistence.survival import THEORIES, Point
 from deterministic import analysis, finite, households
 from deterministic.equilibria import refuse_unlisted_carriers
 
@@ -91,26 +91,11 @@ def extinction(
             if error.ensemble is None:
                 raise
             runs, failure = error.ensemble, error
-        in_houses, lasting = predictions.in_households(case, notes), finite.persistence(case)
-        notes += lasting.notes
-        points.append(
-            Point(
-                scenario=case,
-                r0=aim.r0,
-                value=aim.value,
-                runs=runs,
-                established_at=limit,
-                theory=theory[0],
-                theory_ever=theory[1],
-                endemic_prevalence=level,
-                r_star=aim.r_star,
-                household_theory=in_houses[0],
-                household_theory_ever=in_houses[1],
-                r0_all_hosts=aim.r0_all_hosts,
-                finite_theory=float(lasting.extinct[-1]),
-                finite=lasting,
-            )
-        )
+        chances = (*theory, *predictions.in_households(case, notes))
+        notes += (lasting := finite.persistence(case)).notes
+        known = aim._replace(scenario=case)._asdict()
+        known |= zip(THEORIES, (*chances, float(lasting.extinct[-1])), strict=True)
+        points.append(Point(runs, limit, endemic_prevalence=level, finite=lasting, **known))
 
     if scenario.uncertain:
         notes += drawn_studies.notes(scenario, points, vary, households=by_houses)

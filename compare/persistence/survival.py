@@ -15,25 +15,47 @@ from deterministic.analysis import in_force
 from deterministic.finite import Persistence
 from deterministic.numerics import Array
 
+THEORIES = ("theory", "theory_ever", "household_theory", "household_theory_ever", "finite_theory")
+PROBABILITY = ("probability", "low", "high")
+MEDIAN = ("median_time", "median_low", "median_high")
+PREVALENCE = ("survivors_prevalence", "prevalence_low", "prevalence_high")
+
 
 @dataclass(frozen=True)
 class Point:
     """The runs at one value of R0. Theory that does not apply is NaN."""
 
-    scenario: Scenario
-    r0: float
-    value: float
     runs: xr.Dataset
     established_at: float
+    # Its `Aim`, and then the `THEORIES`.
+    scenario: Scenario
+    value: float
+    r0: float
+    r_star: float
+    r0_all_hosts: float
     theory: float
     theory_ever: float
-    endemic_prevalence: float
-    r_star: float = math.nan
-    household_theory: float = math.nan
-    household_theory_ever: float = math.nan
-    r0_all_hosts: float = math.nan
-    finite_theory: float = math.nan
-    finite: Persistence | None = None  # there is no one for runs that each have their own draw
+    household_theory: float
+    household_theory_ever: float
+    finite_theory: float
+    # Runs that each have their own draw have neither of these.
+    endemic_prevalence: float = math.nan
+    finite: Persistence | None = None
+
+    @property
+    def row(self) -> dict[str, float]:
+        """Its figures, by their columns in a study's tables."""
+        names = ("r0", "r_star", "r0_all_hosts", "value", *THEORIES, "finite_prevalence")
+        row = {name: getattr(self, name) for name in names}
+        row |= {"replicates": len(self.times), "extinct": self.extinct}
+        row["censored"] = len(self.times) - self.extinct
+        row |= zip(PROBABILITY, self.probability, strict=True)
+        row |= zip(MEDIAN, self.median_time, strict=True)
+        row |= zip(PREVALENCE, statistics.mean(self.survivors_prevalence()), strict=True)
+        return row | {
+            "ode_prevalence": self.endemic_prevalence,
+            "finite_median": self.finite_median,
+        }
 
     @property
     def finite_median(self) -> float:
@@ -107,10 +129,6 @@ class Point:
         going = (runs["end"] >= runs["time"]) & (runs["people"] > 0)
         prevalence: Array = (runs["cases"][going] / runs["people"][going]).to_numpy()
         return prevalence
-
-
-def in_order(points: list[Point]) -> list[Point]:
-    return sorted(points, key=lambda point: (point.r0, point.r0_all_hosts))
 
 
 def at_points(points: list[Point]) -> str:

@@ -5,29 +5,20 @@ from compare.programmes.appraisal import Appraisal
 from compare.programmes.arms import arms_of, of_no_rule
 from compare.programmes.elimination import GOAL, time_of_the_goal
 from compare.programmes.frontier import standing
-from compare.programmes.outcomes import OUTCOMES, outcomes_of
-from compare.programmes.pairing import (
-    COUPLED,
-    SEED,
-    check_pairing,
-    obstacle_to_coupling,
-    paired_runs,
-)
+from compare.programmes.outcomes import outcomes_of
+from compare.programmes.pairing import COUPLED, paired_runs, pairing_for
 
 __all__ = [
     "COUPLED",
     "GOAL",
-    "OUTCOMES",
-    "SEED",
     "AccountedArm",
     "Appraisal",
     "accounts_of",
     "arms_of",
-    "check_pairing",
-    "obstacle_to_coupling",
     "of_no_rule",
     "outcomes_of",
     "paired_runs",
+    "pairing_for",
     "standing",
     "time_of_the_goal",
 ]

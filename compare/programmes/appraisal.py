@@ -7,6 +7,7 @@ import pandas as pd
 from chagas import Scenario
 from chagas.notices import Notice
 from chagas.results import Result
+from compare.programmes.outcomes import OUTCOMES
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +29,12 @@ class Appraisal(Result):
     notes: list[Notice]
     pairing: str
     acceptability: pd.DataFrame
+
+    @property
+    def gains(self) -> list[str]:
+        """The outcomes, apart from cost, that all arms count."""
+        known = [key for key, each in OUTCOMES.items() if each.change in self.table]
+        return [key for key in known if key != "cost" and self.table[key].notna().all()]
 
     @property
     def currency(self) -> str:

@@ -11,9 +11,10 @@ from chagas.answers import Answer, Table
 from chagas.estimates import with_interval
 from chagas.results import Page
 from chagas.scenarios import phrases
-from chagas.wording import counted, listed, significant
+from chagas.wording import capitalised, counted, listed, significant
 from compare.programmes import averted_report
 from compare.programmes.appraisal import Appraisal
+from compare.programmes.outcomes import OUTCOMES, Outcome
 from compare.programmes.pairing import COUPLED
 from deterministic import setting
 
@@ -41,7 +42,7 @@ class AppraisalResult(Appraisal):
             about=setting.about(baseline, counted(baseline.replicates, kind)),
             parts=[
                 _gains(self),
-                _in_the_baseline(table),
+                _in_the_baseline(self),
                 " ".join(_best_buys(self)),
                 _in_refusing_homes(table),
             ],
@@ -55,25 +56,18 @@ class AppraisalResult(Appraisal):
         averted_report.add_all(page, self)
 
 
-def _outcomes(table: pd.DataFrame) -> dict[str, tuple[str, list[str]]]:
-    """Return the name of those shown, and the columns of what is averted, by their totals."""
-    outcomes = {
-        "infections": ("infections", ["averted", "low", "high"]),
-        "dalys": ("DALYs", with_interval("dalys_averted")),
-        "case_years": ("years infected", with_interval("case_years_averted")),
-        "deaths": ("deaths", with_interval("deaths_averted")),
-    }
-    known = [key for key, (_, gap) in outcomes.items() if gap[0] in table]
-    counted_ = [key for key in known if table[key].notna().all()]
-    shown = [key for key in counted_ if table[key].any()] or counted_
-    return {key: outcomes[key] for key in shown[:_MOST_GAINS]}
+def _shown(appraisal: Appraisal) -> dict[str, Outcome]:
+    """Return the outcomes that the screen has room for: infections, and then DALYs if valued."""
+    gains = sorted(appraisal.gains, key=lambda key: key not in ("infections", "dalys"))
+    shown = [key for key in gains if appraisal.table[key].any()] or gains
+    return {key: OUTCOMES[key] for key in shown[:_MOST_GAINS]}
 
 
 def _gains(appraisal: Appraisal) -> Table:
     programmes = appraisal.table[1:]
     columns = [("Programme", list(programmes["scenario"]))]
-    for name, gap in _outcomes(appraisal.table).values():
-        columns.append((f"{wording.capitalised(name)} averted", _estimates(programmes[gap])))
+    for each in _shown(appraisal).values():
+        columns.append((f"{capitalised(each.noun)} averted", _estimates(programmes[each.gap])))
     if "extra_cost" in programmes:
         heading = appraisal.in_currency("Extra cost")
         columns.append((heading, _estimates(programmes[with_interval("extra_cost")])))
@@ -111,8 +105,9 @@ def _price(row: dict[str, Any]) -> str:
     return wording.estimate(value, low, high)
 
 
-def _in_the_baseline(table: pd.DataFrame) -> str:
-    totals = [f"{significant(table[key][0])} {name}" for key, (name, _) in _outcomes(table).items()]
+def _in_the_baseline(appraisal: Appraisal) -> str:
+    shown, table = _shown(appraisal), appraisal.table
+    totals = [f"{significant(table[key][0])} {each.noun}" for key, each in shown.items()]
     return f"The baseline has {listed(totals)}." if totals else ""
 
 

@@ -18,7 +18,8 @@ from compare.programmes.outcomes import OUTCOMES
 
 
 def add_all(page: Page, appraisal: Appraisal) -> None:
-    table, gains = appraisal.table, _gains(appraisal.table)
+    table = appraisal.table
+    gains = {key: estimates(table, *OUTCOMES[key].gap)[1:] for key in appraisal.gains}
     scenarios = dict(appraisal.given)
     baseline = scenarios.pop("baseline")
     if "dominated_share" in table:
@@ -46,28 +47,13 @@ def add_all(page: Page, appraisal: Appraisal) -> None:
         page.code(chagas.to_toml(scenario), folded_under=file)
 
 
-def _gains(table: pd.DataFrame) -> dict[str, list[Estimate]]:
-    """Return what each programme averts, by the column of its total."""
-    gains = {}
-    if table["infections"].notna().all():
-        gains["infections"] = estimates(table, "averted", "low", "high")
-    for key in ("case_years", "deaths", "dalys"):
-        if OUTCOMES[key].change in table:
-            gains[key] = estimates(table, OUTCOMES[key].change)
-    return {key: column[1:] for key, column in gains.items()}
-
-
-def _label(key: str) -> str:
-    return OUTCOMES[key].label if key in OUTCOMES else "Infections"
-
-
 def _add_effect(
     page: Page, baseline: Scenario, table: pd.DataFrame, gains: Mapping[str, list[Estimate]]
 ) -> None:
     """Draw the weightiest outcome that there is, or else the cost."""
     if gains:
         key = "dalys" if "dalys" in gains else next(iter(gains))
-        outcome = "Years of infection" if key == "case_years" else _label(key)
+        outcome = "Years of infection" if key == "case_years" else OUTCOMES[key].label
         what, values = f"{outcome} averted", gains[key]
     elif "extra_cost" in table:
         what, values = "Extra cost", estimates(table, "extra_cost")[1:]
@@ -105,7 +91,7 @@ def _add_gains(page: Page, table: pd.DataFrame, gains: Mapping[str, list[Estimat
     for axes, (key, column) in zip(panels, gains.items(), strict=True):
         drawing.along_rows(axes, range(len(names)), column)
         axes.axvline(0, color=GREY, lw=0.6)
-        drawing.label(axes, "Averted", "", _label(key))
+        drawing.label(axes, "Averted", "", OUTCOMES[key].label)
     page.figure(
         "averted",
         figure,
@@ -129,7 +115,7 @@ def _add_infections(
 def _add_outcomes(page: Page, appraisal: Appraisal) -> None:
     table, rows = appraisal.table, []
     for key, outcome in OUTCOMES.items():
-        if outcome.change not in table or not table[key].any():
+        if key == "infections" or outcome.change not in table or not table[key].any():
             continue
         totals, gaps = estimates(table, key), estimates(table, outcome.change)
         by_arm = appraisal.runs.groupby("scenario", sort=False)[outcome.change]

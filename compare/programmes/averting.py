@@ -12,11 +12,7 @@ from abm.engine import LEAP_DECLINED
 from abm.ensembles import Running, steady_notes
 from chagas import InputError, Scenario, round_off
 from chagas.estimates import Estimate, with_interval
-from chagas.notices import (
-    Notice,
-    from_attributes,
-    placed,
-)
+from chagas.notices import Notice, from_attributes, placed
 from chagas.scenarios import seeded, with_posterior
 from compare import refusal, statistics
 from compare.methods import study_notes

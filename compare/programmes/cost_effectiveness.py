@@ -5,14 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from chagas.estimates import Estimate, estimates
-from chagas.results import (
-    BLACK,
-    GREY,
-    Page,
-    cell,
-    drawing,
-)
+from chagas.estimates import estimates
+from chagas.results import BLACK, GREY, Page, drawing
 from compare.programmes.appraisal import Appraisal
 
 if TYPE_CHECKING:
@@ -38,7 +32,7 @@ def add_ratios(page: Page, appraisal: Appraisal) -> None:
     page.columns(
         {
             "Scenario": table["scenario"],
-            priced("Cost per DALY averted"): map(_ratio, estimates(table, "cost_per_daly")),
+            priced("Cost per DALY averted"): estimates(table, "cost_per_daly"),
             priced("Incremental ratio along the frontier"): table["incremental_cost_per_daly"],
             "Dominated by": table["dominated_by"],
         },
@@ -85,15 +79,6 @@ def add_acceptability(page: Page, appraisal: Appraisal) -> None:
         "uncertain parameters.",
     )
     page.text(" ".join(each for each in appraisal.notices if each.code == "acceptability"))
-
-
-def _ratio(ratio: Estimate) -> Estimate | str:
-    value, low, high = map(cell, ratio)
-    if math.isinf(ratio.low) and math.isinf(ratio.high):
-        return f"{value} (unbounded)"
-    if math.isinf(ratio.low):
-        return f"{value} (at most {high})"
-    return f"{value} (at least {low})" if math.isinf(ratio.high) else ratio
 
 
 def add_prices(page: Page, appraisal: Appraisal) -> None:

@@ -8,19 +8,14 @@ import pandas as pd
 from chagas import Scenario
 from chagas.notices import Notice, assumption, method, placed, warning
 from chagas.wording import listed
+from compare.programmes.outcomes import OUTCOMES
 from deterministic import analysis
 
 _SETTLED = 0.95
 # With so many gaps of exponential size among zeros, Student's 95% interval covers 92% of the time.
 _ENOUGH_GAPS = 30
 _APPRECIABLE = 0.01  # of the largest gap
-_GAPS = {
-    "averted": ("infections", "infections"),
-    "dalys_averted": ("dalys", "DALYs"),
-    "case_years_averted": ("case_years", "years infected"),
-    "extra_cost": ("cost", "cost"),
-    "deaths_averted": ("deaths", "deaths"),
-}
+_BY_WEIGHT = ("infections", "dalys", "case_years", "cost", "deaths")
 
 
 def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[Notice]:
@@ -98,7 +93,8 @@ def of_rare_gaps(runs: Mapping[str, pd.DataFrame], table: pd.DataFrame) -> Itera
     """Warn of intervals that rest on a few pairs. `runs` are of programmes that can act."""
     rare = defaultdict[str, list[str]](list)
     for name, pairs in runs.items():
-        for column, (total, label) in _GAPS.items():
+        for total in _BY_WEIGHT:
+            column, label = OUTCOMES[total].change, OUTCOMES[total].noun
             if column not in pairs or len(pairs) < 2 or (gaps := pairs[column].abs()).isna().any():
                 continue
             differing = int((gaps > _APPRECIABLE * gaps.max()).sum())

@@ -11,21 +11,31 @@ import xarray as xr
 from abm.engine import discounted_length
 from chagas import Scenario, round_off, units
 from chagas.errors import uncounted
+from chagas.estimates import with_interval
 from compare.programmes.accounting import force_of, periods_of
 from deterministic.numerics import Array
 
 
 class Outcome(NamedTuple):
     label: str
-    change: str  # the column of the gap to the baseline
-    sign: int  # of that gap, as a multiple of the programme's minus the baseline's
+    noun: str  # the same within a sentence
+    gap: list[str]  # the columns of the gap to the baseline, and of its interval
+    sign: int = -1  # of that gap, as a multiple of the programme's minus the baseline's
+
+    @property
+    def change(self) -> str:
+        return self.gap[0]
 
 
+# By the column of each one's total. The model counts infections, and the others are valued.
 OUTCOMES = {
-    "case_years": Outcome("Years lived infected", "case_years_averted", -1),
-    "deaths": Outcome("Deaths", "deaths_averted", -1),
-    "dalys": Outcome("DALYs", "dalys_averted", -1),
-    "cost": Outcome("Cost", "extra_cost", 1),
+    "infections": Outcome("Infections", "infections", ["averted", "low", "high"]),
+    "case_years": Outcome(
+        "Years lived infected", "years infected", with_interval("case_years_averted")
+    ),
+    "deaths": Outcome("Deaths", "deaths", with_interval("deaths_averted")),
+    "dalys": Outcome("DALYs", "DALYs", with_interval("dalys_averted")),
+    "cost": Outcome("Cost", "cost", with_interval("extra_cost"), 1),
 }
 
 

@@ -24,23 +24,13 @@ def paired_runs(
     arms: Mapping[str, AccountedArm], pairing: str | None, running: Running
 ) -> PairedRuns:
     """Couple them if they can be, unless `pairing` says otherwise."""
-    check_pairing(pairing)
-    by_seed = (
-        (name, each.credited(each.ensemble(running, must_leap=len(arms) > 1).run().accounts()))
-        for name, each in arms.items()
-    )
-    if pairing == SEED or len(arms) == 1:
-        return PairedRuns(SEED, [], by_seed)
-    if obstacle := obstacle_to_coupling([each.arm for each in arms.values()], running):
-        return PairedRuns(
-            SEED,
-            [
-                warning(
-                    "paired-by-seed", f"The runs are paired by seed, not coupled, since {obstacle}."
-                )
-            ],
-            by_seed,
+    used, notes = pairing_for([each.arm for each in arms.values()], pairing, running)
+    if used == SEED:
+        by_seed = (
+            (name, each.credited(each.ensemble(running, must_leap=len(arms) > 1).run().accounts()))
+            for name, each in arms.items()
         )
+        return PairedRuns(SEED, notes, by_seed)
     coupled = CoupledEnsembles(
         {name: (each.run, each.accounts) for name, each in arms.items()}, running
     )
@@ -48,9 +38,18 @@ def paired_runs(
     return PairedRuns(COUPLED, [], accounts)
 
 
-def check_pairing(pairing: str | None) -> None:
-    if pairing not in (None, COUPLED, SEED):
-        raise unknown("pairing", str(pairing), (COUPLED, SEED))
+def pairing_for(
+    arms: list[Scenario], asked: str | None, running: Running
+) -> tuple[str, list[Notice]]:
+    """Return the pairing that these arms get, and why, if they cannot be coupled."""
+    if asked not in (None, COUPLED, SEED):
+        raise unknown("pairing", str(asked), (COUPLED, SEED))
+    if asked == SEED or len(arms) == 1:
+        return SEED, []
+    if obstacle := obstacle_to_coupling(arms, running):
+        text = f"The runs are paired by seed, not coupled, since {obstacle}."
+        return SEED, [warning("paired-by-seed", text)]
+    return COUPLED, []
 
 
 def obstacle_to_coupling(scenarios: list[Scenario], running: Running) -> str | None:

@@ -15,21 +15,8 @@ from chagas import Scenario
 from chagas.answers import Answer, Table
 from chagas.estimates import estimates
 from chagas.notices import Notice
-from chagas.results import (
-    BLACK,
-    BLUE,
-    GREY,
-    VERMILION,
-    Page,
-    Result,
-    cell,
-    drawing,
-    labels,
-)
-from chagas.wording import (
-    counted,
-    significant,
-)
+from chagas.results import BLACK, BLUE, GREY, VERMILION, Page, Result, cell, drawing, labels
+from chagas.wording import counted, significant
 from deterministic import setting
 
 if TYPE_CHECKING:

@@ -14,22 +14,9 @@ from chagas import Scenario
 from chagas.answers import Answer, Table
 from chagas.estimates import Estimate, estimates, with_interval
 from chagas.notices import Notice
-from chagas.results import (
-    BLUE,
-    GREY,
-    VERMILION,
-    Page,
-    Result,
-    drawing,
-    labels,
-)
+from chagas.results import BLUE, GREY, VERMILION, Page, Result, drawing, labels
 from chagas.scenarios import phrases
-from chagas.wording import (
-    counted,
-    in_a_sentence,
-    listed,
-    significant,
-)
+from chagas.wording import counted, in_a_sentence, listed, significant
 from deterministic import setting
 
 if TYPE_CHECKING:
@@ -158,14 +145,7 @@ def _add_output(page: Page, result: Sensitivity, share: Any, number: int) -> Non
     model, table = result.scenario.model, result.ranked(share.output)
     noise = Estimate(share.noise, share.noise_low, share.noise_high)
     interaction = Estimate(share.interaction, share.interaction_low, share.interaction_high)
-    sentences = [
-        f"Over the parameters' ranges, its mean is {significant(share.mean)} and its "
-        f"standard deviation is {significant(share.sd)}.",
-        f"Interactions between parameters account for {interaction:.0%} of the variance.",
-    ]
-    if noise.high > 0:
-        sentences.append(f"Stochastic variation accounts for {noise:.0%}.")
-    page.text(" ".join(sentences))
+    page.text(f"Interactions between parameters account for {interaction:.0%} of the variance.")
     page.figure(
         f"indices_{number}",
         _bar_charts(table, noise),

@@ -10,9 +10,7 @@ from chagas import Scenario
 from chagas.notices import Notice, finding, method, warning
 from compare.agreement import ENDED
 from compare.uncertainty.sensitivity_result import THRESHOLDS
-from compare.uncertainty.sweep_points import Record
-
-AFTER = "_after_events"  # ends the name of a threshold that is in force at the end
+from compare.uncertainty.sweep_points import AFTER, Record
 
 Extinction = Literal["runs alone", "runs and ODE"] | None
 

@@ -25,6 +25,7 @@ from deterministic.analysis import in_force
 from deterministic.numerics import Array, Equilibrium
 
 Record = dict[str, Any]
+AFTER = "_after_events"  # ends the name of a threshold that is in force at the end
 
 _SEARCH_SECONDS = 2e-3  # for each transition
 _FINITE_SECONDS = 0.2
@@ -59,7 +60,7 @@ class SweepPoint:
             record |= _beside_the_runs(case, _ensemble(trial), notes)
         if self.after_events:
             with analysis.noting_failure(notes):
-                record["after_events"] = _after_events(case)
+                record |= _after_events(case)
         if self.persistence:
             with analysis.noting_failure(notes):
                 record["finite"] = community_sizes.in_finite_theory(case)
@@ -70,7 +71,7 @@ def _after_events(scenario: Scenario) -> Record:
     """Return the thresholds that are in force at the end of the runs."""
     last = in_force.at_the_end(scenario)
     names = ["r0", "r_star"][: 1 + last.has_households]
-    return {name: in_force.threshold_of(last, name) for name in names}
+    return {name + AFTER: in_force.threshold_of(last, name) for name in names}
 
 
 def _equilibria(scenario: Scenario) -> list[Record]:

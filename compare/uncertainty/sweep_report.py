@@ -14,7 +14,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from chagas import Scenario
-from chagas.estimates import estimates
 from chagas.results import (
     BAND,
     BLACK,
@@ -35,13 +34,12 @@ from compare.uncertainty.sweep_tables import Sweep
 from deterministic.numerics import Array
 
 _VERDICTS = {"agrees": "#8CCBF0", "inconclusive": "#F4F4F4", "differs": VERMILION}
-_MOST_ROWS = 120
 _MEDIANS = ["median_time", "finite_median"]
 _MOST_LINES, _MOST_TICKS = 6, 6
 _HEADROOM = 100  # how far above `duration` the axis follows the theory
 
 
-def add_all(page: Page, sweep: Sweep) -> None:
+def add_figures(page: Page, sweep: Sweep) -> None:
     scenario, points = sweep.scenario, sweep.points
     end = phrases.duration(scenario)
     has_times = "finite_median" in points and np.isfinite(points[_MEDIANS]).any(axis=None)
@@ -68,27 +66,6 @@ def add_all(page: Page, sweep: Sweep) -> None:
             f"The runs and the theory after {end}. An ODE can be trusted where its verdict is "
             "that it agrees. The contours are interpolated between the points.",
         )
-    page.heading(f"{_what(scenario)} at each point")
-    first = _at_the_start(sweep)
-    columns = {"r0": f"R0{first}", "r_star": f"R*{first}"}
-    columns |= {"r0_after_events": "R0 after the events", "r_star_after_events": "R* after them"}
-    columns |= {"ode": "ODE", "verdict": "Verdict"}
-    columns |= {
-        "household_ode": "Household ODE",
-        "household_verdict": "Verdict on the household ODE",
-    }
-    columns = {column: name for column, name in columns.items() if column in points}
-    rows = points[:_MOST_ROWS].assign(mean=estimates(points[:_MOST_ROWS], "mean", "low", "high"))
-    headings = {"mean": "Mean of runs (95% interval)", "extinct": "Share extinct", **columns}
-    page.columns(
-        {name: rows[name] for name in sweep.grid}
-        | {heading: rows[column] for column, heading in headings.items()},
-    )
-    if len(points) > _MOST_ROWS:
-        page.text("The other points are in points.csv.")
-    varied = [f"{name}={','.join(map(repr, values))}" for name, values in sweep.grid.items()]
-    flags = [word for each in varied for word in ("--vary", each)]
-    page.provenance(scenario, "sweep", *flags, varied=sweep.grid)
 
 
 def _at_the_start(sweep: Sweep) -> str:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import compare.uncertainty.sweep_report as report
 defer_imports(__name__)
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_REPORTED = 40, 120
 
 
 class SweepResult(Sweep):
@@ -73,7 +73,14 @@ class SweepResult(Sweep):
         )
 
     def _report(self, page: Page) -> None:
-        report.add_all(page, self)
+        report.add_figures(page, self)
+        page.heading((table := _points(self)).title)
+        page.table(table.headings, table.rows[:_MOST_REPORTED])
+        if len(table.rows) > _MOST_REPORTED:
+            page.text("The other points are in points.csv.")
+        varied = [f"{name}={','.join(map(repr, values))}" for name, values in self.grid.items()]
+        flags = [word for each in varied for word in ("--vary", each)]
+        page.provenance(self.scenario, "sweep", *flags, varied=self.grid)
 
 
 def _critical(sweep: Sweep) -> Iterator[str]:
@@ -131,6 +138,7 @@ def _points(sweep: Sweep) -> Table:
         [
             *_places(sweep),
             ("R0 after events", _threshold(sweep, "r0_after_events")),
+            ("R* after events", _threshold(sweep, "r_star_after_events")),
             ("Runs (95% interval)", [wording.estimate(*row) for row in means]),
             ("Died out", [percent(share) if extinct.any() else "" for share in extinct]),
             ("Household ODE", theory("household_")),

@@ -18,8 +18,7 @@ from chagas.results import labels
 from chagas.scenarios import held_fixed, seeded, whole
 from compare.persistence import aimed
 from compare.uncertainty import community_sizes, sweep_notes
-from compare.uncertainty.sweep_notes import AFTER
-from compare.uncertainty.sweep_points import Record, SweepPoint
+from compare.uncertainty.sweep_points import AFTER, Record, SweepPoint
 from compare.uncertainty.sweep_result import SweepResult
 from deterministic import analysis, households
 from deterministic.analysis import in_force
@@ -50,6 +49,8 @@ def sweep(
     records = _measured(sets, grid)
     sets.refuse_if_all_failed()
     by_houses = any("r_star" in record for record in records)
+    names = ["r0", "r_star"][: 1 + by_houses]
+    later = _after_events(records, names)
     columns = _COLUMNS + _OF_HOUSEHOLDS * by_houses
     rows = [
         _about(record) | {"variable": name, "equilibrium": _level(record, [name]), **row}
@@ -57,11 +58,9 @@ def sweep(
         for name, row in record["variables"].items()
     ]
     table = _table(rows, [record["at"] for record in records for _ in record["variables"]])
-    table = table.reindex(columns=[*table.columns[: len(grid)], "r0", "variable", *columns])
-    points = _points(scenario, records, columns)
+    table = table.reindex(columns=[*table.columns[: len(grid)], "r0", "variable", *columns, *later])
+    points = _points(scenario, records, [*columns, "extinct_low", "extinct_high", *later])
 
-    if later := _after_events(records):
-        table, points = _with_thresholds(table, later), _with_thresholds(points, later)
     notes = [*sweep_notes.limits(scenario, points, records), *sets.notes]
     critical = pd.DataFrame()
     if lasts:
@@ -73,10 +72,7 @@ def sweep(
         finer = _with_more_between(scenario, grid, records, running, notes)
         branches = _branches(scenario, finer)
         thresholds["r0"] = _where_one(scenario, finer, "r0")
-        if by_houses:
-            thresholds["r_star"] = _where_one(scenario, records, "r_star")
-        for name in ("r0", "r_star")[: 1 + by_houses] if later else ():
-            thresholds[f"{name}{AFTER}"] = _where_one(scenario, later, name, after_events=True)
+        thresholds |= {name: _where_one(scenario, records, name) for name in (*names[1:], *later)}
         if any(thresholds.values()) and not _is_smooth(scenario, *grid):
             notes.append(
                 approximation(
@@ -134,17 +130,12 @@ def _measured(sets: ParameterSets, grid: Mapping[str, Sequence[float]]) -> list[
     ]
 
 
-def _after_events(records: list[Record]) -> list[Record]:
-    """Return the thresholds in force at the end, or none if they are those of the start."""
-    known = [record for record in records if "after_events" in record]
-    pairs = [
-        (value, _about(record)[name])
-        for record in known
-        for name, value in record["after_events"].items()
-    ]
-    if all(np.isclose(*pair, atol=1e-9, equal_nan=True) for pair in pairs):
-        return []
-    return [record["after_events"] | {"at": record["at"]} for record in known]
+def _after_events(records: list[Record], names: list[str]) -> list[str]:
+    """Return the columns of the thresholds in force at the end, unless they are the start's."""
+    known = [_about(record) for record in records if f"r0{AFTER}" in record]
+    pairs = [(each[name + AFTER], each[name]) for each in known for name in names]
+    is_same = all(np.isclose(*pair, atol=1e-9, equal_nan=True) for pair in pairs)
+    return [] if is_same else [name + AFTER for name in names]
 
 
 def _persistence(records: list[Record], notes: list[Notice]) -> pd.DataFrame:
@@ -164,19 +155,15 @@ def _persistence(records: list[Record], notes: list[Notice]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=community_sizes.COLUMNS)
 
 
-def _with_thresholds(table: pd.DataFrame, later: list[Record]) -> pd.DataFrame:
-    places = pd.DataFrame([each["at"] for each in later])
-    after = pd.DataFrame(later).drop(columns="at").add_suffix(AFTER)
-    return table.merge(places.join(after), how="left", on=list(places))
-
-
 def _table(rows: list[Record], places: list[Record]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(places), pd.DataFrame(rows)], axis=1)
 
 
 def _about(record: Record) -> Record:
-    r_star = math.nan if record.get("r_star") is None else record["r_star"]
-    return {"r0": record["r0"], "extinct": record.get("extinct", [math.nan])[0], "r_star": r_star}
+    """Return a point's thresholds, and its share of runs without infection."""
+    names = ("r0", "r_star", f"r0{AFTER}", f"r_star{AFTER}")
+    found = {name: math.nan if record.get(name) is None else record[name] for name in names}
+    return found | {"extinct": record.get("extinct", [math.nan])[0]}
 
 
 def _level(record: Record, names: list[str]) -> float:
@@ -199,7 +186,7 @@ def _points(scenario: Scenario, records: list[Record], columns: list[str]) -> pd
             )
         rows.append(row)
     places = [record["at"] for record in records]
-    wanted = [*places[0], "r0", *columns, "extinct_low", "extinct_high"]
+    wanted = [*places[0], "r0", *columns]
     return _table(rows, places).reindex(columns=wanted)
 
 
@@ -236,12 +223,10 @@ def _branches(scenario: Scenario, records: list[Record]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*records[0]["at"], "r0", "endemic", "stable", "equilibrium"])
 
 
-def _where_one(
-    scenario: Scenario, records: list[Record], threshold: str, *, after_events: bool = False
-) -> list[float]:
-    """Return the values at which `r0` or `r_star` passes 1."""
+def _where_one(scenario: Scenario, records: list[Record], column: str) -> list[float]:
+    """Return the values at which the threshold in a column passes 1."""
     [name] = records[0]["at"]
-    known = [(each["at"][name], _about(each)[threshold]) for each in records]
+    known = [(each["at"][name], _about(each)[column]) for each in records]
     found = []
     for (x0, y0), (x1, y1) in itertools.pairwise(pair for pair in known if not math.isnan(pair[1])):
         if (y0 < 1) == (y1 < 1) or math.isclose(y0, y1):
@@ -251,9 +236,8 @@ def _where_one(
         if _is_smooth(scenario, name):
             with contextlib.suppress(InputError):
                 near = scenario.with_values({name: guess})
-                root = aimed(
-                    in_force.at_the_end(near) if after_events else near, name, threshold, 1
-                )
+                near = in_force.at_the_end(near) if column.endswith(AFTER) else near
+                root = aimed(near, name, column.removesuffix(AFTER), 1)
                 found[-1] = root if x0 <= root <= x1 else guess
     return found
 

@@ -6,29 +6,46 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
 
 import chagas
+from chagas.errors import InputError
 from chagas.lazy import defer_imports
-from chagas.scenarios import held_fixed
 from experiments.commands import terminal
 from experiments.options import Source
 
 if TYPE_CHECKING:
     import abm.engine as engine
+    import chagas.models as models
+    import chagas.scenarios as scenarios
 defer_imports(__name__)
 
 
+def list_scenarios(
+    json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """List the built-in scenarios."""
+    if json:
+        terminal.print_json(models.TITLES)
+    else:
+        terminal.write_lines(f"{name:17}{title}" for name, title in models.TITLES.items())
+
+
 def show(source: Source) -> None:
+    """Print a scenario and its parameters, as a TOML file to edit."""
     terminal.write(chagas.to_toml(terminal.load(source)))
 
 
-def view(source: Source, port: int) -> None:
-    scenario = held_fixed(terminal.load(source))
+def view(
+    source: Source,
+    port: Annotated[int, Option(help="The port on localhost.", min=1, max=65535)] = 8765,
+) -> None:
+    """Watch one simulation live in a browser."""
+    scenario = scenarios.held_fixed(terminal.load(source))
     if not all(importlib.util.find_spec(name) for name in ("solara", "altair")):
-        raise chagas.InputError(
-            'The live view needs Solara: run pip install ".[view]" in the checkout.'
-        )
+        raise InputError('The live view needs Solara: run pip install ".[view]" in the checkout.')
     # Refuse here what the page could not run.
     engine.SimulationPlan(chagas.scenario(scenario, engine="agents"))
     with tempfile.TemporaryDirectory() as folder:

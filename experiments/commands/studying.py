@@ -1,17 +1,32 @@
 """What commands share: a folder, cores and a progress bar, and one way to publish a result."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from abm.ensembles import Running
-from chagas import InputError, Scenario
-from chagas.results import Result
-from experiments.commands import folders, terminal
-from experiments.commands.scheduler import cluster_client
+from chagas.errors import InputError
+from chagas.lazy import defer_imports
+from experiments.commands import terminal
 from experiments.options import Cores, Output, Source
 
+if TYPE_CHECKING:
+    import abm.ensembles as ensembles
+    import experiments.commands.folders as folders
+    import experiments.commands.scheduler as scheduler
+    from chagas import Scenario
+    from chagas.results import Result
+defer_imports(__name__)
+
 Closing = Callable[[Output], None]  # prints, once the progress bar is gone and the folder is free
+
+
+def compile_early(cores: Cores) -> None:
+    """Come before the command's own imports, which then go on beside the compiling."""
+    if cores.scheduler is None and cores.workers != 1:
+        ensembles.compile_early()
 
 
 def publish(result: Result, folder: folders.Folder, settings: Mapping[str, object]) -> Closing:
@@ -29,7 +44,7 @@ class Study:
 
     scenario: Scenario
     folder: folders.Folder
-    running: Running
+    running: ensembles.Running
     closing: Closing = lambda _: None
 
     def finish(self, result: Result, warning: str = "", **more: object) -> None:
@@ -48,15 +63,15 @@ def studying(
     details: object = None,
     parts: int = 1,
 ) -> Iterator[Study]:
-    scenario = source if isinstance(source, Scenario) else terminal.load(source)
+    scenario = terminal.load(source) if isinstance(source, Source) else source
     if cores.workers is not None and cores.scheduler is not None:
         raise InputError("--workers is for local cores, and --scheduler for a cluster: give one.")
     with (
-        cluster_client(cores.scheduler) as client,
+        scheduler.cluster_client(cores.scheduler) as client,
         folders.claimed(output, command, scenario, details) as folder,
         terminal.progress_bar("Simulating", parts) as progress,
     ):
-        running = Running(
+        running = ensembles.Running(
             workers=cores.workers, client=client, checkpoints=folder.checkpoints, progress=progress
         )
         yield (study := Study(folder.settled(scenario), folder, running))

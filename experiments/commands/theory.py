@@ -1,30 +1,34 @@
-"""Commands that need no simulation."""
-
-from __future__ import annotations
+"""Commands on theory: a model's own, a fit to surveys, and the source papers'."""
 
 import codecs
 import dataclasses
 from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
 
 import chagas
 import deterministic
+from chagas.errors import InputError
 from chagas.lazy import defer_imports
-from deterministic import dynamics, households
-from deterministic.analysis import noting_failure
 from experiments.commands import terminal
-from experiments.options import Output, Source
+from experiments.commands.studying import publish
+from experiments.options import Output, Source, text
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    import deterministic.analysis as analyses
+    import deterministic.dynamics as dynamics
+    import deterministic.households as households
     import experiments.commands.folders as folders
-    import experiments.commands.studying as studying
+    import experiments.papers.reproductions as reproductions
 defer_imports(__name__)
 
 
 def analyse(source: Source, output: Output) -> None:
+    """Compute R0 and the equilibria, and solve the ODE."""
     scenario = terminal.load(source)
     analysis = deterministic.analyse(scenario)
     if output.out is None:
@@ -34,7 +38,7 @@ def analyse(source: Source, output: Output) -> None:
         terminal.show(analysis.answer(), analysis.to_dict(), output)
     solutions, notes = {"ode.csv": deterministic.solve(scenario)}, list(analysis.notes)
     if scenario.has_households:
-        with noting_failure(notes):
+        with analyses.noting_failure(notes):
             solutions["household_ode.csv"] = households.solve(scenario)
             notes += households.path_notes(scenario)
     analysis = dataclasses.replace(analysis, notes=notes)
@@ -44,7 +48,7 @@ def analyse(source: Source, output: Output) -> None:
 
 
 def _write_solutions(
-    model: chagas.Model, solutions: dict[str, xr.Dataset], folder: Path, force: bool
+    model: "chagas.Model", solutions: dict[str, "xr.Dataset"], folder: Path, force: bool
 ) -> None:
     texts = {}
     for name, solution in solutions.items():
@@ -55,43 +59,67 @@ def _write_solutions(
         )
         texts[folder / name] = folders.as_csv(table.reset_index())
     if not force and any(
-        path.exists() and path.read_bytes().removeprefix(codecs.BOM_UTF8) != text.encode()
-        for path, text in texts.items()
+        path.exists() and path.read_bytes().removeprefix(codecs.BOM_UTF8) != csv.encode()
+        for path, csv in texts.items()
     ):
-        raise chagas.InputError(
+        raise InputError(
             f"{folder} holds another run: give another --out, or --force to replace it."
         )
     folders.make_folder(folder)
     (folder / "household_ode.csv").unlink(missing_ok=True)  # it may be of the run replaced
-    for path, text in texts.items():
-        folders.write_csv(path, [text])
+    for path, csv in texts.items():
+        folders.write_csv(path, [csv])
 
 
 def export(source: Source) -> None:
+    """Print a model without houses as SBML, for other simulators."""
     terminal.write(deterministic.to_sbml(terminal.load(source)))
 
 
 def fit(
     source: Source,
     output: Output,
-    data: Path,
-    where: list[str],
-    columns: list[str],
-    sheet: str | None,
-    encoding: str | None,
+    data: Annotated[Path, text("--data", "FILE", "A serosurvey, as CSV or xlsx.")],
+    where: Annotated[
+        list[str] | None, text("--where", "COLUMN=VALUE", "Rows to keep. Repeatable.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, text("--column", "FIELD=HEADING", "Name a column. Repeatable.")
+    ] = None,
+    sheet: Annotated[str | None, text("--sheet", "NAME", "The sheet of a workbook.")] = None,
+    encoding: Annotated[
+        str | None, text("--encoding", "NAME", "As mac_roman, for a CSV file that is misread.")
+    ] = None,
 ) -> None:
+    """Fit the age-structured model to a seroprevalence survey."""
     scenario, wanted = terminal.load(source), defaultdict[str, list[str]](list)
-    for heading, value in terminal.pairs(where, "--where"):
+    for heading, value in terminal.pairs(where or [], "--where"):
         wanted[heading].append(value)
     survey = chagas.read_survey(
         data,
         where=wanted,
-        columns=dict(terminal.pairs(columns, "--column")),
+        columns=dict(terminal.pairs(column or [], "--column")),
         sheet=sheet,
         encoding=encoding,
     )
     with folders.claimed(output, "fit", scenario, survey.to_csv()) as folder:
         result = deterministic.fit(scenario, survey)
         folder.write_scenario(fitted := chagas.scenario(result.scenario, seed=folder.seed))
-        closing = studying.publish(dataclasses.replace(result, scenario=fitted), folder, {})
+        closing = publish(dataclasses.replace(result, scenario=fitted), folder, {})
+    closing(output)
+
+
+def reproduce(
+    output: Output,
+    paper: Annotated[
+        str | None, Argument(help="A model or first author. All five by default.")
+    ] = None,
+) -> None:
+    """Recompute the tables and figures of the models' source papers."""
+    names = reproductions.models_of(paper)
+    with (
+        folders.claimed(output, "reproduce", None, names) as folder,
+        terminal.progress_bar("Computing") as tell,
+    ):
+        closing = publish(reproductions.reproduce(names, tell), folder, {})
     closing(output)

@@ -1,15 +1,28 @@
-"""The result of `reproduce`: the papers' printed numbers, beside what their equations give."""
+"""The papers' printed numbers, beside what their equations give."""
 
 import dataclasses
+from collections.abc import Callable
 
 import pandas as pd
 
 import chagas
+from abm.ensembles import compile_early
 from chagas import notices
 from chagas.answers import Answer, Table
+from chagas.errors import unknown
+from chagas.files import plain
 from chagas.results import Page, Result
+from experiments.papers import boukaabar, gonzalez_parra, han, raimundo, steindorf
 from experiments.papers.claims import Claim, Reproduction
 
+PAPERS = {
+    "bednets": han,
+    "newborn-therapy": boukaabar,
+    "congenital": raimundo,
+    "ages": gonzalez_parra,
+    "wave": steindorf,
+}
+_SIMULATED = {"congenital", "wave"}
 _HOLDS, _FAILS = "holds", "does not follow"
 _HEADINGS = ["Item", "Printed", "Computed", "Verdict", "Remark"]
 _RULE = (
@@ -69,6 +82,27 @@ class Reproductions(Result):
             for figure in each.figures:
                 page.figure(*figure)
             page.show(_in_full(each))
+
+
+def models_of(paper: str | None) -> list[str]:
+    """Return the model of a paper, given by that or by its first author; or else all of them."""
+    if paper is None:
+        return list(PAPERS)
+    authors = {module.__name__.rpartition(".")[2]: name for name, module in PAPERS.items()}
+    for key, name in (authors | {plain(name): name for name in PAPERS}).items():
+        if f"{plain(paper)}_".startswith(f"{key}_"):
+            return [name]
+    raise unknown("paper", paper, [*PAPERS, *authors])
+
+
+def reproduce(models: list[str], progress: Callable[[int, int], None]) -> Reproductions:
+    if _SIMULATED.intersection(models):
+        compile_early()
+    papers = []
+    for name in models:
+        papers.append(PAPERS[name].reproduce())
+        progress(len(papers), len(models))
+    return Reproductions(papers)
 
 
 def _claims(paper: Reproduction, verdict: str) -> list[Claim]:

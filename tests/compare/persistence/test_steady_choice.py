@@ -44,7 +44,7 @@ def test_forty_thousand_runs_with_steady_bugs_follow_the_theory(r0):
     ],
 )
 def test_auto_holds_bugs_that_are_steady(make):
-    holds, [note], _ = choose_steady([make()], {})
+    holds, [note] = choose_steady([make()], {})
     assert holds, note
     assert "chosen, since the bugs start at a stable level" in note
 
@@ -95,7 +95,7 @@ def test_auto_leaps_after_spraying_and_under_seasons(make, reason):
     ],
 )
 def test_auto_says_why_it_declines(make, reason):
-    holds, [note], _ = choose_steady([make()], {})
+    holds, [note] = choose_steady([make()], {})
     assert not holds and reason in note
 
 
@@ -103,7 +103,7 @@ def test_auto_leaves_the_bugs_to_agent_classes():
     class Own(abm.Triatomine):
         pass
 
-    holds, [note], _ = choose_steady([ross(engine="agents")], {"bug": Own})
+    holds, [note] = choose_steady([ross(engine="agents")], {"bug": Own})
     assert not holds and "agent classes" in note
 
 
@@ -142,7 +142,7 @@ def test_on_is_refused_where_it_cannot_work_and_warns_where_it_may_not():
 def test_without_leaping_a_run_stays_exact():
     exact = ross(leap="off", duration="1y", replicates=2)
     asked = abm.simulate(chagas.scenario(exact, steady="on"))
-    assert asked.equals(abm.simulate(exact)) and "set leap too" in asked.attrs["notes"]
+    assert asked.equals(abm.simulate(exact)) and 'leap is "off"' in asked.attrs["notes"]
 
 
 def test_the_setting_is_checked():

@@ -17,7 +17,7 @@ from mesa.discrete_space import Cell, CellCollection, DiscreteSpace
 from abm.mesa_internals import CellInternals, SpaceInternals
 from abm.population import Population
 from chagas import Scenario
-from chagas.errors import InputError, quoted
+from chagas.errors import InputError, quoted, uncounted
 
 
 class House(CellInternals, Cell):  # type: ignore[misc]
@@ -49,7 +49,7 @@ class House(CellInternals, Cell):  # type: ignore[misc]
         """The number of bugs, whether they are agents or only counted."""
         network = self._population.plan.network
         if self._population.plan.steady:
-            raise InputError('Quasi-steady bugs leave the uninfected uncounted: set steady="off".')
+            raise uncounted("the uninfected")
         states = np.flatnonzero(network.bug)
         return int(self._population.machine.counts[self.coordinate, states].sum())
 

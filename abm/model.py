@@ -32,7 +32,7 @@ from abm.population import Infection, LateRegistry, Population
 from abm.reporters import Reporters, checked_reporters
 from abm.steps import StepInHalves
 from chagas import round_off
-from chagas.errors import InputError, unknown
+from chagas.errors import check_known, uncounted
 from chagas.language import State
 from chagas.scenarios import drawn, seeded
 
@@ -202,10 +202,9 @@ class ChagasModel(LateRegistry):
             house: One of `model.houses`, or its number. By default all are counted.
         """
         compartments, state = self.plan.network.model.compartments, self.population.machine
-        if compartment not in compartments:
-            raise unknown("compartment", compartment, compartments)
+        check_known("compartment", [compartment], compartments)
         if compartment in self.plan.left_out:
-            raise InputError(f'Quasi-steady bugs leave {compartment} uncounted: set steady="off".')
+            raise uncounted(compartment)
         row = state.totals if house is None else state.counts[number_of(house, self.plan.scenario)]
         return int(row[list(compartments[compartment].indices)].sum())
 

@@ -41,12 +41,6 @@ def prefixed(place: str) -> Iterator[None]:
         raise InputError(f"{place} {error}") from None
 
 
-def first_few(names: Collection[str], most: int = 4, mark: str = ",") -> str:
-    """List some names, and count the rest."""
-    more = [f"and {len(names) - most} more"] if len(names) > most else []
-    return f"{mark} ".join([*list(names)[:most], *more])
-
-
 def quoted(text: object, limit: int = 60) -> str:
     """Quote a user's text on one line, cut short if it is long."""
     shown = repr(text)

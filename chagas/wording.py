@@ -1,7 +1,7 @@
 """Numbers and lists as a reader would write them: three significant figures, and no `inf`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 _DIGITS = 3
 _MOST_DIGITS = 7
@@ -25,11 +25,8 @@ def significant(value: float, digits: int = _DIGITS) -> str:
 
 def beside(value: float, landmark: float) -> str:
     """Add figures while a value would be taken for a landmark that it is not, as R0 for 1."""
-    digits = _DIGITS
-    if not math.isclose(value, landmark, rel_tol=1e-6):
-        while digits < _MOST_DIGITS and significant(value, digits) == significant(landmark, digits):
-            digits += 1
-    return significant(value, digits)
+    is_at_it = math.isclose(value, landmark, rel_tol=1e-6)
+    return significant(value, _DIGITS if is_at_it else digits_to_tell(value, landmark))
 
 
 def percent(share: float) -> str:
@@ -81,11 +78,13 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def listed(words: Sequence[str], most: int | None = None) -> str:
-    """Join words as in "a, b and c", and count any beyond the first `most`."""
-    if most is not None and len(words) > most:
-        words = [*words[:most], f"{len(words) - most} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def listed(words: Iterable[str], most: int | None = None, mark: str = ",") -> str:
+    """Join words as in "a, b and c" or "a; b; and c", and count any beyond the first `most`."""
+    shown = list(words)
+    if most is not None and len(shown) > most:
+        shown[most:] = [f"{len(shown) - most} more"]
+    last = " and " if mark == "," else f"{mark} and "
+    return last.join(filter(None, [f"{mark} ".join(shown[:-1]), *shown[-1:]]))
 
 
 def in_a_sentence(label: str) -> str:

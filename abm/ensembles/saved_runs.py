@@ -14,9 +14,9 @@ from abm.ensembles.checkpoints import Checkpoints
 from abm.ensembles.contents import Contents
 from abm.ensembles.runners import BatchRunner
 from chagas import InputError, Scenario, models, notices
-from chagas.errors import first_few
 from chagas.notices import Notice
 from chagas.scenarios import Label, defining_text, from_document
+from chagas.wording import listed
 
 _DEEPEST = 3  # a command keeps its batches so far below its output folder
 _TABLES = ("infections", "individuals")
@@ -58,7 +58,7 @@ def _the_job_in(folder: Path, scenario: Scenario | None) -> Checkpoints:
         raise InputError(f"{folder} holds {cause}: check the path and the scenario.")
     if len(fitting) > 1:
         jobs = [f"{each.folder} ({sum(map(len, each.saved())):,} runs)" for each in fitting]
-        raise InputError(f"{folder} holds several jobs: give one of {first_few(jobs, 12)}.")
+        raise InputError(f"{folder} holds several jobs: give one of {listed(jobs, 12)}.")
     return fitting[0]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from abm.engine import SimulationPlan
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, quoted
 from chagas.language import State
 
 Wanted = State | str | Mapping[str, str] | None
@@ -18,8 +18,7 @@ def state_for(
     if not possible:
         raise InputError("The model has no kind of this class: give it for one under classes.")
     if isinstance(wanted, str):
-        if wanted not in model.compartments:
-            raise unknown("compartment", wanted, model.compartments)
+        check_known("compartment", [wanted], model.compartments)
         found = [state for state in possible if state in model.compartments[wanted].states]
     else:
         traits = (wanted.traits if isinstance(wanted, State) else wanted) or {}

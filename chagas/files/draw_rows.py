@@ -9,6 +9,7 @@ from chagas.errors import quoted
 from chagas.files import numerals
 from chagas.files.cells import Cell, answers, as_text, is_missing, plain
 from chagas.files.tables import Table, row_list
+from chagas.wording import listed
 
 WARM_UP = {"tune", "warmup", "warm_up", "burnin", "burn_in"}
 
@@ -47,7 +48,7 @@ def keep_draws(table: Table, others: list[int]) -> None:
     for number, cells in table.rows:
         if found := [as_text(cells[i]) for i in others if cells[i] in statistics[i]]:
             labels[number] = found[0]
-    named = ", ".join(quoted(label, 30) for label in list(dict.fromkeys(labels.values()))[:10])
+    named = listed((quoted(label, 30) for label in dict.fromkeys(labels.values())), 10)
     _leave_out(table, set(labels), f"rows of summary ({named}) were")
     if not table.rows:
         table.refuse("it holds only a summary or a warm-up: give the draws themselves.")
@@ -131,7 +132,7 @@ def _refuse_unnumbered(table: Table, position: int) -> None:
     draws = sum(numbered)
     if draws >= 3 and all(numbered[:draws]) and (rest := table.rows[draws:]):
         texts = [as_text(cells[position]) for _, cells in rest if not is_missing(cells[position])]
-        labels = f" ({', '.join(quoted(text, 30) for text in texts[:5])})" if texts else ""
+        labels = f" ({listed((quoted(text, 30) for text in texts), 5)})" if texts else ""
         table.refuse(
             f"the draws are numbered, but not in {row_list([n for n, _ in rest], 10)}{labels}. "
             "Delete what is a summary, and number what is a draw."

@@ -12,6 +12,7 @@ from chagas.files.cells import as_text, plain
 from chagas.files.file_keys import SheetName
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table
+from chagas.wording import listed
 
 _BOOKKEEPING = {"lp", "logp", "lprior", "log_prior", "log_post", "log_posterior", "log_prob"}
 _BOOKKEEPING |= {"loglik", "log_lik", "log_likelihood", "log_density", "deviance", "energy"}
@@ -139,8 +140,7 @@ def _note_columns(table: Table, positions: list[int]) -> None:
         elif position > 0 and any(cells[position] != "" for _, cells in table.rows):
             names.append(f"column {position + 1}, which has no heading")
     if names := list(dict.fromkeys(names)):
-        more = f" and {len(names) - _HEADINGS_NAMED} more" if names[_HEADINGS_NAMED:] else ""
         table.notes.append(
             f"{', '.join(table.fields)} {'were' if len(table.fields) > 1 else 'was'} read, and "
-            f"other columns passed over: {', '.join(names[:_HEADINGS_NAMED])}{more}."
+            f"other columns passed over: {listed(names, _HEADINGS_NAMED)}."
         )

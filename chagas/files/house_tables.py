@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chagas import limits
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, prefixed, quoted
 from chagas.files import house_positions, inspections, visit_order
 from chagas.files.cells import Row, as_text, plain
 from chagas.files.file_keys import SheetName
@@ -19,7 +19,7 @@ from chagas.files.row_filters import Where, keep_where
 from chagas.files.table_files import read_table
 from chagas.files.tables import Table, row_list
 from chagas.files.visits import CHOICES, MEND, SAME_HOUSE, keep_one_visit, repeated_houses
-from chagas.language import ANIMALS, READING_NOTE, HouseTable
+from chagas.language import ANIMALS, HouseTable
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ _ALIASES = {
     **inspections.ALIASES,
 }
 _ROWS_NAMED_BY_ID = 10
+_IN_THE_TABLE = "In the table of houses, "  # starts each note on how the file was read
 
 
 def read_houses(
@@ -55,10 +56,9 @@ def read_houses(
 
     Of a house with several rows, `visits` keeps the first or the last.
     """
-    if incomplete not in ("refuse", "skip"):
-        raise unknown("value of incomplete,", incomplete, ["refuse", "skip"])
-    if visits not in (None, *CHOICES):
-        raise unknown("value of visits,", visits, CHOICES)
+    check_known("value of incomplete,", [incomplete], ["refuse", "skip"])
+    if visits is not None:
+        check_known("value of visits,", [visits], CHOICES)
     aliases = _ALIASES | {name: ANIMALS[name] for name in animals}
     aliases |= {f: names for f, names in visit_order.ALIASES.items() if visits or f in columns}
     table = read_table(
@@ -86,7 +86,7 @@ def read_houses(
     table.check(*hints)
 
     notes = [
-        READING_NOTE + note for note in (*table.all_notes(["residents", "bugs", *kept]), *hints)
+        _IN_THE_TABLE + note for note in (*table.all_notes(["residents", "bugs", *kept]), *hints)
     ]
     notes += _assumptions(repeated, bugs, presence_only)
     for name in animals:
@@ -97,24 +97,20 @@ def read_houses(
             )
     if unsaid := sum(map(math.isnan, refuses)):
         notes.append(
-            f"{READING_NOTE}it is not said of {unsaid} of {len(ids)} homes whether they refuse. "
+            f"{_IN_THE_TABLE}it is not said of {unsaid} of {len(ids)} homes whether they refuse. "
             "They do so with the chance that refusing gives, which is 0 unless set."
         )
     people = tuple(map(int, residents))
     houses = HouseTable(
         ids, x, y, people, bugs, presence_only, tuple(notes), refuses=refuses, **kept
     )
-    try:
+    with prefixed(f"{path}:"):
         return _checked(houses)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def inline_houses(lists: Mapping[str, Any]) -> HouseTable:
     """Read the [houses] table of a scenario file, which holds a list for each field."""
-    for key in lists:
-        if key not in HouseTable.__dataclass_fields__:
-            raise unknown("key in houses,", key, HouseTable.__dataclass_fields__)
+    check_known("key in houses,", lists, HouseTable.__dataclass_fields__)
     try:
         return _checked(pydantic.TypeAdapter(HouseTable).validate_python(lists))
     except pydantic.ValidationError as invalid:
@@ -145,8 +141,8 @@ def _checked(houses: HouseTable) -> HouseTable:
     if not any(houses.residents) or any(n < 0 for n in (*houses.residents, *houses.bugs)):
         raise InputError("nobody lives there, or a count is negative: check residents and bugs.")
     crowding = house_positions.crowding(houses.x, houses.y)
-    if crowding and READING_NOTE + crowding not in houses.notes:
-        return dataclasses.replace(houses, notes=(*houses.notes, READING_NOTE + crowding))
+    if crowding and _IN_THE_TABLE + crowding not in houses.notes:
+        return dataclasses.replace(houses, notes=(*houses.notes, _IN_THE_TABLE + crowding))
     return houses
 
 

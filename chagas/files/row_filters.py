@@ -12,6 +12,7 @@ from chagas.errors import InputError, quoted, unknown
 from chagas.files.cells import UNSAVED, Cell, as_text, is_missing, plain
 from chagas.files.number_columns import NumberColumn
 from chagas.files.tables import Table, row_list
+from chagas.wording import listed
 
 Where = Mapping[str, str | float | Sequence[str | float]]
 
@@ -108,7 +109,7 @@ def _name_doubtful_rows(
         )
     times = Counter(map(as_text, lost.values()))
     if alike := [text for text in times if any(_is_like(text, as_text(value)) for value in values)]:
-        spellings = ", ".join(map(quoted, alike[:5])) + ", …" * (len(alike) > 5)
+        spellings = listed(map(quoted, alike), 5)
         table.notes.append(
             f"rows with a like value under {quoted(heading)} were left out: "
             f"{sum(times[text] for text in alike):,} ({spellings}). To keep one, add it to where."

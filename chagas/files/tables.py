@@ -12,6 +12,7 @@ from chagas import limits
 from chagas.errors import InputError, quoted, unknown
 from chagas.files import numerals, text_files
 from chagas.files.cells import UNSAVED, Cell, Row, Sheet, as_text, is_missing, plain
+from chagas.wording import capitalised, listed
 
 _CAUSES_SHOWN = 20
 _UNSAVED = (
@@ -206,13 +207,13 @@ class Table:
         if len(causes) == 1:
             message = f"{self.path}{':' if self._causes else ','} {causes[0]}"
         else:
-            listed = (f"({n}) {_capital(each)}" for n, each in enumerate(causes, start=1))
+            numbered = (f"({n}) {capitalised(each)}" for n, each in enumerate(causes, start=1))
             message = f"{self.path} has {len(causes)} things to mend. "
-            message += " ".join(itertools.islice(listed, _CAUSES_SHOWN))
+            message += " ".join(itertools.islice(numbered, _CAUSES_SHOWN))
         hints = (*hints, *self._units_under_header(), *self._sheet_notes)
         if self.code_page and not self._sheet_notes and not "".join(causes).isascii():
             hints += (f"if its accents or signs look garbled, add {text_files.EXAMPLES}.",)
-        raise InputError(" ".join([message, *map(_capital, hints)]))
+        raise InputError(" ".join([message, *map(capitalised, hints)]))
 
     def all_notes(self, counts: Iterable[str] = ()) -> list[str]:
         """Return the notes, and name what a glance at the file would not show of the reading."""
@@ -263,7 +264,7 @@ class Table:
         values = [
             quoted(as_text(c), 30) for c in dict.fromkeys(cells.values()) if c != cells[first]
         ]
-        held = f" ({', '.join(values[:8])}{', …' * (len(values) > 8)})" if values else ""
+        held = f" ({listed(values, 8)})" if values else ""
         return f"{text} Likewise {row_list(others)}{held}."
 
 
@@ -280,7 +281,3 @@ def row_list(numbers: Sequence[int], most: int = 500) -> str:
 
 def _composed(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
-
-
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]

@@ -12,6 +12,7 @@ from chagas.files.house_positions import Position
 from chagas.files.tables import Table, row_list
 from chagas.files.visit_order import When
 from chagas.language import ANIMALS
+from chagas.wording import counted
 
 CHOICES = ("first", "last")
 MEND = 'add visits = "first" or "last"'
@@ -139,4 +140,4 @@ def _note_ties(table: Table, tied: list[list[int]]) -> None:
 
 
 def _houses(number: int) -> str:
-    return "1 house has" if number == 1 else f"{number:,} houses have"
+    return counted(number, "house has", "houses have")

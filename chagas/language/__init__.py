@@ -29,7 +29,6 @@ from chagas.language.expressions import (
 )
 from chagas.language.houses import (
     ANIMALS,
-    READING_NOTE,
     Houses,
     HouseTable,
     Layout,
@@ -49,7 +48,6 @@ __all__ = [
     "NET",
     "NO_NET",
     "NUMPY_FUNCTIONS",
-    "READING_NOTE",
     "Effect",
     "Expr",
     "Game",

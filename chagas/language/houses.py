@@ -20,7 +20,6 @@ from chagas.language.expressions import Expr, of_house
 
 _NEIGHBOURS = 4
 _SIZE_GROUPS, _FEWEST_IN_A_GROUP = 6, 4
-READING_NOTE = "In the table of houses, "  # starts each note on how the file was read
 # The animals that a `HouseTable` can count, with the other headings that their columns may have.
 ANIMALS = {
     "dogs": ["num_dogs", "perros", "canes", "caes", "cachorros"],

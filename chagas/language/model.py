@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from chagas import units
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, quoted, unknown
 from chagas.language.analyses import Game, Ladder, Panel
 from chagas.language.expressions import Expr, option_symbol, parameter_symbol
 from chagas.language.houses import Layout
@@ -331,9 +331,8 @@ class Model:
                 is refused, or None.
         """
         outcomes, instead = _outcomes(name, result), dict(if_refused or {})
-        for outcome in (*instead, *filter(None, instead.values())):
-            if outcome not in (known := [each.name for each in outcomes]):
-                raise unknown(f"outcome in if_refused of {quoted(name)},", outcome, known)
+        named, known = [*instead, *filter(None, instead.values())], [each.name for each in outcomes]
+        check_known(f"outcome in if_refused of {quoted(name)},", named, known)
         self.rules.append(
             Rule(name, who, _formula(rate), outcomes, True, by, together, fixed, instead)
         )

@@ -6,7 +6,7 @@ import functools
 import importlib
 from typing import TYPE_CHECKING
 
-from chagas.errors import unknown
+from chagas.errors import check_known
 from chagas.lazy import defer_imports
 
 if TYPE_CHECKING:
@@ -45,8 +45,7 @@ EDITIONS = {"chaco": 2}
 
 
 def built_in(name: str, edition: int | None = None) -> Model:
-    if name not in NAMES:
-        raise unknown("model", name, NAMES)
+    check_known("model", [name], NAMES)
     return _declared(name, edition or EDITIONS.get(name, 1))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from chagas import files, limits, units
-from chagas.errors import InputError, check_known, quoted, unknown
+from chagas.errors import InputError, check_known, quoted
 from chagas.language import Model
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
 from chagas.scenarios.uncertain import Range, Uncertain
@@ -59,8 +59,7 @@ def uncertain(value: object, model: Model) -> Uncertain:
     for name, given in table(value, "uncertain").items():
         if name in model.options:
             raise InputError(f"{name} is an option, and cannot be uncertain: run each choice.")
-        if name not in model.parameters:
-            raise unknown("uncertain parameter", name, model.parameters)
+        check_known("uncertain parameter", [name], model.parameters)
         if isinstance(given, Mapping) and isinstance(given.get("draws"), list | tuple):
             number = known_keys(given, f"uncertain.{name}", ["draws", "table"]).get("table", 0)
             tables[name], given = whole(number, f"uncertain.{name}.table", 0, 2**32), given["draws"]
@@ -103,8 +102,8 @@ def _range(value: object, name: str, model: Model) -> Range:
     if missing := [key for key in ("low", "high") if key not in given]:
         raise InputError(f"{place} has no {missing[0]}: give both low and high.")
     low, high = (model.parameters[name].read(given[k], model.time_unit) for k in ("low", "high"))
-    if (scale := given.get("scale", "linear")) not in ("linear", "log"):
-        raise unknown(f"scale of {place},", scale, ["linear", "log"])
+    scale = given.get("scale", "linear")
+    check_known(f"scale of {place},", [scale], ["linear", "log"])
     if not low < high:
         raise InputError(f"{place} runs from {low:g} to {high:g}: give a low below its high.")
     if scale == "log" and low <= 0:

@@ -8,7 +8,7 @@ import pydantic
 import sympy
 
 from chagas import language, limits, units
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, prefixed, quoted, unknown
 from chagas.language import Effect, Expr, Model, Result, Selection, bears, becomes, dies
 from chagas.scenarios import settings, values
 from chagas.scenarios.rate_text import names_in, parse_rate
@@ -72,13 +72,11 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
 
     for number, flow in enumerate(spec.flows, start=1):
         name = flow.name or f"flow {number}"
-        try:
+        with prefixed(f"Flow {quoted(name)}:"):
             source = None if flow.source is None else _compartment(model, flow.source, "from")
             targets = {_compartment(model, key, "to"): n for key, n in flow.to.items()}
             rate = scale * parse_rate(flow.rate, names)
             model.flow(name, rate, _result(model, source, targets), source=source)
-        except InputError as error:
-            raise InputError(f"Flow {quoted(name)}: {error}") from None
     model.start = {name: count * scale for name, count in population.items()}
     model.defaults = {"size": people}
     model.definition = {**definition, "population": population}
@@ -102,9 +100,8 @@ def _validated(definition: Mapping[str, Any]) -> _Definition:
 
 
 def _declare_compartments(model: Model, spec: _Definition, start: Mapping[str, Any]) -> None:
-    for name in (*(spec.humans or ()), *spec.hosts, *spec.infected):
-        if name not in spec.compartments:
-            raise unknown("compartment in humans, hosts or infected,", name, spec.compartments)
+    named = [*(spec.humans or ()), *spec.hosts, *spec.infected]
+    check_known("compartment in humans, hosts or infected,", named, spec.compartments)
     if spec.hosts and (spec.humans is None or not set(spec.hosts).isdisjoint(spec.humans)):
         raise InputError("hosts are animals: list the people under humans, and none under both.")
     totals = _running_totals(spec, start)
@@ -140,8 +137,7 @@ def _running_totals(spec: _Definition, start: Mapping[str, Any]) -> set[str]:
 
 
 def _compartment(model: Model, name: str, key: str) -> Selection:
-    if name not in model.compartments:
-        raise unknown(f"compartment in {key},", name, model.compartments)
+    check_known(f"compartment in {key},", [name], model.compartments)
     return model.compartments[name]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chagas import files, models
-from chagas.errors import InputError, prefixed, quoted, unknown
+from chagas.errors import InputError, check_known, prefixed, quoted, unknown
 from chagas.files import Sheets, Where, inline_houses, read_houses
 from chagas.language import Model
 from chagas.lazy import defer_imports
@@ -218,9 +218,8 @@ def _at_defaults(read: Scenario) -> list[str]:
 def _with_listed(read: Scenario, listed: Iterable[str], fixed: object) -> Scenario:
     if not isinstance(fixed, list):
         raise InputError(f'fixed = {quoted(fixed)} is not a list: write fixed = ["NAME"].')
+    check_known("parameter in fixed,", fixed, read.overrides)
     for name in fixed:
-        if name not in list(read.overrides):
-            raise unknown("parameter in fixed,", name, read.overrides)
         if name in read.uncertain.names:
             raise InputError(f"{name} is both fixed and uncertain: take it out of one.")
     return dataclasses.replace(read, listed=frozenset(listed).difference(fixed))

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from chagas import limits
-from chagas.errors import InputError, prefixed, quoted, unknown
+from chagas.errors import InputError, check_known, prefixed, quoted
 from chagas.language import Expr, balanced, maximum, minimum
 
 # Each function has a form for plain numbers and one for symbols.
@@ -105,15 +105,13 @@ class _Parser:
     def _value(self, word: re.Match[str]) -> Expr:
         if word["number"]:
             return _finite(sympy.Float(float(word[0])))
-        if word[0] not in self.names:
-            raise unknown("name", word[0], self.names)
+        check_known("name", [word[0]], self.names)
         return self.names[word[0]]
 
 
 def _call(name: str, arguments: list[Expr]) -> Expr:
     functions = _ONE_ARGUMENT | _SEVERAL_ARGUMENTS
-    if name not in functions:
-        raise unknown("function", name, functions)
+    check_known("function", [name], functions)
     if name in _ONE_ARGUMENT and len(arguments) != 1:
         raise InputError(f"{name} takes one argument.")
     if name in _SEVERAL_ARGUMENTS and not 2 <= len(arguments) <= limits.RATE_DEPTH:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, cast, get_args
 
 from chagas import limits, round_off, units
-from chagas.errors import InputError, quoted, unknown
+from chagas.errors import InputError, check_known, quoted, unknown
 from chagas.language import HouseTable, Model
 from chagas.scenarios import doubts, evidence
 from chagas.scenarios.scenario import Scenario
@@ -54,8 +54,7 @@ def changed(scenario: Scenario, settings: Mapping[str, Any], *, adding: bool = F
             case "seed":
                 changes[key] = whole(value, key, 0, 2**63 - 1)
             case "engine":
-                if value not in ("agents", "counts"):
-                    raise unknown("engine", value, ["agents", "counts"])
+                check_known("engine", [value], ["agents", "counts"])
                 changes[key] = value
             case "leap":
                 off = value is False or str(value).strip().lower() == "off"
@@ -141,9 +140,7 @@ def counts(value: object, name: str, model: Model) -> dict[str, int]:
 
 
 def _by_compartment(value: object, name: str, model: Model) -> Mapping[str, Any]:
-    for compartment in table(value, name):
-        if compartment not in model.compartments:
-            raise unknown(f"compartment in {name},", compartment, model.compartments)
+    check_known(f"compartment in {name},", table(value, name), model.compartments)
     return table(value, name)
 
 
@@ -197,9 +194,7 @@ def _houses(value: object, model: Model) -> HouseTable:
 
 def _event(value: object, model: Model) -> Event:
     given = table(value, "the event")
-    for key in given:
-        if key not in _EVENT_KEYS:
-            raise unknown("key", key, _EVENT_KEYS)
+    check_known("key", given, _EVENT_KEYS)
     if "at" not in given:
         raise InputError('it has no time: add one, such as at = "10y".')
     if not given.keys() & {"set", "remove", "add", "measure"}:
@@ -207,10 +202,10 @@ def _event(value: object, model: Model) -> Event:
     for key, needed, *others in (("houses", "remove", "measure"), ("until", "every")):
         if key in given and given.keys().isdisjoint([needed, *others]):
             raise InputError(f"{key} has no effect without {needed}: add that, or take {key} out.")
-    if "measure" in given and given["measure"] not in list(model.measures):
+    if "measure" in given:
         if not model.measures:
             raise InputError(f"the model {quoted(model.name)} has no measures: use remove or set.")
-        raise unknown("measure", given["measure"], model.measures)
+        check_known("measure", [given["measure"]], model.measures)
     values = _parameters(given.get("set", {}), model)
     for name in values:
         if name in model.options or model.parameters[name].shapes_layout:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from chagas import Scenario, round_off, units
-from chagas.errors import first_few
 from chagas.notices import Notice, method, warning
 from chagas.scenarios import dimension_of, phrases
+from chagas.wording import listed
 
 _MOST_NAMED = 8
 
@@ -55,7 +55,7 @@ def _listed(found: list[Difference]) -> str:
             return f"an event {each.programme or each.baseline}"
         return f"{each.setting} ({each.programme}, against the baseline's {each.baseline})"
 
-    return first_few(list(map(phrase, found)), _MOST_NAMED, ";")
+    return listed(map(phrase, found), _MOST_NAMED, ";")
 
 
 def _in_settings(baseline: Scenario, arm: Scenario) -> Iterator[Difference]:

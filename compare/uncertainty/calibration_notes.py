@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from chagas import Scenario
-from chagas.errors import first_few
 from chagas.notices import Notice, approximation, finding, warning
 from chagas.scenarios import Target
+from chagas.wording import listed
 from compare import statistics
 from compare.uncertainty.importance import WeightedSample
 from deterministic.numerics import Array
@@ -27,7 +27,7 @@ def of_prior(prior: Scenario, counted: Collection[str]) -> Iterator[Notice]:
     if old:
         yield warning(
             "already-fitted",
-            f"Not fitted again, since the draws hold them already: {first_few(old)}. To fit them "
+            f"Not fitted again, since the draws hold them already: {listed(old, 4)}. To fit them "
             "anew, start from the first priors, in prior.toml. If the draws do not hold them, "
             "write fitted_to = [] above the first table.",
         )
@@ -97,7 +97,7 @@ def of_emulator(
     if off := [name for name, each in biases if max(each.low, -each.high) > _MOST_BIAS]:
         yield warning(
             "emulator-biased",
-            f"The emulator is biased for {first_few(off)}, by more than chance explains. "
+            f"The emulator is biased for {listed(off, 4)}, by more than chance explains. "
             "Ask for more --samples, or do not emulate.",
         )
 

@@ -52,5 +52,6 @@ def test_an_interval_has_the_figures_that_tell_its_ends_apart():
 def test_words_are_listed_as_in_a_sentence():
     lists = [wording.listed(list("abcde")[:n], most=3) for n in range(6)]
     assert lists == ["", "a", "a and b", "a, b and c", "a, b, c and 1 more", "a, b, c and 2 more"]
+    assert wording.listed("abc", 2, ";") == "a; b; and 1 more"
     labels = ("Infected dogs", "DALYs", "R0", "")
     assert list(map(wording.in_a_sentence, labels)) == ["infected dogs", "DALYs", "R0", ""]

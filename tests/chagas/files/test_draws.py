@@ -38,7 +38,7 @@ STAN_DRAWS = table(
 STAN_FOOT = "# \n#  Elapsed Time: 0.005 seconds (Warm-up)\n"
 NUMBERED = table(",a0,p", "{n},{a0},{p}")
 FORMS = {
-    "CmdStan": (STAN_TOP + STAN_HEADER + STAN_DRAWS + STAN_FOOT, "'log_lik[…]', 'y_rep[…]'"),
+    "CmdStan": (STAN_TOP + STAN_HEADER + STAN_DRAWS + STAN_FOOT, "'log_lik[…]' and 'y_rep[…]'"),
     "with warm-up": (STAN_TOP + STAN_HEADER + STAN_WARM_UP + STAN_DRAWS, "over: rows 64-65"),
     "variational": (
         table("# method = variational\nlp__,a0,p\n# eta = 1\n0,0.0002,0.2", "0,{a0},{p}"),
@@ -46,10 +46,10 @@ FORMS = {
     ),
     "posterior": (
         table('"","a0","p","lp__",".chain",".iteration",".draw"', '"{n}",{a0},{p},-7,1,{n},{n}'),
-        "'lp__', '.chain', '.iteration', '.draw'",
+        "'lp__', '.chain', '.iteration' and '.draw'",
     ),
     "coda": (table('CHAIN,ITER,a0,deviance,"y[1,2]",p', "1,{n},{a0},9,3,{p}"), "'deviance'"),
-    "R, read again": (table("X,...1,a0,p", "{n},{n},{a0},{p}"), "'X', '...1'"),
+    "R, read again": (table("X,...1,a0,p", "{n},{n},{a0},{p}"), "'X' and '...1'"),
     "ArviZ": (
         table(
             """chain,draw,"('posterior', 'a0')","('posterior', 'p')","('sample_stats', 'lp')","""
@@ -62,7 +62,7 @@ FORMS = {
         table("a0,a0_log__,p,tune\n0.9,0,0.9,True", "{a0},-8,{p},False"),
         "warm-up was passed over: row 2",
     ),
-    "xarray": (from_xarray(), "'chain', 'draw'"),
+    "xarray": (from_xarray(), "'chain' and 'draw'"),
     "NumPy": (from_numpy(), ""),
     "remarks": (table("a0,p,who ran it", '{a0},{p},"Ana, try {n}"'), "'who ran it'"),
     "numbered with #": (table("#,a0,p", "#{n},{a0},{p}"), ""),
@@ -109,7 +109,7 @@ def test_the_notice_reaches_the_output_until_the_draws_are_replaced(command, sav
     scenario = chagas.scenario(path)
     assert scenario.uncertain.draws == DRAWS
     result = command("run", path, "--replicates", 4, "--duration", "10d", "--workers", 1)
-    assert "passed over: 'lp__', '.chain', '.draw'" in result.out
+    assert "passed over: 'lp__', '.chain' and '.draw'" in result.out
     assert "draws" in chagas.scenario(scenario, seed=1).doubts
     assert "draws" not in chagas.scenario(scenario, uncertain={}).doubts
 
@@ -117,7 +117,7 @@ def test_the_notice_reaches_the_output_until_the_draws_are_replaced(command, sav
 def test_rows_of_summary_are_not_drawn():
     draws, notice = read(CASES / "draws-with-summary.csv")
     assert draws == {"beta": (0.021, 0.022, 0.023), "Ks": (12, 14, 9)}
-    assert "rows of summary ('mean', 'sd') were passed over: rows 5-6" in notice
+    assert "rows of summary ('mean' and 'sd') were passed over: rows 5-6" in notice
 
 
 def test_a_mean_without_a_label_is_pointed_out(saved):

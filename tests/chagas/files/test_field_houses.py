@@ -172,7 +172,7 @@ def test_where_names_the_rows_that_may_belong(houses):
         where={"village": "Peñón"},
     )
     assert "no value under 'village' were left out: 1 (row 4)" in table.notes[1]
-    assert "left out: 2 ('Penon', 'Peñón (alto)')" in table.notes[2]
+    assert "left out: 2 ('Penon' and 'Peñón (alto)')" in table.notes[2]
 
 
 @pytest.mark.parametrize("names", [("A", "", "", "B", ""), ("", "A", "", "B", "")])

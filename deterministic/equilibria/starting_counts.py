@@ -26,7 +26,7 @@ def population(scenario: Scenario) -> Array:
     if rest_matters and (healthy := usual_state(scenario)) is not None:
         state = as_a_start(scenario, healthy.state)
     if scenario.houses.counted_bugs is not None:
-        first_bug = np.flatnonzero(_in_place_of_bugs(scenario) & ~network.infected)[0]
+        first_bug = np.flatnonzero(network.bug & ~network.infected)[:1]  # there may be none
         state[first_bug] = house_weights(scenario).sum()
     can_replace = state[: network.n_states][network.human].any()
     replaced = network.counterpart_shares(state) * ~given * can_replace
@@ -52,20 +52,21 @@ def _part_needed(left: Array, left_if_even: Array) -> float:
     return min(float(np.max(left[short] / (left - left_if_even)[short], initial=0)), 1)
 
 
+@functools.lru_cache(maxsize=64)
 def _named_counts(scenario: Scenario) -> dict[str, float]:
     """Return the counts under `start`, and the zeros that they imply."""
-    named = _written_counts(scenario)
-    return dict.fromkeys(_implied_empty(scenario), 0.0) | named
+    start = scenario.start
+    named = dict(start) if isinstance(start, Mapping) else evaluated(scenario, scenario.model.start)
+    return dict.fromkeys(_implied_empty(scenario, named), 0.0) | named
 
 
-@functools.lru_cache(maxsize=64)
-def _implied_empty(scenario: Scenario) -> list[str]:
+def _implied_empty(scenario: Scenario, named: Mapping[str, float]) -> list[str]:
     """To name some of a population's healthy members is to name them all, but for `partial_start`.
 
     People are one population. Animals are one where their total is constant; others are left to
     find their own level.
     """
-    model, network, named = scenario.model, scenario.network, _written_counts(scenario)
+    model, network = scenario.model, scenario.network
     given = _states_of(scenario, named) & ~network.infected
     if model.partial_start or not given.any() or (given | network.infected).all():
         return []
@@ -179,16 +180,9 @@ def house_weights(scenario: Scenario) -> Array:
     if houses.counted_bugs is None or scenario.start == "endemic":
         return houses.bugs
     healthy, network = usual_state(scenario), scenario.network
-    bugs = healthy.state[: network.n_states][_in_place_of_bugs(scenario)].sum() if healthy else 0.0
+    bugs = healthy.state[: network.n_states][network.bug].sum() if healthy else 0.0
     full = houses.bugs * bugs / houses.habitat.sum()
     return np.where(np.isnan(houses.counted_bugs), full, houses.counted_bugs)
-
-
-def _in_place_of_bugs(scenario: Scenario) -> np.ndarray:
-    """Mark the states that a survey's counts of bugs stand for."""
-    marked: np.ndarray = ~scenario.network.human
-    marked[list(scenario.model.hosts.indices)] = False
-    return marked
 
 
 def as_a_start(scenario: Scenario, equilibrium: Array) -> Array:
@@ -208,13 +202,6 @@ def filling_the_houses(scenario: Scenario, state: Array) -> Array:
     if scenario.model.layout is not None and state[people].any():
         state[people] *= scenario.size / state[people].sum()
     return state
-
-
-@functools.lru_cache(maxsize=64)
-def _written_counts(scenario: Scenario) -> dict[str, float]:
-    if isinstance(scenario.start, Mapping):
-        return dict(scenario.start)
-    return evaluated(scenario, scenario.model.start)
 
 
 def evaluated(scenario: Scenario, counts: Mapping[_Key, Expr]) -> dict[_Key, float]:

@@ -10,9 +10,11 @@ from chagas.errors import TheoryError
 from deterministic import equilibria, numerics
 from deterministic.invasion import threshold
 from deterministic.numerics import settling, totals
+from tests.deterministic.house_models import sis_model
 from tests.support import ROOT, codes, own, sis
 
 CASES = ROOT / "tests" / "cases"
+SURVEY = "id,x,y,residents,bugs\na,0,0,4,7\nb,50,0,4,3\nc,100,0,4,\n"
 
 
 def balanced(people, years, births="mu * (S + I + R)"):
@@ -160,3 +162,27 @@ def test_infection_from_outside_leaves_no_disease_free_state():
 @pytest.mark.parametrize("excess", [0, 2e-16, -2e-16, 1e-15, -1e-13, 1e-12, 1e-10, -1e-10, 1e-8])
 def test_rounding_at_the_threshold_is_no_contradiction(excess):
     assert deterministic.r0(sis(1 + excess, people=77)) == pytest.approx(1 + excess, abs=1e-14)
+
+
+def test_a_surveys_bugs_start_as_bugs_and_not_as_what_is_only_counted(tmp_path):
+    model = chagas.Model("coats", time_unit="year")
+    [person] = model.stages("person", {"S": "Healthy"}, human=True)
+    [coat] = model.stages("coat", {"C": "Coats of insecticide"}, human=False)
+    [bug] = model.stages("bug", {"B": "Bugs"}, human=False)
+    chagas.add_houses(model)
+    model.counted_only |= coat
+    model.rule("spraying", person, 1, chagas.bears(coat))
+    model.rule("hatching", person, 10, chagas.bears(bug))
+    model.rule("decay", coat, 1, chagas.dies())
+    model.rule("death", bug, 1, chagas.dies())
+    model.start = {"S": chagas.size}
+    (tmp_path / "houses.csv").write_text(SURVEY)
+    scenario = chagas.scenario(model, houses=tmp_path / "houses.csv", duration=1)
+    # The house that was not inspected has its 4 residents' 10 bugs each.
+    assert equilibria.start_state(scenario) == pytest.approx([12, 0, 7 + 3 + 40])
+
+
+def test_a_model_without_bugs_can_start_in_surveyed_houses(tmp_path):
+    (tmp_path / "houses.csv").write_text(SURVEY)
+    scenario = chagas.scenario(sis_model(), houses=tmp_path / "houses.csv", duration=1)
+    assert equilibria.start_state(scenario) == pytest.approx([10.8, 1.2])

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +14,6 @@ from deterministic.equilibria import without_events
 _MOST_NAMED = 4
 
 
-class Period(NamedTuple):
-    """A stretch of a run, and the scenario without events whose thresholds hold in it."""
-
-    start: float
-    scenario: Scenario
-
-
 def changes_thresholds(scenario: Scenario) -> bool:
     """Say whether an event may leave another R0 in force than that of the start."""
     return any(
@@ -31,32 +23,33 @@ def changes_thresholds(scenario: Scenario) -> bool:
 
 
 @functools.lru_cache(maxsize=16)
-def periods(scenario: Scenario) -> list[Period]:
-    """Return the first, each in which the parameters are new, and the last.
+def periods(scenario: Scenario) -> list[Scenario]:
+    """Return, for some stretches of a run, the scenario without events whose thresholds hold there.
 
+    They are the first, each in which the parameters are new, and the last.
     To add or remove the uninfected changes R0 only where their number does not recover.
     """
     if not changes_thresholds(scenario):
-        return [Period(0.0, scenario)]
+        return [scenario]
     times, values = [0.0, *(event.at for event in scenario.schedule)], scenario.phases()
     lasting = np.flatnonzero(np.diff([*times, scenario.duration]) > 0).tolist()
     changed = [_changes_the_healthy(scenario, event) for event in scenario.schedule]
     first_changed = 1 + changed.index(True) if any(changed) else math.inf
     under = functools.cache(lambda items: without_events(scenario, dict(items)))
-    found = list[Period]()
+    found = list[Scenario]()
     for before, phase in zip([None, *lasting], lasting, strict=False):
         is_new = before is None or values[phase] != values[before]
         if is_new or (phase == lasting[-1] and phase >= first_changed):
             case = under(tuple(values[phase].items()))
             if phase >= first_changed:
                 case = _with_the_population_of(case, scenario, phase)
-            found.append(Period(times[phase], case))
+            found.append(case)
     return found
 
 
 def at_the_end(scenario: Scenario) -> Scenario:
     """Return the scenario, without events, whose thresholds are in force as the run ends."""
-    return periods(scenario)[-1].scenario
+    return periods(scenario)[-1]
 
 
 def threshold_of(scenario: Scenario, name: str) -> float:
@@ -72,7 +65,7 @@ def in_turn(scenario: Scenario, name: str) -> list[float]:
     """Return the values that `r0` or `r_star` takes, in order, with no repeats in a row."""
     values = list[float]()
     for period in periods(scenario):
-        value = threshold_of(period.scenario, name)
+        value = threshold_of(period, name)
         if not values or not np.isclose(value, values[-1], rtol=1e-5, atol=1e-9, equal_nan=True):
             values.append(value)
     return values

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from chagas.lazy import defer_imports
-from chagas.scenarios import Scenario, labelled, labels_of
+from chagas.scenarios import Scenario
 from deterministic.dynamics import ode
 from deterministic.numerics import Array, single_threaded
 
@@ -64,12 +64,7 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
             thinning = np.diag(phase.at(end).ravel() * kept * (1 - kept))
             covariance = np.outer(kept, kept) * covariance + thinning
     spread = np.sqrt(np.array([variances[time] for time in times.tolist()]).clip(0))
-    rows, unit = zip(scenario.model.variables, spread.T, strict=False), scenario.model.time_unit
-    data = {name: ("time", values) for name, values in rows}
-    labels = {
-        name: label.qualified("standard deviation") for name, label in labels_of(scenario).items()
-    }
-    return labelled(xr.Dataset(data, {"time": times}, {"time_unit": unit}), labels, unit)
+    return ode.as_dataset(scenario, spread.T, "standard deviation")
 
 
 def _propagated(covariance: Array, phase: ode.Phase, start: float, end: float) -> Array:

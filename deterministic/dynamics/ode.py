@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +34,8 @@ if TYPE_CHECKING:
     import xarray as xr
 defer_imports(__name__)
 
+_Span = tuple[dict[str, float], float, float, Event | None]  # one of `Scenario.phase_spans`
+
 _RTOL, _RTOL_ON_A_LINE = 1e-10, 1e-7
 
 
@@ -59,6 +60,15 @@ class Phase:
     def at_each(self, times: Array) -> Array:
         """Return the states at many times, along a first axis."""
         return self.solution.at_each(times).reshape((len(times), *self.shape), order="F")
+
+    def after(self, scenario: Scenario, event: Event, *, imports: bool) -> Split:
+        """Return the last state, once an event has acted on it."""
+        added = arrivals(scenario, event)
+        added[np.flatnonzero(scenario.network.infected)] *= imports
+        patches = len(self.solution.last.counts) // len(added)
+        return self.solution.last.changed(
+            np.tile(survival(scenario, event), patches), np.tile(added / patches, patches)
+        )
 
 
 @dataclass(frozen=True)
@@ -86,16 +96,22 @@ def solve(scenario: Scenario) -> xr.Dataset:
         scenario: The model and its settings, from `chagas.scenario`.
     """
     states = whole_path(scenario).at_each(scenario.times)
-    values = np.tensordot(scenario.network.readout, states, axes=(1, 1))
-    totals = values.sum(axis=2) if scenario.is_line else values
-    names = scenario.model.variables
-    data: dict[str, Any] = {name: ("time", row) for name, row in zip(names, totals, strict=False)}
+    return as_dataset(scenario, np.tensordot(scenario.network.readout, states, axes=(1, 1)))
+
+
+def as_dataset(scenario: Scenario, values: Array, statistic: str = "") -> xr.Dataset:
+    """Label each variable's values (rows) at the recorded times, and on a line in each patch."""
+    model, labels = scenario.model, labels_of(scenario)
+    rows = zip(model.variables, values.sum(axis=2) if scenario.is_line else values, strict=False)
+    data: dict[str, Any] = {name: ("time", row) for name, row in rows}
     if scenario.is_line:
-        for name, rows in zip(scenario.model.compartments, values, strict=False):
-            data[f"{name}_by_house"] = (("time", "house"), rows)
-    times, unit = scenario.times.astype(float), scenario.model.time_unit
-    solution = xr.Dataset(data, {"time": times}, {"time_unit": unit})
-    return labelled(solution, labels_of(scenario), unit)
+        for name, by_house in zip(model.compartments, values, strict=False):
+            data[f"{name}_by_house"] = (("time", "house"), by_house)
+    if statistic:
+        labels = {name: label.qualified(statistic) for name, label in labels.items()}
+    times = scenario.times.astype(float)
+    dataset = xr.Dataset(data, {"time": times}, {"time_unit": model.time_unit})
+    return labelled(dataset, labels, model.time_unit)
 
 
 def whole_path(scenario: Scenario) -> Path:
@@ -140,30 +156,17 @@ def integrate(
 ) -> Path:
     """Follow a state, pooled or by house. Without `imports`, nobody infected arrives."""
     phases, first = [], Split.of(state.ravel(order="F"))
-    for parameters, time, end, event in scenario.phase_spans():
-        phase = _phase(
-            scenario, parameters, first, state.shape, time, end, event, imports=imports, rtol=rtol
-        )
+    for span in scenario.phase_spans():
+        _, _, end, event = span
+        phase = solve_phase(scenario, span, first, state.shape, imports=imports, rtol=rtol)
         phases.append(phase)
         if phase.solution.failure:
             return Path(phases, failure=_failure(scenario, phase))
         if phase.steps[-1] < end:
             return Path(phases, explodes_at=_passing_the_limit(phase))
         if event:
-            added = arrivals(scenario, event)
-            added[np.flatnonzero(scenario.network.infected)] *= imports
-            patches = state.size // len(state)
-            first = phase.solution.last.changed(
-                np.tile(survival(scenario, event), patches), np.tile(added / patches, patches)
-            )
+            first = phase.after(scenario, event, imports=imports)
     return Path(phases)
-
-
-def healthy_phase(
-    scenario: Scenario, parameters: Mapping[str, float], first: Split, start: float, end: float
-) -> Phase:
-    """Follow a pooled state without infection, and without imports, from one time to another."""
-    return _phase(scenario, parameters, first, first.counts.shape, start, end, None, imports=False)
 
 
 def survival(scenario: Scenario, event: Event, *, if_reached: bool = False) -> Array:
@@ -185,31 +188,27 @@ def arrivals(scenario: Scenario, event: Event) -> Array:
     return added
 
 
-def _phase(
+def solve_phase(
     scenario: Scenario,
-    parameters: Mapping[str, float],
+    span: _Span,
     first: Split,
     shape: tuple[int, ...],
-    start: float,
-    end: float,
-    event: Event | None,
     *,
     imports: bool,
     rtol: float = _RTOL,
 ) -> Phase:
+    """Follow a state from one timed event to the next."""
+    parameters, start, end, event = span
     field = MeanField(scenario, parameters, by_house=len(shape) == 2)
-
     equations = _by_house(field, shape) if len(shape) == 2 else Equations.of(field)
     if not imports and importing(scenario.network).size:
         equations = without_imports(field)
-    check, edges = equations.check, np.array([start, end])
+    state, edges = first.whole.reshape(shape, order="F"), np.array([start, end])
     if start == 0:  # the runs meet this very state, so here a bad rate is bad input
-        check_first_rates(scenario, first.whole.reshape(shape, order="F"), parameters)
+        check_first_rates(scenario, state, parameters)
     try:
-        check(start, first.whole)
-        edges = numerics.window_edges(
-            scenario, first.whole.reshape(shape, order="F"), start, end, parameters
-        )
+        equations.check(start, first.whole)
+        edges = numerics.window_edges(scenario, state, start, end, parameters)
     except InputError as error:
         return Phase(field, Solution(start, first, str(error)), shape, edges, event)
     if len(shape) == 2:  # ahead of a front the counts are tiny, yet they set its speed

@@ -41,8 +41,8 @@ def why_not_tried(scenario: Scenario, case: Scenario) -> str | None:
         return f"by the rule {quoted(joint[0])}, many act as one" if joint else None
     if households.households_move(case):
         return "households change places"
-    if not households.has_branching(case):
-        return households.why_no_r_star(case) or "animals keep the infection going alone"
+    if reason := households.why_no_branching(case):
+        return reason
     if (households.r_star(case) or 0) > households.LARGE_R_STAR:
         return "some houses keep the infection almost for ever"
     if alike := households.making_a_house_alike(case):

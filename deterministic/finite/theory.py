@@ -121,7 +121,7 @@ def _by_branching(scenario: Scenario, case: Scenario, start: Array) -> Persisten
     mode = leading_mode(case, start)
     slowest = max(min(abs(mode.growth), abs(mode.next_growth)), 1e-6 * mode.fastest)
     times = spanning(1 / (mode.fastest or 1), 60 / (slowest or 1))
-    alive = 1 - invasion.all_end_by(case, start, invasion.extinct_by(case, times))
+    alive = 1 - invasion.extinct_from(case, start, times)
     known = max(int((alive > 1e-8).sum()), 2)
     decays = mode.growth < -1e-9 * mode.fastest
     log_decay = math.log(-mode.growth) if decays else -math.inf

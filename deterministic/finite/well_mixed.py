@@ -54,8 +54,7 @@ class WellMixed:
         self.lag = e_folds / max(min(mode.growth, 0) - mode.next_growth, -1e-3 * mode.next_growth)
 
     def branching(self, times: Array) -> Array:
-        extinct = invasion.extinct_by(self._scenario, times)
-        return 1 - invasion.all_end_by(self._scenario, self._start, extinct)
+        return 1 - invasion.extinct_from(self._scenario, self._start, times)
 
     def excess_variance(self, forgetting: float) -> float:
         return self._manifold.excess_variance(self._typical, forgetting)

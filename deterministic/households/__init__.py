@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         threshold_limits,
         threshold_notes,
         value_for_r_star,
+        why_no_branching,
         why_no_r_star,
     )
     from deterministic.households.through_events import extinct_at_end
@@ -55,5 +56,6 @@ __all__ = [
     "threshold_limits",
     "threshold_notes",
     "value_for_r_star",
+    "why_no_branching",
     "why_no_r_star",
 ]

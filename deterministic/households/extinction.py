@@ -16,7 +16,7 @@ from chagas.scenarios import Scenario
 from deterministic.equilibria import refuse_unlisted_carriers, start_state
 from deterministic.households.branching import HouseLines
 from deterministic.households.house_rules import house_rules
-from deterministic.households.threshold import has_branching, r_star, why_no_r_star
+from deterministic.households.threshold import r_star, why_no_branching
 from deterministic.invasion import lasting_for_ever, none_lasts
 from deterministic.numerics import Array, single_threaded
 
@@ -35,8 +35,7 @@ def extinction_probability(scenario: Scenario, within: float | None = None) -> d
             default there is no limit.
     """
     refuse_unlisted_carriers(scenario)
-    if not has_branching(scenario):
-        reason = why_no_r_star(scenario) or "animals keep the infection going alone"
+    if reason := why_no_branching(scenario):
         raise InputError(f"There is no branching process of houses: {reason}.")
     chances = _ever(scenario) if within is None else _by(scenario, within)(within)
     return dict(zip(scenario.model.infected_compartments, chances.tolist(), strict=True))

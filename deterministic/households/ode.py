@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 
 from chagas.errors import TheoryError
 from chagas.notices import Notice, method, warning
-from chagas.scenarios import Event, Scenario, labelled, labels_of
-from deterministic import numerics
+from chagas.scenarios import Event, Scenario
+from deterministic import dynamics, numerics
 from deterministic.equilibria import start_state
 from deterministic.households import placing
 from deterministic.households.classes import classes_of
@@ -31,15 +31,6 @@ _EVALUATIONS = 50  # of the high order's method, between two looks at what is cu
 _MOST_WORK = 1e10  # evaluations times equations: a few minutes
 
 
-class _Accuracy(NamedTuple):
-    tolerance: float  # of a step, relative to each column's total
-    cut_off: float  # the share of houses that one jump may lose in the whole run
-
-
-# Under a closure, more digits would only be those of its own error.
-_ACCURACY = {True: _Accuracy(1e-10, 1e-12), False: _Accuracy(3e-3, 1e-6)}
-
-
 @dataclass(frozen=True)
 class HouseholdPath:
     totals: Array  # [time, column], over all houses
@@ -51,7 +42,7 @@ class HouseholdPath:
 
 class _State(NamedTuple):
     houses: Distribution
-    colonies: list[Array | None]  # the sizes of each; None once they are too large to follow
+    colonies: dict[Colony, Array]  # the sizes of those that are not too large to follow
 
 
 class _Point(NamedTuple):
@@ -73,14 +64,9 @@ def solve(scenario: Scenario) -> xr.Dataset:
     Args:
         scenario: The model and its settings, from `chagas.scenario`. Its model must have houses.
     """
-    path, model = path_of(scenario), scenario.model
-    rows = zip(model.variables, scenario.network.readout @ path.totals.T, strict=False)
-    solution = xr.Dataset(
-        {name: ("time", row) for name, row in rows},
-        {"time": scenario.times},
-        {"time_unit": model.time_unit, "largest_house": path.largest, "cut_off": path.cut_off},
-    )
-    return labelled(solution, labels_of(scenario), model.time_unit)
+    path = path_of(scenario)
+    solution = dynamics.as_dataset(scenario, scenario.network.readout @ path.totals.T)
+    return solution.assign_attrs(largest_house=path.largest, cut_off=path.cut_off)
 
 
 def cases_per_house(scenario: Scenario) -> Array | None:
@@ -119,8 +105,8 @@ def path_of(scenario: Scenario) -> HouseholdPath:
     if any(event.measure for event in scenario.schedule):
         raise TheoryError("There is no household ODE: it cannot tell which houses had a measure.")
     solver, first = _Solver(scenario), start_state(scenario)
-    state = _State(placing.dealt(scenario, first), [c.first_sizes(first) for c in solver.colonies])
-    largest = 0
+    colonies = {c: sizes for c in solver.colonies if (sizes := c.first_sizes(first)) is not None}
+    state, largest = _State(placing.dealt(scenario, first), colonies), 0
     for parameters, start, end, event in scenario.phase_spans():
         state = solver.follow(state, parameters, start, end)
         largest = max(largest, int(state.houses.counts.sum(axis=0).max()))
@@ -131,7 +117,7 @@ def path_of(scenario: Scenario) -> HouseholdPath:
         last=state.houses,
         largest=largest,
         cut_off=max(1 - float(totals[-1, -1]), 0.0),
-        follows_colonies=all(sizes is not None for sizes in state.colonies),
+        follows_colonies=len(state.colonies) == len(solver.colonies),
     )
 
 
@@ -140,15 +126,20 @@ class _Solver:
 
     def __init__(self, scenario: Scenario) -> None:
         rules = house_rules(scenario.network)
-        self._scenario, self._accuracy, self._work = scenario, _ACCURACY[rules.is_exact], 0
+        self._scenario, self._work = scenario, 0
+        # The tolerance of a step is relative to each column's total, and the cut-off is the share
+        # of houses that one jump may lose in the whole run. Under a closure, more digits would only
+        # be those of its own error.
+        self._tolerance, self._cut_off = (1e-10, 1e-12) if rules.is_exact else (3e-3, 1e-6)
         self.colonies = [Colony(scenario, states) for states in rules.colonies]
         self.records = list[Array]()  # the columns' totals at the recorded times that are past
 
     def after(self, event: Event, state: _State) -> _State:
-        colonies = [
-            None if sizes is None else colony.after(event, sizes, state.houses)
-            for colony, sizes in zip(self.colonies, state.colonies, strict=True)
-        ]
+        colonies = {
+            colony: later
+            for colony, sizes in state.colonies.items()
+            if (later := colony.after(event, sizes, state.houses)) is not None
+        }
         return _State(placing.after(self._scenario, event, state.houses), colonies)
 
     def follow(
@@ -213,23 +204,21 @@ class _Solver:
             raise _too_fast(time)
         return _Point(time, mass, gain, fastest, rates.jumps * mass[-1] * equation.cut_off)
 
-    def _patchiness(self, colonies: Sequence[Array | None]) -> Array:
-        indices = np.ones((len(colonies), len(classes_of(self._scenario))))
-        for row, sizes in zip(indices, colonies, strict=True):
-            row[:] = 1 if sizes is None else patchiness(sizes)
+    def _patchiness(self, colonies: Mapping[Colony, Array]) -> Array:
+        indices = np.ones((len(self.colonies), len(classes_of(self._scenario))))
+        for colony, sizes in colonies.items():
+            indices[self.colonies.index(colony)] = patchiness(sizes)
         return indices
 
     def _step(
         self, here: _Point, state: _State, until: float
     ) -> tuple[_Point | None, _State, float]:
         """Return the end of a step, unless it errs too much, and a factor for the next length."""
-        length, nodes = until - here.time, [state.colonies, *([] for _ in range(SUBSTEPS))]
-        for colony, sizes in zip(self.colonies, state.colonies, strict=True):
-            path = None
-            if sizes is not None:
-                path = colony.advance(sizes, state.houses, self._parameters, here.time, length)
-            for place, node in enumerate(nodes[1:]):
-                node.append(None if path is None else path[place])
+        length, nodes = until - here.time, [state.colonies, *({} for _ in range(SUBSTEPS))]
+        for colony, sizes in state.colonies.items():
+            path = colony.advance(sizes, state.houses, self._parameters, here.time, length)
+            for node, later_sizes in zip(nodes[1:], path or (), strict=False):
+                node[colony] = later_sizes
         indices = np.array([self._patchiness(node) for node in nodes])
 
         def point_at(time: float, mass: Array) -> _Point:
@@ -256,7 +245,7 @@ class _Solver:
         there = point_at(until, mass)
         totals = (here.mass.sum(axis=1) + there.mass.sum(axis=1)) / 2
         shares = abs(error_given(there.slope)).sum(axis=1) / (totals + self._few(totals))
-        error = float(shares.max()) / self._accuracy.tolerance
+        error = float(shares.max()) / self._tolerance
         growth = 0.8 * max(error, 1e-9) ** (-1 / 3) if math.isfinite(error) else 0.0
         return there if error <= 1 else None, growth
 
@@ -265,14 +254,13 @@ class _Solver:
     ) -> tuple[_Point | None, float]:
         """Let SciPy take a few steps of Dormand and Prince's method."""
         shape, totals = here.mass.shape, here.mass.sum(axis=1)
-        tolerance = self._accuracy.tolerance
         solution = solve_ivp(
             lambda time, mass: point_at(time, mass.reshape(shape)).slope.ravel(),
             (here.time, until),
             here.mass.ravel(),
             t_eval=[until],
-            rtol=tolerance,
-            atol=np.repeat(tolerance * (totals + self._few(totals)) / shape[1], shape[1]),
+            rtol=self._tolerance,
+            atol=np.repeat(self._tolerance * (totals + self._few(totals)) / shape[1], shape[1]),
         )
         if not solution.success:
             raise _too_fast(here.time)
@@ -290,7 +278,7 @@ class _Solver:
         # Infection may be about to begin, as from one infected bug.
         infected = max(point.mass[-1, equation.infected].sum(), _FEW / len(self._scenario.houses))
         lost: Array = point.leaks / np.where(equation.ends_infected, infected, 1)
-        return lost / self._accuracy.cut_off
+        return lost / self._cut_off
 
 
 def _too_fast(time: float) -> TheoryError:

@@ -45,12 +45,14 @@ class _Generations(FixedPoint):
 
     sought, spreads = "R*", True
 
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self._equation: MasterEquation | None = None
+    def enter(self, equation: MasterEquation) -> None:
+        super().enter(equation)
+        self.healthy = disease_free_houses(self.scenario).over(equation.keys)
+        self._unknown: Flags = self.rules.infected[:, None] | equation.infected
+        self._seeds = first_cases(self.scenario).over(equation.keys) * self._unknown
 
-    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
-        self._enter(equation)
+    def iterate(self, mass: Array) -> tuple[Array, Array]:
+        equation = self.equation
         rates, infected = rare_rates(equation, self.healthy + mass), equation.infected
         flows, leaving = equation.inflows(rates.jumps)[infected], rates.jumps.sum(axis=0)[infected]
         caught, seeds = flows @ self.healthy[-1] * self.spreads, self._seeds[-1, infected]
@@ -64,37 +66,29 @@ class _Generations(FixedPoint):
             self.value = math.inf
 
         new = equation.ends_infected & ~infected
-        mass = self._with_shares(equation, rates, mass, spent[:, 0] / factor)
+        mass = self._with_shares(rates, mass, spent[:, 0] / factor)
         arriving = np.where(new, self.spreads / factor, 1.0)
         gain, loss = equation.balance(rates, self.healthy + mass, arriving)
         gain += seeding / factor * self._seeds
-        leaks = self._leaks(equation, rates, mass[-1])
+        leaks = self._leaks(rates, mass[-1])
         leaks[:, infected] += (
             (rates.jumps * equation.cut_off)[:, infected] * spent[:, 1] / seeds.sum()
         )
-        return self.renewed(equation, mass, gain, loss) * self._unknown, leaks
+        return self.renewed(mass, gain, loss) * self._unknown, leaks
 
-    def check(self, equation: MasterEquation, mass: Array) -> None:
-        equation.check(None, self.healthy + mass, equation.infected & (mass[-1] > REACHED * RARE))
+    def check(self, mass: Array) -> None:
+        reached = self.equation.infected & (mass[-1] > REACHED * RARE)
+        self.equation.check(None, self.healthy + mass, reached)
 
-    def _enter(self, equation: MasterEquation) -> None:
-        if equation is not self._equation:
-            self._equation = equation
-            self.healthy = disease_free_houses(self.scenario).over(equation.keys)
-            self._unknown: Flags = self.rules.infected[:, None] | equation.infected
-            self._seeds = first_cases(self.scenario).over(equation.keys) * self._unknown
-
-    def _with_shares(
-        self, equation: MasterEquation, rates: Rates, mass: Array, new: Array
-    ) -> Array:
+    def _with_shares(self, rates: Rates, mass: Array, new: Array) -> Array:
         """Give the infected compositions new shares of houses, and keep their mean contents."""
-        share = np.zeros(equation.size)
-        share[equation.infected] = new
-        return np.where(equation.infected, rates.means * share, mass)
+        share, infected = np.zeros(self.equation.size), self.equation.infected
+        share[infected] = new
+        return np.where(infected, rates.means * share, mass)
 
-    def _leaks(self, equation: MasterEquation, rates: Rates, share: Array) -> Array:
+    def _leaks(self, rates: Rates, share: Array) -> Array:
         """Return what is cut off, as a share of the outbreaks that end and of those that begin."""
-        own = rates.jumps * share
+        equation, own = self.equation, rates.jumps * share
         new = rates.jumps * self.healthy[-1] * equation.ends_infected
         ending = (own * (equation.cut_off | ~equation.ends_infected)).sum()
         leaks: Array = (own / (ending or 1.0) + new / (new.sum() or 1.0)) * equation.cut_off
@@ -112,8 +106,8 @@ class _Growth(_Generations):
 
     sought = "the houses' growth rate"
 
-    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
-        self._enter(equation)
+    def iterate(self, mass: Array) -> tuple[Array, Array]:
+        equation = self.equation
         rates, infected = rare_rates(equation, self.healthy + mass), equation.infected
         flows, leaving = equation.inflows(rates.jumps)[infected], rates.jumps.sum(axis=0)[infected]
         caught, share = flows @ self.healthy[-1], mass[-1, infected]
@@ -121,10 +115,10 @@ class _Growth(_Generations):
         # Whichever its sign, the rate goes to the side of the equation on which it is positive.
         rising, falling = max(self.value, _NEVER * leaving.max()), max(-self.value, 0)
         spent = time_spent(flows[:, infected], leaving + rising, caught + falling * share).clip(0)
-        mass = self._with_shares(equation, rates, mass, spent * (RARE / spent.sum()))
+        mass = self._with_shares(rates, mass, spent * (RARE / spent.sum()))
         gain, loss = equation.balance(rates, self.healthy + mass)
-        mass = self.renewed(equation, mass, gain + falling * mass, loss + rising) * self._unknown
-        return mass, self._leaks(equation, rates, mass[-1])
+        mass = self.renewed(mass, gain + falling * mass, loss + rising) * self._unknown
+        return mass, self._leaks(rates, mass[-1])
 
 
 @functools.lru_cache(maxsize=4)

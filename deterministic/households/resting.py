@@ -43,27 +43,32 @@ class FixedPoint(abc.ABC):
         self.tolerance, self.cut_off = (1e-11, 1e-13) if self.rules.is_exact else (3e-6, 1e-6)
 
     @abc.abstractmethod
-    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
+    def iterate(self, mass: Array) -> tuple[Array, Array]:
         """Return a better mass, and the share of houses that each jump cuts off."""
 
-    def check(self, equation: MasterEquation, mass: Array) -> None:
-        equation.check(None, mass, mass[-1] > REACHED)
+    def enter(self, equation: MasterEquation) -> None:
+        """Go on over the compositions of this equation."""
+        self.equation = equation
+
+    def check(self, mass: Array) -> None:
+        self.equation.check(None, mass, mass[-1] > REACHED)
 
     def settled(self, houses: Distribution) -> Distribution:
-        equation, values = MasterEquation(self.scenario, houses.keys), list[float]()
-        mass, mixer, ignored = houses.mass, None, np.flatnonzero(~self.rules.matters[:-1])
+        self.enter(MasterEquation(self.scenario, houses.keys))
+        mass, mixer, values = houses.mass, None, list[float]()
+        ignored = np.flatnonzero(~self.rules.matters[:-1])
         for _ in range(_MOST_ITERATIONS):
             with np.errstate(all="ignore"):
-                result, leaks = self.iterate(equation, mass)
+                result, leaks = self.iterate(mass)
             if not np.isfinite(result).all():
                 break
             result[ignored] = 0
             values.append(self.value)
             is_leaking = leaks.max() > self.cut_off
             if is_leaking and len(values) >= _ITERATIONS_TO_FILL:
-                houses = equation.widened(houses.holding(result), leaks > self.cut_off / 10)
-                equation, values = MasterEquation(self.scenario, houses.keys), []
-                mass, mixer = houses.mass, None
+                houses = self.equation.widened(houses.holding(result), leaks > self.cut_off / 10)
+                self.enter(MasterEquation(self.scenario, houses.keys))
+                mass, mixer, values = houses.mass, None, []
                 continue
             if mixer is None:
                 totals = result.sum(axis=1, keepdims=True)
@@ -72,7 +77,7 @@ class FixedPoint(abc.ABC):
             is_at_rest = abs(residual).sum(axis=1).max() < self.tolerance
             is_endless = values[-_ITERATIONS_IF_ENDLESS:] == [math.inf] * _ITERATIONS_IF_ENDLESS
             if (is_at_rest and not is_leaking) or is_endless or self.only_creeps(values):
-                self.check(equation, result)
+                self.check(result)
                 return houses.holding(result)
             mass = mixer.next_guess(result, residual) if residual.any() else result
         raise TheoryError(f"The search for {self.sought} does not settle.")
@@ -88,12 +93,12 @@ class FixedPoint(abc.ABC):
             return False
         return bool(np.ptp(last) <= (0.5 if last.min() > LARGE_R_STAR else _CREEP) * abs(last[-1]))
 
-    def renewed(self, equation: MasterEquation, mass: Array, gain: Array, loss: Array) -> Array:
+    def renewed(self, mass: Array, gain: Array, loss: Array) -> Array:
         """Return the contents at which gain meets loss, scaled to agree with the whole counts."""
         renewed = np.divide(gain, loss, out=mass.copy(), where=loss > 0)
         renewed[-1] = mass[-1]
         whole = self.rules.whole
-        renewed[whole] = equation.means(renewed, 1.0)[whole] * mass[-1]
+        renewed[whole] = self.equation.means(renewed, 1.0)[whole] * mass[-1]
         return renewed
 
 
@@ -117,8 +122,8 @@ class _DiseaseFree(FixedPoint):
         self._kept = numerics.kept_throughout(MeanField(scenario), [pooled], self._among)
         self._wanted = pooled[self._among] / len(scenario.houses)
 
-    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
-        rates = equation.rates(0, mass, 1e-100)
+    def iterate(self, mass: Array) -> tuple[Array, Array]:
+        equation, rates = self.equation, self.equation.rates(0, mass, 1e-100)
         leaving, classes = rates.jumps.sum(axis=0), equation.keys[0]
         # One very long implicit step. Unlike a null vector, it keeps apart houses that never mix.
         pace = 1e-8 * leaving.max() or 1.0
@@ -127,7 +132,7 @@ class _DiseaseFree(FixedPoint):
         # Shares that ran ahead of the contents, such as ages, would swing for ever in large houses.
         mass = rates.means * (share + mass[-1]) / 2
         for _ in range(_RENEWALS):
-            mass = self.renewed(equation, mass, *equation.balance(rates, mass))
+            mass = self.renewed(mass, *equation.balance(rates, mass))
         # Gain over loss does not keep the totals that the rules do, as where people only move.
         totals = mass[self._among].sum(axis=1)
         if (scaled := numerics.scaled_to(self._kept, self._wanted, totals)) is not None:

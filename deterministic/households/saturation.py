@@ -104,9 +104,10 @@ class SpreadingHouses:
         equation = MasterEquation(self._scenario, houses.keys)
         for rate in (0, renewal):
             search = _Filling(self._scenario, self, houses.share[equation.infected].sum(), rate)
+            search.enter(equation)
             mass = houses.mass
             for _ in range(_ITERATIONS_TO_RESPOND):
-                mass = np.where(equation.infected, mass, search.iterate(equation, mass)[0])
+                mass = np.where(equation.infected, mass, search.iterate(mass)[0])
             growth.append(search.value)
         return float(growth[1] - growth[0])
 
@@ -151,25 +152,27 @@ class _Filling(FixedPoint):
         super().__init__(scenario)
         self.tolerance, self.cut_off = 1e-3, 1e-4  # the chain is no more accurate than that
         self._share, self._renewal, self._precision = share, renewal, _PRECISION * spread.variance
-        self._values = functools.lru_cache(maxsize=1)(lambda each: spread.house_values(each.keys))
-        self._healthy = functools.lru_cache(maxsize=1)(
-            lambda each: disease_free_houses(scenario).over(each.keys)
-        )
+        self._spread = spread
+
+    def enter(self, equation: MasterEquation) -> None:
+        super().enter(equation)
+        self._values = self._spread.house_values(equation.keys)
+        self._healthy = disease_free_houses(self.scenario).over(equation.keys)
 
     def only_creeps(self, values: list[float]) -> bool:
         last = values[-_ITERATIONS_TO_JUDGE:]
         return len(values) > 2 * len(last) and max(last) - min(last) < self._precision
 
-    def iterate(self, equation: MasterEquation, mass: Array) -> tuple[Array, Array]:
+    def iterate(self, mass: Array) -> tuple[Array, Array]:
+        equation, values = self.equation, self._values
         rates, infected, share = equation.rates(0, mass, 1e-14), equation.infected, mass[-1]
         flows, leaving = equation.inflows(rates.jumps), rates.jumps.sum(axis=0)
         # Weighed by value, the growth is blind to houses that gain and lose cases in passing.
-        values = self._values(equation)
         self.value = values @ (flows @ share - leaving * share) / (values @ share)
         # Whichever its sign, the rate goes to the side of the equation on which it is positive.
         growth = np.where(infected, self.value, self._renewal)
         rising = np.maximum(growth, 1e-9 * leaving.max())
-        renewed = self._renewal * self._healthy(equation) * ~infected
+        renewed = self._renewal * self._healthy * ~infected
 
         def spent(among: Flags, others: Array) -> Array:
             arrivals = flows @ others + (rising - growth) * share + renewed[-1]
@@ -186,7 +189,7 @@ class _Filling(FixedPoint):
         for _ in range(2):
             gain, loss = equation.balance(rates, mass)
             gain += (rising - growth) * mass + renewed
-            mass = self.renewed(equation, mass, gain, loss + rising)
+            mass = self.renewed(mass, gain, loss + rising)
         jumps = rates.jumps * new
         leaks = jumps * equation.cut_off / (jumps.sum() or 1.0)
         return mass, leaks

@@ -59,7 +59,13 @@ def growth_rate(scenario: Scenario) -> float | None:
 
 
 def has_branching(scenario: Scenario) -> bool:
-    return not why_no_r_star(scenario) and not _strays_suffice(scenario)
+    return why_no_branching(scenario) is None
+
+
+def why_no_branching(scenario: Scenario) -> str | None:
+    if reason := why_no_r_star(scenario):
+        return reason
+    return "animals keep the infection going alone" if _strays_suffice(scenario) else None
 
 
 def threshold_notes(scenario: Scenario) -> list[Notice]:

@@ -17,7 +17,7 @@ from deterministic.households.branching import HouseLines
 from deterministic.households.distribution import Distribution
 from deterministic.households.house_rules import house_rules
 from deterministic.households.outbreaks import first_outbreaks
-from deterministic.households.threshold import has_branching, why_no_r_star
+from deterministic.households.threshold import why_no_branching
 from deterministic.numerics import Array, MeanField, single_threaded
 
 _BORROWED = 1e-6  # the weight of other phases' outbreaks: they only fill what a phase's own miss
@@ -63,10 +63,7 @@ def _why_not(scenario: Scenario, cases: list[Scenario]) -> str | None:
     first, *later = map(_healthy_fluxes, cases)
     if not all(np.allclose(first, each, rtol=1e-9, atol=0, equal_nan=True) for each in later):
         return "an event changes the houses that have no infection, which it takes to be at rest"
-    for case in cases:
-        if not has_branching(case):
-            return why_no_r_star(case) or "animals keep the infection going alone"
-    return None
+    return next(filter(None, map(why_no_branching, cases)), None)
 
 
 def _healthy_fluxes(scenario: Scenario) -> Array:

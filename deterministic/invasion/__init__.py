@@ -3,10 +3,8 @@
 from deterministic.invasion.aiming import threshold_at, value_for_r0
 from deterministic.invasion.backgrounds import disease_free_path
 from deterministic.invasion.branching import (
-    all_end_by,
-    extinct_by,
     extinct_ever,
-    extinct_from_start,
+    extinct_from,
     extinction_probability,
     from_start,
     is_steady,
@@ -28,14 +26,12 @@ from deterministic.invasion.through_events import event_limits, extinct_at_end
 from deterministic.invasion.waves import front_position, front_speed, wave_speed
 
 __all__ = [
-    "all_end_by",
     "background",
     "disease_free_path",
     "event_limits",
     "extinct_at_end",
-    "extinct_by",
     "extinct_ever",
-    "extinct_from_start",
+    "extinct_from",
     "extinction_probability",
     "from_start",
     "front_position",

@@ -70,21 +70,20 @@ def backgrounds(scenario: Scenario) -> Backgrounds:
         courses = [[Course(p, [(1.0, p.ends_with, 0)] if p.ends_with else [])] for p in path.phases]
         return Backgrounds(courses, False, path.explodes_at is not None, path.failure)
     starts = [_Start(1.0, Split.of(healed_start(scenario)), [])]
-    courses, merged = list[list[Course]](), False
-    for parameters, time, end, event in scenario.phase_spans():
+    courses, merged, shape = list[list[Course]](), False, (scenario.network.n_columns,)
+    for span in scenario.phase_spans():
+        _, _, end, event = span
         later = list[_Start]()
         courses.append([])
         for place, start in enumerate(starts):
             for origin, chance, acting in start.origins:
                 origin.sequels.append((chance, acting, place))
-            phase = dynamics.healthy_phase(scenario, parameters, start.state, time, end)
+            phase = dynamics.solve_phase(scenario, span, start.state, shape, imports=False)
             if (failure := phase.solution.failure) or phase.steps[-1] < end:
                 return Backgrounds(courses, merged, explodes=not failure, failure=failure)
             courses[-1].append(course := Course(phase))
             for chance, acting in _ways(event) if event else ():
-                added = dynamics.arrivals(scenario, acting)
-                added[np.flatnonzero(scenario.network.infected)] = 0
-                state = phase.solution.last.changed(dynamics.survival(scenario, acting), added)
+                state = phase.after(scenario, acting, imports=False)
                 later.append(_Start(start.chance * chance, state, [(course, chance, acting)]))
         starts, widest = _fewer(later, np.flatnonzero(scenario.network.active))
         merged = merged or widest > _ALIKE

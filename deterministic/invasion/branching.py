@@ -59,12 +59,12 @@ def extinction_probability(scenario: Scenario, within: float | None = None) -> d
 
 def from_start(scenario: Scenario, extinct: Array) -> float:
     """Return the chance that the lines of all who are infected at the start have ended."""
-    return all_end(scenario, start_state(scenario), extinct)
+    return float(all_end(scenario, start_state(scenario), extinct))
 
 
-def extinct_from_start(scenario: Scenario, times: ArrayLike) -> Array:
-    """Return the chance that all infection from the start is gone by each time, without events."""
-    return all_end_by(scenario, start_state(scenario), extinct_by(scenario, times))
+def extinct_from(scenario: Scenario, state: Array, times: ArrayLike) -> Array:
+    """Return the chance that all infection in a state is gone by each time, without events."""
+    return all_end(scenario, state, extinct_by(scenario, times))
 
 
 def is_steady(scenario: Scenario) -> bool:
@@ -75,13 +75,11 @@ def is_steady(scenario: Scenario) -> bool:
     return bool(np.allclose(rates, threshold.invasion_triggers(scenario), rtol=1e-3, atol=0))
 
 
-def all_end(scenario: Scenario, state: Array, extinct: Array) -> float:
-    """Return the chance that the lines of all the infected in a state end."""
-    return float(all_end_by(scenario, state, extinct[:, None])[0])
+def all_end(scenario: Scenario, state: Array, extinct: Array) -> Array:
+    """Return the chance that the lines of all the infected in a state end.
 
-
-def all_end_by(scenario: Scenario, state: Array, extinct: Array) -> Array:
-    """The same at many times, for each of which `extinct` has a column."""
+    `extinct` has that of one line by infected state, and may have a column for each of many times.
+    """
     names = scenario.model.infected_compartments
     counts = [state[list(scenario.model.compartments[name].indices)] for name in names]
     ones = [

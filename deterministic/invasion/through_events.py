@@ -17,6 +17,7 @@ from chagas.errors import TheoryError
 from chagas.notices import Notice, approximation, method
 from chagas.scenarios import Event, Scenario
 from deterministic import dynamics, numerics
+from deterministic.equilibria import start_state
 from deterministic.invasion import branching, threshold
 from deterministic.invasion.backgrounds import Course, backgrounds, reaches_some
 from deterministic.invasion.lines import Lines, log_extinct
@@ -37,8 +38,7 @@ class _Future(NamedTuple):
 def extinct_at_end(scenario: Scenario) -> float:
     """Return the chance that nobody is infected at `duration`."""
     if branching.is_steady(scenario):
-        extinct = branching.extinct_by(scenario, scenario.duration)[:, 0]
-        return branching.from_start(scenario, extinct)
+        return branching.extinct_from(scenario, start_state(scenario), scenario.duration).item()
     found, types = backgrounds(scenario), int(scenario.network.infected.sum())
     if found.failure:
         raise TheoryError(f"Branching theory needs the ODE without infection. {found.failure}")
@@ -112,7 +112,7 @@ def _at_the_end_of(scenario: Scenario, course: Course, later: list[list[_Future]
 def _before(scenario: Scenario, event: Event, future: _Future) -> _Future:
     all_end = branching.all_end(scenario, dynamics.arrivals(scenario, event), _extinct(future))
     surviving = dynamics.survival(scenario, event)[np.flatnonzero(scenario.network.infected)]
-    return _Future(future.chance * all_end, future.alive.changed(surviving))
+    return _Future(future.chance * float(all_end), future.alive.changed(surviving))
 
 
 def _fewer(futures: list[_Future]) -> list[_Future]:

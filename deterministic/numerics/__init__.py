@@ -15,7 +15,7 @@ from deterministic.numerics.settling import (
     newton,
     settle,
 )
-from deterministic.numerics.stepping import STALLED, Equations, Solution, Split, follow
+from deterministic.numerics.stepping import STALLED, Solution, follow
 from deterministic.numerics.terms import stopping_smoothly, when_healthy
 from deterministic.numerics.totals import (
     Indices,
@@ -24,6 +24,7 @@ from deterministic.numerics.totals import (
     kept_throughout,
     scaled_to,
 )
+from deterministic.numerics.troughs import Equations, Split
 
 __all__ = [
     "STALLED",

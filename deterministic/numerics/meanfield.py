@@ -11,7 +11,7 @@ from scipy import sparse
 from chagas.scenarios import Scenario
 from deterministic.numerics.bad_rates import bad_rate, in_a_house
 from deterministic.numerics.terms import terms_of
-from deterministic.numerics.unrolled import DECLINING, Function, unrolled
+from deterministic.numerics.unrolled import DECLINING, unrolled
 
 Array = NDArray[np.float64]
 
@@ -43,7 +43,8 @@ class MeanField:
         self._mixing = _mixing(scenario) if by_house else None
         self._pooling = ", on the counts of all houses together" if len(scenario.houses) > 1 else ""
         self._code = unrolled(self._terms)
-        self._on_floats = DECLINING if by_house else self._code.at(self._constants)
+        # From a list to a list, which is quicker for solvers. Each may decline, and give None.
+        self.on_floats = DECLINING if by_house else self._code.at(self._constants)
 
     @property
     def key(self) -> Hashable:
@@ -53,7 +54,7 @@ class MeanField:
     def flux(self, time: float | Array, state: Array) -> Array:
         """Return the rate of each transition in the whole population."""
         terms = self._terms
-        if state.ndim == 1 and (plain := self._on_floats.weights(float(time), state.tolist())):
+        if state.ndim == 1 and (plain := self.on_floats.weights(float(time), state.tolist())):
             flux: Array = np.array(plain)[terms.weight_of] * terms.factors(state)
             return flux
         state = np.ascontiguousarray(state)
@@ -63,7 +64,7 @@ class MeanField:
         return self._without_empty_sources(weights[terms.weight_of] * terms.factors(state), state)
 
     def derivative(self, time: float, state: Array) -> Array:
-        if state.ndim == 1 and (plain := self._on_floats.derivative(float(time), state.tolist())):
+        if state.ndim == 1 and (plain := self.on_floats.derivative(float(time), state.tolist())):
             return np.array(plain)
         with np.errstate(invalid="ignore"):
             flux = self.flux(time, state)
@@ -71,11 +72,6 @@ class MeanField:
             if self._mixing is not None:
                 change += (self._mixing @ (self._terms.departures @ flux).T).T
         return change
-
-    @property
-    def derivative_on_floats(self) -> Function:
-        """`derivative` from a list to a list, for solvers. It may decline, and give None."""
-        return self._on_floats.derivative
 
     def flux_gradient(self, time: float, state: Array) -> Array:
         """Return the derivative of each flux (rows) by each column of a pooled state."""
@@ -94,7 +90,7 @@ class MeanField:
 
     def jacobians(self, times: Array, states: Array) -> Array:
         """Return the Jacobian at each of many times and pooled states (rows)."""
-        terms, partials_at = self._terms, self._on_floats.partials
+        terms, partials_at = self._terms, self.on_floats.partials
         rows, columns, size = len(terms.formulas), len(terms.counts), states.shape[1]
         plain = list(map(partials_at, times.tolist(), np.maximum(states, 0).tolist()))
         declined = [0.0] * (rows + len(self._code.places))
@@ -138,7 +134,7 @@ class MeanField:
     def _weights_and_partials(self, time: float, state: Array) -> tuple[Array, Array]:
         """Return the weights, and their partials (rows) by each count."""
         rows, columns = len(self._terms.formulas), len(self._terms.counts)
-        if plain := self._on_floats.partials(float(time), state.tolist()):
+        if plain := self.on_floats.partials(float(time), state.tolist()):
             values, partials = np.array(plain), np.zeros(rows * columns)
             partials[self._code.places] = values[rows:]
             return values[:rows], partials.reshape(rows, columns)

@@ -14,6 +14,7 @@ from deterministic.numerics import pulses, stepping, totals
 from deterministic.numerics.blas import single_threaded
 from deterministic.numerics.meanfield import Array, MeanField
 from deterministic.numerics.totals import Indices
+from deterministic.numerics.troughs import Equations
 
 _ITERATIONS = 500
 _NEWTON_ITERATIONS = 40
@@ -281,7 +282,7 @@ def _end_of_the_ode(field: MeanField, state: Array, free: Indices) -> Array | No
     """Solve the ODE over ever longer stretches, until it is nearly at rest."""
     active, floor = free[field.network.active[free]], _floor(field, state)
     moves = np.isin(np.arange(len(state)), free)
-    equations = stepping.Equations(
+    equations = Equations(
         lambda _, x: field.derivative(0, x) * moves,
         lambda _, x: field.jacobian(0, x) * moves[:, None],
     )

@@ -14,8 +14,6 @@ from deterministic.numerics.lsoda import Lsoda, Stretch
 from deterministic.numerics.meanfield import Array
 from deterministic.numerics.troughs import LEAST, Equations, Flags, Split, Troughs
 
-__all__ = ["STALLED", "Equations", "Solution", "Split", "follow"]
-
 STALLED = "The solver's steps shrink to nothing there, as when a rate jumps or has no bound."
 
 _MOST_STEPS = 1_000_000

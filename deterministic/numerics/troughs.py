@@ -39,7 +39,7 @@ class Equations:
 
     @classmethod
     def of(cls, field: MeanField) -> "Equations":
-        return cls(field.derivative, field.jacobian, field.check, field.derivative_on_floats)
+        return cls(field.derivative, field.jacobian, field.check, field.on_floats.derivative)
 
     def solvers_jacobian(self, time: float, counts: Array) -> Array:
         """Leave out what rests at zero, or rounding in a solver would seed an epidemic."""

@@ -19,7 +19,7 @@ RATES = [
 
 def on_numpy(scenario):
     field = MeanField(scenario)
-    field._on_floats = DECLINING
+    field.on_floats = DECLINING
     return field
 
 
@@ -34,7 +34,7 @@ def test_floats_and_numpy_agree(name):
     field, other = MeanField(scenario), on_numpy(scenario)
     times = np.array([0.3, 1.1, 7.0])
     states = np.random.default_rng(1).uniform(0.5, 4, (3, scenario.network.n_columns))
-    assert field._on_floats.partials(0.3, states[0].tolist())  # or NumPy would stand in for it
+    assert field.on_floats.partials(0.3, states[0].tolist())  # or NumPy would stand in for it
     for time, state, jacobian in zip(times, states, field.jacobians(times, states), strict=True):
         for method in ("flux", "derivative", "flux_gradient", "jacobian"):
             expected = getattr(other, method)(time, state)

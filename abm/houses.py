@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from mesa.discrete_space import Cell, CellCollection, DiscreteSpace
 
-from abm.mesa_internals import CellInternals, SpaceInternals
+from abm.mesa_internals import CellInternals
 from abm.population import Population
 from chagas import Scenario
 from chagas.errors import InputError, quoted, uncounted
@@ -111,7 +111,7 @@ class House(CellInternals, Cell):  # type: ignore[misc]
         return self.__dict__, {name: getattr(self, name) for name in slots}
 
 
-class Houses(SpaceInternals, DiscreteSpace):  # type: ignore[misc]
+class Houses(DiscreteSpace):  # type: ignore[misc]
     """All the houses. `houses[agent.house]` is an agent's home."""
 
     def __init__(self, population: Population, random: Random) -> None:

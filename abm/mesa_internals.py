@@ -23,8 +23,3 @@ class CellInternals:
     def _agents(self) -> Any:
         """Mesa reads this where a user makes a `CellCollection` from a list of houses."""
         return self.agents
-
-
-class SpaceInternals:
-    def _connect_cells(self) -> None:
-        """Mesa 4 requires this of a space. Houses work out their own connections."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import functools
-import itertools
 import logging
 import numbers
 from collections.abc import Iterable, Mapping
@@ -97,10 +96,6 @@ class ChagasModel(LateRegistry):
         declared = self.plan.network.model
         self.states, self.time_unit = declared.states, declared.time_unit
         self._class_of = classes_by_state(declared, self.agent_classes)
-        # The order bears on a seed's numbers: bugs, people, and then the other hosts.
-        flags = (self.plan.network.bug, self.plan.network.human, self.plan.network.host)
-        in_order = (own for each in flags for own in itertools.compress(self._class_of, each))
-        self._step_order = list(dict.fromkeys(in_order))
         self.population = Population(self.plan, self.rng, self._make_agent)
         self.population.let_the_kernel_decide(is_stock and not self.agent_classes)
         self.population.begin(with_a_case=with_a_case)
@@ -280,14 +275,10 @@ class ChagasModel(LateRegistry):
         agent: Individual = self._class_of[state.index](self, state, house)
         return agent
 
-    def _stepping_classes(self) -> list[type]:
-        classes = dict.fromkeys([*self._step_order, *self.agent_types])
-        return [each for each in classes if overrides(each, "step")]
-
     def _step_agents(self) -> None:
         """Step, in random order, those who are there as the step begins."""
-        by_class = (self.agents_by_type.get(each, ()) for each in self._stepping_classes())
-        agents = [agent for agents in by_class for agent in agents]
+        stepping = [each for each in self.agent_types if overrides(each, "step")]
+        agents = [agent for each in stepping for agent in self.agents_by_type[each]]
         for place in self.rng.permutation(len(agents)) if agents else ():
             if agents[place] in self.agents:
                 agents[place].step()

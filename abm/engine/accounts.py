@@ -1,7 +1,6 @@
 """A run's exact sums over time, from the kernel's ledger: years lived, and what totals gain."""
 
 import functools
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from scipy import special
 
 from abm.engine.channels import Channels
 from abm.engine.kernel import Floats, Ledger
+from abm.engine.roles import ragged
 from chagas import InputError, Scenario, language, limits, round_off
 
 SUMS = ("gained", "gained_discounted", "lived", "lived_discounted")
@@ -72,8 +72,7 @@ class Accounts:
             page=np.zeros(1, dtype=np.int64),
             mark=np.zeros(2),
             entries=np.zeros(shape),
-            sought=np.array(list(itertools.chain(*sought)), dtype=np.uint32),
-            sought_start=np.cumsum([0, *map(len, sought)], dtype=np.uint32),
+            **ragged("sought_start", "sought", sought),
             missed=self.missed(scenario, scenario.parameters),
             found=np.zeros((len(scenario.houses), len(sought))),
         )

@@ -46,13 +46,14 @@ class Channels:
             for place, each in enumerate(self.all)
             for state in each.members
         }
-        self._infected = tuple(np.flatnonzero(network.infected).tolist())
-        self._cases = tuple(np.flatnonzero(network.infected & network.human).tolist())
+        infected = tuple(np.flatnonzero(network.infected).tolist())
+        cases = tuple(np.flatnonzero(network.infected & network.human).tolist())  # infected people
         groups: list[tuple[int, ...]] = [(column,) for column in range(network.n_columns)]
-        groups += [self._infected, self._cases]
+        groups += [infected, cases]
         for channel in sorted(self.all, key=lambda each: each.slow):
             groups += [channel.members, *_read(*channel.rule.formulas)]
         self.column = {group: place for place, group in enumerate(dict.fromkeys(groups))}
+        self.infected_column, self.cases_column = self.column[infected], self.column[cases]
         self.sums: list[list[int]] = [[] for _ in range(network.n_columns)]
         for group, column in self.column.items():
             for state in group:
@@ -61,15 +62,6 @@ class Channels:
         for row, columns in zip(self.of_states, self.sums, strict=False):
             row[columns] = 1
         self.changes = [self._change(transition) for transition in network.transitions]
-
-    @property
-    def infected_column(self) -> int:
-        return self.column[self._infected]
-
-    @property
-    def cases_column(self) -> int:
-        """The column of infected people."""
-        return self.column[self._cases]
 
     @functools.cached_property
     def blocks(self) -> list[list[int]]:

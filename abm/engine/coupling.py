@@ -66,13 +66,6 @@ class QueueDealer(Dealer):
         self._is_free.flat[taken] = False
         return np.bincount(taken % houses, minlength=houses)
 
-    def fill(self, places: Counts, number: int, among: str) -> Counts:
-        return (
-            self.deal(places, number, among)
-            if self._is_small
-            else super().fill(places, number, among)
-        )
-
 
 class CoupledArm(Replicate):
     """What an event leaves to chance comes from numbers that any like event at its time has too."""

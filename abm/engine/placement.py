@@ -43,10 +43,6 @@ class Dealer:
             return rounded(places * (number / places.sum()), self.rng)
         return self.rng.multivariate_hypergeometric(places, number)
 
-    def fill(self, places: Counts, number: int, among: str) -> Counts:
-        """The same, with no draw if that takes every place."""
-        return places if places.sum() == number else self.deal(places, number, among)
-
 
 def first_counts(plan: SimulationPlan, dealer: Dealer) -> Counts:
     """Return the count of each state (columns) in each house (rows) at time 0."""
@@ -65,14 +61,14 @@ def first_counts(plan: SimulationPlan, dealer: Dealer) -> Counts:
         for state in dealer.in_order(states, network.infected, not focus.all()):
             number, in_focus = totals[state], places * focus
             if not network.infected[state] or focus.all():
-                counts[:, state] = dealer.fill(places, number, _ALL)
+                counts[:, state] = dealer.deal(places, number, _ALL)
             elif in_focus.sum() >= number:
-                counts[:, state] = dealer.fill(in_focus, number, _FOCUS)
+                counts[:, state] = dealer.deal(in_focus, number, _FOCUS)
             elif is_hosts:
                 beyond = dealer.deal(places - in_focus, number - in_focus.sum(), _OTHERS)
-                counts[:, state] = dealer.fill(in_focus, in_focus.sum(), _FOCUS) + beyond
+                counts[:, state] = dealer.deal(in_focus, in_focus.sum(), _FOCUS) + beyond
             else:
-                counts[:, state] = dealer.fill(places, number, _ALL)
+                counts[:, state] = dealer.deal(places, number, _ALL)
             places = places - counts[:, state]
     for cluster in plan.clusters:
         _gather(counts, cluster, dealer.rng)

@@ -76,8 +76,8 @@ class SimulationPlan:
         is_agent &= on_agents & ~network.counted_only & ~np.isin(states, held)
         self.roles = roles_of(
             self.channels,
-            is_agent,
-            is_agent & (~network.bug | np.isin(states, deciding)),
+            tuple(is_agent),
+            tuple(is_agent & (~network.bug | np.isin(states, deciding))),
             leaping and not self.steady,
             near_moves=not scenario.houses.anywhere,
         )
@@ -228,7 +228,8 @@ class SimulationPlan:
         if not self.steady:
             return foresee(scenario, roles, self.most_cases, worth_a_leap)
         # The reduced network has the ODE of the whole one, and some of its transitions.
-        exact = roles_of(channels_of(scenario.network), roles.is_agent, roles.decides, False)
+        channels = channels_of(scenario.network)
+        exact = roles_of(channels, tuple(roles.is_agent), tuple(roles.decides), leaping=False)
         whole = foresee(scenario, exact, self.most_cases)
         rates = whole.exact_rates[self.steady.network.origins]
         return dataclasses.replace(

@@ -23,11 +23,7 @@ _WORK_BETWEEN_CHECKS = 4096
 
 def generator(seed: int, replicate: int) -> np.random.Generator:
     """Return a replicate's random numbers, which depend on nothing but these two."""
-    return np.random.Generator(_bits(seed, replicate))
-
-
-def _bits(seed: int, replicate: int) -> np.random.PCG64:
-    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
 
 
 class Replicate:
@@ -269,7 +265,7 @@ class ReusedReplicate(Replicate):
     def become(self, seed: int, replicate: int) -> None:
         """Be as a new `Replicate` with the `generator` of these two."""
         self._blank()
-        self.rng.bit_generator.state = _bits(seed, replicate).state
+        self.rng.bit_generator.state = generator(seed, replicate).bit_generator.state
         self._rewind()
 
     def begin(self, *, with_a_case: bool = False) -> None:

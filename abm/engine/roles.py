@@ -30,16 +30,15 @@ class ChannelRoles:
     def __init__(
         self,
         channels: Channels,
-        is_agent: Flags,
-        decides: Flags,
+        is_agent: Sequence[bool],
+        decides: Sequence[bool],
         leaping: bool,
-        *,
         near_moves: bool = True,
     ) -> None:
-        self.channels, self.is_agent, self.decides = channels, is_agent, decides
+        self.channels, self.is_agent, self.decides = channels, _flags(is_agent), _flags(decides)
         transitions = channels.network.transitions
-        self.logged = _flags(is_agent[_touched(each)].any() for each in transitions)
-        asked = _flags(decides[_touched(each)].any() for each in transitions)
+        self.logged = _flags(self.is_agent[_touched(each)].any() for each in transitions)
+        asked = _flags(self.decides[_touched(each)].any() for each in transitions)
         every = channels.all
         on_agents = _flags(self.logged[each.transitions].any() for each in every)
         self.agent_decides = _flags(asked[each.transitions].any() for each in every)
@@ -181,19 +180,7 @@ class ChannelRoles:
                     yield place, column, number
 
 
-def roles_of(
-    channels: Channels, is_agent: Flags, decides: Flags, leaping: bool, *, near_moves: bool = True
-) -> ChannelRoles:
-    """Return the roles, worked out once for all values of the parameters."""
-    return _roles(channels, is_agent.tobytes(), decides.tobytes(), leaping, near_moves)
-
-
-@functools.lru_cache(maxsize=32)
-def _roles(
-    channels: Channels, is_agent: bytes, decides: bytes, leaping: bool, near_moves: bool
-) -> ChannelRoles:
-    agents, deciding = (np.frombuffer(flags, dtype=bool).copy() for flags in (is_agent, decides))
-    return ChannelRoles(channels, agents, deciding, leaping, near_moves=near_moves)
+roles_of = functools.lru_cache(maxsize=32)(ChannelRoles)  # once for all values of the parameters
 
 
 def _is_idle(transition: Transition) -> bool:

@@ -3,7 +3,7 @@
 from abm.population.history import Infection
 from abm.population.newcomers import state_for
 from abm.population.outcomes import Outcomes
-from abm.population.pasts import is_ageing, pasts_of
+from abm.population.pasts import is_ageing
 from abm.population.population import Population
 from abm.population.registry import LateRegistry
 
@@ -13,6 +13,5 @@ __all__ = [
     "Outcomes",
     "Population",
     "is_ageing",
-    "pasts_of",
     "state_for",
 ]

@@ -62,15 +62,6 @@ class Pasts:
             return min(in_group + may_be_older * draw * (1 - in_group), 1.0)
         return draw if may_be_older else draw * min(in_group, 1.0)
 
-    def moves_age(self, state: State) -> bool:
-        """Say whether the ages of those in a state are other than even within their group."""
-        return state.index in self._ages
-
-    def moves_clocks(self, state: State) -> bool:
-        """Say whether a state's traits and its age bear on when each other's fixed waits end."""
-        others = [rule for rule in _clocks(self._network, state.index) if not is_ageing(rule)]
-        return self._has_birthdays(state) and (self.moves_age(state) or bool(others))
-
     def _has_birthdays(self, state: State) -> bool:
         return bool(self._span(state)) and any(map(is_ageing, _clocks(self._network, state.index)))
 

@@ -14,7 +14,7 @@ import chagas
 from abm import mesa_internals
 from tests.support import ROOT
 
-NAMES = {"_ids": "AgentInternals", "_agents": "CellInternals", "_connect_cells": "SpaceInternals"}
+NAMES = {"_ids": "AgentInternals", "_agents": "CellInternals"}
 
 
 def village():

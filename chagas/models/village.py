@@ -55,11 +55,5 @@ def declare() -> Model:
     model.start = {"Sh": size - size / 5, "Ch": size / 5}
     model.paper_r0, model.ladder = same_r0, _LADDER
     villages.add_figures(model, also_live="net_users")
-    model.defaults = {
-        "size": 200,
-        "duration": "50y",
-        "every": "1y",
-        "leap": "5d",
-        "replicates": 100,
-    }
+    model.defaults = {"size": 200, **villages.USUAL_RUNS}
     return model

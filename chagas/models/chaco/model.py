@@ -3,7 +3,6 @@
 import csv
 import dataclasses
 from pathlib import Path
-from types import SimpleNamespace
 
 from chagas.language import Model
 from chagas.models import EDITIONS, villages
@@ -54,7 +53,7 @@ def declare(edition: int = EDITIONS["chaco"]) -> Model:
     add_meals(model, who, measures)
     add_nets(model, who)
     delta = model.parameter("delta", 0.1, "per day", "end of incubation", f"{HAN}, Table 1")
-    villages.add_acute_phase(model, who, SimpleNamespace(delta=delta))
+    villages.add_acute_phase(model, who, delta)
     add_treatment(model, who, _CHILDREN)
     _add_births(model, who, screening)
     villages.add_human_lives(model, who, USUAL_RESIDENTS)
@@ -68,13 +67,7 @@ def declare(edition: int = EDITIONS["chaco"]) -> Model:
     _add_posterior(model, Path(edition_1.__file__ if is_first else __file__).parent)
     model.paper_r0 = same_r0
     villages.add_figures(model, also_live="infected_dogs")
-    model.defaults = {
-        "size": 300,
-        "duration": "50y",
-        "every": "1y",
-        "leap": "5d",
-        "replicates": 100,
-    }
+    model.defaults = {"size": 300, **villages.USUAL_RUNS}
     return model
 
 

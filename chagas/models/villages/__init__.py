@@ -15,6 +15,7 @@ from chagas.models.villages.screening import Screening
 
 __all__ = [
     "GROWN",
+    "USUAL_RUNS",
     "YEAR",
     "Inhabitants",
     "NetHabits",
@@ -27,3 +28,5 @@ __all__ = [
     "add_figures",
     "add_human_lives",
 ]
+
+USUAL_RUNS = {"duration": "50y", "every": "1y", "leap": "5d", "replicates": 100}

@@ -2,19 +2,19 @@
 
 from types import SimpleNamespace
 
-from chagas.language import Model, becomes, dies
+from chagas.language import Expr, Model, becomes, dies
 from chagas.models.papers import STEINDORF
 from chagas.models.villages.inhabitants import YEAR, Inhabitants
 
 
-def add_acute_phase(model: Model, who: Inhabitants, han: SimpleNamespace) -> None:
+def add_acute_phase(model: Model, who: Inhabitants, delta: Expr) -> None:
     add, people, treatment = model.parameter, who.people, who.treatment
     gamma = add("gamma", 1 / 56, "per day", "end of the acute phase", STEINDORF)
     found = add("acute_treated", 0.04, "", "share of acute cases treated", STEINDORF, high=1)
     acute_cure = add("acute_cure", 0.8, "", "chance that treating an acute case cures", high=1)
 
     cured, chronic = becomes(stage="susceptible") + treatment, becomes(stage="chronic")
-    model.rule("incubation in a person", people(stage="exposed"), han.delta, becomes(stage="acute"))
+    model.rule("incubation in a person", people(stage="exposed"), delta, becomes(stage="acute"))
     ends = {
         "cured": (found * acute_cure, cured),
         "treated in vain": (found * (1 - acute_cure), chronic + treatment),
@@ -25,7 +25,7 @@ def add_acute_phase(model: Model, who: Inhabitants, han: SimpleNamespace) -> Non
 
 
 def add_disease(model: Model, who: Inhabitants, han: SimpleNamespace) -> None:
-    add_acute_phase(model, who, han)
+    add_acute_phase(model, who, han.delta)
     add, people, treatment = model.parameter, who.people, who.treatment
     source = f"assumed; {STEINDORF}'s 0.00013 would end most infected lives within 20 years"
     theta = add("theta", 0.005 / YEAR, "per day", "deaths from chronic disease", source)

@@ -60,11 +60,11 @@ def bounds(low: float, high: float) -> str:
     return f"{significant(low, digits)} to {significant(high, digits)}"
 
 
-def estimate(value: float, low: float, high: float, unit: str = "") -> str:
+def estimate(value: float, low: float, high: float) -> str:
     """Write a value with its interval, if it has one."""
     if math.isnan(low):
-        return significant(value) + unit
-    return f"{significant(value, digits_to_tell(low, high))}{unit} ({bounds(low, high)})"
+        return significant(value)
+    return f"{significant(value, digits_to_tell(low, high))} ({bounds(low, high)})"
 
 
 def share(value: float, low: float, high: float) -> str:

@@ -103,7 +103,7 @@ def _warm_up(table: Table, others: list[int]) -> set[int]:
             numbers.update(
                 number
                 for number, cells in table.rows
-                if said.get(cells[position], _size(cells[position]) == 1)
+                if said.get(cells[position], numerals.least_size(cells[position]) == 1)
             )
     return numbers
 
@@ -128,7 +128,7 @@ def _statistics(cells: set[Cell]) -> set[Cell]:
 
 def _refuse_unnumbered(table: Table, position: int) -> None:
     """Where the draws are numbered, the rows after them that are not may be a summary."""
-    numbered = [_size(cells[position]).is_integer() for _, cells in table.rows]
+    numbered = [numerals.least_size(cells[position]).is_integer() for _, cells in table.rows]
     draws = sum(numbered)
     if draws >= 3 and all(numbered[:draws]) and (rest := table.rows[draws:]):
         texts = [as_text(cells[position]) for _, cells in rest if not is_missing(cells[position])]
@@ -137,7 +137,3 @@ def _refuse_unnumbered(table: Table, position: int) -> None:
             f"the draws are numbered, but not in {row_list([n for n, _ in rest], 10)}{labels}. "
             "Delete what is a summary, and number what is a draw."
         )
-
-
-def _size(cell: Cell) -> float:
-    return numerals.least_size(as_text(cell))

@@ -33,11 +33,8 @@ def pair_of_fields(table: Table) -> tuple[str, str] | None:
 
 def unset(table: Table, pair: tuple[str, str]) -> list[bool]:
     """Mark the houses at 0, 0, where all the others are far from there: a GPS had no fix."""
-    sizes = [
-        [numerals.least_size(as_text(cell)) for cell in cells]
-        for cells in zip(*map(table.cells, pair), strict=True)
-    ]
-    distance = np.max(sizes, axis=1)
+    sizes = [[numerals.least_size(cell) for cell in table.cells(field)] for field in pair]
+    distance = np.max(sizes, axis=0)
     others = distance[distance > 0]
     in_degrees = pair == _DEGREES and (others <= 180).all()
     is_far = others.size > 0 and others.min() > (_FAR_DEGREES if in_degrees else _FAR_METRES)

@@ -81,7 +81,9 @@ def read_houses(
     inspections.note_closed_but_free(table, bugs)
     if repeated and pair:
         _note_houses_kept_apart(table, pair, visits)
-    kept = {name: _animals(table, name) for name in animals if table.has(name)}
+    kept = {
+        name: tuple(table.numbers(name, is_gap, whole=True)) for name in animals if table.has(name)
+    }
     refuses = inspections.refusals(table)
     table.check(*hints)
 
@@ -168,11 +170,7 @@ def _assumptions(repeated: int, bugs: tuple[float, ...], presence_only: bool) ->
 def _keep_one_visit(table: Table, pair: tuple[str, str], which: str) -> None:
     complete = [not any(marks) for marks in zip(*_lacking(table, pair).values(), strict=True)]
     merit = list(zip(complete, inspections.inspected(table), strict=True))
-    keep_one_visit(table, which, _repeated(table, pair), merit)
-
-
-def _repeated(table: Table, pair: tuple[str, str]) -> list[list[int]]:
-    return repeated_houses(table, house_positions.roughly(table, pair))
+    keep_one_visit(table, which, repeated_houses(table, pair), merit)
 
 
 def _note_houses_kept_apart(table: Table, pair: tuple[str, str], visits: str | None) -> None:
@@ -180,7 +178,9 @@ def _note_houses_kept_apart(table: Table, pair: tuple[str, str], visits: str | N
         table.notes.append(
             f"rows of one id that lie over {SAME_HOUSE} m apart were not taken for repeat visits."
         )
-    elif near := sorted(table.rows[row][0] for rows in _repeated(table, pair) for row in rows):
+    elif near := sorted(
+        table.rows[row][0] for rows in repeated_houses(table, pair) for row in rows
+    ):
         table.notes.append(
             f"rows of one id lie within {SAME_HOUSE} m of each other ({row_list(near, 10)}). If "
             f"they are visits to one house, {MEND}."
@@ -212,7 +212,7 @@ def _leave_out_incomplete(
         if any(marks)
     }
     complete = [not any(marks) for marks in zip(*lacking.values(), strict=True)]
-    houses = _repeated(table, pair) if may_repeat and pair and table.has("id") else []
+    houses = repeated_houses(table, pair) if may_repeat and pair and table.has("id") else []
     has_revisits = any(len({complete[row] for row in rows}) > 1 for rows in houses)
     left_out = len(table.keep(complete))
     if skip and table.rows:
@@ -264,11 +264,3 @@ def _ids(table: Table, x: tuple[float, ...], y: tuple[float, ...]) -> tuple[tupl
         problem = f"repeats row {first} at the same position: to read one visit to a house, {MEND}."
         table.fault(index, "id", problem)
     return tuple(ids), len(ids) - len(times_seen)
-
-
-def _animals(table: Table, field: str) -> tuple[float, ...]:
-    decimal = table.decimal_mark(field)
-    return tuple(
-        math.nan if is_gap(cell) else table.number(index, field, decimal, whole=True)
-        for index, cell in enumerate(table.cells(field))
-    )

@@ -92,7 +92,7 @@ def inspected(table: Table) -> list[bool]:
     said = answers(cells, _FOUND, _NOT_FOUND)
     return [
         (cell in said or not is_gap(cell))
-        and (not closed or said.get(cell, numerals.least_size(as_text(cell)) > 0))
+        and (not closed or said.get(cell, numerals.least_size(cell) > 0))
         for cell, closed in zip(cells, _closed(table), strict=True)
     ]
 

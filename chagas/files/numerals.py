@@ -5,6 +5,7 @@ import math
 import re
 
 from chagas.errors import InputError
+from chagas.files.cells import Cell, as_text
 
 _OTHER = {".": ",", ",": "."}
 
@@ -32,9 +33,9 @@ def decimal_mark(text: str) -> str | None:
     return possible[0] if len(possible) == 1 else None
 
 
-def least_size(text: str) -> float:
+def least_size(cell: Cell) -> float:
     """Return the least absolute value that this number could have, or NaN if it is not one."""
-    readings = (_reading(text, mark) for mark in _OTHER)
+    readings = (_reading(as_text(cell), mark) for mark in _OTHER)
     return min((abs(value) for value in readings if value is not None), default=math.nan)
 
 

@@ -158,7 +158,7 @@ def _check_rows_are_not_groups(table: Table, age_field: str) -> None:
 
 def _could_be_counts(cells: list[Cell]) -> bool:
     """They are whole numbers, not all 0 or 1, and not the serial numbers of rows."""
-    numbers = [numerals.least_size(as_text(cell)) for cell in cells if not is_missing(cell)]
+    numbers = [numerals.least_size(cell) for cell in cells if not is_missing(cell)]
     steps = [later - earlier for earlier, later in itertools.pairwise(numbers)]
     is_serial = bool(steps) and (set(steps) == {1} or (len(steps) > 10 and min(steps) > 0))
     return not any(map(math.isnan, numbers)) and max(numbers, default=0) > 1 and not is_serial

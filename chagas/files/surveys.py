@@ -186,9 +186,7 @@ def _add_up(bands: list[age_bands.Band], tested: Sequence[float], totals: set[in
 
 def _years(table: Table) -> set[float]:
     """Gaps are passed over here, since they may lie in the rows of people who were not tested."""
-    decimal, cells = table.decimal_mark("year"), enumerate(table.cells("year"))
-    years = {table.number(index, "year", decimal) for index, cell in cells if not is_missing(cell)}
-    return {year for year in years if not math.isnan(year)}
+    return {year for year in table.numbers("year", is_missing) if not math.isnan(year)}
 
 
 def _check_is_one_or_a_pair(table: Table, *, of_people: bool = False) -> None:

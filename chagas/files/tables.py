@@ -6,7 +6,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NoReturn, SupportsIndex
+from typing import Any, NoReturn, SupportsIndex
 
 from chagas import limits
 from chagas.errors import InputError, quoted, unknown
@@ -121,13 +121,13 @@ class Table:
         return [row for row, is_wanted in marked if not is_wanted]
 
     def numbers(
-        self, field: str, *, whole: bool = False, low: float | None = 0, percent: bool = False
+        self, field: str, is_gap: Callable[[Cell], bool] | None = None, **checks: Any
     ) -> list[float]:
-        """Read a column in which every cell must be a number. A faulty one gives NaN."""
+        """Read a column, with the `checks` of `number`. A faulty cell gives NaN, as does a gap."""
         decimal = self.decimal_mark(field)
         return [
-            self.number(index, field, decimal, whole=whole, low=low, percent=percent)
-            for index in range(len(self.cells(field)))
+            math.nan if is_gap and is_gap(cell) else self.number(index, field, decimal, **checks)
+            for index, cell in enumerate(self.cells(field))
         ]
 
     def number(

@@ -86,7 +86,7 @@ def _known(parts: list[float | None]) -> When | None:
 
 
 def _are_numbers(table: Table, field: str) -> bool:
-    return all(is_missing(c) or numerals.least_size(as_text(c)) >= 0 for c in table.peek(field))
+    return all(is_missing(c) or numerals.least_size(c) >= 0 for c in table.peek(field))
 
 
 def _number(table: Table, row: int, field: str, cell: Cell) -> float | None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from chagas.errors import quoted
 from chagas.files import visit_order
 from chagas.files.cells import as_text, is_missing, plain
-from chagas.files.house_positions import Position
+from chagas.files.house_positions import Position, roughly
 from chagas.files.tables import Table, row_list
 from chagas.files.visit_order import When
 from chagas.language import ANIMALS
@@ -22,8 +22,9 @@ _MEASURED = ("residents", "bugs", "infested", *ANIMALS)
 _NO_NUMBER = "s_n"  # sin número, sem número
 
 
-def repeated_houses(table: Table, positions: Sequence[Position | None]) -> list[list[int]]:
+def repeated_houses(table: Table, pair: tuple[str, str]) -> list[list[int]]:
     """Return the rows of each house that has several: those of one id, at about one position."""
+    positions = roughly(table, pair)
     by_id = defaultdict[tuple[str, object], list[int]](list)
     for row, name in enumerate(table.cells("id")):
         # Neighbours may both go by "no number", so those must stand on the very same spot.

@@ -21,7 +21,7 @@ def in_present_format(document: Mapping[str, Any]) -> dict[str, Any]:
             f"format = {quoted(version)} is not known: this release reads formats up to {FORMAT}. "
             "Upgrade chagas to open it."
         )
-    if version == 1:  # it had no steady bugs, and its seed must give the same numbers
+    if version == 1:  # it had no steady bugs
         contents.setdefault("steady", "off")
     has_editions = contents.get("model") in tuple(models.EDITIONS) and "base" not in contents
     if "format" in document and has_editions:

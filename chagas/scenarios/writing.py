@@ -110,8 +110,7 @@ def _parameter_lines(scenario: Scenario) -> Iterator[str]:
         remarks = (parameter.meaning, parameter.unit, parameter.source)
         value = _keeping_its_unit(scenario.model, name, scenario.parameters[name])
         line = _line(name, value, "; ".join(filter(None, remarks)))
-        follows_others = name not in scenario.overrides and hasattr(parameter.default, "args")
-        yield f"# {line}" if follows_others else line
+        yield f"# {line}" if scenario.follows_others(name) else line
 
 
 def _uncertain_lines(scenario: Scenario) -> list[str]:

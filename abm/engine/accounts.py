@@ -1,5 +1,6 @@
 """A run's exact sums over time, from the kernel's ledger: years lived, and what totals gain."""
 
+import bisect
 import functools
 import math
 from collections.abc import Mapping
@@ -53,10 +54,6 @@ class Accounts:
     def _times(self) -> Floats:
         return np.array([end.time for end in self._page_ends])
 
-    @functools.cached_property
-    def _events_done(self) -> Floats:
-        return np.array([end.events_done for end in self._page_ends])
-
     def ledger(self, scenario: Scenario, channels: Channels) -> Ledger:
         """Return an empty one."""
         shape = len(self._times), len(channels.column) + len(self.house_counts), 3
@@ -86,7 +83,7 @@ class Accounts:
         return np.array([1 - chance for chance in found], dtype=float)
 
     def page_of_event(self, number: int) -> int:
-        return int(np.searchsorted(self._events_done, number, "right"))
+        return bisect.bisect(self._page_ends, number, key=lambda end: end.events_done)
 
     def page_after(self, time: float) -> int:
         page = np.searchsorted(self._times[:-1], time * (1 + round_off.TOLERANCE), "right")

@@ -60,11 +60,10 @@ def first_counts(plan: SimulationPlan, dealer: Dealer) -> Counts:
         places = dealer.lay_out(weights * (totals[states].sum() / weights.sum()))
         for state in dealer.in_order(states, network.infected, not focus.all()):
             number, in_focus = totals[state], places * focus
-            if not network.infected[state] or focus.all():
-                counts[:, state] = dealer.deal(places, number, _ALL)
-            elif in_focus.sum() >= number:
+            is_confined = network.infected[state] and not focus.all()
+            if is_confined and in_focus.sum() >= number:
                 counts[:, state] = dealer.deal(in_focus, number, _FOCUS)
-            elif is_hosts:
+            elif is_confined and is_hosts:
                 beyond = dealer.deal(places - in_focus, number - in_focus.sum(), _OTHERS)
                 counts[:, state] = dealer.deal(in_focus, in_focus.sum(), _FOCUS) + beyond
             else:

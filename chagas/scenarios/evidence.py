@@ -13,7 +13,7 @@ from chagas.errors import InputError, check_known, quoted
 from chagas.language import Model
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
 from chagas.scenarios.uncertain import Range, Uncertain
-from chagas.scenarios.values import entries, known_keys, length_of_time, table, whole
+from chagas.scenarios.values import known_keys, length_of_time, table, whole
 
 _TARGET_KEYS = [each.name for each in dataclasses.fields(Target)]
 _SURVEY_KEYS = ("survey", "at", "fit", "where", "columns", "sheet", "encoding")
@@ -111,11 +111,7 @@ def _range(value: object, name: str, model: Model) -> Range:
     return Range(low, high, scale == "log")
 
 
-def targets(value: object, model: Model) -> tuple[Target, ...]:
-    return entries(value, Target, _target, model)
-
-
-def _target(value: object, model: Model) -> Target:
+def read_target(value: object, model: Model) -> Target:
     given = known_keys(value, "a target", [*_TARGET_KEYS, "survey"])
     if "at" not in given:
         raise InputError('it has no time: add one, such as at = "50y".')

@@ -114,7 +114,7 @@ def scenario(
     elif edition is not None:
         raise InputError(_EDITION_OF_WHAT)
     if isinstance(source, Model):
-        return _first(source, _with_files(given, Path(), source))
+        return settings.first_scenario(source, _with_files(given, Path(), source))
     if not isinstance(source, Scenario):
         source = _read(Path(source), model, _taken_for_its_files(given, Path()))
     return settings.changed(source, _with_files(given, Path(), source.model))
@@ -124,13 +124,6 @@ def _built_in(name: str, edition: object) -> Model:
     if edition is None or name not in models.NAMES:
         return models.built_in(name)
     return models.built_in(name, values.whole(edition, "edition", 1, models.EDITIONS.get(name, 1)))
-
-
-def _first(model: Model, given: Mapping[str, Any]) -> Scenario:
-    defaults = dict(model.defaults)
-    if "houses" in given:
-        defaults.pop("size", None)  # the table sets it
-    return settings.first_scenario(model, {**defaults, **given})
 
 
 def _read(
@@ -174,7 +167,7 @@ def from_document(
         raise InputError('there is no model: add model = "bednets", a [model] table, or a base.')
     wants_posterior = given.get("uncertain") == "posterior" and model.posterior
     later = {"uncertain": given.pop("uncertain")} if wants_posterior else {}
-    read = _first(model, _with_files(given, folder, model))
+    read = settings.first_scenario(model, _with_files(given, folder, model))
     read = migrations.with_what_was_fitted(read, document)
     # A file declares its own model's parameters, and one that chagas wrote lists them all.
     is_listing = "format" in document and 2 * len(read.overrides) > len(model.parameters)

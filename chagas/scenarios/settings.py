@@ -10,6 +10,7 @@ from chagas.language import HouseTable, Model
 from chagas.scenarios import doubts, evidence
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.specification import Steady
+from chagas.scenarios.targets import Target
 from chagas.scenarios.timeline import Event
 from chagas.scenarios.uncertain import Uncertain
 from chagas.scenarios.valuation import Valuation, read_valuation
@@ -23,8 +24,11 @@ SETTINGS = (
 _EVENT_KEYS = [each.name for each in dataclasses.fields(Event)]
 
 
-def first_scenario(model: Model, settings: Mapping[str, Any]) -> Scenario:
-    """Make a scenario of a model from settings alone."""
+def first_scenario(model: Model, given: Mapping[str, Any]) -> Scenario:
+    """Make a scenario of a model from its defaults and the given settings."""
+    settings = {**model.defaults, **given}
+    if "houses" in given and "size" not in given:
+        settings.pop("size", None)  # the table sets it
     if "duration" not in settings:
         raise InputError('The scenario has no duration: add one, such as duration = "50y".')
     duration = length_of_time(settings["duration"], "duration", model)
@@ -70,7 +74,7 @@ def changed(scenario: Scenario, settings: Mapping[str, Any], *, adding: bool = F
                 held = written if value is model.posterior else ()
                 changes[key] = evidence.uncertain(value, model).without(held)
             case "targets":
-                changes[key] = evidence.targets(value, model)
+                changes[key] = entries(value, Target, evidence.read_target, model)
             case "valuation":
                 changes[key] = read_valuation(value, model)
             case "start":

@@ -38,6 +38,8 @@ _RUNS_FOR_A_RANGE = 40  # with fewer, no run lies beyond either end of the middl
 
 
 class ComparisonResult(Comparison):
+    """What `means` returns. `Comparison` describes its figures."""
+
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         summary = self.table.filter(_SUMMARY)
@@ -67,10 +69,7 @@ class ComparisonResult(Comparison):
 
     def answer(self) -> Answer:
         scenario = self.scenario
-        parts: list[Table | str] = [
-            f"The verdict on the {in_a_sentence(each.name)} is: {overall(self.checks_of(each))[0]}."
-            for each in _theories(self)
-        ]
+        parts: list[Table | str] = list(_verdicts_alone(self))
         if self.cases:
             parts = [_at_the_end(self, self.cases), *_beside(self, self.cases)]
         return Answer(
@@ -89,6 +88,13 @@ class ComparisonResult(Comparison):
 def _theories(comparison: Comparison) -> list[Curve]:
     """Return each ODE that there is, the household one first."""
     return comparison.curves[:0:-1]
+
+
+def _verdicts_alone(comparison: Comparison) -> Iterator[str]:
+    """For runs that did not count what an answer follows, as they held the bugs steady."""
+    verdicts = {"ode": comparison.verdict, "household_ode": comparison.household_verdict}
+    for each in _theories(comparison):
+        yield f"The verdict on the {in_a_sentence(each.name)} is: {verdicts[each.column]}."
 
 
 def _at_the_end(comparison: Comparison, cases: Cases) -> Table:

@@ -42,9 +42,8 @@ class Convergence(Result):
         """Return the table as it is shown, and what it counts."""
         model, table = self.scenario.model, self.table.sort_values("size")
         table[["gap", "low", "high", "sd"]] *= 100
-        return table, "infected people" if model.case_compartments else next(
-            iter(model.compartments)
-        )
+        what = "infected people" if model.case_compartments else next(iter(model.compartments))
+        return table, what
 
     def answer(self) -> Answer:
         scenario, (table, what) = self.scenario, self._per_100()
@@ -114,12 +113,8 @@ class Convergence(Result):
 def _draw_gap(axes: Axes, table: pd.DataFrame) -> None:
     first, sizes = table.iloc[0], np.geomspace(table["size"].min(), table["size"].max())
     drawing.with_intervals(axes, table["size"], table[["gap", "low", "high"]], label="Runs")
-    axes.plot(
-        sizes,
-        first["gap"] * first["size"] / sizes,
-        **drawing.THEORY,
-        label="Proportional to 1/size",
-    )
+    expected = first["gap"] * first["size"] / sizes
+    axes.plot(sizes, expected, **drawing.THEORY, label="Proportional to 1/size")
     axes.axhline(0, color=GREY, lw=0.6)
     _mark_sizes(axes, table)
 

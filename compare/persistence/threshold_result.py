@@ -108,13 +108,11 @@ class ThresholdCheck(Result):
         scenario, table = self.scenario, self.table
         figure, axes = drawing.column()
         year = setting.years(scenario, 1)
-        rates = table["growth_rate"].to_numpy() + np.outer(
-            [0, -1.96, 1.96], table["standard_error"]
-        )
+        margins = np.outer([0, -1.96, 1.96], table["standard_error"])
+        rates = table["growth_rate"].to_numpy() + margins
         drawing.with_intervals(axes, table["value"], rates.T / year, label="Runs")
-        axes.axvspan(
-            self.crossing.low, self.crossing.high, **BAND, label="Threshold in the runs (95%)"
-        )
+        _, low, high = self.crossing
+        axes.axvspan(low, high, **BAND, label="Threshold in the runs (95%)")
         marked = {each: root for each, root in self._theories().items() if not math.isnan(root)}
         for theory, root in reversed(marked.items()):
             axes.axvline(root, **theory.line)

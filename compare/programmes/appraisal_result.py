@@ -22,6 +22,8 @@ _MOST_GAINS = 2  # that fit on the screen, beside the costs
 
 
 class AppraisalResult(Appraisal):
+    """What `averted` returns. `Appraisal` describes its tables."""
+
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         found = {"averted": self.table, "paired_runs": self.runs}

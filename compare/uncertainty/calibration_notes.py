@@ -14,7 +14,6 @@ from compare import statistics
 from compare.uncertainty.importance import WeightedSample
 from deterministic.numerics import Array
 
-_EMULATOR = "an emulator of the runs"
 _TIED = 0.7  # a rank correlation
 _PILED_UP = 0.25  # of the posterior, in an outer twentieth of the prior
 _MOST_BIAS = 0.05  # of a predictive interval's width, or a fifth of its standard deviation
@@ -85,15 +84,13 @@ def of_emulator(
         "The posterior is of emulated runs, which is an approximation. The predictions are of new "
         "real runs."
     )
-    if not biases:
-        yield approximation("emulator", _EMULATOR, note)
-        return
-    name, worst = max(biases, key=lambda each: abs(each[1].value))
-    note += (
-        f" The two differ most in {name}, by {abs(worst.value):.0%} of the width of its interval "
-        "on average."
-    )
-    yield approximation("emulator", _EMULATOR, note)
+    if biases:
+        name, worst = max(biases, key=lambda each: abs(each[1].value))
+        note += (
+            f" The two differ most in {name}, by {abs(worst.value):.0%} of the width of its "
+            "interval on average."
+        )
+    yield approximation("emulator", "an emulator of the runs", note)
     if off := [name for name, each in biases if max(each.low, -each.high) > _MOST_BIAS]:
         yield warning(
             "emulator-biased",

@@ -25,6 +25,8 @@ _MOST_ROWS, _MOST_REPORTED = 40, 120
 
 
 class SweepResult(Sweep):
+    """What `sweep` returns. `Sweep` describes its tables."""
+
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         branches = {"equilibria": self.equilibria} if len(self.grid) == 1 else {}

@@ -74,13 +74,8 @@ def sweep(
         thresholds["r0"] = _where_one(scenario, finer, "r0")
         thresholds |= {name: _where_one(scenario, records, name) for name in (*names[1:], *later)}
         if any(thresholds.values()) and not _is_smooth(scenario, *grid):
-            notes.append(
-                approximation(
-                    "interpolated-threshold",
-                    "an interpolated threshold",
-                    "The threshold is interpolated between the points.",
-                )
-            )
+            text = "The threshold is interpolated between the points."
+            notes.append(approximation("interpolated-threshold", "an interpolated threshold", text))
 
     notes += analysis.r0_notes(scenario) + households.approximations(scenario)
     notes += analysis.assumptions(scenario, varied=grid)

@@ -1,7 +1,7 @@
 """Commands that run replicates."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -76,20 +76,16 @@ def extinction(
 ) -> None:
     """Estimate the probability that infection dies out, and when."""
     compile_early(cores)
-    aims = [
-        None if given is None else terminal.numbers(given, flag)
-        for flag, given in {"--r0": r0, "--r-star": r_star, "--r0-all-hosts": r0_all_hosts}.items()
-    ]
-    parts = max(len(each or [0]) for each in aims)
+    given = {"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts}
+    aims: dict[str, Any] = {
+        key: terminal.numbers(values, f"--{key.replace('_', '-')}")
+        for key, values in given.items()
+        if values is not None
+    }
+    parts = max(map(len, aims.values()), default=1)
     with studying("extinction", source, cores, output, (vary, aims), parts) as study:
         result = compare.extinction(
-            study.scenario,
-            vary=vary,
-            r0=aims[0],
-            r_star=aims[1],
-            r0_all_hosts=aims[2],
-            household_theory=household_theory,
-            **study.running,
+            study.scenario, vary=vary, household_theory=household_theory, **aims, **study.running
         )
         study.finish(result)
     if result.failure:

@@ -1,5 +1,6 @@
 """An answer gives the result's own numbers, and claims no more than they show."""
 
+import dataclasses
 import io
 import math
 import pickle
@@ -70,6 +71,11 @@ def test_a_cohort_of_cases_has_no_prevalence_and_repeats_its_models_notes():
     text = str(compare.means(scenario, abm.simulate(scenario, workers=1)))
     assert "Prevalence" not in text and "single runs" not in text
     assert scenario.model.notes[0] in text
+
+
+def test_runs_that_leave_out_what_an_answer_follows_still_give_their_verdict():
+    result = compare.means(stages(), abm.simulate(stages(), workers=1))
+    assert "The verdict on the ODE is: agrees." in str(dataclasses.replace(result, cases=None))
 
 
 def test_few_runs_are_not_said_to_agree():

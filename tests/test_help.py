@@ -10,6 +10,7 @@ import pytest
 
 import abm
 import compare
+from chagas.scenarios.specification import Specification
 from tests.support import sis
 
 PACKAGES = ["chagas", "deterministic", "abm", "compare"]
@@ -23,7 +24,8 @@ def public_callables():
             value = getattr(module, name)
             if inspect.isfunction(value) or inspect.isclass(value):
                 yield f"{package}.{name}", value
-            for member in vars(value) if inspect.isclass(value) else ():
+            members = [*vars(value)] if inspect.isclass(value) else []
+            for member in members + [*vars(Specification)] * (name == "Scenario"):
                 method = None if member.startswith("_") else getattr(value, member)
                 if inspect.isroutine(method) and callable(method):
                     yield f"{package}.{name}.{member}", method

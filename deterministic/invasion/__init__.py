@@ -5,6 +5,7 @@ from deterministic.invasion.backgrounds import disease_free_path
 from deterministic.invasion.branching import (
     extinct_ever,
     extinct_from,
+    extinct_from_start,
     extinction_probability,
     from_start,
     is_steady,
@@ -32,6 +33,7 @@ __all__ = [
     "extinct_at_end",
     "extinct_ever",
     "extinct_from",
+    "extinct_from_start",
     "extinction_probability",
     "from_start",
     "front_position",

@@ -67,6 +67,10 @@ def extinct_from(scenario: Scenario, state: Array, times: ArrayLike) -> Array:
     return all_end(scenario, state, extinct_by(scenario, times))
 
 
+def extinct_from_start(scenario: Scenario, times: ArrayLike) -> Array:
+    return extinct_from(scenario, start_state(scenario), times)
+
+
 def is_steady(scenario: Scenario) -> bool:
     """Say whether the infection meets the disease-free equilibrium throughout, up to rounding."""
     if scenario.schedule or threshold.why_no_r0(scenario):

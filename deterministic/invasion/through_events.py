@@ -17,7 +17,6 @@ from chagas.errors import TheoryError
 from chagas.notices import Notice, approximation, method
 from chagas.scenarios import Event, Scenario
 from deterministic import dynamics, numerics
-from deterministic.equilibria import start_state
 from deterministic.invasion import branching, threshold
 from deterministic.invasion.backgrounds import Course, backgrounds, reaches_some
 from deterministic.invasion.lines import Lines, log_extinct
@@ -38,7 +37,7 @@ class _Future(NamedTuple):
 def extinct_at_end(scenario: Scenario) -> float:
     """Return the chance that nobody is infected at `duration`."""
     if branching.is_steady(scenario):
-        return branching.extinct_from(scenario, start_state(scenario), scenario.duration).item()
+        return branching.extinct_from_start(scenario, scenario.duration).item()
     found, types = backgrounds(scenario), int(scenario.network.infected.sum())
     if found.failure:
         raise TheoryError(f"Branching theory needs the ODE without infection. {found.failure}")

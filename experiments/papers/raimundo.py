@@ -7,7 +7,7 @@ import compare
 import deterministic
 from chagas import Scenario
 from chagas.results import drawing
-from deterministic import equilibria, invasion
+from deterministic import invasion
 from experiments.papers.claims import Reproduction
 
 _WOMEN = 1000
@@ -48,8 +48,7 @@ def reproduce() -> Reproduction:
     years, shares, exact, simulated = np.linspace(0, 1000, 501), [0.0, 0.25, 0.5, 0.75, 1.0], [], []
     for q in shares:
         case = female_line(q)
-        ended = invasion.extinct_from(case, equilibria.start_state(case), years)
-        [runs] = compare.extinction(case).points
+        ended, [runs] = invasion.extinct_from_start(case, years), compare.extinction(case).points
         exact.append(float(np.interp(0.5, ended, years)))
         simulated.append(runs.median_time)
         done.result(

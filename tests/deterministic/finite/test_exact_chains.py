@@ -11,7 +11,6 @@ from scipy.sparse.linalg import expm_multiply
 import chagas
 import deterministic
 from deterministic import invasion
-from deterministic.equilibria import start_state
 from deterministic.finite.chain import Chain
 from tests.support import birth_death, own, sis
 
@@ -130,7 +129,7 @@ def test_a_host_vector_model_is_near_its_exact_chain(r0, pace, cases):
     scenario, exact = host_vector(r0, pace, cases)
     theory = deterministic.persistence(scenario)
     assert deterministic.r0(scenario) == pytest.approx(r0)
-    branching = invasion.extinct_from(scenario, start_state(scenario), scenario.times)
+    branching = invasion.extinct_from_start(scenario, scenario.times)
     gap = abs(theory.extinct - exact).max()
     print(f"R0 {r0}, pace {pace}, {cases} cases: {gap:.4f}, {abs(branching - exact).max():.4f}")
     assert gap < 0.03 and gap < abs(branching - exact).max()
@@ -145,7 +144,7 @@ def test_it_becomes_branching_theory_as_the_population_grows():
     gaps = []
     for people in (100, 1000, 10**6):
         scenario = seis(people, duration=200, every=10)
-        branching = invasion.extinct_from(scenario, start_state(scenario), scenario.times)
+        branching = invasion.extinct_from_start(scenario, scenario.times)
         gaps.append(abs(deterministic.persistence(scenario).extinct - branching).max())
     assert gaps[0] > 0.05 and gaps[1] < 0.005 and gaps[2] < 1e-4
 
@@ -177,7 +176,5 @@ def test_where_the_infected_act_alone_it_is_kendalls_formula(birth, death):
 def test_with_nets_for_all_the_last_case_dies_of_old_age():
     scenario = chagas.scenario("bednets", parameters={"p": 1}, start={"Ih": 20}, duration="4000y")
     exact = (1 - np.exp(-scenario.times / 365 / 75)) ** 20
-    assert invasion.extinct_from(scenario, start_state(scenario), scenario.times) == pytest.approx(
-        exact, abs=1e-8
-    )
+    assert invasion.extinct_from_start(scenario, scenario.times) == pytest.approx(exact, abs=1e-8)
     assert deterministic.persistence(scenario).extinct == pytest.approx(exact, abs=1e-6)

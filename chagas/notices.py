@@ -32,11 +32,6 @@ class Notice(str):
         return str(self)
 
     @property
-    def statement(self) -> str:
-        """The text, to follow its kind. Some begin with "Warning:", which scripts look for."""
-        return self.removeprefix("Warning: ")
-
-    @property
     def is_finding(self) -> bool:
         return self.name == _FINDING
 
@@ -62,21 +57,14 @@ def finding(code: str, text: str, kind: Kind = "method") -> Notice:
     return Notice(text, code, kind, _FINDING)
 
 
-def placed(place: str, note: str) -> Notice:
-    """Say where a note applies, in front of its text."""
-    [own] = once([note])
-    return Notice(f"{place} {own}", own.code, own.kind, own.name)
+def placed(place: str, notice: Notice) -> Notice:
+    """Say where a notice applies, in front of its text."""
+    return Notice(f"{place} {notice}", notice.code, notice.kind, notice.name)
 
 
-def once(notes: Iterable[str]) -> list[Notice]:
-    """Return each as a notice, in order and without repeats."""
-    found: dict[str, Notice] = {}
-    for note in notes:
-        if isinstance(note, Notice):
-            found[note] = note
-        else:
-            found.setdefault(note, Notice(note))
-    return list(found.values())
+def once(notices: Iterable[Notice]) -> list[Notice]:
+    """Return them in order, without repeats. Of two with one text, the later gives its kind."""
+    return list({each.text: each for each in notices}.values())
 
 
 def names_of(notices: Iterable[Notice], kind: str) -> list[str]:
@@ -101,7 +89,7 @@ _RELEASED = {
 }
 
 
-def as_attributes(notes: Iterable[str]) -> dict[str, str]:
+def as_attributes(notes: Iterable[Notice]) -> dict[str, str]:
     """Return the attributes in which a Dataset keeps notices, each with a line for every one."""
     notices = once(notes)
     return {

@@ -56,7 +56,7 @@ def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
             "perfect.",
         )
     )
-    notes = [*survey.attrs.get("notes", ()), *notes]
+    notes = [*(warning("survey-table", each) for each in survey.attrs.get("notes", ())), *notes]
     table = pd.DataFrame.from_dict(estimates, "index", columns=["estimate", "low", "high"])
     method = "binomial likelihood" if loss.binomial else "least squares"
     return Fit(result, method, table, survey, fitted, error, notes)

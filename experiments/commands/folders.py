@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -19,6 +19,7 @@ import chagas
 from abm.ensembles import RELEASE, Checkpoints, locked
 from chagas import InputError, Scenario, models
 from chagas.files import replacing, write_text
+from chagas.results import Page
 from chagas.scenarios import defining_text, key_of
 from experiments.options import Output
 
@@ -91,7 +92,7 @@ class Folder:
     ) -> None:
         write_text(self.file(name), top + chagas.to_toml(scenario))
 
-    def write_page(self, page: Any) -> Path:
+    def write_page(self, page: Page) -> Path:
         self.written |= {
             f"figures/{name}.{kind}" for name in page.figures for kind in ("png", "pdf")
         }
@@ -119,24 +120,15 @@ def write_csv(path: Path, texts: Iterable[str]) -> None:
 
     Excel garbles accents without the mark, but some programs take it for part of the first heading.
     """
-    with replacing(path) as partial, partial.open("w+b") as file:
-        is_marked = False
-        for text in texts:
-            if not (is_marked or text.isascii()):
-                _prepend(file, codecs.BOM_UTF8)
-                is_marked = True
-            file.write(text.encode())
-
-
-def _prepend(file: BinaryIO, mark: bytes) -> None:
-    """What is written goes by way of the disk, since a table may not fit in memory."""
-    with tempfile.TemporaryFile(dir=Path(file.name).parent) as written:
-        file.seek(0)
-        shutil.copyfileobj(file, written)
-        file.seek(0)
-        file.write(mark)
-        written.seek(0)
-        shutil.copyfileobj(written, file)
+    is_ascii = True
+    with replacing(path) as partial, tempfile.TemporaryFile(dir=path.parent) as table:
+        for text in texts:  # by way of the disk, since a table may not fit in memory
+            is_ascii &= text.isascii()
+            table.write(text.encode())
+        table.seek(0)
+        with partial.open("wb") as file:
+            file.write(b"" if is_ascii else codecs.BOM_UTF8)
+            shutil.copyfileobj(table, file)
 
 
 @contextlib.contextmanager

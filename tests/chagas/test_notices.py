@@ -1,6 +1,8 @@
+import ast
 import copy
 import json
 import pickle
+import re
 
 import pytest
 
@@ -11,27 +13,34 @@ from chagas import notices
 from tests.support import ROOT, ross
 
 SOME = [
-    "Given no kind.",
-    notices.approximation("NEEDS-CODE", "a: closure", "An approximation."),
-    notices.assumption("NEEDS-CODE", "values", "An assumption."),
-    notices.method("NEEDS-CODE", "A method."),
-    notices.finding("NEEDS-CODE", "A finding."),
+    notices.warning("first", "A warning."),
+    notices.approximation("second", "a: closure", "An approximation."),
+    notices.assumption("third", "values", "An assumption."),
+    notices.method("fourth", "A method."),
+    notices.finding("fifth", "A finding."),
 ]
 
 
 def described(found):
-    return [(each.text, each.kind, each.name) for each in notices.once(found)]
+    return [(each.text, each.code, each.kind, each.name) for each in found]
 
 
-def test_text_without_a_kind_is_a_warning_and_a_repeat_keeps_its_kind():
-    found = notices.once([str(SOME[1]), *SOME, str(SOME[2])])
-    assert [each.kind for each in found] == [
-        "approximation",
-        "warning",
-        "assumption",
-        "method",
-        "method",
-    ]
+def test_a_repeat_is_given_once():
+    assert notices.once([SOME[1], *SOME, SOME[2]]) == [SOME[1], SOME[0], *SOME[2:]]
+
+
+def test_every_code_in_the_source_is_a_plain_name():
+    """Programs test for codes, so none may be worked out from a model or a number."""
+    makers = {"warning", "approximation", "assumption", "method", "finding"}
+    packages = ("chagas", "deterministic", "abm", "compare", "experiments")
+    trees = (
+        ast.parse(path.read_bytes()) for each in packages for path in (ROOT / each).rglob("*.py")
+    )
+    calls = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    first = [c.args[0] for c in calls if ast.unparse(c.func).removeprefix("notices.") in makers]
+    assert len(first) > 100 and not any(isinstance(each, ast.JoinedStr) for each in first)
+    written = [each.value for each in first if isinstance(each, ast.Constant)]
+    assert [each for each in written if not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", each)] == []
 
 
 @pytest.mark.parametrize(
@@ -59,7 +68,7 @@ def test_a_line_added_to_an_ensembles_notes_is_not_given_anothers_kind():
 def test_kinds_come_back_from_a_file(tmp_path):
     scenario = ross(replicates=2)
     with abm.simulate(scenario, file=tmp_path / "runs.nc", workers=1) as stored:
-        [leaping] = [n for n in compare.means(scenario, stored).notices if "leaping was" in n]
+        [leaping] = [n for n in compare.means(scenario, stored).notices if n.code == "tau-leaping"]
     assert (leaping.kind, leaping.name) == ("approximation", "tau-leaping")
 
 
@@ -70,5 +79,5 @@ def test_a_released_ensemble_names_its_approximation():
         result = compare.means(chagas.scenario(path.with_name("scenario.toml")), stored)
         is_leapt = stored.attrs["leap"] != "off"
     assert is_leapt
-    [leaping] = [each for each in result.notices if each.startswith("Leaping was used")]
+    [leaping] = [each for each in result.notices if each.code == "tau-leaping"]
     assert (leaping.kind, leaping.name) == ("approximation", "tau-leaping")

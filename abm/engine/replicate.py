@@ -16,14 +16,19 @@ from abm.engine.plan import SimulationPlan
 from chagas import language, limits, round_off
 from chagas.errors import InputError, quoted
 from chagas.scenarios import Event
-from deterministic.numerics import bad_rate, in_a_house
+from deterministic.numerics import bad_rate, in_a_house, single_threaded
 
 _WORK_BETWEEN_CHECKS = 4096
 
 
 def generator(seed: int, replicate: int) -> np.random.Generator:
     """Return a replicate's random numbers, which depend on nothing but these two."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+    return np.random.Generator(_bits(seed, replicate))
+
+
+def _bits(seed: int, replicate: int) -> np.random.PCG64:
+    """They are quicker to make than a generator, which tells in the shortest runs."""
+    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(replicate,)))
 
 
 class Replicate:
@@ -217,7 +222,8 @@ class Replicate:
 
     def _shift_all(self, counts: Counts) -> None:
         m = self.machine
-        m.counts[:] += counts @ self.plan.channels.of_states
+        with single_threaded:
+            m.counts[:] += counts @ self.plan.channels.of_states
         m.totals[:] = m.counts.sum(axis=0)
         self._post(slice(self.plan.network.n_states), counts)
         m.stale[:], m.is_stale[:] = np.arange(len(m.stale)), True
@@ -265,7 +271,7 @@ class ReusedReplicate(Replicate):
     def become(self, seed: int, replicate: int) -> None:
         """Be as a new `Replicate` with the `generator` of these two."""
         self._blank()
-        self.rng.bit_generator.state = generator(seed, replicate).bit_generator.state
+        self.rng.bit_generator.state = _bits(seed, replicate).state
         self._rewind()
 
     def begin(self, *, with_a_case: bool = False) -> None:

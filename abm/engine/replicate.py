@@ -16,7 +16,7 @@ from abm.engine.plan import SimulationPlan
 from chagas import language, limits, round_off
 from chagas.errors import InputError, quoted
 from chagas.scenarios import Event
-from deterministic.numerics import bad_rate, in_a_house, single_threaded
+from deterministic.numerics import bad_rate, in_a_house
 
 _WORK_BETWEEN_CHECKS = 4096
 
@@ -222,8 +222,7 @@ class Replicate:
 
     def _shift_all(self, counts: Counts) -> None:
         m = self.machine
-        with single_threaded:
-            m.counts[:] += counts @ self.plan.channels.of_states
+        m.counts[:] += counts @ self.plan.channels.of_states
         m.totals[:] = m.counts.sum(axis=0)
         self._post(slice(self.plan.network.n_states), counts)
         m.stale[:], m.is_stale[:] = np.arange(len(m.stale)), True

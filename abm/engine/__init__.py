@@ -9,24 +9,3 @@ from abm.engine.plan import LEAP_DECLINED, SimulationPlan
 from abm.engine.replicate import Replicate, ReusedReplicate, generator
 from abm.engine.steady import NoSteadyLevel, steady_bugs
 from abm.engine.streams import stream_names
-
-__all__ = [
-    "LEAP_DECLINED",
-    "SUMS",
-    "Accounts",
-    "ArmError",
-    "Channel",
-    "Counts",
-    "CoupledRun",
-    "Moment",
-    "NoSteadyLevel",
-    "Replicate",
-    "ReusedReplicate",
-    "SimulationPlan",
-    "discounted_length",
-    "generator",
-    "joint_step",
-    "kernel",
-    "steady_bugs",
-    "stream_names",
-]

@@ -23,26 +23,3 @@ if TYPE_CHECKING:
     from abm.ensembles.simulation import EnsembleRun, extinction_times
     from abm.ensembles.steady_choice import choose_steady, steady_notes
 defer_imports(__name__)
-
-__all__ = [
-    "HOUSEHOLD_THEORY_SECONDS",
-    "RELEASE",
-    "Batch",
-    "BatchRunner",
-    "Checkpoints",
-    "CoupledEnsembles",
-    "DrawnRun",
-    "EnsembleRun",
-    "ParameterSets",
-    "Running",
-    "Trial",
-    "TwinnedRun",
-    "about_the_draw",
-    "choose_steady",
-    "compile_early",
-    "extinction_times",
-    "has_own_agents",
-    "locked",
-    "steady_notes",
-    "twin_of",
-]

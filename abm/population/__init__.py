@@ -6,12 +6,3 @@ from abm.population.outcomes import Outcomes
 from abm.population.pasts import is_ageing
 from abm.population.population import Population
 from abm.population.registry import LateRegistry
-
-__all__ = [
-    "Infection",
-    "LateRegistry",
-    "Outcomes",
-    "Population",
-    "is_ageing",
-    "state_for",
-]

@@ -14,19 +14,3 @@ if TYPE_CHECKING:
     from chagas.files.text_files import decode, read_bytes
     from chagas.files.writing import replacing, write_text
 defer_imports(__name__)
-
-__all__ = [
-    "Draws",
-    "Sheets",
-    "Where",
-    "by_file",
-    "decode",
-    "inline_houses",
-    "plain",
-    "read_bytes",
-    "read_draws",
-    "read_houses",
-    "read_survey",
-    "replacing",
-    "write_text",
-]

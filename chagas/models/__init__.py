@@ -15,18 +15,6 @@ if TYPE_CHECKING:
     from chagas.models.venezuela import CENSUS, PERCENT_POSITIVE
 defer_imports(__name__)
 
-__all__ = [
-    "CENSUS",
-    "EDITIONS",
-    "GROUPS",
-    "INFECTED_BUGS",
-    "NAMES",
-    "PAPER_SIZE",
-    "PERCENT_POSITIVE",
-    "TITLES",
-    "built_in",
-    "is_built_in",
-]
 
 # Each model's own title, repeated so that listing them need not declare them.
 TITLES = {

@@ -12,25 +12,3 @@ from chagas.results.result import Result
 if TYPE_CHECKING:
     from chagas.results.saving import save_figure
 defer_imports(__name__)
-
-__all__ = [
-    "BAND",
-    "BLACK",
-    "BLUE",
-    "FINITE",
-    "GREY",
-    "HOUSEHOLD_ODE",
-    "MIDDLE",
-    "ODE",
-    "POOLED_ODE",
-    "RUNS",
-    "VERMILION",
-    "YEARS",
-    "Curve",
-    "Page",
-    "Result",
-    "cell",
-    "drawing",
-    "labels",
-    "save_figure",
-]

@@ -2,5 +2,3 @@
 
 from compare.agreement.gap_notes import ENDED
 from compare.agreement.verdicts import check_tolerance, verdict_at_the_end
-
-__all__ = ["ENDED", "check_tolerance", "verdict_at_the_end"]

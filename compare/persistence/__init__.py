@@ -1,5 +1,3 @@
 """Whether infection lasts: extinction studies, and the threshold in the runs."""
 
 from compare.persistence.aims import aimed
-
-__all__ = ["aimed"]

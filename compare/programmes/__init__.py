@@ -7,18 +7,3 @@ from compare.programmes.elimination import GOAL, time_of_the_goal
 from compare.programmes.frontier import standing
 from compare.programmes.outcomes import outcomes_of
 from compare.programmes.pairing import COUPLED, paired_runs, pairing_for
-
-__all__ = [
-    "COUPLED",
-    "GOAL",
-    "AccountedArm",
-    "Appraisal",
-    "accounts_of",
-    "arms_of",
-    "of_no_rule",
-    "outcomes_of",
-    "paired_runs",
-    "pairing_for",
-    "standing",
-    "time_of_the_goal",
-]

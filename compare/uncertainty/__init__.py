@@ -1,5 +1,3 @@
 """Studies over many parameter sets: sweeps, sensitivity and calibration."""
 
 from compare.uncertainty.sweeps import value_of
-
-__all__ = ["value_of"]

@@ -1,7 +1,6 @@
 """All that theory says of a scenario, with the notices that go with it."""
 
 from deterministic.analysis import in_force
-from deterministic.analysis.analysis_result import Analysis
 from deterministic.analysis.game import cost_without_net, net_game
 from deterministic.analysis.notices import (
     ageing_notes,
@@ -14,19 +13,3 @@ from deterministic.analysis.notices import (
     start_notes,
 )
 from deterministic.analysis.record import sensitivity
-
-__all__ = [
-    "Analysis",
-    "ageing_notes",
-    "assumptions",
-    "cost_without_net",
-    "endemic_notes",
-    "in_force",
-    "net_game",
-    "noting_failure",
-    "ode_notes",
-    "r0_notes",
-    "r0_through_events",
-    "sensitivity",
-    "start_notes",
-]

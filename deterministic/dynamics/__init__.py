@@ -15,20 +15,3 @@ from deterministic.dynamics.ode import (
     solve_phase,
     survival,
 )
-
-__all__ = [
-    "Path",
-    "Phase",
-    "arrivals",
-    "as_dataset",
-    "deepest_trough",
-    "explosion",
-    "importing",
-    "integrate",
-    "linear_noise",
-    "path_of",
-    "solve",
-    "solve_phase",
-    "survival",
-    "why_no_linear_noise",
-]

@@ -24,28 +24,3 @@ from deterministic.equilibria.starting_counts import (
     shares_within,
     usual_state,
 )
-
-__all__ = [
-    "Cluster",
-    "Places",
-    "Reach",
-    "check_first_rates",
-    "clusters_of",
-    "disease_free",
-    "endemic",
-    "endemic_states",
-    "filling_the_houses",
-    "first_places",
-    "focus_of",
-    "later_places",
-    "placing_weights",
-    "population",
-    "prevalence_in",
-    "refuse_unlisted_carriers",
-    "shares_within",
-    "spread_over_line",
-    "start_state",
-    "unlisted_carriers",
-    "usual_state",
-    "without_events",
-]

@@ -33,29 +33,3 @@ if TYPE_CHECKING:
     )
     from deterministic.households.through_events import extinct_at_end
 defer_imports(__name__)
-
-__all__ = [
-    "LARGE_R_STAR",
-    "approximations",
-    "cases_per_house",
-    "extinct_at_end",
-    "extinct_from",
-    "extinct_from_start",
-    "extinction_probability",
-    "growth_rate",
-    "has_branching",
-    "has_near_moves",
-    "households_move",
-    "lumps_states",
-    "making_a_house_alike",
-    "path_notes",
-    "r_star",
-    "r_star_in_words",
-    "solve",
-    "spreading_houses",
-    "threshold_limits",
-    "threshold_notes",
-    "value_for_r_star",
-    "why_no_branching",
-    "why_no_r_star",
-]

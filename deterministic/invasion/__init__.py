@@ -25,34 +25,3 @@ from deterministic.invasion.threshold import (
 )
 from deterministic.invasion.through_events import event_limits, extinct_at_end
 from deterministic.invasion.waves import front_position, front_speed, wave_speed
-
-__all__ = [
-    "background",
-    "disease_free_path",
-    "event_limits",
-    "extinct_at_end",
-    "extinct_ever",
-    "extinct_from",
-    "extinct_from_start",
-    "extinction_probability",
-    "from_start",
-    "front_position",
-    "front_speed",
-    "growth_rate",
-    "has_animal_hosts",
-    "host_shares",
-    "imports_end",
-    "infected_jacobian",
-    "invasion_triggers",
-    "is_linear",
-    "is_steady",
-    "is_unstable_by_itself",
-    "lasting_for_ever",
-    "none_lasts",
-    "r0",
-    "r0_all_hosts",
-    "threshold_at",
-    "value_for_r0",
-    "wave_speed",
-    "why_no_r0",
-]

@@ -1,5 +1,3 @@
 """Fits of the `ages` model to serosurveys."""
 
 from deterministic.serology.fit_result import Fit
-
-__all__ = ["Fit"]

@@ -1,5 +1,6 @@
 """Deferred imports wait until they are used, and then act as any others do."""
 
+import ast
 import gc
 import importlib
 import pkgutil
@@ -56,11 +57,12 @@ def test_a_failed_import_names_its_cause_and_leaves_the_collector_as_it_was(parc
 
 def test_every_deferred_export_is_found_and_no_file_hides_one():
     for path in ROOT.glob("[a-z]*/**/__init__.py"):
-        if "defer_imports(" in path.read_text("utf-8"):
+        if "defer_imports(" in (text := path.read_text("utf-8")):
             package = importlib.import_module(".".join(path.relative_to(ROOT).parts[:-1]))
-            assert all(hasattr(package, name) for name in package.__all__)
-            files = {each.name for each in pkgutil.iter_modules(package.__path__)}
-            assert not files & set(package.__all__)
+            [block] = (each for each in ast.parse(text).body if isinstance(each, ast.If))
+            deferred = {alias.asname or alias.name for each in block.body for alias in each.names}
+            assert all(hasattr(package, name) for name in deferred)
+            assert not deferred & {each.name for each in pkgutil.iter_modules(package.__path__)}
 
 
 def test_the_listed_titles_are_the_models_own():

@@ -5,5 +5,3 @@ This is a reduction of the model, which the exact kernel then runs as it would a
 
 from abm.engine.steady.colonies import NoSteadyLevel
 from abm.engine.steady.holding import SteadyBugs, steady_bugs
-
-__all__ = ["NoSteadyLevel", "SteadyBugs", "steady_bugs"]

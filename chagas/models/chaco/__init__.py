@@ -4,5 +4,3 @@ It has `village`'s lives, births, acute phase and screening. The files here hold
 """
 
 from chagas.models.chaco.model import declare
-
-__all__ = ["declare"]

@@ -13,20 +13,4 @@ from chagas.models.villages.nets import NetHabits
 from chagas.models.villages.people import add_human_lives
 from chagas.models.villages.screening import Screening
 
-__all__ = [
-    "GROWN",
-    "USUAL_RUNS",
-    "YEAR",
-    "Inhabitants",
-    "NetHabits",
-    "Screening",
-    "add_acute_phase",
-    "add_births",
-    "add_bites",
-    "add_bug_lives",
-    "add_disease",
-    "add_figures",
-    "add_human_lives",
-]
-
 USUAL_RUNS = {"duration": "50y", "every": "1y", "leap": "5d", "replicates": 100}

@@ -17,6 +17,7 @@ test-lowest: .venv-lowest/.test
 # pytest already fills the cores, so the tests start no workers of their own unless they ask.
 validate: $(VENV)/.test
 	LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest -m slow -n auto --dist worksteal
+	LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest -p tests.wrong_models -m wrong_model -n auto --dist worksteal
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

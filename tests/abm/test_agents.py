@@ -31,6 +31,7 @@ class Contrary(abm.Human):
 
 
 @pytest.mark.parametrize(("human", "share"), [(abm.Human, 0.2), (Contrary, 0.8)])
+@pytest.mark.wrong_model("agents favour the first outcome twofold")
 def test_net_habits_are_what_chooses_net_decides(human, share):
     scenario = village(
         {"p": 0.2, "rethink": "20 per year", "fertility": 0}, size=400, duration="1y"
@@ -47,6 +48,7 @@ def test_the_default_decisions_run_through_the_methods(monkeypatch):
     assert model.latest["net_users"] > 0.9 * len(model.humans)
 
 
+@pytest.mark.wrong_model("agents favour the first outcome twofold")
 def test_a_habit_for_life_is_chosen_at_birth():
     values = {"p": 0.3, "rethink": 0, "alpha": "10 per year"}
     scenario = chagas.scenario("bednet-choice", parameters=values, size=300, duration="2y", seed=1)
@@ -85,10 +87,12 @@ def share_of_girls_cured(treated, human):
     return model.count("Bwun"), model.count("Bwun") + model.count("Bwint")
 
 
+@pytest.mark.wrong_model("agents favour the first outcome by 30%")
 def test_outcomes_are_drawn_by_their_chances():
     assert_share(*share_of_girls_cured(0.5, abm.Human), 0.5)
 
 
+@pytest.mark.wrong_model("people never asked about treatment")
 def test_refusing_half_of_the_time_is_like_treating_half():
     assert_share(*share_of_girls_cured(1, Wary), 0.5)
 

@@ -39,6 +39,8 @@ def ends(scenario, replicates, **running):
     ("host", "share"), [("from_person", 0.68 / 0.99), ("from_dog", 0.09 / 0.99)]
 )
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("feeding 10% more often", only="person")
+@pytest.mark.wrong_model("feeding 30% more often", only="dog")
 def test_meals_are_shared_among_hosts_as_in_the_field(host, share, engine):
     """All hosts are infected, and a meal on one kind always infects. Chickens get the rest."""
     values = STILL_BUGS | {"from_person": 0, "from_dog": 0, "dog_life": 1e9, host: 1}
@@ -47,6 +49,7 @@ def test_meals_are_shared_among_hosts_as_in_the_field(host, share, engine):
     assert_mean(ends(scenario, 20)["Sr"], 500 * math.exp(-share))
 
 
+@pytest.mark.wrong_model("feeding 10% more often")
 def test_nets_and_kennels_turn_meals_away():
     values = STILL_BUGS | {"p": 1, "from_person": 1, "from_dog": 1}
     values |= {"dog_life": 1e9, "kennel_life": 1e9, "net_protection": 0.5, "net_kill": 0.1}
@@ -59,6 +62,7 @@ def test_nets_and_kennels_turn_meals_away():
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("feeding 30% more often")
 def test_dogs_reach_the_prevalence_of_a_fixed_force_of_infection(engine):
     values = STILL_BUGS | {"dog_risk": 0.2, "bite_risk": 0}
     start = {"Sd": 32, "Id": 0, "Sr": 0, "Ir": 10, "Yr": 0}
@@ -71,6 +75,7 @@ def test_dogs_reach_the_prevalence_of_a_fixed_force_of_infection(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("spray lasts 20% longer")
 def test_a_spraying_kills_less_in_the_yard_and_wears_off(engine):
     """Four doses each last an exponential time, and each kills at a quarter of the rate."""
     values = STILL_BUGS | {"spray_kill": 0.02, "yard_kill": 0.25, "from_person": 0, "from_dog": 0}
@@ -84,6 +89,7 @@ def test_a_spraying_kills_less_in_the_yard_and_wears_off(engine):
     assert deterministic.solve(scenario)["houses_sprayed"][-1] == pytest.approx(6)
 
 
+@pytest.mark.wrong_model("searches 20% more often")
 def test_a_search_finds_each_bug_with_its_chance_and_brings_the_sprayers():
     values = STILL_BUGS | {"spray_kill": 0, "surveillance": "2 per year", "from_dog": 0}
     start = {"Sr": 5, "Yr": 7}
@@ -95,6 +101,7 @@ def test_a_search_finds_each_bug_with_its_chance_and_brings_the_sprayers():
     assert (runs["infested_houses"] == 1).all()
 
 
+@pytest.mark.wrong_model("heart disease 30% sooner")
 def test_the_dalys_and_costs_of_a_cohort_are_the_same_at_home_and_away():
     """The chain has six ages without heart disease, and then the last two with it."""
     values = STILL_BUGS | {"heart_onset": 0.1 / YEAR, "heart_death": 0.2 / YEAR}
@@ -145,6 +152,7 @@ def test_a_mother_who_was_treated_seldom_infects_her_child(treated, risk):
     ("engine", "replicates"),
     [("counts", 100), ("agents", 24), pytest.param("agents", 100, marks=pytest.mark.slow)],
 )
+@pytest.mark.wrong_model("20% more room indoors")
 def test_one_large_home_agrees_with_the_ode(engine, replicates):
     values = {"p": 0.3, "screening": 0.8, "children_treated": 3e-4, "women_treated": 3e-4}
     values |= {"rebuilding": 0, "net_protection": 0.5, "net_kill": 0.1}  # so that bugs stay many
@@ -302,6 +310,7 @@ def test_the_shipped_calibration_is_of_the_posteriors_parameters(edition):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("emigration 20% high")
 def test_the_people_keep_the_surveys_number_ages_and_house_sizes_for_a_century():
     """The bounds are those of steadiness, and lie several standard errors from the truth."""
     settings = {"size": 2387, "start": {"Ch": 380, "Sr": 0, "Yr": 0}, "duration": "100y"}

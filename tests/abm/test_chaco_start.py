@@ -56,6 +56,7 @@ def test_before_the_campaign_infection_rises_with_age_as_a_steady_force_makes_it
 
 
 @pytest.mark.parametrize(("begins", "ratio"), [("survey", 4), ("campaign", 1)])
+@pytest.mark.wrong_model("first cases do not cluster", only="survey")
 def test_infected_children_begin_in_the_infested_homes(begins, ratio):
     """Adults do not, and a house's ages are as they would be without any clustering."""
     scenario = chaco({"clustering": 4, "begins": begins}, size=3000, duration=1e-9)
@@ -81,6 +82,7 @@ def test_the_household_theory_begins_with_the_same_clustering():
     assert in_theory == pytest.approx(np.bincount(classes.of_house, by_hand), rel=1e-6)
 
 
+@pytest.mark.wrong_model("ages are read by the group")
 def test_a_calibration_reads_true_ages_where_agents_have_them():
     """With no new infection, those aged 15 to 19 are the children who were 10 to 14."""
     values = STILL_BUGS | {"heart_onset": 0, "emigration": 0, "ageing": "real"}

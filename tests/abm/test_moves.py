@@ -31,6 +31,7 @@ def wanderers(**settings):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("clock 30% fast among movers")
 def test_moves_to_anywhere_reach_all_other_houses_alike(engine):
     x = 40.0 * np.arange(HOUSES)
     nearest = np.sort(abs(x - x[:, None]), axis=1)[:, 1:5]

@@ -38,6 +38,7 @@ def still_village(**settings):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("a fifth more homes refuse")
 def test_the_same_homes_refuse_every_round(engine):
     """Four refuse, and each of the other twelve is missed by three rounds with the chance 1/8."""
     scenario = still_village(events=ROUNDS, engine=engine)
@@ -57,6 +58,7 @@ def test_the_same_homes_refuse_every_round(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("a fifth more homes refuse")
 def test_chacos_sprayers_and_searchers_pass_by_the_homes_that_refuse(engine):
     values = STILL_BUGS | {"spray_life": 1e9, "detection": 0}
     events = [{"at": 1, "measure": "spraying", "set": {"surveillance": 0.5}}]
@@ -69,6 +71,7 @@ def test_chacos_sprayers_and_searchers_pass_by_the_homes_that_refuse(engine):
     assert [ode["searches"], ode["houses_sprayed"]] == pytest.approx([12, 6])
 
 
+@pytest.mark.wrong_model("a fifth more homes refuse")
 def test_a_share_that_is_no_whole_number_of_homes_holds_on_average():
     counts = ends(still_village(refusing=0.15), 300)["refuses_by_house"].sum("house")
     assert set(counts.values) == {2, 3}

@@ -114,6 +114,7 @@ def test_each_route_needs_its_cause(engine):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("agents favour the first outcome twofold")
 def test_the_engines_agree_on_real_households():
     scenario = village(
         LIVELY | {"decider": "household", "choice": "cost", "C_ITN": 300}, duration="6y", every="6y"
@@ -134,6 +135,7 @@ def test_the_engines_agree_on_real_households():
         assert_alike(agents[name], counts[name])
 
 
+@pytest.mark.wrong_model("fertility 20% low")
 def test_over_a_century_the_village_keeps_its_size_and_its_houses():
     end = abm.simulate(village(size=200, duration="100y", every="100y", replicates=12)).isel(
         time=-1
@@ -184,6 +186,7 @@ def test_spraying_reaches_its_share_of_houses_and_the_bugs_return():
     assert (infested[:, -1] == 20).all()
 
 
+@pytest.mark.wrong_model("sensitivity 20% high")
 def test_screening_cures_the_share_that_it_should():
     values = LIVELY | {
         "a0": 0,
@@ -232,6 +235,7 @@ def test_stepping_gives_the_numbers_of_the_ensemble():
 @pytest.mark.parametrize(
     ("engine", "leap"), [("counts", "off"), ("counts", "20d"), ("agents", "20d")]
 )
+@pytest.mark.wrong_model("D 15% low")
 def test_hopping_bugs_spread_as_a_random_walk(engine, leap):
     """Infected bugs start in the first patch and only hop, which has a closed form."""
     still = {"patches": 4, "b": 0, "eta": 0, "seeded": 0, "vectors_per_human": 100}

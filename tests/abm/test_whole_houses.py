@@ -38,6 +38,7 @@ def people_by_house(end):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("households move 40% more often")
 def test_a_household_moves_whole_at_its_rate_and_leaves_its_bugs(engine):
     """Each of four goes to one of the other three, so it is at home with 1/4 + 3/4 exp(-4 rt/3)."""
     scenario = chaco({"relocation": 700}, houses=homes(2, 3, 4, 5), engine=engine, **BRIEF)
@@ -92,6 +93,7 @@ def test_a_household_keeps_its_identities_and_its_mothers_links():
 @pytest.mark.parametrize(
     ("engine", "leap"), [("counts", "off"), ("agents", "off"), ("agents", "5d")]
 )
+@pytest.mark.wrong_model("houses are rebuilt 60% more often")
 def test_a_rebuilt_house_loses_all_that_was_in_its_walls(engine, leap):
     """With a leap, the uninfected bugs are not agents."""
     values = STILL_BUGS | {"rebuilding": 700, "evenness": 1e6, "spray_kill": 0, "feeding": 0}
@@ -107,6 +109,7 @@ def test_a_rebuilt_house_loses_all_that_was_in_its_walls(engine, leap):
     assert (people_by_house(end) == 3).all()
 
 
+@pytest.mark.wrong_model("households move 40% more often")
 def test_coupled_arms_move_and_rebuild_alike_and_each_at_its_own_rate():
     def arm(rate):
         values = STILL_BUGS | {"relocation": rate, "rebuilding": rate, "evenness": 1e6}

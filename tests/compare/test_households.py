@@ -16,6 +16,7 @@ from tests.support import Z, assert_share, codes
 PAIRS = ["village", "--size", "40", "--set", "house_size=1.5", "--duration", "2y", "--seed", "1"]
 
 
+@pytest.mark.wrong_model("local 15% high")
 def test_sis_runs_agree_with_the_household_ode_alone(tmp_path):
     model = sis().model
     scenario = sis(model, replicates=300, parameters={"local": 0.3, "far": 0.9})
@@ -42,6 +43,7 @@ def test_the_output_says_when_neither_ode_holds():
     assert comparison.verdict == comparison.households.variables["I"].verdict == "differs"
 
 
+@pytest.mark.wrong_model("far 40% high")
 def test_an_extinction_study_aims_at_r_star():
     scenario = sis(size=4000, start={"I": 1}, duration=5, replicates=1500)
     study = compare.extinction(scenario, vary="far", r_star=[0.7, 1.5], workers=1)
@@ -56,6 +58,7 @@ def test_an_extinction_study_aims_at_r_star():
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("far 40% high")
 def test_the_runs_cross_where_r_star_is_1():
     scenario = sis(size=40_000, start={"I": 40}, duration=20, replicates=30)
     check = compare.threshold(scenario, vary="far", between=(0.1, 0.4), workers=1)
@@ -102,6 +105,7 @@ def test_bad_aims_are_refused(command, arguments, message):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["as it is", "houses of 3", "spraying"])
+@pytest.mark.wrong_model("a0 25% high in houses")
 def test_the_village_follows_its_household_ode_within_5_percent(name):
     scenario = chagas.scenario(village(name), replicates=250)
     table = compare.means(scenario, abm.simulate(scenario)).of("infected")
@@ -111,6 +115,7 @@ def test_the_village_follows_its_household_ode_within_5_percent(name):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("a0 50% high in houses")
 def test_the_village_dies_out_as_its_houses_branch():
     scenario = large_village("anywhere", start={"Ah": 1}, duration="300y", replicates=1000)
     [point] = compare.extinction(scenario, vary="a0", r_star=[1]).points

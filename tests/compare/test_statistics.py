@@ -16,11 +16,13 @@ def covering(estimates, truth):
     return sum(low <= truth <= high for _, low, high in estimates)
 
 
+@pytest.mark.wrong_model("normal interval for Student's")
 def test_the_interval_for_the_mean_of_few_runs_covers():
     samples = np.random.default_rng(1).normal(3, 2, (TRIALS, 5))
     assert_share(covering(map(statistics.mean, samples), 3), TRIALS, 0.95)
 
 
+@pytest.mark.wrong_model("censored runs dropped")
 def test_the_interval_for_a_censored_median_covers():
     """Of 17 times, the 5th to the 13th is the narrowest such interval that reaches 95%."""
     times = np.random.default_rng(1).exponential(1, (TRIALS, 17))
@@ -31,6 +33,7 @@ def test_the_interval_for_a_censored_median_covers():
 
 
 @pytest.mark.parametrize("bottom", [0.5, 3.0])
+@pytest.mark.wrong_model("a ratio's pairs are parted")
 def test_fiellers_interval_covers_at_its_rate(bottom):
     rng, covariance = np.random.default_rng(1), [[16, 3.6], [3.6, 1]]
     samples = rng.multivariate_normal([2 * bottom, bottom], covariance, (3000, 40))

@@ -176,6 +176,7 @@ def test_extinction(command, small):
     assert "exact-events" in codes(result.json)
 
 
+@pytest.mark.wrong_model("censored runs dropped")
 def test_extinction_from_the_endemic_state_on_both_sides_of_the_threshold(command, small):
     results = command(
         "extinction", small, "--vary", "beta", "--r0", "0.2,3", "--start", "endemic", "--json"
@@ -209,6 +210,7 @@ def test_the_village_with_its_tables_and_map(command):
 
 
 @pytest.mark.renders
+@pytest.mark.wrong_model("the front from half the runs")
 def test_the_wave_shows_its_front(command):
     result = command("run", "wave", "--replicates", "4", *SEED, "--out", "out", "--json")
     assert 0.003 < result.json["front_speed"]["value"] < 0.009
@@ -257,6 +259,7 @@ def test_threshold_and_converge(command, small):
     ] == [50, 500]
 
 
+@pytest.mark.wrong_model("beta 20% high")
 def test_a_fit_gives_a_scenario_that_runs(command):
     Path("survey.csv").write_text(
         "sitio;edad;n;positivos\nA;0-19;200;10\nA;20+;100;30\nB;0-19;5;5\n"

@@ -61,6 +61,7 @@ def passages(table):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("D 15% low")
 def test_reproduce_all_papers_and_their_page(command):
     table = pd.DataFrame(command("reproduce", "--json").json["results"]).set_index("item")
     assert table["paper"].nunique() == 5

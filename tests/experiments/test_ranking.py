@@ -12,6 +12,7 @@ from experiments.studies import chaco_programmes, chaco_ranking
 from tests.support import ROOT, assert_share
 
 
+@pytest.mark.wrong_model("a regression's interval is halved")
 def test_the_intervals_cover_though_the_noise_is_uneven_and_factors_interact():
     rng, covered = np.random.default_rng(1), 0
     for _ in range(400):

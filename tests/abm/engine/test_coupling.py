@@ -46,6 +46,7 @@ def assert_poisson(counts, mean):
     assert_mean((counts - mean) ** 2, mean)
 
 
+@pytest.mark.wrong_model("beta 10% high")
 def test_each_arm_has_the_distribution_of_its_markov_chain():
     betas = [2, 1, 3]
     for beta, runs in zip(
@@ -56,6 +57,7 @@ def test_each_arm_has_the_distribution_of_its_markov_chain():
         assert stats.chisquare(seen, 3000 * exact).pvalue > 1e-4
 
 
+@pytest.mark.wrong_model("a coupled arm keeps stale rates")
 def test_the_gap_between_arms_is_that_of_the_extra_arrivals_alone():
     """Its variance is then 2, where that between separate runs is 42."""
     fewer, more = coupled([arrivals(), arrivals("a + 1")], 2000)[..., 0]
@@ -66,6 +68,7 @@ def test_the_gap_between_arms_is_that_of_the_extra_arrivals_alone():
 
 
 @pytest.mark.parametrize("level", [200, 20_000])
+@pytest.mark.wrong_model("a coupled leap has one draw for all flows")
 def test_coupled_leaps_keep_each_arms_mean_and_variance(level):
     flows = [(None, "X", "a"), ("X", None, "X / 10")]
     arms = [
@@ -82,6 +85,7 @@ def test_coupled_leaps_keep_each_arms_mean_and_variance(level):
     assert (more - usual).var() < 0.05 * usual.var()
 
 
+@pytest.mark.wrong_model("coupled arms take every bound for a rate")
 def test_arms_of_other_models_keep_rates_that_change_with_time():
     rates = {"2 * t": 100, "5 * (1 + sin(2 * pi * t / 20))": 50 + 100 / math.pi, "3": 30}
     rates["1e4 * exp(-1e6 * (t - 7.3)^2)"] = 10 * math.sqrt(math.pi)
@@ -90,6 +94,7 @@ def test_arms_of_other_models_keep_rates_that_change_with_time():
         assert_poisson(counts, total)
 
 
+@pytest.mark.wrong_model("coupled events use their draws twice")
 def test_coupled_events_remove_with_their_own_chances():
     def thinned(*chances):
         events = [{"at": 1, "remove": {"X": chance}} for chance in chances]
@@ -102,6 +107,7 @@ def test_coupled_events_remove_with_their_own_chances():
     assert (harder <= once).all()
 
 
+@pytest.mark.wrong_model("coupled arms have draws of their own")
 def test_a_wider_campaign_reaches_the_houses_of_a_narrower_one():
     arms = [
         chagas.scenario(
@@ -121,6 +127,7 @@ def test_a_wider_campaign_reaches_the_houses_of_a_narrower_one():
     [({"decider": "household", "moves": "anywhere"}, "off"), ({"Ks": 60}, "5d")],
     ids=["exact", "leaping"],
 )
+@pytest.mark.wrong_model("coupled arms pick with no new draws")
 def test_coupled_villages_are_like_villages_alone(choices, leap):
     """People are born, choose nets and are bitten; bugs move; and an event reaches some houses."""
     nets = {"at": "1 month", "set": {"p": 0.6, "screening": 0.9}}
@@ -136,6 +143,7 @@ def test_coupled_villages_are_like_villages_alone(choices, leap):
 
 
 @pytest.mark.parametrize("name", ["village", "focus", "chaco"])
+@pytest.mark.wrong_model("a coupled start fills the first houses first")
 def test_a_coupled_start_is_dealt_as_one_alone(name):
     scenario = chagas.scenario("chaco", size=40) if name == "chaco" else village()
     if name == "focus":
@@ -157,6 +165,7 @@ def test_starts_that_differ_in_nets_have_the_same_households():
 
 
 @pytest.mark.parametrize("leap", ["off", "5d"])
+@pytest.mark.wrong_model("coupled arms have draws of their own")
 def test_identical_arms_stay_identical_beside_another(leap):
     same, other = (village({"Ks": 60}, leap=leap, events=events) for events in ([SPRAYING], []))
     first, between, last = coupled([same, other, same], 20, lambda arm: arm.by_house())

@@ -36,6 +36,7 @@ def sis_generator(beta, people):
 
 
 @both
+@pytest.mark.wrong_model("beta 10% high")
 def test_the_distribution_is_that_of_the_markov_chain(engine):
     exact = linalg.expm(2 * sis_generator(2, 8))[2]
     cases = abm.simulate(sis(2, 8, 2, duration=2), replicates=3000, engine=engine)["I"][:, -1]
@@ -44,6 +45,8 @@ def test_the_distribution_is_that_of_the_markov_chain(engine):
 
 @both
 @pytest.mark.parametrize("beta", [0.7, 1.0, 1.5])
+@pytest.mark.wrong_model("gamma 5% low", only="counts")
+@pytest.mark.wrong_model("gamma 15% low", only="agents")
 def test_the_mean_time_to_extinction_is_that_of_the_markov_chain(engine, beta):
     exact = np.linalg.solve(-sis_generator(beta, 15)[1:, 1:], np.ones(15))[2]
     replicates = 8000 if engine == "counts" else 700
@@ -55,6 +58,7 @@ def test_the_mean_time_to_extinction_is_that_of_the_markov_chain(engine, beta):
 
 
 @both
+@pytest.mark.wrong_model("events remove 20% more")
 def test_events_thin_add_and_set(engine):
     events = [{"at": 2, "set": {"a": 0}, "remove": {"X": 0.25}, "add": {"X": 5}}]
     counts = abm.simulate(arrivals(events=events, duration=4), replicates=800, engine=engine)["X"]
@@ -73,6 +77,9 @@ def test_events_thin_add_and_set(engine):
         ("max(0, t - 8) / (t - 7.5 + max(0, 8.5 - t))", 0.125 + 1.5 - 0.5 * math.log(2.5)),
     ],
 )
+@pytest.mark.wrong_model("clock 3% fast", only="^2 . t-")
+@pytest.mark.wrong_model("clock 10% fast", only="sin")
+@pytest.mark.wrong_model("rates frozen between events", only="exp|max")
 def test_rates_that_change_with_time_are_not_frozen(engine, rate, total):
     scenario = own([(None, "X", rate)], {"X": 0}, every=10)
     counts = abm.simulate(scenario, replicates=3000 if engine == "counts" else 200, engine=engine)[
@@ -82,6 +89,7 @@ def test_rates_that_change_with_time_are_not_frozen(engine, rate, total):
     assert_mean((counts - total) ** 2, total)
 
 
+@pytest.mark.wrong_model("clock 3% fast")
 def test_a_seasonal_rate_that_depends_on_the_count():
     scenario = own([("X", None, "X * (1 + cos(t)) / 10")], {"X": 50})
     assert_mean(
@@ -90,6 +98,7 @@ def test_a_seasonal_rate_that_depends_on_the_count():
     )
 
 
+@pytest.mark.wrong_model("beta 5% high on agents")
 def test_the_engines_agree_on_bednets_with_every_bug_an_agent():
     values = {"Kp": 10, "Ks": 3, "a0": 0.02, "b0": 0.05, "alpha": 0.004}
     scenario = chagas.scenario(
@@ -188,6 +197,7 @@ def test_finished_mesa_models_are_freed():
 
 
 @both
+@pytest.mark.wrong_model("rounding to the nearest")
 def test_fractional_starts_are_rounded_without_bias(engine):
     ensemble = abm.simulate(
         chagas.scenario("bednets", size=13, duration=1, engine=engine), replicates=400, seed=1
@@ -206,6 +216,9 @@ ON_COUNTS = ["001-01", "001-03", "001-05", "001-07", "002-02", "002-04", "004-02
     ("number", "engine"),
     [*itertools.product(ON_BOTH, ENGINES), *itertools.product(ON_COUNTS, ["counts"])],
 )
+@pytest.mark.wrong_model("Mu 2% high", only="00[12]-")
+@pytest.mark.wrong_model("Mu 5% high", only="004-")
+@pytest.mark.wrong_model("k1 2% high", only="003-")
 def test_the_discrete_stochastic_model_test_suite(number, engine):
     folder = public_data("dsmts")
     scores = list(dsmts.case_scores(folder, dsmts.read_cases(folder)[f"dsmts-{number}"], engine))

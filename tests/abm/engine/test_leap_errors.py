@@ -43,6 +43,7 @@ def test_a_leap_is_shortened_until_the_mean_holds(make, monkeypatch):
     assert 0.9 * gap < SimulationPlan(make()).workload.leap_error < 3 * gap
 
 
+@pytest.mark.wrong_model("leaps not shortened for their error")
 def test_the_case_of_a_fast_epidemic():
     scenario = chagas.scenario(CASE, replicates=200)
     runs, ode = abm.simulate(scenario)["I"], deterministic.solve(scenario)["I"]

@@ -45,6 +45,7 @@ def test_a_crowded_colony_has_the_moments_of_its_master_equation(room):
 
 
 @pytest.mark.parametrize("moves", ["near", "anywhere"])
+@pytest.mark.wrong_model("dispersal 50% high")
 def test_each_house_is_held_at_the_mean_of_exact_runs(moves):
     village = chagas.scenario(
         "village", size=30, duration="2y", every="2y", parameters={"moves": moves}, seed=1
@@ -56,6 +57,8 @@ def test_each_house_is_held_at_the_mean_of_exact_runs(moves):
 
 
 @pytest.mark.parametrize(("engine", "replicates"), [("counts", 6000), ("agents", 300)])
+@pytest.mark.wrong_model("steady bugs 20% too many", only="counts")
+@pytest.mark.wrong_model("steady bugs twice too many", only="agents")
 def test_steady_bugs_keep_the_mean_time_of_the_markov_chain(engine, replicates):
     house = one_house(25, alpha=1 / 3650, bites=0.015)
     held = chagas.scenario(house, steady="on", engine=engine, replicates=replicates, seed=1)
@@ -63,6 +66,8 @@ def test_steady_bugs_keep_the_mean_time_of_the_markov_chain(engine, replicates):
 
 
 @pytest.mark.parametrize("room", [3, 40])
+@pytest.mark.wrong_model("steady bugs 5% too many", only="40")
+@pytest.mark.wrong_model("steady bugs meet half the crowd")
 def test_steady_bugs_keep_the_infected_share_even_if_it_is_large(room):
     """Births are all uninfected, so the share is meals / (meals + births) at any crowding."""
     house = one_house(room, alpha=0, bites=0, b0=0.005 if room < 20 else 0.33, arrival=0.01)
@@ -72,6 +77,7 @@ def test_steady_bugs_keep_the_infected_share_even_if_it_is_large(room):
     assert stats.ttest_ind(exact, held, equal_var=False).pvalue > 2 * stats.norm.sf(Z)
 
 
+@pytest.mark.wrong_model("steady bugs 20% too many")
 def test_steady_bugs_keep_the_infection_of_bugs_with_stages():
     flows = [
         (None, "N", "0.1 * (V + W) * exp(-(V + W) / 400)"),
@@ -89,6 +95,7 @@ def test_steady_bugs_keep_the_infection_of_bugs_with_stages():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("steady bugs twice too many")
 def test_steady_bugs_keep_extinction_in_the_village(engine):
     village = chagas.scenario("village", size=30, start={"Ah": 1}, duration="100y")
     held = chagas.scenario(village, steady="on", engine=engine, seed=1)

@@ -61,6 +61,7 @@ def school(*, fixed):
 
 
 @pytest.mark.parametrize(("fixed", "years_over"), [(True, 2 / 3), (False, 2)])
+@pytest.mark.wrong_model("ages are even whatever the traits")
 def test_ages_fit_a_trait_that_soon_passes(fixed, years_over):
     old = [each for each in school(fixed=fixed).humans if each.traits["age"] == "old"]
     assert_mean([each.age for each in old if each.traits["busy"] == "yes"], 15 + years_over)

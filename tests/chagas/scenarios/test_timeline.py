@@ -53,6 +53,7 @@ def test_the_last_round_comes_before_a_stop_that_is_listed_after_it(command):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("rounding parts a moment")
 def test_a_target_comes_after_the_event_of_its_moment(command):
     """Each month 1,000 arrive, and then half of all are removed."""
     arguments = CASES / "monthly-rounds.toml", "--samples", 100, "--workers", 1, "--out", "out"

@@ -14,6 +14,7 @@ def checked(scenario, **options):
     return compare.means(scenario, abm.simulate(scenario, **options))
 
 
+@pytest.mark.wrong_model("a0 10% high")
 def test_a_large_population_agrees_in_mean_and_spread():
     comparison = checked(
         chagas.scenario("bednets", size=50_000, duration="20y", replicates=1500, seed=1)
@@ -22,6 +23,7 @@ def test_a_large_population_agrees_in_mean_and_spread():
     assert {check.spread_verdict for check in comparison.variables.values()} == {"agrees"}
 
 
+@pytest.mark.wrong_model("bands in sd, not standard errors")
 def test_one_case_among_twenty_differs_and_extinction_is_blamed():
     comparison = checked(
         chagas.scenario(
@@ -44,6 +46,7 @@ def test_one_case_among_twenty_differs_and_extinction_is_blamed():
 
 
 @pytest.mark.parametrize("factor", [0.75, 1.25])
+@pytest.mark.wrong_model("tolerance 10 times too wide")
 def test_a_transmission_rate_that_is_a_quarter_off_differs(factor):
     scenario = chagas.scenario("bednets", size=2000, replicates=50, seed=1)
     wrong = chagas.scenario(scenario, parameters={"a0": factor * scenario.parameters["a0"]})
@@ -52,6 +55,7 @@ def test_a_transmission_rate_that_is_a_quarter_off_differs(factor):
     assert comparison.variables["Mr"].verdict == "agrees"
 
 
+@pytest.mark.wrong_model("bands in sd, not standard errors")
 def test_too_few_runs_are_inconclusive_and_the_number_asked_for_decides():
     scenario = birth_death(1, 1.1, 100)
     few = checked(scenario, replicates=20)
@@ -62,6 +66,8 @@ def test_too_few_runs_are_inconclusive_and_the_number_asked_for_decides():
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("d 1% high")
+@pytest.mark.wrong_model("bands 10% narrow")
 def test_the_bands_cover_at_their_stated_rate():
     """The model is linear, so its true mean is known. Pointwise bands must fall short."""
     scenario, trials, runs = birth_death(0.1, 0.11, 200, duration=20), 600, 40
@@ -131,6 +137,11 @@ LARGE_ENOUGH = {
 
 @pytest.mark.parametrize("engine", ["counts", pytest.param("agents", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", LARGE_ENOUGH)
+@pytest.mark.wrong_model("a0 20% high", only="bednet-choice|village")
+@pytest.mark.wrong_model("beta 20% high", only="^ages")
+@pytest.mark.wrong_model("beta_vh 20% high", only="newborn-therapy")
+@pytest.mark.wrong_model("alpha 10% high", only="wave")
+@pytest.mark.wrong_model("clock 10% fast", only="congenital")
 def test_every_model_agrees_when_it_is_large_enough(name, engine):
     assert (
         checked(chagas.scenario(name, **LARGE_ENOUGH[name], engine=engine, seed=1)).verdict
@@ -140,6 +151,7 @@ def test_every_model_agrees_when_it_is_large_enough(name, engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(("size", "replicates"), [(1, 3000), (10, 1000)])
+@pytest.mark.wrong_model("mu 20% high")
 def test_congenital_matches_its_ode_at_any_size(engine, size, replicates):
     scenario = chagas.scenario(
         "congenital",
@@ -158,6 +170,7 @@ def test_congenital_matches_its_ode_at_any_size(engine, size, replicates):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("tolerance 10 times too wide")
 def test_households_open_a_gap_that_is_measured():
     comparison = checked(chagas.scenario("village", replicates=20, seed=1))
     assert comparison.variables["infected"].verdict == "differs"
@@ -165,6 +178,7 @@ def test_households_open_a_gap_that_is_measured():
     assert "a case runs out of housemates to infect" in str(comparison)
 
 
+@pytest.mark.wrong_model("beta 5% high")
 def test_the_gap_and_the_spread_shrink_with_size():
     small, large = compare.convergence(
         sis(people=20, cases=4, replicates=3000), [20, 320]
@@ -175,6 +189,7 @@ def test_the_gap_and_the_spread_shrink_with_size():
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("D 15% low")
 def test_the_front_speeds_up_toward_the_theory_as_bugs_multiply():
     few, many = (steindorf.stochastic_speed(people, 12) for people in (10, 3000))
     error = np.hypot(few.high - few.value, many.high - many.value) / 2.2
@@ -183,6 +198,8 @@ def test_the_front_speeds_up_toward_the_theory_as_bugs_multiply():
 
 
 @pytest.mark.parametrize("beta", [1.6, 2.5], ids=["slower", "faster"])
+@pytest.mark.wrong_model("beta 20% low", only="faster")
+@pytest.mark.wrong_model("extinction judged at the end", only="slower")
 def test_extinction_is_not_blamed_for_an_epidemic_that_ran_its_course(beta):
     flows = [("S", "I", "beta * S * I / 10000"), ("I", "R", "I")]
     scenario = own(flows, {"S": 9800, "I": 200, "R": 0}, {"beta": 2}, infected=["I"], duration=40)

@@ -28,6 +28,8 @@ NEAR_THRESHOLD = [0.8, 0.95, 1, 1.05, 1.2]
         ),
     ],
 )
+@pytest.mark.wrong_model("a0 10% high", only="R0=")
+@pytest.mark.wrong_model("a0 40% high", only="all")
 def test_one_case_among_a_thousand_follows_the_theory(replicates, r0):
     scenario = chagas.scenario(
         "bednets", size=1000, start={"Ih": 1}, duration="300y", replicates=replicates, seed=1
@@ -39,6 +41,7 @@ def test_one_case_among_a_thousand_follows_the_theory(replicates, r0):
     assert "not-rare" not in codes(study)
 
 
+@pytest.mark.wrong_model("theory never rejected")
 def test_in_a_small_population_the_theory_fails_and_the_report_says_so():
     study = compare.extinction(sis(1.5, 12, duration=30, replicates=1000))
     assert "differ from branching theory" in str(study)
@@ -50,6 +53,7 @@ def test_in_a_small_population_the_theory_fails_and_the_report_says_so():
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(("size", "years", "replicates"), [(1, 50, 3000), (20, 200, 500)])
+@pytest.mark.wrong_model("mu 20% high")
 def test_congenital_follows_branching_theory_at_any_size(engine, size, years, replicates):
     scenario = chagas.scenario(
         "congenital",
@@ -64,6 +68,7 @@ def test_congenital_follows_branching_theory_at_any_size(engine, size, years, re
     assert_share(point.extinct, replicates, point.theory)
 
 
+@pytest.mark.wrong_model("beta 10% high")
 def test_runs_are_established_only_where_that_is_safe():
     assert established_at(sis(1.05, 1000, duration=500)) == math.inf
     assert established_at(sis(3, 30, duration=500)) == math.inf
@@ -80,12 +85,14 @@ def test_runs_are_established_only_where_that_is_safe():
     assert point.survivors_prevalence().size == 0
 
 
+@pytest.mark.wrong_model("d 20% high")
 def test_a_growing_process_is_studied_though_its_ode_explodes():
     [point] = compare.extinction(birth_death(4, 1, duration=100, replicates=2000)).points
     assert_share(point.extinct, 2000, 0.25)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("d 20% high")
 def test_a_run_waits_for_an_import(engine):
     scenario = birth_death(
         0, 1, duration=21, events=[{"at": 20, "add": {"X": 1}}], engine=engine, replicates=2000
@@ -96,6 +103,7 @@ def test_a_run_waits_for_an_import(engine):
     assert_share(point.extinct, 2000, point.theory)
 
 
+@pytest.mark.wrong_model("beta 5% high")
 def test_from_the_endemic_state_against_the_markov_chain():
     cases = np.arange(1, 21)
     up, down = 1.6 * cases * (20 - cases) / 20, cases * 1.0
@@ -141,6 +149,7 @@ def test_what_has_no_extinction_is_refused():
         compare.extinction(sis(), r0=[1])
 
 
+@pytest.mark.wrong_model("beta 3% high")
 def test_the_threshold_is_found_from_simulation():
     check = compare.threshold(
         sis(people=10**6, cases=30, duration=4, replicates=1000), vary="beta", between=(0.7, 1.4)
@@ -150,6 +159,7 @@ def test_the_threshold_is_found_from_simulation():
     assert abs(value - 1) < high - low < 0.02
 
 
+@pytest.mark.wrong_model("growth's errors 20 times too wide")
 def test_the_threshold_check_can_fail():
     check = compare.threshold(
         sis(people=50, cases=10, duration=4, replicates=500), vary="beta", between=(0.8, 2)
@@ -176,6 +186,7 @@ def herd_immunity_with_habits(rethink):
     ],
     ids=["never", "monthly"],
 )
+@pytest.mark.wrong_model("a0 5% high")
 def test_simulation_bears_out_herd_immunity_with_habits(rethink, settings, between):
     scenario = chagas.scenario(
         "bednet-choice", parameters={"rethink": rethink}, size=100_000, seed=1, **settings
@@ -184,6 +195,7 @@ def test_simulation_bears_out_herd_immunity_with_habits(rethink, settings, betwe
     assert abs(value - herd_immunity_with_habits(rethink)) < high - low < 0.06
 
 
+@pytest.mark.wrong_model("a net 5% dearer")
 def test_people_who_choose_by_cost_stay_at_the_nash_equilibrium():
     values = {"choice": "cost", "rethink": "1 per month"}
     scenario = chagas.scenario(
@@ -199,6 +211,7 @@ def test_people_who_choose_by_cost_stay_at_the_nash_equilibrium():
     assert 0.501831 - 0.005 < use.low < use.high < 0.501831 + 0.005
 
 
+@pytest.mark.wrong_model("runs not paired")
 def test_infections_averted():
     baseline = chagas.scenario("village", size=60, duration="20y", replicates=100, seed=1)
     no_bites = chagas.scenario(baseline, parameters={"a0": 0, "congenital_risk": 0})

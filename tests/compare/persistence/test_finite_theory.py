@@ -31,6 +31,7 @@ def test_a_prevalence_that_the_runs_belie_has_a_warning(factor, monkeypatch):
     assert ("finite-prevalence-differs" in codes(study)) == (factor != 1)
 
 
+@pytest.mark.wrong_model("beta 20% high in small populations")
 def test_a_small_population_goes_by_the_finite_theory():
     study = compare.extinction(
         sis(1.5, 20, 4, duration=20, replicates=1000), vary="beta", r0=[1, 2]
@@ -81,6 +82,7 @@ def test_near_moves_are_warned_of():
         assert ("finite-near-moves" in codes(theory)) == (moves == "near")
 
 
+@pytest.mark.wrong_model("beta 20% high in small populations")
 def test_a_sweep_over_size_finds_the_critical_community_size():
     scenario = sis(1, 10, 5, time_unit="year", duration=15, every=0.1, replicates=400)
     sweep = compare.sweep(scenario, vary={"size": [10, 20, 40], "beta": [0.5, 1.5]}, workers=1)

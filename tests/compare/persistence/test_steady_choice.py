@@ -22,6 +22,7 @@ def plus(*flows, **settings):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("r0", [0.8, 1, 1.2])
+@pytest.mark.wrong_model("steady bugs 5% too many")
 def test_forty_thousand_runs_with_steady_bugs_follow_the_theory(r0):
     scenario = chagas.scenario(
         "bednets", size=1000, start={"Ih": 1}, duration="300y", replicates=40_000, seed=1
@@ -114,6 +115,7 @@ def test_a_study_holds_its_bugs_at_every_value_or_at_none():
         assert {row["steady"] for row in study.to_dict()["results"]} == {method}
 
 
+@pytest.mark.wrong_model("steady bugs 20% too many")
 def test_the_threshold_is_found_with_steady_bugs():
     scenario = ross(people=5000, bugs=100_000, cases=20, duration="20y", replicates=150)
     check = compare.threshold(scenario, vary="a", between=(1e-4, 4e-4))

@@ -26,6 +26,7 @@ def noisy(rng, draws, repeated):
 
 
 @pytest.mark.parametrize("repeated", [4000, 2000])
+@pytest.mark.wrong_model("noise is left in net benefits")
 def test_stochastic_variation_is_kept_out_of_the_chances(repeated):
     """Left in, it would make the chance 0.67, and the loss 48."""
     rng, found = np.random.default_rng(1), []
@@ -55,6 +56,7 @@ def test_a_programme_may_fix_all_that_is_uncertain_in_the_baseline(pairing):
     assert is_left_in == (pairing == "seed")
 
 
+@pytest.mark.wrong_model("a cure twice as quick")
 def test_an_uncertain_price_gives_the_chances_worked_by_hand():
     draws, prices = 300, np.linspace(0, 6000, 6001)
     baseline = cohort(replicates=draws, uncertain={"price": {"low": 0, "high": 6000}})

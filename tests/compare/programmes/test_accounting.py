@@ -52,6 +52,7 @@ def test_years_lived_are_those_of_each_agents_own_life():
     assert run.dalys == pytest.approx((1 - 1.1**-years).sum() / math.log(1.1), rel=1e-12)
 
 
+@pytest.mark.wrong_model("sums over time are 5% high")
 def test_leaps_are_summed_where_a_price_changes_between_two_stops():
     flows = [("C", {"S": 1, "doses": 1}, "0.2 * C")]
     cohort = own(
@@ -76,6 +77,7 @@ def test_leaps_are_summed_where_a_price_changes_between_two_stops():
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("a search misses half as often")
 def test_a_count_of_houses_is_summed_as_the_number_that_a_search_expects(engine):
     model = chagas.Model("clearing", time_unit="year")
     S, C = model.stages("person", {"S": "Healthy", "C": "Cases"}, human=True)

@@ -96,6 +96,7 @@ def test_a_written_price_is_kept_though_it_is_the_default():
         ({"beta": [1, 2, 3], "gamma": [1, 2, 3]}, 1),  # the baseline's table, with one more column
     ],
 )
+@pytest.mark.wrong_model("two tables are drawn row by row", only="own0")
 def test_tables_of_draws_are_independent_unless_they_are_one(own, correlation):
     baseline = sis(uncertain={"beta": [1, 2, 3]})
     uncertain = arm(baseline, sis(uncertain=own)).uncertain

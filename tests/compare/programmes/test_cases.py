@@ -72,6 +72,7 @@ def test_a_written_value_wins_over_the_draws_though_it_is_the_default(compared):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("two tables are drawn row by row")
 def test_the_draws_of_two_files_are_independent(compared):
     """Row by row they would cost 10 * (10 + 40 + 810) / 3 = 2,867."""
     compared("drawn-price", "drawn-supply", "--replicates", 1000)

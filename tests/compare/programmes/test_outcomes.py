@@ -55,6 +55,7 @@ def by_hand(cure, price=300):
         ("counts", 365, VALUATION | {"mortality": {"C": "death"}, "years_lost": {"C": 25}}),
     ],
 )
+@pytest.mark.wrong_model("the discount is 10% high")
 def test_a_cohort_has_the_dalys_and_costs_worked_by_hand(engine, year, valuation):
     baseline = cohort(0, year, valuation=valuation, engine=engine, replicates=400)
     treated = cohort(CURE, year, valuation={}, engine=engine)

@@ -30,6 +30,7 @@ def years_averted(cure):
     return usual - cured
 
 
+@pytest.mark.wrong_model("a coupled arm keeps stale rates")
 def test_coupled_intervals_cover_a_small_effect():
     """The runs are cut into 200 comparisons of 70 pairs, of which half have no gap."""
     runs = compare.averted(
@@ -42,6 +43,7 @@ def test_coupled_intervals_cover_a_small_effect():
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("a coupled arm keeps stale rates")
 def test_coupled_intervals_cover_where_most_gaps_are_zero():
     covered = 0
     for seed in range(200):
@@ -59,6 +61,7 @@ def test_an_interval_that_rests_on_few_pairs_has_a_warning(cure, warned):
     assert ("rare-gaps" in codes(found)) == warned
 
 
+@pytest.mark.wrong_model("coupled runs are paired by seed")
 def test_coupling_narrows_the_interval_of_a_small_effect():
     def width(pairing):
         baseline = sis(2, 100, 50, replicates=100)
@@ -101,6 +104,7 @@ def test_coupled_runs_give_the_same_numbers_on_dask():
     pd.testing.assert_frame_equal(there.runs, here.runs, check_exact=True)
 
 
+@pytest.mark.wrong_model("coupled arms have draws of their own")
 def test_identical_programmes_have_no_gap_through_draws_and_measures():
     spraying = [{"at": "3 months", "measure": "spraying", "houses": 0.5}]
     baseline = chagas.scenario(

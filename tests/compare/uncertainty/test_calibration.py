@@ -65,6 +65,7 @@ def assert_moments(draws, grid, chances, size):
         pytest.param("agents", 500, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.wrong_model("a 30% high in sets")
 def test_the_posterior_is_the_exact_one(engine, samples):
     result = compare.calibrate(observed(engine=engine), samples=samples, workers=1)
     grid, chances = summed_posterior(24, 12)
@@ -90,6 +91,8 @@ def sampled_directly(positive, value, rng, wanted):
     return posterior_sample(likelihood, 2, wanted=wanted, most_runs=200 * wanted, rng=rng)
 
 
+@pytest.mark.wrong_model("the likelihood counts thrice")
+@pytest.mark.wrong_model("weights forget the proposal")
 def test_the_sampler_has_no_bias_to_speak_of():
     rng, (grid, chances) = np.random.default_rng(1), summed_posterior(24, 12)
 
@@ -103,6 +106,7 @@ def test_the_sampler_has_no_bias_to_speak_of():
 
 
 @pytest.mark.parametrize("engine", [None, pytest.param("counts", marks=pytest.mark.slow)])
+@pytest.mark.wrong_model("a count is tripled")
 def test_intervals_cover_at_their_rate(engine):
     rng, covered = np.random.default_rng(1), np.zeros(2, dtype=int)
     for seed in range(100):
@@ -119,6 +123,7 @@ def test_intervals_cover_at_their_rate(engine):
         assert_share(each, 100, 0.9)
 
 
+@pytest.mark.wrong_model("weights forget the proposal")
 def test_the_sampler_finds_a_narrow_posterior_in_many_parameters():
     def likelihood(points, _):
         logs = -(((points - 0.3) / 0.01) ** 2).sum(axis=1) / 2

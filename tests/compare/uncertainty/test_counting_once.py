@@ -47,6 +47,7 @@ def test_the_files_that_a_calibration_writes(calibrated):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("old data are fitted again")
 def test_new_data_are_added_to_a_posterior_once():
     prior, second = chagas.scenario(CASE), SURVEY | {"positive": 14}
     first = compare.calibrate(prior, workers=1)

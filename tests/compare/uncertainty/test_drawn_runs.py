@@ -26,6 +26,8 @@ def assert_within(estimate, expected):
     assert abs(value - expected) < Z * max(high - value, value - low) / 1.96
 
 
+@pytest.mark.wrong_model("a 10% high in draws")
+@pytest.mark.wrong_model("twins share their chance")
 def test_each_run_follows_its_own_ode_and_chance_has_its_share():
     scenario = arrivals(uncertain=WIDE, replicates=500, every=5)
     ensemble = abm.simulate(scenario, workers=1)
@@ -95,6 +97,7 @@ def gone_by(time, birth, death=1.0):
     return death * (grown - 1) / (birth * grown - death)
 
 
+@pytest.mark.wrong_model("b twice too high in draws")
 def test_extinction_is_the_mean_of_the_draws_own_theory():
     scenario = birth_death(1, 1, duration=3, replicates=300, uncertain={"b": {"low": 0, "high": 4}})
     study = compare.extinction(scenario, workers=1)

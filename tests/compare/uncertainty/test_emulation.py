@@ -31,6 +31,7 @@ class Formula:
         self.values, self.allows = lambda points, _: values(points), allows
 
 
+@pytest.mark.wrong_model("the spline is 20% high")
 def test_a_spline_follows_each_curve_as_closely_as_its_noise_allows():
     rng = np.random.default_rng(1)
 
@@ -46,6 +47,7 @@ def test_a_spline_follows_each_curve_as_closely_as_its_noise_allows():
     assert spline.residuals.std(axis=0)[:2] == pytest.approx(noise[:2], rel=0.1)
 
 
+@pytest.mark.wrong_model("the spline is 20% high")
 def test_the_emulated_posterior_is_near_the_exact_one():
     result = compare.calibrate(observed(), samples=200, emulate=True, workers=1)
     grid, chances = summed_posterior(24, 12)
@@ -57,6 +59,7 @@ def test_the_emulated_posterior_is_near_the_exact_one():
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("the spline is 20% high")
 def test_the_emulator_finds_eight_parameters_from_runs_noisier_than_the_data():
     """Each of nine shares is of 120 people, and is seen in 250 tests. Its likelihood is a sum."""
     rng, people, tested = np.random.default_rng(5), 120, 250
@@ -86,6 +89,7 @@ def test_the_emulator_finds_eight_parameters_from_runs_noisier_than_the_data():
         assert_moments(draws, grid, exact.weights, size)
 
 
+@pytest.mark.wrong_model("the emulator forgets the requirements")
 def test_the_emulator_keeps_to_the_requirements_and_loses_nothing_beside_them():
     """The data say nothing, and x may not pass 0.6. So the posterior is even up to there."""
     rng = np.random.default_rng(1)
@@ -105,6 +109,7 @@ def test_the_emulator_keeps_to_the_requirements_and_loses_nothing_beside_them():
     assert_moments(found.points[:, 0], grid, np.ones(601) / 601, found.effective_size)
 
 
+@pytest.mark.wrong_model("emulated runs are taken for real")
 def test_a_sample_is_worth_no_more_than_the_runs_that_gave_a_value():
     rng, given = np.random.default_rng(1), []
 

@@ -33,6 +33,7 @@ TOGETHER = 1 / 3 * 16 / 3
 
 
 @pytest.mark.parametrize(("output", "noise"), [("r0", 0), ("X", 8)])
+@pytest.mark.wrong_model("noise is not measured", only="X")
 def test_sobol_indices_match_their_closed_form(output, noise):
     result = compare.sensitivity(product(), of=output, samples=128, workers=1)
     whole = sum(ALONE.values()) + TOGETHER + noise
@@ -57,6 +58,7 @@ def ishigami_design(rows, rng, noise):
     return y + rng.normal(0, noise, y.shape)
 
 
+@pytest.mark.wrong_model("noise is not measured")
 def test_noise_is_not_taken_for_interaction_and_intervals_cover():
     """Ishigami's function has a fourth input that does nothing. 200 is no power of two."""
     rng, runs = np.random.default_rng(1), 40

@@ -67,6 +67,7 @@ def test_the_command_sweeps_the_size(command):
 
 
 @pytest.mark.parametrize("engine", ["counts", "agents"])
+@pytest.mark.wrong_model("a 30% high in sets")
 def test_a_map_of_two_parameters(engine, tmp_path):
     grid = {"a": [2, 8], "d": ["0.5 per day", "7 per week"]}
     scenario = arrivals(duration=2, replicates=150, engine=engine)

@@ -74,6 +74,7 @@ def test_it_is_withheld_with_the_reason(name):
     assert compare.plot(theory).axes
 
 
+@pytest.mark.wrong_model("beta 20% high in small populations")
 def test_brief_immunity_leaves_one_slow_direction():
     scenario = chagas.scenario(sirs(30, replicates=2000), size=25, start={"I": 5})
     assert 0.2 < deterministic.persistence(scenario).extinct[-1] < 0.8
@@ -88,6 +89,7 @@ def test_an_event_at_time_0_changes_the_rates_and_keeps_the_start():
 
 
 @pytest.mark.parametrize(("far", "size", "cases"), [(0.2, 160, 1), (0.36, 32, 20)])
+@pytest.mark.wrong_model("far 30% high")
 def test_households_with_no_closure_match_their_runs(far, size, cases):
     settings = {"size": size, "duration": 60, "every": 3, "replicates": 2000}
     scenario = house_models.sis(start={"I": cases}, parameters={"far": far}, **settings)

@@ -25,6 +25,7 @@ def assert_near(sample, theory, share):
     np.testing.assert_array_less(abs(mean - np.asarray(theory)), share * mean + Z * error + 1e-9)
 
 
+@pytest.mark.wrong_model("a 20% high")
 def test_a_model_with_bugs_follows_its_household_ode_and_not_the_pooled_one():
     scenario = with_bugs(replicates=40)
     runs, theory = abm.simulate(scenario, workers=1), deterministic.solve_households(scenario)
@@ -34,6 +35,7 @@ def test_a_model_with_bugs_follows_its_household_ode_and_not_the_pooled_one():
 
 
 @pytest.mark.parametrize("moves", ["anywhere", "near"])
+@pytest.mark.wrong_model("flight twice as often")
 def test_colonies_grow_back_as_slowly_as_in_the_runs(moves):
     spraying = {"at": 0.25, "houses": 0.9, "remove": {"V": 0.99, "W": 0.99}}
     scenario = with_bugs({"moves": moves}, duration=2, every=0.25, events=[spraying], replicates=60)
@@ -44,6 +46,7 @@ def test_colonies_grow_back_as_slowly_as_in_the_runs(moves):
 
 
 @pytest.mark.parametrize("together", [True, False])
+@pytest.mark.wrong_model("colonies cleared 30% more often", only="True")
 def test_colonies_that_are_cleared_whole_grow_back_as_in_the_runs(together):
     """The two rules remove as many bugs, but a colony that is thinned recovers far sooner."""
     model = bug_model()
@@ -66,6 +69,7 @@ def test_chaco_has_a_household_ode(edition):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("a 50% high")
 def test_a_model_with_bugs_dies_out_as_its_houses_branch():
     scenario = with_bugs({"a": 0.45}, size=300, start={"I": 1}, leap=0.02, replicates=1500)
     runs = abm.simulate(scenario).isel(time=-1)

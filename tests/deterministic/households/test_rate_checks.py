@@ -15,6 +15,7 @@ from tests.support import ENGINES, assert_mean
 IN_A_FULL_HOUSE = r"'recovery' has the rate -0.6.*in a house with (S|R) = 1, I = 3|I = 3, R = 1"
 
 
+@pytest.mark.wrong_model("the clock is 30% slow")
 def test_a_rate_that_is_negative_only_on_pooled_counts_runs(tmp_path):
     scenario = care(0.2, replicates=100)
     theory = deterministic.solve_households(scenario)["I"][-1].item()

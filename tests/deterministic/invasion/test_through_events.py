@@ -20,6 +20,7 @@ from tests.support import ENGINES, ROOT, assert_share, birth_death, codes, own, 
 CASES = ROOT / "tests" / "cases"
 
 
+@pytest.mark.wrong_model("an event thins all houses alike")
 def test_the_case_of_half_coverage(command):
     [row] = command("extinction", CASES / "half-coverage.toml", "--json").json["results"]
     assert row["theory"] == pytest.approx(0.5, abs=1e-9)
@@ -77,6 +78,7 @@ def test_many_orders_of_events_are_merged_and_that_is_said():
         invasion.extinct_at_end(chagas.scenario(with_predators(4), duration=400))
 
 
+@pytest.mark.wrong_model("an event thins all houses alike")
 def test_runs_of_people_and_bugs_follow_the_theory_through_campaigns():
     removed = {"V": 0.95, "W": 0.95, "I": 0.8}
     event = {"at": "2y", "every": "4y", "houses": 0.3, "remove": removed}
@@ -122,6 +124,7 @@ def test_an_event_reaches_all_the_cases_of_a_house():
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("an event thins all houses alike")
 def test_runs_in_households_follow_the_theory_through_campaigns():
     crowded = campaigns(size=4000, replicates=4000, parameters={"local": 3})  # cases share houses
     study = compare.extinction(crowded, workers=1)
@@ -135,6 +138,7 @@ def test_what_the_houses_branching_cannot_follow_is_left_out():
         households.extinct_at_end(spraying)
 
 
+@pytest.mark.wrong_model("recovery 30% slower")
 def test_the_case_of_imports_that_stop(command):
     [row] = command("extinction", CASES / "imports-stop.toml", "--json").json["results"]
     exact = (1 - math.exp(-3)) * math.exp(-(math.exp(-2) - math.exp(-3)))
@@ -157,6 +161,7 @@ def importing(rate, events=(), m=0, **settings):
     ],
     ids=["start later", "fade"],
 )
+@pytest.mark.wrong_model("runs end before imports do")
 def test_extinction_waits_for_imports_to_stop(rate, events, in_python, last, engine):
     def ends_within(time):  # a line with births at 0.5 and deaths at 1
         return -math.expm1(-time / 2) / (1 - math.exp(-time / 2) / 2)

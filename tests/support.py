@@ -69,6 +69,14 @@ def arrivals(rate="a", **settings):
     return own([(None, "X", rate), ("X", None, "d * X")], {"X": 0}, {"a": 10, "d": 0.5}, **settings)
 
 
+def accounts_of(arm, running):
+    """Return the `values` and `sums` of each run of one arm of a comparison, on its own."""
+    from compare.programmes import AccountedArm  # which tests of imports must not load
+
+    planned = AccountedArm(arm, running)
+    return planned.credited(planned.ensemble(running, must_leap=False).run().accounts())
+
+
 def assert_mean(sample, expected):
     """The mean along the first axis is `expected`, within sampling error."""
     sample = np.asarray(sample, dtype=float)

@@ -1,6 +1,6 @@
 """What control programmes avert, against a baseline, and what they cost."""
 
-from compare.programmes.accounting import AccountedArm, accounts_of
+from compare.programmes.accounting import AccountedArm
 from compare.programmes.appraisal import Appraisal
 from compare.programmes.arms import arms_of, of_no_rule
 from compare.programmes.elimination import GOAL, time_of_the_goal

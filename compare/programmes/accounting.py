@@ -31,12 +31,6 @@ def periods_of(arm: Scenario) -> list[int]:
     return list(itertools.accumulate(int(bool(event.set)) for event in arm.schedule))
 
 
-def accounts_of(arm: Scenario, running: Running) -> xr.Dataset:
-    """Return the `values` and `sums` of each run, as `EnsembleRun.accounts` does."""
-    planned = AccountedArm(arm, running)
-    return planned.credited(planned.ensemble(running, must_leap=False).run().accounts())
-
-
 class AccountedArm:
     """An `arm`, the scenario that is `run` for it, and the `accounts` that are kept of that."""
 
@@ -57,7 +51,7 @@ class AccountedArm:
             house_counts=tuple(name for name in arm.model.house_counts if name in valued),
         )
 
-    def ensemble(self, running: Running, *, must_leap: bool = True) -> EnsembleRun:
+    def ensemble(self, running: Running, *, must_leap: bool) -> EnsembleRun:
         """Plan its runs on their own. Arms that share a seed stay alike only if all leap."""
         return EnsembleRun(
             self.run, running, each_draw=TwinnedRun(), accounts=self.accounts, must_leap=must_leap

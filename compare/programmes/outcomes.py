@@ -44,7 +44,7 @@ def infection_totals(scenario: Scenario) -> list[str]:
 
 
 def outcomes_of(arm: Scenario, accounts: xr.Dataset) -> pd.DataFrame:
-    """Return, by replicate, those outcomes that the arm can give, from its `accounts_of`.
+    """Return, by replicate, those outcomes that the arm can give, from its accounts.
 
     DALYs and cost are discounted to the start.
     """

@@ -13,9 +13,9 @@ import compare
 import deterministic
 from chagas import InputError
 from chagas.scenarios import defining_text, from_document
-from compare.programmes import accounts_of, arms_of
+from compare.programmes import arms_of
 from deterministic.equilibria import start_state
-from tests.support import ENGINES, assert_mean
+from tests.support import ENGINES, accounts_of, assert_mean
 
 YEAR = 365
 STILL_BUGS = {"beta": 2e-9, "growth": 1e-9, "entering": 0, "dispersal": 0, "arrival": 0}

@@ -9,8 +9,8 @@ import abm
 import chagas
 import compare
 from chagas import becomes, size
-from compare.programmes import accounts_of, arms_of
-from tests.support import ENGINES, assert_mean, own
+from compare.programmes import arms_of
+from tests.support import ENGINES, accounts_of, assert_mean, own
 
 
 def accounts(scenario, **running):

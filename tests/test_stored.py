@@ -15,7 +15,7 @@ import deterministic
 from tests.support import ROOT, codes, sis
 
 STORED = ROOT / "tests" / "stored"
-# Where each scenario's ODE ends, as the last release to write a sample solved it.
+# Where each scenario's ODE ends, as commit afd5bd2 solved it.
 ENDS = json.loads((STORED / "ends.json").read_text("utf-8"))
 ENSEMBLES = {
     "format-1": "checkpoints",
@@ -98,6 +98,14 @@ def test_saved_runs_need_a_scenario_that_fits():
     for other in ({"duration": "3y"}, {"size": 60}, {"uncertain": "posterior"}):
         with pytest.raises(chagas.InputError, match="made with"):
             abm.open_ensemble(folder, scenario=chagas.scenario(file, **other))
+
+
+def test_saved_runs_that_say_what_they_hold_need_no_scenario():
+    runs = abm.open_ensemble(STORED / "format-4" / "unfinished")
+    assert runs.sizes == {"replicate": 3, "time": 3, "house": 4}
+    assert (runs.attrs["seed"], runs["Ch"].attrs["units"]) == (3, "people")
+    assert (runs["Ch_by_house"].sum("house") == runs["Ch"][:, -1]).all()
+    assert "tau-leaping" in codes(runs)
 
 
 def files_in(folder):

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from abm.engine import SimulationPlan
@@ -32,6 +33,8 @@ def open_saved_runs(folder: Path, scenario: Scenario | None) -> xr.Dataset:
     intact = [{k: x for k, x in batch.items() if k != "numpy"} for batch in found if batch]
     if not (runs := joined(intact)):
         raise InputError(f"{saved.folder} holds no run that finished: repeat the job.")
+    _, each_once = np.unique(runs["replicate"], return_index=True)  # batches may overlap
+    runs = {name: values[each_once] for name, values in runs.items()}
 
     if "contents" in header:
         labels = {name: Label(*each) for name, each in header["contents"]["labels"].items()}

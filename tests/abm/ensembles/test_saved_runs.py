@@ -171,3 +171,10 @@ def test_failed_and_damaged_runs_are_named_and_left_as_they_are():
     assert runs.attrs["failed"] == len(error.value.failures)
     assert {"failed-replicates", "damaged-batches"} < set(codes(runs))
     assert batches_in("saved") == before
+
+
+def test_a_replicate_that_was_saved_twice_is_given_once():
+    whole = abm.simulate(sis(), replicates=3, checkpoints="saved")
+    [batch] = Path("saved").glob("*/1-2.npz")
+    shutil.copy(batch, batch.with_name("1-3.npz"))
+    xr.testing.assert_equal(abm.open_ensemble("saved"), whole)

@@ -15,7 +15,7 @@ from chagas import InputError
 from chagas.scenarios import defining_text, from_document
 from compare.programmes import arms_of
 from deterministic.equilibria import start_state
-from tests.support import ENGINES, accounts_of, assert_mean
+from tests.support import ENGINES, accounts_of, assert_mean, codes
 
 YEAR = 365
 STILL_BUGS = {"beta": 2e-9, "growth": 1e-9, "entering": 0, "dispersal": 0, "arrival": 0}
@@ -263,7 +263,7 @@ def test_deaths_that_are_valued_twice_get_a_notice():
     brief = chaco(size=12, duration="1y", replicates=2)
     twice = chagas.scenario(brief, valuation={"years_lost": {"deaths_adult": 30}})
     notes = [compare.averted(each, {}, posterior=False, workers=1).notes for each in (brief, twice)]
-    assert ["count twice" in str(each) for each in notes] == [False, True]
+    assert ["deaths-twice" in codes(each) for each in notes] == [False, True]
 
 
 def test_a_programme_cannot_have_weights_of_its_own_or_steady_bugs_that_it_sprays():
@@ -291,12 +291,12 @@ def test_a_comparison_draws_from_the_posterior_what_is_left_as_it_is(command):
     assert chagas.scenario(usual, uncertain="posterior").uncertain.draws == posterior
 
     brief = ["chaco", "chaco", "--size", "12", "--duration", "1y", "--replicates", "2", "--json"]
-    notes = command("compare", *brief, "--set", "Ks=9", "--out", "drawn").json["notes"]
+    record = command("compare", *brief, "--set", "Ks=9", "--out", "drawn").json
     assert chagas.scenario("drawn/scenario.toml").uncertain.draws.keys() == posterior.keys() - {
         "Ks"
     }
-    assert "one central draw" not in str(notes)
-    assert "one central draw" in str(command("compare", *brief, "--no-posterior").json["notes"])
+    assert "posterior-held-fixed" not in codes(record)
+    assert "posterior-held-fixed" in codes(command("compare", *brief, "--no-posterior").json)
 
 
 @pytest.mark.parametrize("edition", [1, 2])

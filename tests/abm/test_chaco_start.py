@@ -22,7 +22,7 @@ from deterministic.households import placing
 from deterministic.households.classes import classes_of
 from tests.abm.engine.test_coupling import alone
 from tests.abm.test_chaco import STILL_BUGS, YEAR, chaco
-from tests.support import ROOT, assert_mean
+from tests.support import ROOT, assert_mean, noted
 
 STORED = ROOT / "tests" / "stored" / "format-2" / "chaco"
 
@@ -126,7 +126,7 @@ def test_a_stored_ensemble_names_its_edition():
     stored = abm.open_ensemble(STORED / "ensemble.nc")
     assert "chaco, edition 1" in str(compare.means(scenario, stored))
     latest = chaco(size=24, duration="2y", every="1y", events=[{"at": 9, "measure": "kennels"}])
-    assert "runs are of edition 1" in str(compare.means(latest, stored).notes)
+    assert "edition=1" in noted(compare.means(latest, stored), "other-edition")
 
 
 def test_a_copy_of_the_model_is_stored_without_an_edition():

@@ -15,7 +15,7 @@ from chagas.scenarios import defining_text, from_document
 from deterministic import analysis
 from tests.abm.engine.test_coupling import coupled
 from tests.abm.test_chaco import STILL_BUGS, chaco, ends
-from tests.support import ENGINES, ROOT, assert_mean
+from tests.support import ENGINES, ROOT, assert_mean, codes, noted
 
 ROUNDS = [{"at": 1, "every": 1, "until": 3, "houses": 0.5, "remove": {"V": 1}}]
 TABLE = "id,x,y,residents,refuses\na,0,0,2,{}\nb,60,0,2,{}\nc,0,60,2,{}\nd,60,60,2,{}\n"
@@ -82,8 +82,8 @@ def test_both_odes_follow_one_round_without_a_warning():
     scenario = still_village(events=[{"at": 1, "houses": 0.5, "remove": {"V": 1}}])
     for solve in (deterministic.solve, deterministic.solve_households):
         assert solve(scenario)["V"][-1] == pytest.approx(16 - 6)
-    assert "overstates" not in str(analysis.r0_notes(scenario))
-    assert "overstates" in str(analysis.r0_notes(still_village(parameters={"visits": 1})))
+    assert "refusal-in-theory" not in codes(analysis.r0_notes(scenario))
+    assert "refusal-in-theory" in codes(analysis.r0_notes(still_village(parameters={"visits": 1})))
 
 
 def test_refusal_alone_changes_no_run():
@@ -116,7 +116,7 @@ def test_a_comparison_pays_for_the_homes_reached_and_says_where_the_bugs_remain(
 def test_a_programme_that_forgets_the_baselines_refusal_is_warned_of():
     baseline = still_village(replicates=2)
     table = compare.averted(baseline, {"it": still_village(refusing=0)}, workers=1)
-    assert any("lacks" in each and "refusing" in each for each in table.notices)
+    assert "refusing" in noted(table, "lacks-baseline")
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,10 @@ def test_what_cannot_be_meant_is_refused_or_doubted(tmp_path):
     with pytest.raises(InputError, match="yes or no"):
         chagas.scenario("village", houses=path)
     path.write_text(TABLE.format(1, 0, 0, 0), "utf-8")
-    assert "no effect" in chagas.scenario("village", houses=path, refusing=0.2).doubts["refusing"]
+    assert (
+        chagas.scenario("village", houses=path, refusing=0.2).doubts["refusing"].code
+        == "idle-refusing"
+    )
     for model, share, message in (
         ("village", 15, "from 0 to 1"),
         ("village", math.nan, "refusing"),

@@ -9,13 +9,13 @@ import abm
 import chagas
 import deterministic
 from abm.engine import SimulationPlan
-from chagas import InputError, becomes, dies, moves, notices
+from chagas import InputError, becomes, dies, moves
 from chagas.errors import TheoryError
 from deterministic import analysis, households
 from deterministic.finite.scope import why_not_tried
 from tests.abm.engine.test_coupling import alone, coupled
 from tests.abm.test_chaco import STILL_BUGS, chaco, ends
-from tests.support import ENGINES, assert_mean, assert_share
+from tests.support import ENGINES, assert_mean, assert_share, codes, noted
 
 # In a thousandth of a day, nothing else happens.
 BRIEF = {"duration": 0.001}
@@ -150,13 +150,15 @@ def test_the_ode_has_the_mean_of_a_clearing_and_theory_says_what_it_leaves_out()
     pooled = flocks(lambda _: dies(), houses=False)
     assert deterministic.solve(pooled)["V"][-1] == pytest.approx(12 * math.exp(-0.5))
     assert_mean(alone(pooled, 400)[:, 2], 12 * math.exp(-0.5))
-    assert "each dies alone" in str(analysis.r0_notes(pooled))
+    assert "removal-at-once" in codes(analysis.r0_notes(pooled))
     with pytest.raises(TheoryError, match="removes many"):
         deterministic.solve_households(flocks(lambda _: dies(), human=True))
 
+    whole_houses = ("theory-without-moving", "removal-at-once")
+
     def left_out(**values):
         notes = households.approximations(chaco(values, size=30))
-        return [each.name for each in notes if getattr(each, "name", "").startswith("theory")]
+        return [each.name for each in notes if each.code in whole_houses]
 
     assert left_out() == ["theory without relocation", "theory without rebuilding"]
     assert left_out(relocation=0) == ["theory without rebuilding"]
@@ -168,7 +170,7 @@ def test_theory_of_extinction_warns_or_is_withheld_where_households_move():
     moving, settled = (chaco({"relocation": rate}, size=30) for rate in (1e-4, 0))
     assert "households change places" in why_not_tried(moving, moving)
     assert "households change places" not in str(why_not_tried(settled, settled))
-    [warning] = [x for x in notices.once(households.threshold_limits(moving)) if "far off" in x]
+    [warning] = [x for x in households.threshold_limits(moving) if x.code == "households-move"]
     assert warning.kind == "warning" and warning not in households.threshold_limits(settled)
 
 
@@ -176,7 +178,7 @@ def test_quasi_steady_bugs_are_held_through_a_rebuilding_with_a_warning():
     plan = SimulationPlan(chaco(size=30, duration="1y", steady="on"))
     [rule] = [each for each in plan.network.rules if each.name == "rebuilding"]
     assert {each.traits["stage"] for each in rule.who.states} == {"Er", "Ir", "Doses", "Plaster"}
-    assert "clears a colony" in str(plan.notes)
+    assert "clears a colony" in noted(plan.notes, "steady-bugs-doubted")
 
 
 def test_a_whole_house_cannot_bear():

@@ -6,7 +6,7 @@ import compare
 import deterministic
 from abm.engine import workload
 from abm.engine.plan import SimulationPlan
-from tests.support import ROOT, Z, own
+from tests.support import ROOT, Z, codes, noted, own
 
 CASE = ROOT / "tests" / "cases" / "fast-epidemic.toml"
 
@@ -34,7 +34,7 @@ def greatest_gap(scenario):
 )
 def test_a_leap_is_shortened_until_the_mean_holds(make, monkeypatch):
     assert greatest_gap(make()) < 0.005
-    assert "shift the mean" in SimulationPlan(make()).notes[1]
+    assert "shift the mean" in noted(SimulationPlan(make()).notes, "leap-shortened")
 
     monkeypatch.setattr(workload, "_MOST_ERROR", 1)
     gap = greatest_gap(make())
@@ -61,4 +61,4 @@ def test_a_tolerance_too_fine_for_the_leap_is_noticed():
     ensemble = abm.simulate(scenario)
     for tolerance, noticed in ((0.05, False), (0.005, True)):
         notes = compare.means(scenario, ensemble, tolerance=tolerance).notes
-        assert any("use a shorter leap" in note for note in notes) == noticed
+        assert ("leap-error" in codes(notes)) == noticed

@@ -7,7 +7,7 @@ import compare
 from compare import statistics
 from compare.agreement import summaries
 from experiments.papers import steindorf
-from tests.support import ENGINES, Z, assert_mean, assert_share, birth_death, own, sis
+from tests.support import ENGINES, Z, assert_mean, assert_share, birth_death, noted, own, sis
 
 
 def checked(scenario, **options):
@@ -41,7 +41,7 @@ def test_one_case_among_twenty_differs_and_extinction_is_blamed():
     assert end["survivors_mean"] == pytest.approx(
         end["mean"] / (1 - comparison.extinct_share), rel=0.02
     )
-    assert "Early extinction explains" in comparison.notes[0]
+    assert "explains" in noted(comparison, "early-extinction")
     assert comparison.variables["Ih"].spread_verdict == "differs"
 
 

@@ -47,7 +47,7 @@ def test_forty_thousand_runs_with_steady_bugs_follow_the_theory(r0):
 def test_auto_holds_bugs_that_are_steady(make):
     holds, [note] = choose_steady([make()], {})
     assert holds, note
-    assert "chosen, since the bugs start at a stable level" in note
+    assert note.code == "steady-bugs-chosen" and "stable level" in note
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_on_is_refused_where_it_cannot_work_and_warns_where_it_may_not():
 def test_without_leaping_a_run_stays_exact():
     exact = ross(leap="off", duration="1y", replicates=2)
     asked = abm.simulate(chagas.scenario(exact, steady="on"))
-    assert asked.equals(abm.simulate(exact)) and 'leap is "off"' in asked.attrs["notes"]
+    assert asked.equals(abm.simulate(exact)) and "steady-bugs-need-leap" in codes(asked)
 
 
 def test_the_setting_is_checked():

@@ -42,7 +42,7 @@ def test_too_few_repeats_leave_the_noise_in_and_say_so():
         ["baseline", "cure"], *noisy(np.random.default_rng(1), 50, 3)
     )
     assert note.startswith("Stochastic variation is left in")
-    assert "still hold stochastic variation" in warning
+    assert warning.code == "chance-left-in"
 
 
 @pytest.mark.parametrize("pairing", ["coupled", "seed"])

@@ -8,7 +8,7 @@ from chagas import InputError
 from chagas.scenarios import with_posterior
 from compare.programmes import arms_of
 from compare.programmes.differences import differences
-from tests.support import Z, sis
+from tests.support import Z, codes, noted, sis
 
 UNSURE = {"p": {"low": 0.4, "high": 0.8}}
 
@@ -67,13 +67,13 @@ def test_nor_is_it_where_a_file_asks_for_the_posterior(tmp_path, is_listing):
         chagas.scenario(written, uncertain="posterior"),
     ):
         assert each.uncertain.draws.keys() == each.model.posterior.keys() - {"Ks"}
-        assert "not drawn from the posterior: Ks" in str(each.doubts)
+        assert "posterior: Ks" in noted(each.doubts.values(), "value-or-draws")
 
 
 def test_a_value_beside_its_own_column_of_draws_gets_a_notice(tmp_path):
     (tmp_path / "draws.csv").write_text("p\n0.1\n0.2\n0.3\n")
     both = chagas.scenario("bednets", parameters={"p": 0}, uncertain=tmp_path / "draws.csv")
-    assert both.uncertain.names == ["p"] and "only the centre" in str(both.doubts)
+    assert both.uncertain.names == ["p"] and codes(both.doubts.values()) == ["value-or-draws"]
 
 
 def test_draws_of_prices_stand_beside_the_posterior(tmp_path):

@@ -12,7 +12,7 @@ from chagas.scenarios.loading import from_document
 from deterministic.analysis import notices
 from deterministic.equilibria import reach
 from deterministic.equilibria.start import start_state
-from tests.support import ROOT, codes, own, sis
+from tests.support import ROOT, codes, noted, own, sis
 
 CASES = ROOT / "tests" / "cases"
 SPREAD = ("S", "I", "2 * S * I / 100")
@@ -151,7 +151,7 @@ def test_once_listed_the_carrier_gives_the_right_answer(tmp_path):
 def test_runs_need_no_list_of_carriers_and_claim_nothing_from_it(command):
     record = command("run", CASES / "carrier-not-listed.toml", "--replicates", 3, "--json").json
     assert (record["r0"], record["extinct_share"]) == (None, None)
-    assert any("R can bring infection back" in note for note in record["notes"])
+    assert "R can bring" in noted(record, "no-r0")
 
 
 BUGS = [("V", "W", "V * I / 100"), ("W", None, "W"), ("V", None, "V"), (None, "V", "V + W")]

@@ -10,7 +10,7 @@ from chagas import InputError
 from deterministic import households
 from tests.deterministic import house_models
 from tests.deterministic.house_models import care
-from tests.support import ENGINES, assert_mean
+from tests.support import ENGINES, assert_mean, noted
 
 IN_A_FULL_HOUSE = r"'recovery' has the rate -0.6.*in a house with (S|R) = 1, I = 3|I = 3, R = 1"
 
@@ -25,7 +25,7 @@ def test_a_rate_that_is_negative_only_on_pooled_counts_runs(tmp_path):
 
     comparison = compare.means(scenario, ensemble)
     assert comparison.household_verdict and not comparison.variables
-    assert any("counts of all houses together" in note for note in comparison.notes)
+    assert "counts of all houses together" in noted(comparison, "theory-failed")
     assert compare.report(comparison, tmp_path).exists()
     assert deterministic.analyse(scenario).household["r_star"] > 0
 

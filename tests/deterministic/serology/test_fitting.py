@@ -47,7 +47,7 @@ def test_one_survey_recovers_the_truth_with_intervals_that_cover():
         0.95,
     )
     assert_share(sum(covers(fit, "beta", 0.04) for fit in fits), 400, 0.95)
-    assert any("cannot tell beta from k" in note for note in fits[0].notes)
+    assert "beta-or-k" in codes(fits[0])
     assert prevalence(equilibria.endemic(fits[0].scenario).counts) == pytest.approx(fits[0].fitted)
 
 
@@ -72,7 +72,7 @@ def test_no_positives_give_an_upper_limit():
     fit = deterministic.fit(TRUTH, drawn(np.zeros(6), 50, np.random.default_rng(1)))
     estimate, low, high = fit.estimates.loc["force_of_infection"]
     assert estimate == low == 0 < high < 1e-3
-    assert "Nobody tested positive" in fit.notes[0]
+    assert "nobody-positive" in codes(fit)
     # Under the catalytic curve's upper limit, all 300 people escape infection 5% of the time.
     limit, ages = fit.estimates["high"]["force_of_infection_by_exact_age"], [5, 15, 25, 35, 45, 60]
     assert math.exp(-limit * 50 * sum(ages)) == pytest.approx(0.05, rel=1e-3)

@@ -136,9 +136,8 @@ class EnsembleRun(Results):
             sent = SetRunner(study, measure, runner, must_leap=must_leap)
             draw = functools.partial(study.uncertain.draw, study.seed or 0)
             task = task_of_sets(draw, study.replicates)
-        self.job = Job(
-            sent, study.replicates, running, task=task, scratch=scratch, header=self._header
-        )
+        header = functools.partial(_header, runner)
+        self.job = Job(sent, study.replicates, running, task=task, scratch=scratch, header=header)
         super().__init__(runner, self.job, is_drawn=bool(study.uncertain))
 
     def run(self) -> "EnsembleRun":
@@ -146,11 +145,13 @@ class EnsembleRun(Results):
         self.job.run()
         return self
 
-    def _header(self) -> dict[str, Any]:
-        if self.runner.plan.accounts:
-            return {}
-        attributes = storage.attributes(self.runner.plan, notes_on_own_code(self.runner))
-        return {"contents": Contents.of(self.runner)._asdict(), "attributes": attributes}
+
+def _header(runner: BatchRunner) -> dict[str, Any]:
+    """Say what the saved batches hold. Accounts are opened as bare arrays."""
+    if runner.plan.accounts:
+        return {}
+    attributes = storage.attributes(runner.plan, notes_on_own_code(runner))
+    return {"contents": Contents.of(runner)._asdict(), "attributes": attributes}
 
 
 def check_size(runner: BatchRunner, replicates: int, *, on_disk: bool) -> None:

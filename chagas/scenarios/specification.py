@@ -58,6 +58,10 @@ class Specification:
     listed: frozenset[str] = frozenset()
     refusing: float = 0.0
 
+    def __hash__(self) -> int:
+        """Caches know a scenario by its identity, and must forget it once its model is edited."""
+        return hash((id(self), self.model.revision))
+
     @functools.cached_property
     def parameters(self) -> dict[str, float]:
         """The value of every numeric parameter at time 0, before any event."""

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import abm
 import chagas
 import compare
+import deterministic
 from abm.ensembles import EnsembleRun
 from chagas import bears, becomes, dies, ratio, size
 from chagas.language import Selection
@@ -143,6 +144,16 @@ def test_an_output_that_is_changed_within_its_table_is_counted_anew(tmp_path):
         model.outputs["watched"] = model.compartments[name]
         runs = abm.simulate(scenario, checkpoints=tmp_path, workers=1)
         assert (runs["watched"] == runs[name]).all()
+
+
+def test_a_scenario_that_was_used_before_an_edit_follows_it(tmp_path):
+    model = declared(1)
+    scenario = scenario_of(model)
+    for cases in (5, 0):
+        model.start.update(S=size - cases, I=cases)
+        assert deterministic.solve(scenario)["I"][0] == cases
+        runs = EnsembleRun(scenario, {"checkpoints": tmp_path}).run().ensemble()
+        assert (runs["I"][:, 0] == cases).all()
 
 
 @pytest.mark.parametrize("name", chagas.Model("any", time_unit="day").declaration)

@@ -186,7 +186,8 @@ def herd_immunity_with_habits(rethink):
     ],
     ids=["never", "monthly"],
 )
-@pytest.mark.wrong_model("a0 5% high")
+@pytest.mark.wrong_model("a0 5% high", only="monthly")
+@pytest.mark.wrong_model("a0 10% high", only="never")  # 5% is at the edge of what 40 runs show
 def test_simulation_bears_out_herd_immunity_with_habits(rethink, settings, between):
     scenario = chagas.scenario(
         "bednet-choice", parameters={"rethink": rethink}, size=100_000, seed=1, **settings

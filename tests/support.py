@@ -11,6 +11,9 @@ from chagas.scenarios.loading import from_document
 
 ENGINES = ["counts", "agents"]
 ROOT = Path(__file__).parent.parent
+# For a Dask cluster of a test's own. With no address, its status page would take port 8787, which
+# another test's cluster may hold.
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
 
 # Standard errors allowed. A correct model fails one such check about once in 16,000.
 Z = 4.0

@@ -14,10 +14,9 @@ import abm
 import chagas
 from abm.ensembles.runners import BatchRunner
 from tests.processes import environment, python
-from tests.support import ROOT, sis
+from tests.support import LOOPBACK, ROOT, sis
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # Dask warns of what the tests do to it
-LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
 RUN = ["run", "sis.toml", "--out", "out"]
 WITHOUT_PACKAGE = "sys.modules.update(dict.fromkeys(['abm', 'chagas', 'deterministic']))"
 SCHEDULER = f"""

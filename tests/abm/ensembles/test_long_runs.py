@@ -12,7 +12,7 @@ import xarray as xr
 import abm
 import chagas
 from abm.ensembles.runners import BatchRunner
-from tests.support import ROOT, sis
+from tests.support import LOOPBACK, ROOT, sis
 
 CHAGAS = [sys.executable, "-m", "experiments.cli"]
 
@@ -25,8 +25,7 @@ def cores(workers):
         return
     from distributed import LocalCluster
 
-    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **loopback) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **LOOPBACK) as cluster:
         yield ["--scheduler", cluster.scheduler_address]
 
 
@@ -150,13 +149,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers():
     scenario = chagas.scenario(
         "bednets", size=100, duration="10y", leap="off", replicates=64, seed=1
     )
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
         victims = [next(iter(client.run(os.getpid).values()))]
 
         def kill_one_midway(done, total):

@@ -10,7 +10,7 @@ import xarray as xr
 import abm
 import chagas
 import compare
-from tests.support import sis
+from tests.support import LOOPBACK, sis
 
 
 @pytest.fixture(autouse=True)
@@ -111,9 +111,8 @@ def test_a_cluster_checks_on_its_workers(put, computed, caplog):
     from distributed import Client, LocalCluster
 
     path = Path("value.txt").resolve()
-    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with (
-        LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster,
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
         for number, times_refused in [(1, 0), (1, 0), (2, 1)]:

@@ -12,9 +12,8 @@ import chagas
 import compare
 from chagas import InputError
 from compare import statistics
-from tests.abm.ensembles.test_clusters import LOOPBACK
 from tests.compare.programmes.test_outcomes import cohort
-from tests.support import assert_share, codes, noted, own, sis
+from tests.support import LOOPBACK, assert_share, codes, noted, own, sis
 
 CASES, YEARS, DEATH = 10, 3, 0.3
 

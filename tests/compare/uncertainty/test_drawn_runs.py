@@ -14,8 +14,16 @@ import chagas
 import compare
 from chagas import InputError
 from compare import statistics
-from tests.abm.ensembles.test_clusters import LOOPBACK
-from tests.support import Z, arrivals, assert_mean, assert_share, birth_death, codes, noted
+from tests.support import (
+    LOOPBACK,
+    Z,
+    arrivals,
+    assert_mean,
+    assert_share,
+    birth_death,
+    codes,
+    noted,
+)
 
 KEPT = (1 - math.exp(-5)) / 0.5  # X at the end is Poisson, with a mean of this times a
 WIDE = {"a": {"low": 5, "high": 15}}

@@ -21,14 +21,14 @@ defer_imports(__name__)
 _DRAWS = 4000
 
 
-def mean(sample: ArrayLike) -> Estimate:
-    """Student's interval for a mean."""
+def mean(sample: ArrayLike, within: tuple[float, float] = (-math.inf, math.inf)) -> Estimate:
+    """Student's interval for a mean, cut to the values that are possible."""
     values = np.asarray(sample, dtype=float)
     if len(values) < 2:
         return Estimate(float(values.mean()) if len(values) else math.nan, math.nan, math.nan)
     half = _t_above((1 - LEVEL) / 2, len(values)) * values.std(ddof=1) / math.sqrt(len(values))
     centre = _mean(values)
-    return Estimate(centre, float(centre - half), float(centre + half))
+    return Estimate(centre, *np.clip([centre - half, centre + half], *within).tolist())
 
 
 def _mean(values: Array) -> float:

@@ -106,6 +106,7 @@ class Model:
         self.departed_cases: list[str] = []
         self.kept_whole: list[Selection] = []
         self.running_totals = Selection(())  # compartments that count events, not individuals
+        self.maybe_not_people: list[str] = []  # compartments; with any, there is no prevalence
         self.start: dict[str, Expr] = {}
         self.partial_start = False
         self.start_weights: dict[Selection, Expr] = {}

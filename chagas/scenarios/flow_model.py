@@ -1,7 +1,7 @@
 """A model written as compartments and flows in a scenario file's [model] table."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated, Any
 
 import pydantic
@@ -42,6 +42,7 @@ class _Definition(pydantic.BaseModel, extra="forbid", strict=True):
     hosts: list[str] = []
     flows: list[_Flow] = pydantic.Field(max_length=limits.FLOWS)
     population: dict[str, Any] | None = None  # the counts that the rates were written for
+    size: pydantic.NonNegativeInt | None = None  # the people among them, if those are not all
 
 
 def flow_model(definition: Mapping[str, Any], parameters: object, start: object) -> Model:
@@ -53,10 +54,9 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
     population = settings.counts(given, "start", model)
     people = sum(population.get(name, 0) for name in model.human_compartments)
     if spec.humans is None and spec.population is not None:
-        # A stored size covers all that `humans` does not rule out.
-        people = sum(population.values())
+        people = sum(population.values()) if spec.size is None else spec.size
     elif spec.humans is None and people != sum(population.values()):
-        definition = {**definition, "humans": model.human_compartments}
+        definition = {**definition, "size": people}
 
     # At another size, the rates are those of the same fractions in the population as written.
     scale = language.size / people if people else sympy.Integer(1)
@@ -77,6 +77,8 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
             targets = {_compartment(model, key, "to"): n for key, n in flow.to.items()}
             rate = scale * parse_rate(flow.rate, names)
             model.flow(name, rate, _result(model, source, targets), source=source)
+    if spec.humans is None:
+        model.maybe_not_people = _maybe_not_people(spec, model.human_compartments)
     model.start = {name: count * scale for name, count in population.items()}
     model.defaults = {"size": people}
     model.definition = {**definition, "population": population}
@@ -134,6 +136,34 @@ def _running_totals(spec: _Definition, start: Mapping[str, Any]) -> set[str]:
         if totals.issuperset(targets):
             totals.remove(max(targets, key=lambda name: bool(start.get(name))))
     return set() if totals.issuperset(spec.compartments) else totals
+
+
+def _maybe_not_people(spec: _Definition, people: list[str]) -> list[str]:
+    """Find the compartments that the flows do not show to hold living residents."""
+    moving = (flow for flow in spec.flows if flow.source and flow.source not in flow.to)
+    moves = {(flow.source, to) for flow in moving for to in flow.to if to in people}
+    groups = [{name} for name in people]
+    for move in moves:
+        linked = [group for group in groups if not group.isdisjoint(move)]
+        groups = [group for group in groups if group not in linked] + [set().union(*linked)]
+    if len(groups) > 1:  # nobody passes between them, so any one may be bugs
+        return people
+    infected = set(spec.infected)
+    at_risk = {source for source, to in moves if to in infected} - infected
+    counted = {name for flow in spec.flows for name in _head_count(flow.rate, people, at_risk)}
+    active = {name for flow in spec.flows for name in (flow.source, *names_in(flow.rate))}
+    residents = at_risk | (counted or infected & active)
+    entered = {to for _, to in moves}
+    return [name for name in people if name in entered - residents]
+
+
+def _head_count(rate: str, people: list[str], at_risk: Collection[object]) -> Iterator[str]:
+    """Yield those whom a sum, such as S + I + R, weighs just as it does people at risk."""
+    for total in parse_rate(rate, {n: sympy.Symbol(n) for n in names_in(rate)}).atoms(sympy.Add):
+        terms = [(x.name, term / x) for term in total.args for x in term.free_symbols]
+        for weight in {weight for name, weight in terms if name in at_risk}:
+            alike = [name for name, its in terms if its == weight and name in people]
+            yield from alike if len(alike) > 1 else ()
 
 
 def _compartment(model: Model, name: str, key: str) -> Selection:

@@ -1,0 +1,53 @@
+"""Which compartments of a file's own model are known to hold living residents."""
+
+import tomllib
+
+import pytest
+
+import chagas
+from chagas.scenarios.loading import from_document
+from tests.support import ROOT, own
+
+DEAD_AS_PEOPLE = ROOT / "tests" / "cases" / "dead-as-people.toml"
+RECOVERY, DEATH = ("I", "R", "0.1 * I"), ("I", "X", "0.05 * I")
+
+
+def infection(among):
+    return "S", "I", f"0.4 * S * I / ({among})"
+
+
+def made(flows, infected=("I",), start=None, **settings):
+    names = dict.fromkeys(name for *ends, _ in flows for name in ends if isinstance(name, str))
+    counts = dict.fromkeys(names, 0) | {"S": 90, "I": 10} | (start or {})
+    return own(flows, counts, infected=infected, **settings)
+
+
+@pytest.mark.parametrize(
+    ("flows", "infected", "doubtful"),
+    [
+        ([infection("S + I + R"), RECOVERY], "I", ""),
+        ([infection("100"), ("I", "S", "I")], "I", ""),
+        ([("S", "E", "S * I / size"), ("E", "I", "E"), ("I", None, "I")], "EI", ""),
+        ([infection("100"), RECOVERY, (None, "S", "0.02 * S + 0.02 * I + 0.02 * R")], "I", ""),
+        ([infection("100"), RECOVERY], "I", "R"),
+        ([infection("S + I + R"), RECOVERY, DEATH], "I", "X"),
+        ([infection("size - X"), DEATH], "I", "X"),
+        ([infection("S + I"), DEATH, ("X", None, "X")], "I", "X"),  # who are buried
+        ([infection("S + I"), ("S", "X", "S"), ("X", "S", "X")], "I", "X"),  # who come back
+        ([("S", "I", "S * (I + X) / (S + I)"), DEATH, ("X", None, "X")], "IX", "X"),  # who infect
+        ([infection("100"), DEATH], "IX", "X"),
+        ([("S", "I", "S * W / (S + I)"), ("V", "W", "V * I / (S + I)")], "IW", "SIVW"),
+    ],
+)
+def test_the_flows_and_not_the_names_say_who_may_not_be_people(flows, infected, doubtful):
+    model = made(flows, infected).model
+    assert model.maybe_not_people == list(doubtful)
+    assert not made(flows, infected, humans=["S", "I"]).model.maybe_not_people
+
+
+def test_a_stored_scenario_does_not_answer_for_the_user():
+    flows = [("S", {"I": 1, "C": 1}, "0.4 * S * I / (S + I)"), DEATH]
+    for scenario in (made(flows, start={"C": 10}), chagas.scenario(DEAD_AS_PEOPLE)):
+        again = from_document(tomllib.loads(chagas.to_toml(scenario)))
+        assert again.model.maybe_not_people == scenario.model.maybe_not_people != []
+        assert (again.size, again.model.start) == (scenario.size, scenario.model.start)

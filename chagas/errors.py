@@ -60,12 +60,13 @@ def check_known(what: str, names: Iterable[object], known: Collection[str]) -> N
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """Build the error for a name that is not among `known`, with the nearest one as the mend."""
-    by_lower_case = {choice.lower(): choice for choice in known}
+    choices = dict.fromkeys(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
     near = difflib.get_close_matches(str(name).lower()[:100], by_lower_case, n=1)
     if near:
         mend = f"did you mean {quoted(by_lower_case[near[0]])}?"
     elif by_lower_case:
-        mend = f"choose from {', '.join(list(by_lower_case.values())[:40])}."
+        mend = f"choose from {', '.join(choices)}."
     else:
         mend = "there is none to choose from, so remove it."
     return InputError(f"Unknown {what} {quoted(name)}: {mend}")

@@ -85,13 +85,19 @@ def quantity(value: object, *, name: str, unit: str, power: int | None) -> float
         raise refusal
     if not (match := _parsed(value)):
         raise refusal
-    if power == -1 and (rate := as_rate(value)) and is_fraction(value):
+    if power == -1 and (rate := as_rate(value)):
         raise InputError(
             f"{name} = {quoted(value)} reads as a length of time, and {name} is used as a rate: "
             f'give a rate, such as "{rate}".'
         )
     divisor = float(match["divisor"] or 1) * (100 if match["percent"] else 1)
     number = float(match["number"]) / divisor if divisor else math.inf
+    if power and match["percent"]:
+        what, per = ("rate", "per ") if power < 0 else ("length of time", "")
+        raise InputError(
+            f"{name} = {quoted(value)} is a percentage, and {name} is a {what}, which needs a unit "
+            f'of time: give one, as in "{number:g} {per}year".'
+        )
     if match["unit"]:
         given_power = -1 if match["per"] else 1
         if power not in (None, given_power) or match["unit"] not in _SPELLINGS:

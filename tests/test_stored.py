@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,18 @@ import abm
 import chagas
 import compare
 import deterministic
+from chagas.scenarios import from_document
 from tests.support import ROOT, codes, sis
 
 STORED = ROOT / "tests" / "stored"
 # Where each scenario's ODE ends, as commit afd5bd2 solved it.
 ENDS = json.loads((STORED / "ends.json").read_text("utf-8"))
+_GUESSED = [6.0, 0.04 + 3, 4.0, 3.0]
+AMOUNTS = {  # as that commit valued them
+    "format-3/units/price.toml": [0.2],
+    "format-3/units/guessed.toml": _GUESSED,
+    "format-4/units.toml": _GUESSED,
+}
 ENSEMBLES = {
     "format-1": "checkpoints",
     "format-2/chaco": "checkpoints",
@@ -45,6 +53,24 @@ def test_a_scenario_keeps_its_meaning(name):
     end = deterministic.solve(chagas.scenario(STORED / name)).isel(time=-1)
     found = {variable: float(end[variable]) for variable in ENDS[name]}
     assert found == pytest.approx(ENDS[name], rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", AMOUNTS)
+def test_a_valuation_keeps_its_amounts(name):
+    stored = chagas.scenario(STORED / name)
+    for scenario in (stored, from_document(tomllib.loads(chagas.to_toml(stored)))):
+        assert list(scenario.valuation.at(scenario.parameters).values()) == pytest.approx(
+            AMOUNTS[name]
+        )
+        assert scenario.phases() == stored.phases()
+
+
+def test_a_stored_amount_still_follows_its_parameter():
+    stored = STORED / "format-3" / "units" / "price.toml"
+    scenario = chagas.scenario(stored, parameters={"women_treated": "0.6 per year"})
+    assert scenario.valuation.at(scenario.parameters) == {
+        ("costs", "people_adult"): pytest.approx(0.6)
+    }
 
 
 @pytest.mark.parametrize("name", named("*.nc"))

@@ -1,7 +1,7 @@
 """A model with all that is needed to run it, read from settings and written back as TOML."""
 
 from chagas.scenarios import phrases
-from chagas.scenarios.amounts import dimension_of
+from chagas.scenarios.amounts import dimension_of, read_parameter
 from chagas.scenarios.derived import drawn, held_fixed, own_seed, seeded, with_posterior, with_set
 from chagas.scenarios.identity import content_of, defining_text, key_of
 from chagas.scenarios.labels import (

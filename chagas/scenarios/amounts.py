@@ -1,4 +1,4 @@
-"""The formulas of a valuation, worked out in the unit of time that their place has.
+"""The units of parameters, and the formulas of a valuation in the unit that their place has.
 
 Parameters are held in the model's unit, and prices and life years are in years. So each parameter
 that is a rate or a length of time is converted, and any other number is taken as it stands.
@@ -6,7 +6,6 @@ that is a rate or a length of time is converted, and any other number is taken a
 
 import functools
 import math
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -15,12 +14,11 @@ import sympy
 from chagas import language, units
 from chagas.errors import InputError, quoted
 from chagas.language import Expr, Model
-from chagas.notices import Notice, warning
 from chagas.scenarios.rate_text import names_in, parse_rate
 from chagas.units import Dimension
 
 _KINDS = {1: "a length of time", 0: "a number without a unit of time", -1: "a rate"}
-_FACTOR = re.compile(r"(?<![\w.])(\d+\.?\d*)(?=\s*\*[^*])|(?<!\*)[*/]\s*(\d+\.?\d*)(?![\w.])")
+_LENGTHS = {unit + plural: Dimension(1, unit) for unit in units.DAYS for plural in ("", "s")}
 
 
 @dataclass(frozen=True)
@@ -33,60 +31,53 @@ class Formula:
     model: Model
 
     def at(self, parameters: Mapping[str, float]) -> float:
-        """Return its value, or raise `InputError` if its unit does not fit."""
-        dimensions = self._dimensions(parameters)
+        """Return its value, or raise `InputError` if its unit does not fit or is not known."""
+        dimensions = self.dimensions(parameters)
         factors = self._factors(dimensions)
-        if factors and self._converts_itself:
-            factors = {}
-        elif dimensions:
+        if dimensions:
             self._check(dimensions, is_converted=bool(factors))
+        if unsure := self.unsure(parameters):
+            sign = "/" if self.wanted.power < 0 else "*"
+            raise InputError(
+                f"In {self.place} = {quoted(self.text)}, the unit of {unsure[0]} is not known. If "
+                f'it is a rate or a length of time, write its value with one, as in "0.1 per '
+                f'{self.model.time_unit}". If it is a plain number, add "{sign} year" to its term.'
+            )
         values = {
-            language.parameter_symbol(name): parameters[name] * factors.get(name, 1)
-            for name in self._names
+            language.parameter_symbol(name): parameters.get(name, 1) * factors.get(name, 1)
+            for name in (*self._names, *dimensions)
         }
         return float(language.evaluate([self.expression], values)[0])
 
-    def doubts(self, parameters: Mapping[str, float]) -> Iterator[Notice]:
-        """Say where it may have been meant in another unit."""
-        unit, dimensions = self.model.time_unit, self._dimensions(parameters)
-        if self._factors(dimensions) and self._converts_itself:
-            yield warning(
-                "factor-for-a-year",
-                f"In {self.place} = {quoted(self.text)}, the factor is taken for the "
-                f"{unit}s in a year. Units are converted without it, so take it out; if it is a "
-                "price, make it a parameter.",
-            )
-        unsure = [
+    def unsure(self, parameters: Mapping[str, float]) -> list[str]:
+        """Return the parameters of the rules that may, or may not, give a term its unit of time."""
+        names = [
             name
             for name in self._names
-            if self.model.formulas_with(name)
-            and dimension_of(self.model, name, parameters[name]) is None
+            if dimension_of(self.model, name, parameters[name]) is None
+            and self.model.formulas_with(name)
         ]
-        if unsure and self.wanted.unit != unit and not self._converts_itself:
-            yield warning(
-                "amount-without-unit",
-                f"In {self.place}, {', '.join(unsure)} is taken for a plain number. If it is a "
-                f'rate or a length of time, write it with its unit, as in "0.1 per {unit}".',
-            )
+        if not (names and self.wanted.power) or self.wanted.unit == self.model.time_unit:
+            return []
+        powers = _powers(self.dimensions(parameters))
+        sums = (each for each in self.expression.atoms(sympy.Add) if _power_of(each, powers))
+        terms = [self.expression, *(term for each in sums for term in each.args)]
+        bare = {x for term in terms if not _power_of(term, powers) for x in term.free_symbols}
+        return [name for name in names if language.parameter_symbol(name) in bare]
+
+    def dimensions(self, parameters: Mapping[str, float]) -> dict[str, Dimension]:
+        """Return those of its rates and lengths of time, among which are units such as `year`."""
+        found = {name: dimension_of(self.model, name, parameters[name]) for name in self._names}
+        lengths = {name: _LENGTHS[name] for name in sorted(names_in(self.text) & _LENGTHS.keys())}
+        return {name: each for name, each in (lengths | found).items() if each and each.power}
 
     @property
     def expression(self) -> Expr:
-        return _parsed(self.text, tuple(self.model.parameters))
+        return _parsed(self.text, (*self.model.parameters, *_LENGTHS))
 
     @property
     def _names(self) -> list[str]:
         return sorted(names_in(self.text) & self.model.parameters.keys())
-
-    @property
-    def _converts_itself(self) -> bool:
-        """Whether a factor is the length of a year, as in "365 * rate * price"."""
-        year = 1 / units.years_per(self.model.time_unit)
-        factors = (float(match[1] or match[2]) for match in _FACTOR.finditer(self.text))
-        return year != 1 and any(math.isclose(each, year, rel_tol=0.005) for each in factors)
-
-    def _dimensions(self, parameters: Mapping[str, float]) -> dict[str, Dimension]:
-        found = {name: dimension_of(self.model, name, parameters[name]) for name in self._names}
-        return {name: each for name, each in found.items() if each and each.power}
 
     def _factors(self, dimensions: Mapping[str, Dimension]) -> dict[str, float]:
         return {
@@ -96,7 +87,7 @@ class Formula:
         }
 
     def _check(self, dimensions: Mapping[str, Dimension], *, is_converted: bool) -> None:
-        powers = {language.parameter_symbol(name): each.power for name, each in dimensions.items()}
+        powers = _powers(dimensions)
         power = _power_of(self.expression, powers)
         # With all in one unit, a bare factor can carry what is lacking, as a wage does in
         # "years_lost * 2000".
@@ -108,6 +99,14 @@ class Formula:
             f"{self.place} = {quoted(self.text)} must be {_KINDS[self.wanted.power]}, but "
             f"{causes}: mend the formula, or the unit of a parameter."
         )
+
+
+def read_parameter(model: Model, name: str, value: object) -> float:
+    """Read a user's value. Where no unit is declared, one that the rules rule out is refused."""
+    parameter = model.parameters[name]
+    if isinstance(value, str) and (power := power_in_rules(model, name)):
+        units.quantity(value, name=name, unit=model.time_unit, power=power)
+    return parameter.read(value, model.time_unit)
 
 
 def dimension_of(model: Model, name: str, value: float) -> Dimension | None:
@@ -124,22 +123,38 @@ def dimension_of(model: Model, name: str, value: float) -> Dimension | None:
 
 def implied_dimension(model: Model, name: str) -> Dimension | None:
     """A parameter is a rate if it alone makes a rule's rate of the counts, as in gamma * I."""
-    power = _lone_factors(model, model.revision).get(language.parameter_symbol(name))
+    power = _lone_factors(model, model.revision, False).get(language.parameter_symbol(name))
     return None if power is None else Dimension(-power, model.time_unit)
 
 
+def power_in_rules(model: Model, name: str) -> int:
+    """Return the power of time that one with no declared unit must have, as in (mu + d) * I."""
+    if model.parameters[name].unit is not None:
+        return 0
+    return -_lone_factors(model, model.revision, True).get(language.parameter_symbol(name), 0)
+
+
 @functools.lru_cache(maxsize=32)
-def _lone_factors(model: Model, revision: int) -> dict[Expr, int]:
-    symbols, powers = list(map(language.parameter_symbol, model.parameters)), {}
-    for rule in model.rules:
-        rest, of_parameters = rule.rate.as_independent(*symbols, as_Add=False)
+def _lone_factors(model: Model, revision: int, within_sums: bool) -> dict[Expr, int]:
+    symbols = list(map(language.parameter_symbol, model.parameters))
+
+    def lone(rate: Expr, per_capita: bool) -> Iterator[tuple[Expr, int]]:
+        rest, of_parameters = rate.as_independent(*symbols, as_Add=False)
         base, power = of_parameters.as_base_exp()
         # A number beside it may be the rate. A flow's whole numbers come of scaling it by size.
-        number = rest.as_coeff_Mul()[0]
-        is_alone = not rest.has(sympy.Float) and (number == 1 or not rule.per_capita)
-        if base in symbols and power in (1, -1) and is_alone:
-            powers[base] = int(power)
-    return powers
+        if rest.has(sympy.Float) or (per_capita and rest.as_coeff_Mul()[0] != 1):
+            return
+        if base in symbols and power in (1, -1):
+            yield base, int(power)
+        elif within_sums and of_parameters.is_Add and all(t.has(*symbols) for t in base.args):
+            for term in base.args:
+                yield from lone(term, per_capita)
+
+    return dict(pair for rule in model.rules for pair in lone(rule.rate, rule.per_capita))
+
+
+def _powers(dimensions: Mapping[str, Dimension]) -> dict[Expr, int]:
+    return {language.parameter_symbol(name): each.power for name, each in dimensions.items()}
 
 
 def _power_of(expression: Expr, powers: Mapping[Expr, int]) -> float:

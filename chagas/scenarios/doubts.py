@@ -1,7 +1,7 @@
 """Settings that can be read, but may not be read as they were meant."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from chagas import files, units
@@ -35,6 +35,7 @@ def after(
     if adding:  # the base's are still there
         for key, code in (("events", _LENGTH), ("draws", _DRAWS)):
             doubts[key] = _joined(code, [before.doubts.get(key), doubts.get(key)])
+        doubts["empty tables"] = _joined("base-entries-stay", _empty_tables(before, settings))
     doubts["refusing"] = warning("idle-refusing", _idle_refusing(result))
     # Events that come together with a size were written for it, unless a population stands by.
     resized = result.size != before.size and ("events" not in settings or model.definition)
@@ -49,6 +50,16 @@ def after(
 
 def _joined(code: str, texts: Iterable[str | None]) -> Notice:
     return warning(code, " ".join(dict.fromkeys(filter(None, texts))))
+
+
+def _empty_tables(base: Scenario, settings: Mapping[str, Any]) -> Iterator[str]:
+    """An empty list takes the base's away, but an empty table may be just a heading."""
+    has = {"parameters": base.written, "start": base.start, "uncertain": base.uncertain}
+    for key in (key for key, entries in (has | {"valuation": base.valuation}).items() if entries):
+        inner = settings.get(key, {}).items() if key == "valuation" else ()
+        for name, value in ((key, settings.get(key)), *((f"{key}.{n}", x) for n, x in inner)):
+            if value == {}:
+                yield f"[{name}] is empty, so the base's entries stay. To drop them, use no base."
 
 
 def _idle_refusing(scenario: Scenario) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from chagas import files, limits, units
 from chagas.errors import InputError, check_known, quoted
 from chagas.language import Model
+from chagas.scenarios.amounts import read_parameter
 from chagas.scenarios.targets import HOUSES, PEOPLE, Target, age_spans
 from chagas.scenarios.uncertain import Range, Uncertain
 from chagas.scenarios.values import known_keys, length_of_time, table, whole
@@ -59,6 +60,11 @@ def uncertain(value: object, model: Model) -> Uncertain:
     for name, given in table(value, "uncertain").items():
         if name in model.options:
             raise InputError(f"{name} is an option, and cannot be uncertain: run each choice.")
+        if name == "refusing" and name not in model.parameters:
+            raise InputError(
+                "refusing is a setting of the whole scenario, and cannot be uncertain: run each "
+                "value, with --refusing. To give it one in a file, put it above the first [table]."
+            )
         check_known("uncertain parameter", [name], model.parameters)
         if isinstance(given, Mapping) and isinstance(given.get("draws"), list | tuple):
             number = known_keys(given, f"uncertain.{name}", ["draws", "table"]).get("table", 0)
@@ -91,7 +97,7 @@ def _draws(given: Any, name: str, model: Model) -> tuple[float, ...]:
         raise InputError(
             f"uncertain.{name} has under 3 draws. For a range, write {{ low = …, high = … }}."
         )
-    return tuple(model.parameters[name].read(each, model.time_unit) for each in given)
+    return tuple(read_parameter(model, name, each) for each in given)
 
 
 def _range(value: object, name: str, model: Model) -> Range:
@@ -101,7 +107,7 @@ def _range(value: object, name: str, model: Model) -> Range:
     given = known_keys(value, place, ["low", "high", "scale"])
     if missing := [key for key in ("low", "high") if key not in given]:
         raise InputError(f"{place} has no {missing[0]}: give both low and high.")
-    low, high = (model.parameters[name].read(given[k], model.time_unit) for k in ("low", "high"))
+    low, high = (read_parameter(model, name, given[k]) for k in ("low", "high"))
     scale = given.get("scale", "linear")
     check_known(f"scale of {place},", [scale], ["linear", "log"])
     if not low < high:

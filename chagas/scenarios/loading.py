@@ -157,6 +157,7 @@ def from_document(
         base = _base(given, edition, folder, model, bases_of)
         if definition not in (None, base.model.name):
             raise InputError("the model is that of its base: take model out, or base.")
+        given = migrations.in_present_units(given, document, base.model)
         read = settings.changed(base, _with_files(given, folder, base.model), adding=True)
         return _with_listed(read, read.listed, fixed)
     if model is None and isinstance(definition, dict):
@@ -165,6 +166,7 @@ def from_document(
         model = _built_in(definition, edition)
     elif model is None:
         raise InputError('there is no model: add model = "bednets", a [model] table, or a base.')
+    given = migrations.in_present_units(given, document, model)
     wants_posterior = given.get("uncertain") == "posterior" and model.posterior
     later = {"uncertain": given.pop("uncertain")} if wants_posterior else {}
     read = settings.first_scenario(model, _with_files(given, folder, model))

@@ -1,15 +1,22 @@
 """Keep the meaning of scenario files that were stored in an earlier format."""
 
+import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
-from chagas import models
+from chagas import models, units
 from chagas.errors import InputError, quoted
+from chagas.language import Model
 from chagas.scenarios import settings
+from chagas.scenarios.amounts import Formula, power_in_rules, read_parameter
 from chagas.scenarios.scenario import Scenario
+from chagas.scenarios.valuation import read_valuation
+from chagas.scenarios.values import table
 from chagas.scenarios.writing import FORMAT
 
 _FEWEST_CALIBRATED = 10  # draws
+_FACTOR = re.compile(r"(?<![\w.])(\d+\.?\d*)(?=\s*\*[^*])|(?<!\*)[*/]\s*(\d+\.?\d*)(?![\w.])")
 
 
 def in_present_format(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -23,10 +30,70 @@ def in_present_format(document: Mapping[str, Any]) -> dict[str, Any]:
         )
     if version == 1:  # it had no steady bugs
         contents.setdefault("steady", "off")
+    if version < 4 and contents.get("events") == []:  # it kept those of a base
+        del contents["events"]
     has_editions = contents.get("model") in tuple(models.EDITIONS) and "base" not in contents
     if "format" in document and has_editions:
         contents.setdefault("edition", 1)  # a stored file names any later one
     return contents
+
+
+def in_present_units(
+    given: dict[str, Any], document: Mapping[str, Any], model: Model
+) -> dict[str, Any]:
+    """Before format 4, some units were guessed, and a length of time could stand for a rate."""
+    if document.get("format", FORMAT) >= 4:
+        return given
+    given = given | {
+        key: _with_bare_numbers(given[key], "", model)
+        for key in given.keys() & {"parameters", "events", "uncertain"}
+    }
+    values = {name: each.default for name, each in model.parameters.items()}
+    written = table(given.get("parameters", {}), "parameters")
+    values |= {n: read_parameter(model, n, written[n]) for n in written if n in values}
+    valuation = read_valuation(given.get("valuation", {}), model)
+    stated = valuation.stated
+    for key, variable, amount in list(valuation.entries()):
+        if isinstance(amount, str):
+            text = _with_its_units(valuation.formula(key, variable, amount), values)
+            stated[key] = {**stated[key], variable: text} if variable else text
+    return given | {"valuation": stated} if stated else given
+
+
+def _with_bare_numbers(value: Any, name: str, model: Model) -> Any:
+    """Drop each unit that the rules rule out. `name` is of the parameter that `value` lies in."""
+    if isinstance(value, dict):
+        names = {key: key if key in model.parameters else name for key in value}
+        return {key: _with_bare_numbers(each, names[key], model) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_with_bare_numbers(each, name, model) for each in value]
+    if name and isinstance(value, str) and units.is_quantity(value):
+        number = units.quantity(value, name=name, unit=model.time_unit, power=None)
+        if isinstance(number, units.Timed) and number.power == -power_in_rules(model, name):
+            return float(number)
+    return value
+
+
+def _with_its_units(formula: Formula, values: Mapping[str, float]) -> str:
+    """A factor near a year's length stopped all conversion, and an unknown unit stood for none."""
+    model, wanted, dimensions = formula.model, formula.wanted, formula.dimensions(values)
+    year = 1 / units.years_per(model.time_unit)
+    factors = (float(match[1] or match[2]) for match in _FACTOR.finditer(formula.text))
+    has_a_year = year != 1 and any(math.isclose(each, year, rel_tol=0.005) for each in factors)
+    is_unconverted = has_a_year and any(each.unit != wanted.unit for each in dimensions.values())
+    if not (is_unconverted or formula.unsure(values)):
+        return formula.text
+
+    def scaled(text: str, power: int, unit: str) -> str:
+        return f"{text} {'*' if power > 0 else '/'} {unit}{'s' * (unit in model.parameters)}"
+
+    def plain(word: re.Match[str]) -> str:
+        if not (its := dimensions.get(word[0])):
+            return word[0]
+        return f"({scaled(word[0], -its.power, its.unit if is_unconverted else wanted.unit)})"
+
+    text = re.sub(r"\w+", plain, formula.text)
+    return scaled(f"({text})", *wanted) if wanted.power else text
 
 
 def with_what_was_fitted(read: Scenario, document: Mapping[str, Any]) -> Scenario:

@@ -8,6 +8,7 @@ from chagas import limits, round_off, units
 from chagas.errors import InputError, check_known, quoted, unknown
 from chagas.language import HouseTable, Model
 from chagas.scenarios import doubts, evidence
+from chagas.scenarios.amounts import read_parameter
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.specification import Steady
 from chagas.scenarios.targets import Target
@@ -39,7 +40,7 @@ def first_scenario(model: Model, given: Mapping[str, Any]) -> Scenario:
 def changed(scenario: Scenario, settings: Mapping[str, Any], *, adding: bool = False) -> Scenario:
     """Return a copy with the settings applied. Parameters merge; all else is replaced.
 
-    With `adding`, as to a file's base, events are added, and the entries of all tables merge.
+    With `adding`, as to a file's base, any events are added, and the entries of all tables merge.
     A parameter that is given a value is no longer uncertain, unless the same settings make it so.
     """
     model, changes = scenario.model, dict[str, Any]()
@@ -112,7 +113,8 @@ def changed(scenario: Scenario, settings: Mapping[str, Any], *, adding: bool = F
 
 def _merged(base: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(changes)
-    merged["events"] = base.events + changes.get("events", ())
+    if changes.get("events"):  # an empty list leaves none
+        merged["events"] = base.events + changes["events"]
     merged["valuation"] = base.valuation | changes.get("valuation", Valuation())
     own = changes.get("uncertain", Uncertain())
     merged["uncertain"] = base.uncertain | (
@@ -168,7 +170,7 @@ def _parameters(value: object, model: Model) -> dict[str, float | str]:
         if name in model.options:
             read[name] = model.options[name].read(given)
         elif name in model.parameters:
-            read[name] = model.parameters[name].read(given, model.time_unit)
+            read[name] = read_parameter(model, name, given)
         elif name in ("refusing", "edition"):
             raise InputError(
                 f"{name} is a setting of the whole scenario, and no parameter: in a file, move it "
@@ -210,6 +212,11 @@ def _event(value: object, model: Model) -> Event:
         if not model.measures:
             raise InputError(f"the model {quoted(model.name)} has no measures: use remove or set.")
         check_known("measure", [given["measure"]], model.measures)
+    if "refusing" in table(given.get("set", {}), "set") and "refusing" not in model.parameters:
+        raise InputError(
+            "refusing cannot change during a run, since a home that refuses does so from the "
+            "start. To miss some homes in this event alone, give it houses, the share reached."
+        )
     values = _parameters(given.get("set", {}), model)
     for name in values:
         if name in model.options or model.parameters[name].shapes_layout:

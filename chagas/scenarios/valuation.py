@@ -9,7 +9,6 @@ from typing import Any
 from chagas import units
 from chagas.errors import InputError, prefixed, quoted, unknown
 from chagas.language import Model
-from chagas.notices import Notice
 from chagas.scenarios.amounts import Formula
 from chagas.scenarios.rate_text import names_in
 from chagas.scenarios.values import known_keys, table
@@ -74,7 +73,7 @@ class Valuation:
         for key, name, amount in self.entries():
             number = amount
             if isinstance(number, str):
-                number = self._formula(key, name, number).at(parameters)
+                number = self.formula(key, name, number).at(parameters)
             low, high = _RANGES.get(key, (-math.inf, math.inf))
             numbers[key, name] = number
             if not (low <= number <= high and math.isfinite(number)):
@@ -84,12 +83,7 @@ class Valuation:
                 )
         return numbers
 
-    def doubts(self, parameters: Mapping[str, float]) -> Iterator[Notice]:
-        for key, name, amount in self.entries():
-            if isinstance(amount, str):
-                yield from self._formula(key, name, amount).doubts(parameters)
-
-    def _formula(self, key: str, variable: str, text: str) -> Formula:
+    def formula(self, key: str, variable: str, text: str) -> Formula:
         assert self.model is not None
         return Formula(
             text, _place(key, variable), _dimension(key, variable, self.model), self.model

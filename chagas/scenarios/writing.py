@@ -9,15 +9,13 @@ from typing import Any
 
 from chagas import models, units
 from chagas.language import ANIMALS, Model
-from chagas.scenarios.amounts import dimension_of, implied_dimension
+from chagas.scenarios.amounts import dimension_of, implied_dimension, power_in_rules
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.targets import Target
 from chagas.scenarios.timeline import Event
 from chagas.scenarios.uncertain import Range, Uncertain
 
-# It adds `fixed`, `fitted_to`, `edition`, homes that refuse, and numbered tables of draws. A file
-# without them is of format 2.
-FORMAT = 3
+FORMAT = 4  # migrations.py has what each earlier one meant
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -30,9 +28,7 @@ def to_toml(scenario: Scenario) -> str:
     unit = f"{model.time_unit}s"
     lines = [_comment(text) for text in (model.title, model.citation, *model.notes) if text]
     table, edition = scenario.house_table, models.is_built_in(model) and model.edition
-    has_refusal = scenario.refusing or (table and table.refuses)
-    needs_format = origins or scenario.uncertain.tables or edition or has_refusal
-    lines.append(_line("format", FORMAT if needs_format else 2))
+    lines.append(_line("format", FORMAT))
     if model.definition is None:
         remark = "declared in Python: open with chagas.scenario(FILE, model=MODEL)"
         lines.append(_line("model", model.name, "" if models.is_built_in(model) else remark))
@@ -82,8 +78,10 @@ def _keeping_its_unit(model: Model, name: str, value: float) -> float | str:
     if model.parameters[name].unit is not None or model.time_unit == "year":
         return value
     dimension = dimension_of(model, name, value)
-    is_lost = dimension is not None and dimension != implied_dimension(model, name)
-    return units.with_unit(value, *dimension) if dimension and is_lost else value
+    if dimension is None or dimension == implied_dimension(model, name):
+        return value
+    fits = power_in_rules(model, name) != -dimension.power  # in a stored scenario it may not
+    return units.with_unit(value, *dimension) if fits else value
 
 
 def _origin_lines(scenario: Scenario) -> list[str]:

@@ -61,9 +61,6 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
                 "free-removal",
                 f"In {name}, the events that remove cost nothing: price them with removal.",
             )
-    for arm in arms.values():
-        for parameters in arm.distinct_phases():
-            yield from arm.valuation.doubts(parameters)
     if "cost_per_daly" in table:
         programmes = table[1:]
         if blank := ", ".join(programmes["scenario"][programmes["cost_per_daly"].isna()]):

@@ -15,7 +15,7 @@ from chagas import InputError, Scenario, limits, notices
 from chagas.errors import unknown
 from chagas.notices import Notice, approximation, method
 from chagas.results import labels
-from chagas.scenarios import held_fixed, seeded, whole
+from chagas.scenarios import held_fixed, read_parameter, seeded, whole
 from compare.persistence import aimed
 from compare.uncertainty import community_sizes, sweep_notes
 from compare.uncertainty.sweep_points import AFTER, Record, SweepPoint
@@ -110,7 +110,7 @@ def value_of(scenario: Scenario, name: str, value: float | str) -> float:
     if name in model.options:
         raise InputError(f"{name} is an option, not a number: sweep once for each choice.")
     if name in model.parameters:
-        return model.parameters[name].read(value, model.time_unit)
+        return read_parameter(model, name, value)
     if name != "size":
         raise unknown("parameter to vary,", name, [*model.parameters, "size"])
     return whole(value, name, 1, limits.INDIVIDUALS)

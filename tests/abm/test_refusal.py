@@ -129,8 +129,8 @@ def test_a_table_says_which_homes_refuse(cells, tmp_path):
     scenario = chagas.scenario("village", refusing=0.5, engine="agents", **settings)
     assert_mean(ends(scenario, 40)["refuses_by_house"], [1, 0, 0, 0.5])
     assert [house.refuses for house in abm.ChagasModel(scenario).houses][:3] == [True, False, False]
-    again = from_document(tomllib.loads(text := chagas.to_toml(scenario)))
-    assert defining_text(again) == defining_text(scenario) and "format = 3" in text
+    again = from_document(tomllib.loads(chagas.to_toml(scenario)))
+    assert defining_text(again) == defining_text(scenario)
     assert defining_text(chagas.scenario(again, refusing=0)) != defining_text(scenario)
 
 

@@ -5,7 +5,7 @@ import pytest
 import chagas
 from chagas import InputError
 from chagas.scenarios import defining_text
-from tests.support import ROOT
+from tests.support import ROOT, noted
 
 USUAL = """
 model = "village"
@@ -103,3 +103,22 @@ def test_the_bases_table_is_read_from_its_own_folder_and_can_be_read_otherwise(r
 def test_a_mistake_is_named(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_an_empty_list_leaves_none_of_the_bases(read):
+    seen = 'targets = [{ at = 1, variable = "Ch", value = 1, sd = 1 }]'
+    base = read(f'base = "usual.toml"\n{seen}', "seen.toml")
+    assert len(base.events) == len(base.targets) == 1
+    emptied = read('base = "seen.toml"\nevents = []\ntargets = []')
+    assert emptied.events == emptied.targets == ()
+    assert read('base = "seen.toml"\nformat = 3\nevents = []').events == base.events
+
+
+@pytest.mark.parametrize(
+    "key", ["parameters", "start", "uncertain", "valuation", "valuation.costs"]
+)
+def test_an_empty_table_is_said_to_keep_the_bases_entries(read, key):
+    scenario = read(f'base = "usual.toml"\n[{key}]')
+    assert defining_text(scenario) == defining_text(read('base = "usual.toml"'))
+    assert f"[{key}]" in noted(scenario.doubts.values(), "base-entries-stay")
+    assert not read(f'base = "village"\n[{key}]').doubts

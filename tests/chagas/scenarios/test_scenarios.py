@@ -61,7 +61,7 @@ def test_a_written_scenario_reads_back_the_same(tmp_path, make):
     assert [rule.rate for rule in again.network.rules] == [
         rule.rate for rule in scenario.network.rules
     ]
-    assert tomllib.loads(chagas.to_toml(scenario))["format"] == (3 if scenario.model.edition else 2)
+    assert tomllib.loads(chagas.to_toml(scenario))["format"] == 4
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_a_written_scenario_reads_back_the_same(tmp_path, make):
         ("size = 300", "size = 2.5", "whole number"),
         ("size = 300", "replicates = 1_000_000_000", "from 1 to 10,000,000"),
         ("size = 300", "every = 0.001", "coarser every"),
-        ("size = 300", "format = 4", "Upgrade"),
+        ("size = 300", "format = 5", "Upgrade"),
         ("size = 300", 'engine = "agent"', "did you mean 'agents'"),
         ("[parameters]", "[parameters]\nseed = 1", "move it above"),
         ('"2y"', "1e-9", "less often"),
@@ -136,3 +136,24 @@ def test_a_stored_scenario_of_format_1_opens_whole():
     assert (scenario.seed, scenario.replicates, scenario.parameters["p"]) == (7, 3, 0.25)
     assert scenario.house_table.id == ("1.10", "1.1", "3")
     assert scenario.events[0].remove == {"Sr": 0.9}
+
+
+def test_every_name_to_choose_from_is_listed():
+    model = chagas.scenario("chaco").model
+    with pytest.raises(InputError) as refusal:
+        chagas.scenario("chaco", parameters={"zzzz": 1})
+    listed = str(refusal.value).partition("choose from ")[2].removesuffix(".").split(", ")
+    assert listed == [*model.parameters, *model.options] and "p" in listed
+
+
+@pytest.mark.parametrize(
+    ("settings", "advice"),
+    [
+        ({"uncertain": {"refusing": {"low": 0.1, "high": 0.2}}}, "cannot be uncertain: run each"),
+        ({"events": [{"at": 1, "set": {"refusing": 0.2}}]}, "cannot change .* give it houses"),
+        ({"parameters": {"refusing": 0.2}}, "move it above"),
+    ],
+)
+def test_refusing_in_the_wrong_place_gets_advice_for_that_place(settings, advice):
+    with pytest.raises(InputError, match=advice):
+        chagas.scenario("village", **settings)

@@ -5,8 +5,9 @@ import pytest
 import chagas
 from chagas import InputError
 from chagas.scenarios import defining_text, drawn, from_document
+from chagas.scenarios.documents import read_document
 from chagas.units import DAYS
-from tests.support import own
+from tests.support import ROOT, own
 
 VALUATION = {
     "discount": "3%",
@@ -115,19 +116,35 @@ def test_each_value_of_a_price_has_the_unit_that_it_is_written_with(declared, la
 def test_a_bare_number_that_the_rules_use_as_a_rate_is_one():
     scenario = priced("day", {"cure": 0.01}, {"costs": {"I": "cure * 100"}})
     assert amount(scenario) == pytest.approx(365)
-    assert not list(scenario.valuation.doubts(scenario.parameters))
-    unsure = priced("day", {"death": 0.01}, {"costs": {"I": "death * 100"}})
-    doubt = next(unsure.valuation.doubts(unsure.parameters))
-    assert doubt.code == "amount-without-unit" and "death" in doubt
 
 
-@pytest.mark.parametrize("text", ["365 * women_treated * 3", "3*365*women_treated"])
-def test_a_formula_that_converts_to_years_itself_is_not_converted_twice(text):
-    scenario = chagas.scenario(
-        "village", parameters={"women_treated": "2 per year"}, valuation={"costs": {"Ch": text}}
-    )
-    assert amount(scenario) == pytest.approx(6)
-    assert next(scenario.valuation.doubts(scenario.parameters)).code == "factor-for-a-year"
+@pytest.mark.parametrize("text", ["death * 100", "share * (death + cure)", "death + 2 * cure"])
+def test_a_number_of_the_rules_that_may_be_a_rate_is_not_guessed_at(text):
+    with pytest.raises(InputError, match="the unit of death is not known"):
+        priced("day", {"death": 0.01}, {"costs": {"I": text}})
+    assert amount(priced("year", {"death": 0.01}, {"costs": {"I": text}})) > 0
+
+
+@pytest.mark.parametrize(
+    ("text", "cost"), [("share * 8 / year", 4), ("share * 8 / week", 1460 / 7)]
+)
+def test_a_formula_may_name_its_unit(text, cost):
+    assert amount(priced("day", {"share": 0.5}, {"costs": {"I": text}})) == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("price", [363, 364, 365, 365.25, 366, 367])
+def test_a_price_near_365_is_a_price(price):
+    document = read_document(ROOT / "tests" / "cases" / "price-of-365.toml")
+    document["valuation"]["costs"]["people_adult"] = f"women_treated * {price}"
+    first = from_document(document)
+    again = from_document(tomllib.loads(chagas.to_toml(first)))
+    assert amount(first) == pytest.approx(0.2 * price) == amount(again)
+
+
+def test_a_price_of_12_or_52_is_a_price():
+    for unit, price in (("month", 12), ("week", 52)):
+        scenario = priced(unit, {"cure": "2 per year"}, {"costs": {"I": f"cure * {price}"}})
+        assert amount(scenario) == pytest.approx(2 * price)
 
 
 @pytest.mark.parametrize(("unit", "value"), [("USD per day", 1), ("USD per month", 365 / 12)])

@@ -70,7 +70,7 @@ def test_a_cohort_has_the_dalys_and_costs_worked_by_hand(engine, year, valuation
     assert_mean(gaps["extra_cost"] - extra / gain * gaps["dalys_averted"], 0)
     row = appraisal.table.iloc[1]
     assert row["cost_per_daly"] == pytest.approx(row["extra_cost"] / row["dalys_averted"])
-    assert {"lacks-baseline", "free-removal", "amount-without-unit"}.isdisjoint(codes(appraisal))
+    assert {"lacks-baseline", "free-removal"}.isdisjoint(codes(appraisal))
 
 
 def test_each_run_is_priced_by_its_own_draw_and_by_the_values_in_force():

@@ -123,7 +123,7 @@ def test_one_over_a_duration_is_refused_for_a_rate(cure):
     ("cure", "value", "noticed"),
     [
         ("I / x", "1/2 week", True),
-        ("x * I", "7 days", True),
+        ("0.5 * x * I", "7 days", True),
         ("I / x", "7 days", False),
         ("x * I", "1/7 per day", False),
     ],

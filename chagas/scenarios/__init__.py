@@ -2,7 +2,15 @@
 
 from chagas.scenarios import phrases
 from chagas.scenarios.amounts import dimension_of, read_parameter
-from chagas.scenarios.derived import drawn, held_fixed, own_seed, seeded, with_posterior, with_set
+from chagas.scenarios.derived import (
+    drawn,
+    held_fixed,
+    own_seed,
+    seeded,
+    with_origin_drawn,
+    with_posterior,
+    with_set,
+)
 from chagas.scenarios.identity import content_of, defining_text, key_of
 from chagas.scenarios.labels import (
     CASES,

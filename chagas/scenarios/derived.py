@@ -33,10 +33,20 @@ def with_set(study: Scenario, parameter_set: Mapping[str, float]) -> Scenario:
 
 def drawn(study: Scenario, replicate: int) -> Scenario:
     """Return a seeded scenario with the values that one replicate draws for what is uncertain."""
-    if not study.uncertain:
+    if not study.is_drawn:
         return study
     assert study.seed is not None
-    return with_set(study, study.uncertain.draw(study.seed, replicate))
+    return with_set(
+        with_origin_drawn(study, replicate), study.uncertain.draw(study.seed, replicate)
+    )
+
+
+def with_origin_drawn(study: Scenario, replicate: int) -> Scenario:
+    """Return a seeded scenario that begins where that replicate of its `origin` does."""
+    if study.origin is None:
+        return study
+    origin = dataclasses.replace(study.origin, seed=study.seed)
+    return dataclasses.replace(study, origin=drawn(origin, replicate))
 
 
 def with_posterior(study: Scenario) -> Scenario:

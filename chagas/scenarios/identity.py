@@ -35,6 +35,8 @@ def defining_text(scenario: Scenario) -> str:
     if scenario.uncertain:  # their order decides which dimension of a sample each one takes
         document["uncertain"] = list(document["uncertain"].items())
     document["declared"] = _declaration_key(scenario.model, scenario.model.revision)
+    if scenario.origin:
+        document["origin"] = defining_text(scenario.origin)
     return json.dumps(document, sort_keys=True)
 
 

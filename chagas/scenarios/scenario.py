@@ -33,6 +33,8 @@ class Scenario(Specification):
         listed: The `overrides` that only declare a parameter or repeat its default.
         refusing: The share of homes that no removal, measure or surveillance ever reaches, among
             those for which `house_table` does not say.
+        origin: In a programme that `compare.averted` ran, the scenario whose first counts it begins
+            with. No file holds it, and a copy with another size, start or houses has none.
     """
 
     def __repr__(self) -> str:

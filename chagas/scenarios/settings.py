@@ -90,6 +90,8 @@ def changed(scenario: Scenario, settings: Mapping[str, Any], *, adding: bool = F
                 pass  # it is said of the draws, which may come later
             case _:
                 raise unknown("key", key, SETTINGS)
+    if not settings.keys().isdisjoint(["size", "start", "houses"]):
+        changes["origin"] = None
     still_uncertain = scenario.uncertain.without(settings.get("parameters", ()))
     if "fitted_to" in settings:
         own = changes.get("uncertain", still_uncertain)

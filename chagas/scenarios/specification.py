@@ -57,6 +57,7 @@ class Specification:
     valuation: Valuation = field(default_factory=Valuation)
     listed: frozenset[str] = frozenset()
     refusing: float = 0.0
+    origin: Self | None = None
 
     def __hash__(self) -> int:
         """Caches know a scenario by its identity, and must forget it once its model is edited."""
@@ -82,6 +83,11 @@ class Specification:
     def written(self) -> set[str]:
         """The parameters and options that the user has given a value, which no draw replaces."""
         return self.overrides.keys() - self.listed - set(self.uncertain.names)
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether each replicate draws values of its own, for its run or for its start."""
+        return bool(self.uncertain or (self.origin and self.origin.uncertain))
 
     def follows_others(self, name: str) -> bool:
         """Say whether a parameter is left at a default that is a formula in other parameters.

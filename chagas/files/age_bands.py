@@ -10,8 +10,9 @@ from chagas.files.tables import Table
 Band = tuple[float, float]
 
 _YEARS = r"(?:y|yrs?|years?|a[ñn]os?)"
+_AGE = r"\d+(?:[.,]\d+)?"
 _BAND = re.compile(
-    r"(?:(?P<low>\d+)(?:\s*(?:-|–|—|to|a)\s*(?P<high>\d+)|\s*(?P<up>\+|y m[aá]s|ou mais))?"
+    rf"(?:(?P<low>{_AGE})(?:\s*(?:-|–|—|to|a)\s*(?P<high>{_AGE})|\s*(?P<up>\+|y m[aá]s|ou mais))?"
     rf"|(?:>=|≥)\s*(?P<least>\d+)|<\s*(?P<below>\d+))\s*{_YEARS}?"
 )
 _IN_A_YEAR = {"months?|mos?|m[eê]s|meses": 12, "weeks?|semanas?": 365 / 7, "days?|d[ií]as?": 365}
@@ -78,14 +79,20 @@ def of_people(table: Table, field: str) -> list[Band]:
 
 
 def _closed(table: Table, field: str, written: list[Band], shares_ends: bool) -> list[Band]:
-    bands = []
+    # Beside 4.5, 15 is an exact age too, and no longer the year that follows a birthday.
+    bands, are_exact = [], any(low == high and low % 1 for low, high in written)
+    if are_exact:
+        table.notes.append("single ages have fractions, so each row was placed at its given age.")
     for index, ((low, high), cell) in enumerate(zip(written, table.cells(field), strict=True)):
         if low > _OLDEST:
             table.fault(index, field, f"is over {_OLDEST} years: correct it, or leave it blank.")
         elif low > high or (_is_under(cell) and high == 0):
             table.fault(index, field, f"does not fit a band from age {low:g}: check both.")
-        excluded = _is_under(cell) or (shares_ends and low < high)
-        bands.append((low, high if excluded else high + 1))
+        excluded = _is_under(cell) or (shares_ends and low < high) or high % 1
+        if are_exact and low == high > 0:
+            bands.append((low - min(low, 0.5), low + min(low, 0.5)))
+        else:
+            bands.append((low, high if excluded else high + 1))
     return bands
 
 
@@ -111,13 +118,14 @@ def _is_under(cell: Cell) -> bool:
 def _written(table: Table, index: int, field: str) -> Band:
     match = _match(table.rows[index][1][table.fields[field]])
     if not match:
-        problem = "is not an age band: write 7, 0-9 or 50+, in a cell formatted as text."
+        problem = "is not an age band: write 7, 4.5, 0-9 or 50+, in a cell formatted as text."
         table.fault(index, field, problem)
         return _NO_BAND
     if match["below"]:
         return 0.0, float(match["below"])
-    low = float(match["low"] or match["least"])
-    return low, math.inf if match["up"] or match["least"] else float(match["high"] or low)
+    low = (match["low"] or match["least"]).replace(",", ".")
+    high = "inf" if match["up"] or match["least"] else (match["high"] or low).replace(",", ".")
+    return float(low), float(high)
 
 
 def _per_year(text: str) -> float:

@@ -1,12 +1,11 @@
 """Tell the draws in a sampler's output from its warm-up, its comments and rows of summary."""
 
-import bisect
 import re
 
 import numpy as np
 
 from chagas.errors import quoted
-from chagas.files import numerals
+from chagas.files import numerals, stan
 from chagas.files.cells import Cell, answers, as_text, is_missing, plain
 from chagas.files.tables import Table, row_list
 from chagas.wording import listed
@@ -41,8 +40,11 @@ def keep_draws(table: Table, others: list[int]) -> None:
     """Leave out the rows that are no draws, by what the `others` columns and the comments say."""
     if comments := sorted(table.sheet.comments):
         table.notes.append(f"comments were passed over ({row_list(comments, 10)}).")
-    _leave_out(table, _warm_up(table, others), "the sampler's warm-up was")
-    _leave_out(table, _variational_means(table), "the mean that heads a variational fit was")
+    stan.check_is_a_sample(table)
+    warm_up = stan.warm_up(table) | _marked_as_warm_up(table, others)
+    _leave_out(table, warm_up, "the sampler's warm-up was")
+    _leave_out(table, stan.variational_means(table), "the mean that heads a variational fit was")
+    stan.check_has_adapted(table)
     statistics = {i: _statistics({cells[i] for _, cells in table.rows}) for i in others}
     labels = {}
     for number, cells in table.rows:
@@ -90,13 +92,8 @@ def _leave_out(table: Table, numbers: set[int], what: str) -> None:
         table.notes.append(f"{what} passed over: {row_list([n for n, _ in left_out], 10)}.")
 
 
-def _warm_up(table: Table, others: list[int]) -> set[int]:
-    """Stan ends each chain's warm-up with a comment. Other samplers mark it in a column."""
-    comments, numbers = sorted(table.sheet.comments), set[int]()
-    for end in comments:
-        if "Adaptation terminated" in table.sheet.comments[end]:
-            start = [0, *comments][bisect.bisect_left(comments, end)]
-            numbers.update(range(start, end))
+def _marked_as_warm_up(table: Table, others: list[int]) -> set[int]:
+    numbers = set[int]()
     for position in others:
         if plain(table.header[position]) in WARM_UP:
             said = answers(cells[position] for _, cells in table.rows)
@@ -106,16 +103,6 @@ def _warm_up(table: Table, others: list[int]) -> set[int]:
                 if said.get(cells[position], numerals.least_size(cells[position]) == 1)
             )
     return numbers
-
-
-def _variational_means(table: Table) -> set[int]:
-    numbers = [number for number, _ in table.rows]
-    firsts = (
-        bisect.bisect(numbers, number)
-        for number, comment in table.sheet.comments.items()
-        if re.match(r"#\s*method\s*=\s*variational", comment)
-    )
-    return {numbers[first] for first in firsts if first < len(numbers)}
 
 
 def _statistics(cells: set[Cell]) -> set[Cell]:

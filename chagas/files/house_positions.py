@@ -12,6 +12,7 @@ from chagas.errors import InputError, quoted
 from chagas.files import numerals
 from chagas.files.cells import as_text
 from chagas.files.tables import Table
+from chagas.wording import listed, significant
 
 Position = tuple[float, float]
 
@@ -19,6 +20,7 @@ _DEGREES = ("longitude", "latitude")
 _PAIRS = (("x", "y"), ("easting", "northing"), _DEGREES)
 _EARTH_RADIUS = 6_371_000.0  # metres
 _FAR_DEGREES, _FAR_METRES = 5, 100_000  # farther than any two houses of one locality
+_STRAY_METRES, _STRAY_RADII = 1000, 4  # a gap beyond both sets houses apart from a village
 
 
 def pair_of_fields(table: Table) -> tuple[str, str] | None:
@@ -90,6 +92,23 @@ def crowding(x: Sequence[float], y: Sequence[float]) -> str | None:
         f"{sum(shared):,} of {len(x):,} houses share {what}, so the distances that bugs travel "
         "mean little. Check that the right columns were read, and that they are not rounded."
     )
+
+
+def strays(ids: Sequence[str], x: Sequence[float], y: Sequence[float]) -> str | None:
+    """Name the houses that lie far beyond most, as after a slip in a coordinate."""
+    from_centre = np.hypot(*(np.array(each) - np.median(each) for each in (x, y)))
+    outer = np.sort(from_centre)[len(ids) // 2 :]
+    for last, gap in zip(outer, np.diff(outer), strict=False):
+        if gap > max(_STRAY_METRES, _STRAY_RADII * last):
+            names = [
+                quoted(ids[house], 30) for house in np.flatnonzero(from_centre > last).tolist()
+            ]
+            which = f"houses {listed(names, 20)} lie" if names[1:] else f"house {names[0]} lies"
+            return (
+                f"{which} {significant(gap / 1000, 2)} km or more from the rest, so almost no bugs "
+                "pass between them. Check those positions, or choose one locality with where."
+            )
+    return None
 
 
 def _projected(

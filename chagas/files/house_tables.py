@@ -38,6 +38,7 @@ _ALIASES = {
     "refuses": [],
     **inspections.ALIASES,
 }
+_NUMBER_OF = ("n", "num", "nro", "numero", "number", "cant", "cantidad", "qtd", "total")
 _ROWS_NAMED_BY_ID = 10
 _IN_THE_TABLE = "In the table of houses, "  # starts each note on how the file was read
 
@@ -60,6 +61,7 @@ def read_houses(
     if visits is not None:
         check_known("value of visits,", [visits], CHOICES)
     aliases = _ALIASES | {name: ANIMALS[name] for name in animals}
+    aliases |= {name: _counting(name, *aliases[name]) for name in ("residents", "bugs", *animals)}
     aliases |= {f: names for f, names in visit_order.ALIASES.items() if visits or f in columns}
     table = read_table(
         path, aliases, columns, sheet=sheet, encoding=encoding, words=inspections.WORDS
@@ -92,7 +94,12 @@ def read_houses(
     ]
     notes += _assumptions(repeated, bugs, presence_only)
     for name in animals:
-        if unknown_in := sum(map(math.isnan, kept[name])) if name in kept else len(ids):
+        if name not in kept:
+            notes.append(
+                f"The table has no known column of {name}, so each house gets the model's usual "
+                f'number. If it does have one, name it: columns = {{ {name} = "HEADING" }}.'
+            )
+        elif unknown_in := sum(map(math.isnan, kept[name])):
             notes.append(
                 f"The table gives no {name} for {unknown_in} of {len(ids)} houses, which get the "
                 "model's usual number."
@@ -120,6 +127,13 @@ def inline_houses(lists: Mapping[str, Any]) -> HouseTable:
         raise InputError(f"houses.{error['loc'][0]} is not allowed: {error['msg']}.") from None
 
 
+def _counting(*nouns: str) -> list[str]:
+    """Add headings such as numperro and "Nº de gallinas". A bare singular may be a yes or no."""
+    joined = (word + joint for word in _NUMBER_OF for joint in ("", "_", "_de_", "_of_"))
+    forms = [*nouns, *(noun.removesuffix("s") for noun in nouns)]
+    return [*nouns, *(start + noun for start in (*joined, "no_de_", "no_of_") for noun in forms)]
+
+
 def _checked(houses: HouseTable) -> HouseTable:
     lists = (houses.id, houses.x, houses.y, houses.residents, houses.bugs)
     animals = [each for name in ANIMALS if (each := getattr(houses, name))]
@@ -142,10 +156,10 @@ def _checked(houses: HouseTable) -> HouseTable:
         )
     if not any(houses.residents) or any(n < 0 for n in (*houses.residents, *houses.bugs)):
         raise InputError("nobody lives there, or a count is negative: check residents and bugs.")
-    crowding = house_positions.crowding(houses.x, houses.y)
-    if crowding and _IN_THE_TABLE + crowding not in houses.notes:
-        return dataclasses.replace(houses, notes=(*houses.notes, _IN_THE_TABLE + crowding))
-    return houses
+    places = houses.x, houses.y
+    doubts = house_positions.crowding(*places), house_positions.strays(houses.id, *places)
+    notes = (*houses.notes, *(_IN_THE_TABLE + doubt for doubt in doubts if doubt))
+    return dataclasses.replace(houses, notes=tuple(dict.fromkeys(notes)))
 
 
 def _assumptions(repeated: int, bugs: tuple[float, ...], presence_only: bool) -> list[str]:

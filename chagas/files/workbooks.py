@@ -18,6 +18,7 @@ from chagas.files.cells import UNSAVED, Cell, Place, Sheet, ShownAsPercent, clea
 from chagas.threads import quietly
 
 _MERGED_CELLS = 10 * limits.TABLE_ROWS
+_STRICT = "{http://purl.oclc.org/ooxml/"
 _TRUE = ("1", "true")
 # In a number format: quoted text, [a colour, condition or currency], \escaped, _space and *fill.
 _FORMAT_PART = re.compile(r'"[^"]*"|\[[^]]*]|[\\_*].|.', re.DOTALL)
@@ -50,13 +51,16 @@ def sheets(content: bytes, path: Path) -> list[Sheet]:
             parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
             # openpyxl's own record of this flag is true where the file does not have it.
             settings = fromstring(reader.archive.read(reader.parser.workbook_part_name))
+            if settings.tag.startswith(_STRICT):  # in which openpyxl finds no sheets
+                raise ValueError("it is in the Strict Open XML format")
             computes_on_opening = any(each.get("fullCalcOnLoad") in _TRUE for each in settings)
             return [
                 _sheet(each, _layout(reader.archive.open(parts[each.title])), computes_on_opening)
                 for each in reader.wb.worksheets
             ]
     except Exception as error:  # a damaged workbook fails in many ways
-        raise InputError(f"{path} cannot be read as xlsx ({error}): save it as CSV.") from None
+        mend = 'save it as "Excel Workbook (.xlsx)", or as CSV.'
+        raise InputError(f"{path} cannot be read as xlsx ({error}): {mend}") from None
 
 
 def _sheet(sheet: Any, layout: _Layout, computes_on_opening: bool) -> Sheet:

@@ -22,8 +22,8 @@ _NEIGHBOURS = 4
 _SIZE_GROUPS, _FEWEST_IN_A_GROUP = 6, 4
 # The animals that a `HouseTable` can count, with the other headings that their columns may have.
 ANIMALS = {
-    "dogs": ["num_dogs", "perros", "canes", "caes", "cachorros"],
-    "chickens": ["num_chickens", "gallinas", "pollos", "galinhas"],
+    "dogs": ["perros", "canes", "caes", "cachorros"],
+    "chickens": ["gallinas", "pollos", "galinhas"],
 }
 
 

@@ -55,8 +55,6 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
     people = sum(population.get(name, 0) for name in model.human_compartments)
     if spec.humans is None and spec.population is not None:
         people = sum(population.values()) if spec.size is None else spec.size
-    elif spec.humans is None and people != sum(population.values()):
-        definition = {**definition, "size": people}
 
     # At another size, the rates are those of the same fractions in the population as written.
     scale = language.size / people if people else sympy.Integer(1)
@@ -79,6 +77,9 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
             model.flow(name, rate, _result(model, source, targets), source=source)
     if spec.humans is None:
         model.maybe_not_people = _maybe_not_people(spec, model.human_compartments)
+    if spec.humans is None and people != sum(population.values()):
+        told = {"size": people} if model.maybe_not_people else {"humans": model.human_compartments}
+        definition = {**definition, **told}
     model.start = {name: count * scale for name, count in population.items()}
     model.defaults = {"size": people}
     model.definition = {**definition, "population": population}

@@ -15,11 +15,13 @@ from chagas.results import BLACK, BLUE, GREY, VERMILION, Page, Result, cell, dra
 from chagas.wording import capitalised, significant
 from deterministic import setting
 from deterministic.numerics import Array
-from deterministic.serology.survey_loss import GROUP_EDGES, band_ends, overlap
+from deterministic.serology.survey_loss import GROUP_EDGES, POOR_FIT, band_ends, overlap
 
+BY_EXACT_AGE = "force_of_infection_by_exact_age"
+CURVE_AGES = np.arange(GROUP_EDGES[-1] + 1)
 _FITTED = {
+    BY_EXACT_AGE: "Force of infection, by exact age (catalytic model)",
     "force_of_infection": "Force of infection, in the model's age groups",
-    "force_of_infection_by_exact_age": "Force of infection, by exact age (catalytic model)",
 }
 
 
@@ -34,6 +36,8 @@ class Fit(Result):
     fitted: Array  # prevalence in each of the model's age groups, at the last survey
     rms_error: float | None  # in people, for two surveys
     notes: list[Notice]
+    curve: Array  # prevalence at each whole age from 0, by the catalytic model
+    p_value: float | None  # of Pearson's test of that model, where the counts allow one
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
@@ -46,7 +50,8 @@ class Fit(Result):
 
     def to_dict(self) -> dict[str, Any]:
         by_quantity = self.estimates.to_dict("index")
-        return {"method": self.method, "estimates": by_quantity, "rms_error": self.rms_error}
+        judged = {"rms_error": self.rms_error, "p_value": self.p_value}
+        return {"method": self.method, "estimates": by_quantity, **judged}
 
     def answer(self) -> Answer:
         scenario, survey = self.scenario, self.survey
@@ -57,14 +62,15 @@ class Fit(Result):
         values = map(cell, estimates(self.estimates, "estimate", "low", "high"))
         rows = list(zip(names, values, strict=True))
         parts: list[Table | str] = [Table("Estimates per year, with 95% intervals", [], rows)]
+        if self.p_value is not None and self.p_value >= POOR_FIT:
+            parts.append(f"The fit by exact age is good (Pearson's test, p = {self.p_value:.2f}).")
         if self.rms_error is not None:
-            parts.append(
-                f"The root mean square error is {significant(self.rms_error)} infected people."
-            )
+            error = significant(self.rms_error)
+            parts.append(f"The model's root mean square error is {error} infected people.")
         data = "two serosurveys" if self.rms_error is not None else "one serosurvey"
         if "tested" in survey:
             data += f" of {survey['tested'].sum():,.0f} people"
-        design = f"We fitted the model's ODE to {data}, by {self.method}."
+        design = f"We fitted a catalytic curve, and the model's ODE, to {data}, by {self.method}."
         return Answer(
             title="A fit to serosurveys",
             about=f"{scenario.model.name} · {data} · fitted by {self.method}",
@@ -79,7 +85,10 @@ class Fit(Result):
 
 
 def _add_fit(page: Page, fit: Fit) -> None:
-    caption = "Seroprevalence by age in the survey (points) and in the fitted model (steps)."
+    caption = (
+        "Seroprevalence by age in the survey (points), under a constant force of infection by "
+        "exact age (curve), and in the model's age groups (steps)."
+    )
     if "tested" in fit.survey:
         caption += " Counts are pooled into the model's age groups, with 95% Wilson intervals."
     figure, axes = drawing.column()
@@ -102,13 +111,11 @@ def _add_fit(page: Page, fit: Fit) -> None:
             )
     oldest = 10 * np.ceil(band_ends(fit.survey)[1].max() / 10)
     edges = np.append(GROUP_EDGES[:-1], max(oldest, 70))
-    axes.stairs(100 * fit.fitted, edges, baseline=None, color=BLACK, label="Fitted model")
-    if "force_of_infection_by_exact_age" in fit.estimates.index:
-        ages = np.linspace(0, oldest)
-        force = fit.estimates["estimate"]["force_of_infection_by_exact_age"]
-        percent = -100 * np.expm1(-force * ages)
-        axes.plot(ages, percent, ":", color=VERMILION, label="Catalytic model")
-        caption += " The dotted curve is a catalytic model with a constant force of infection."
+    shown = oldest >= CURVE_AGES
+    axes.plot(CURVE_AGES[shown], 100 * fit.curve[shown], color=BLACK, label="By exact age")
+    axes.stairs(
+        100 * fit.fitted, edges, baseline=None, ls=":", color=VERMILION, label="Model's age groups"
+    )
     axes.set_xlim(0, oldest)
     axes.set_ylim(bottom=0)
     drawing.finish(figure, "Age (years)", "Seroprevalence (%)")

@@ -1,26 +1,25 @@
 """Fit the `ages` model's transmission to serosurveys."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 
 import chagas
 from chagas import InputError, Scenario
 from chagas.notices import Notice, assumption, finding, warning
 from deterministic.numerics import Array
 from deterministic.serology import survey_loss
-from deterministic.serology.fit_result import Fit
+from deterministic.serology.catalytic import fit_by_exact_age
+from deterministic.serology.fit_result import BY_EXACT_AGE, CURVE_AGES, Fit
 from deterministic.serology.survey_loss import Loss
 from deterministic.serology.survey_pair import fit_pair
 
-_LOG_FORCES = (math.log(1e-12), math.log(10.0))  # per year
-
 
 def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
-    """Fit `beta` and `k` to one survey, taken to be at equilibrium, or to two dated ones.
+    """Estimate the force of infection by exact age, and then fit the model's `beta` and `k`.
+
+    The data are one survey, taken to be at equilibrium, or two dated ones.
 
     Args:
         scenario: A scenario of the `ages` model, without timed events. It gives the parameters that
@@ -31,35 +30,55 @@ def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
         raise InputError(f"Only the ages model can be fitted, not {scenario.model.name}: use that.")
     if scenario.events:
         raise InputError("A fit takes no timed events: remove them, and add them to its result.")
-    paired = "year" in survey and survey["year"].nunique() == 2
-    last = survey[survey["year"] == survey["year"].max()] if paired else survey
-    loss = Loss(last)
-    if paired:
-        result, estimates, fitted, error, notes = fit_pair(scenario, survey)
+    earlier, last = None, survey
+    if "year" in survey and survey["year"].nunique() == 2:
+        earlier, last = (rows.dropna(axis=1) for _, rows in survey.groupby("year"))
+        survey_loss.check_has_every_group(earlier)
+    loss, exact = Loss(last), fit_by_exact_age(last, earlier)
+    if earlier is not None:
+        result, estimates, fitted, error, notes = fit_pair(scenario, survey, exact.widening)
     else:
         error = None
-        result, estimates, fitted, notes = _fit_equilibrium(scenario, survey, loss)
-    groups = survey_loss.overlap(last)
-    if (chance := loss.misfit(groups @ fitted, groups)) is not None and chance < 0.01:
+        result, estimates, fitted, notes = _fit_equilibrium(scenario, survey, exact.widening)
+    if exact.widening > 1:
         notes.append(
             warning(
                 "poor-fit",
-                f"The model fits the pattern by age poorly (Pearson's test, p = {chance:.2g}), as "
-                "when transmission has changed over time. The intervals are then too narrow.",
+                "A constant force of infection fits the pattern by age poorly (Pearson's test, "
+                f"p = {exact.p_value:.2g}), as when transmission has changed over time. The "
+                "estimate is an average, and its interval was widened for the misfit.",
             )
         )
-    notes.append(
-        assumption(
-            "perfect-test",
-            "a perfect test and the scenario's demography",
-            "Births, migration and deaths are the scenario's, not fitted, and the test is taken as "
-            "perfect.",
-        )
-    )
     notes = [*(warning("survey-table", each) for each in survey.attrs.get("notes", ())), *notes]
+    notes += _premises(survey)
+    estimates = {BY_EXACT_AGE: exact.force, **estimates}
     table = pd.DataFrame.from_dict(estimates, "index", columns=["estimate", "low", "high"])
     method = "binomial likelihood" if loss.binomial else "least squares"
-    return Fit(result, method, table, survey, fitted, error, notes)
+    curve = exact.curve(CURVE_AGES)
+    return Fit(result, method, table, survey, fitted, error, notes, curve, exact.p_value)
+
+
+def _premises(survey: pd.DataFrame) -> list[Notice]:
+    ends = survey_loss.band_ends(survey)[1][np.isinf(survey["age_to"])]
+    return [
+        finding(
+            "catalytic-force",
+            "In the model's age groups, as in its paper, people age at random and may migrate. So "
+            "its force differs from that by exact age, which is the one to quote.",
+        ),
+        assumption(
+            "perfect-test",
+            "a perfect test of independent people",
+            "The test is taken as perfect, and people as independent. By exact age, the infected "
+            "die and migrate as others do. In the model, those rates are the scenario's.",
+        ),
+        assumption(
+            "even-ages",
+            "even ages within a band",
+            "Those tested are taken to be spread evenly over each band of ages"
+            + (f", and an open band to end at {ends.max():g}." if ends.size else "."),
+        ),
+    ]
 
 
 def _equations(scenario: Scenario) -> tuple[object, ...]:
@@ -85,9 +104,9 @@ def settled(scenario: Scenario, force: float) -> tuple[Array, Array]:
 
 
 def _fit_equilibrium(
-    scenario: Scenario, survey: pd.DataFrame, loss: Loss
+    scenario: Scenario, survey: pd.DataFrame, widening: float
 ) -> tuple[Scenario, dict[str, tuple[float, ...]], Array, list[Notice]]:
-    v = scenario.parameters
+    v, loss = scenario.parameters, Loss(survey)
     if not all(v[name] > 0 for name in v if not name.startswith(("rs", "beta"))):
         raise InputError(
             "An equilibrium needs k and all rates of birth and death above 0: set them."
@@ -97,17 +116,11 @@ def _fit_equilibrium(
             "Everyone tested is positive, so the force of infection has no upper limit: check "
             "the columns."
         )
-    groups, (young, old) = survey_loss.overlap(survey), survey_loss.band_ends(survey)
+    groups = survey_loss.overlap(survey)
 
     def by_group(force: float) -> Array:
         susceptible, infected = settled(scenario, force)
         return infected / np.maximum(susceptible + infected, 1e-300)
-
-    def by_exact_age(force: float) -> Array:
-        """The mean of 1 - exp(-force × age) over each band."""
-        width = force * (old - young)
-        prevalence: Array = 1 + np.exp(-force * young) * np.expm1(-width) / width
-        return prevalence
 
     def beta_for(force: float) -> float:
         if force in (0, math.inf):
@@ -115,13 +128,12 @@ def _fit_equilibrium(
         meals = v["k"] * settled(scenario, force)[1].sum()
         return float(force * (meals + v["d_v"]) / meals * v["d_v"] / v["mu_v"])
 
-    forces = _estimate(lambda force: loss(groups @ by_group(force)), loss)
+    forces = survey_loss.force(lambda force: groups @ by_group(force), loss)
+    if widening > 1:  # but not for a pattern that the age groups explain
+        widening = min(widening, loss.misfit(groups @ by_group(forces[0]), groups)[1])
+        forces = survey_loss.force(lambda force: groups @ by_group(force), loss, widening)
     betas = (beta_for(forces[0]), beta_for(forces[1]), beta_for(forces[2]))
-    estimates: dict[str, tuple[float, ...]] = {
-        "force_of_infection": forces,
-        "force_of_infection_by_exact_age": _estimate(lambda force: loss(by_exact_age(force)), loss),
-        "beta": betas,
-    }
+    estimates: dict[str, tuple[float, ...]] = {"force_of_infection": forces, "beta": betas}
     notes: list[Notice] = [
         assumption(
             "constant-transmission",
@@ -133,12 +145,6 @@ def _fit_equilibrium(
             "beta-or-k",
             "One survey cannot tell beta from k. It identifies the force of infection, beta times "
             f"the share of bugs infected; beta is given for k held at {v['k']:g}.",
-        ),
-        finding(
-            "catalytic-force",
-            "The model's people pass from one age group to the next at random, so its force of "
-            "infection differs from that of the catalytic curve by exact age. Quote the second "
-            "beside other surveys.",
         ),
     ]
     if forces[0] == 0:
@@ -153,24 +159,3 @@ def _fit_equilibrium(
     start = "endemic" if forces[0] else dict[str, int]()
     fitted = chagas.scenario(scenario, parameters={"beta": betas[0]}, start=start)
     return fitted, estimates, by_group(forces[0]), notes
-
-
-def _estimate(at: Callable[[float], float], loss: Loss) -> tuple[float, float, float]:
-    """Return the best force of infection and its 95% interval."""
-
-    def of_log(log_force: float) -> float:
-        return at(math.exp(log_force))
-
-    grid = np.linspace(*_LOG_FORCES, 60)
-    near = int(np.argmin([of_log(each) for each in grid]))
-    bounds = grid[max(near - 1, 0)], grid[min(near + 1, len(grid) - 1)]
-    search = minimize_scalar(of_log, bounds=bounds, options={"xatol": 1e-9})
-    best = float(survey_loss.minimum(search, "the force of infection"))
-    low, high = survey_loss.interval(of_log, best, loss.allowed(of_log(best)), _LOG_FORCES, 1e-8)
-    return (
-        math.exp(best) if loss.observed.any() else 0.0,
-        0.0 if low == _LOG_FORCES[0] or not loss.observed.any() else math.exp(low),
-        math.inf
-        if high == _LOG_FORCES[1] or not (loss.binomial or loss.observed.any())
-        else math.exp(high),
-    )

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import special
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from chagas import InputError
 from chagas.lazy import defer_imports
+from chagas.models import GROUPS
 from deterministic.numerics import Array
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ defer_imports(__name__)
 
 GROUP_EDGES = np.array([0, 10, 20, 30, 40, 50, 130.0])
 OPEN_BAND = 20  # years that a band with no upper end is taken to span
+POOR_FIT = 0.01  # a p-value
+_LOG_FORCES = (math.log(1e-12), math.log(10.0))  # per year
 
 
 def band_ends(survey: pd.DataFrame) -> tuple[Array, Array]:
@@ -33,6 +36,14 @@ def overlap(survey: pd.DataFrame) -> Array:
     years[:, -1] += years.sum(axis=1) == 0
     shares: Array = years / years.sum(axis=1, keepdims=True)
     return shares
+
+
+def check_has_every_group(first: pd.DataFrame) -> None:
+    if (empty := np.flatnonzero(overlap(first).sum(axis=0) == 0)).size:
+        raise InputError(
+            f"The survey of {first['year'].iloc[0]:g} has nobody aged {GROUPS[empty[0]]}, so the "
+            "model cannot start from it: fit each survey alone, picking it with --where."
+        )
 
 
 class Loss:
@@ -62,15 +73,57 @@ class Loss:
         spare = len(self.observed) - 1
         return best * (1 + stats.f.ppf(0.95, 1, spare) / spare) if spare else math.inf
 
-    def misfit(self, expected: Array, groups: Array) -> float | None:
-        """Return the p-value of Pearson's test, with bands pooled by age group, if any."""
-        pooled = np.eye(groups.shape[1])[groups.argmax(axis=1)].T
-        variance = pooled @ (self.tested * expected * (1 - expected))
-        used = variance >= 1
-        if not self.binomial or used.sum() < 2:
-            return None
-        gap = pooled @ (self.tested * (self.observed - expected))
-        return float(stats.chi2.sf((gap[used] ** 2 / variance[used]).sum(), used.sum() - 1))
+    def inflation(self, expected: Array, slope: Array, carried: Array) -> float:
+        """Return by how much an earlier survey's sampling error widens an estimate's variance.
+
+        `slope` is a small change in `expected` with the estimate. Each row of `carried` is its
+        change with one of that survey's independent errors.
+        """
+        score = slope * self.tested / np.maximum(expected * (1 - expected), 1e-9)
+        return 1 + float(((carried @ score) ** 2).sum()) / max(float(score @ slope), 1e-300)
+
+    def misfit(
+        self, expected: Array, groups: Array, carried: Array | None = None
+    ) -> tuple[float | None, float]:
+        """Return the p-value of Pearson's test, with bands pooled by age group, if there is one.
+
+        After it comes the factor by which a poor fit widens variances, as in quasi-likelihood.
+        """
+        pooled = np.eye(groups.shape[1])[groups.argmax(axis=1)].T * self.tested
+        pooled = pooled[pooled @ (expected * (1 - expected)) >= 1]
+        if not self.binomial or (spare := len(pooled) - 1) < 1:
+            return None, 1.0
+        gap = pooled @ (self.observed - expected)
+        covariance = np.diag(pooled @ (expected * (1 - expected)))
+        if carried is not None:
+            covariance += pooled @ carried.T @ carried @ pooled.T
+        pearson = float(gap @ np.linalg.solve(covariance, gap))
+        if (p_value := float(stats.chi2.sf(pearson, spare))) >= POOR_FIT:
+            return p_value, 1.0
+        return p_value, pearson / spare * stats.f.ppf(0.95, 1, spare) / stats.chi2.ppf(0.95, 1)
+
+
+def force(
+    expected: Callable[[float], Array], loss: Loss, inflation: float = 1.0
+) -> tuple[float, float, float]:
+    """Return the force of infection whose `expected` prevalence fits best, and its 95% interval."""
+
+    def of_log(log_force: float) -> float:
+        return loss(expected(math.exp(log_force)))
+
+    grid = np.linspace(*_LOG_FORCES, 60)
+    near = int(np.argmin([of_log(each) for each in grid]))
+    bounds = grid[max(near - 1, 0)], grid[min(near + 1, len(grid) - 1)]
+    search = minimize_scalar(of_log, bounds=bounds, options={"xatol": 1e-9})
+    best = float(minimum(search, "the force of infection"))
+    low, high = interval(of_log, best, loss.allowed(of_log(best), inflation), _LOG_FORCES, 1e-8)
+    return (
+        math.exp(best) if near else 0.0,
+        0.0 if low == _LOG_FORCES[0] or not near else math.exp(low),
+        math.inf
+        if high == _LOG_FORCES[1] or not (loss.binomial or loss.observed.any())
+        else math.exp(high),
+    )
 
 
 def interval(

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.optimize import minimize, minimize_scalar
 
 import chagas
-from chagas import InputError, Scenario
-from chagas.models import GROUPS, INFECTED_BUGS
+from chagas import Scenario
+from chagas.models import INFECTED_BUGS
 from chagas.notices import Notice, assumption, warning
 from deterministic.equilibria import start_state
 from deterministic.numerics import Array, Equations, MeanField, follow
@@ -92,23 +92,22 @@ class _Pair:
         search = minimize_scalar(lambda b: self(b, log_k), bounds=bounds, options={"xatol": 1e-4})
         return float(survey_loss.minimum(search, "beta"))
 
-    def inflation(self, log_beta: float, log_k: float) -> float:
-        """Return by how much the first survey's own sampling error widens the variance."""
+    def inflation(self, log_beta: float, log_k: float, widening: float = 1.0) -> float:
+        """Return the variance's factor for the first survey's error, and misfit to `widening`."""
         if self.first_tested is None:
             return 1.0
         log_beta = max(log_beta, math.log(1e-4))
         base = self.expected(log_beta, log_k)
         slope = self.expected(log_beta + 0.01, log_k) - base
-        score = slope * self.loss.tested / np.maximum(base * (1 - base), 1e-9)
-        carried = np.array(
-            [score @ (self.expected(log_beta, log_k, i) - base) / 1e-3 for i in range(6)]
-        )
-        variance = self.first_prevalence * (1 - self.first_prevalence) / self.first_tested
-        return 1 + float(carried**2 @ variance) / max(float(score @ slope), 1e-300)
+        nudges = np.array([self.expected(log_beta, log_k, i) - base for i in range(6)]) / 1e-3
+        errors = np.sqrt(self.first_prevalence * (1 - self.first_prevalence) / self.first_tested)
+        carried = errors[:, None] * nudges
+        widening = min(widening, self.loss.misfit(base, self.groups, carried)[1])
+        return widening * self.loss.inflation(base, slope, carried)
 
 
 def fit_pair(
-    scenario: Scenario, survey: pd.DataFrame
+    scenario: Scenario, survey: pd.DataFrame, widening: float
 ) -> tuple[Scenario, dict[str, tuple[float, ...]], Array, float, list[Notice]]:
     """Return the fitted scenario, the estimates, prevalence by group, the RMS error and notes."""
     pair = _Pair(scenario, survey)
@@ -123,10 +122,10 @@ def fit_pair(
         )
         for start in _STARTS
     ]
-    best = min(searches, key=lambda search: search.fun)
-    log_k = float(survey_loss.minimum(best, "beta and k")[1])
+    ends = [survey_loss.minimum(search, "beta and k") for search in searches]
+    log_k = float(min(ends, key=lambda end: pair(*end))[1])
     log_beta = pair.best_beta(log_k)
-    allowed = pair.loss.allowed(pair(log_beta, log_k), pair.inflation(log_beta, log_k))
+    allowed = pair.loss.allowed(pair(log_beta, log_k), pair.inflation(log_beta, log_k, widening))
 
     # The 95% region, as slices across it at values of k. Each interval is its shadow.
     ks = survey_loss.interval(lambda k: pair(pair.best_beta(k), k), log_k, allowed, _K, 0.02)
@@ -158,12 +157,6 @@ def fit_pair(
             "(assumed).",
         )
     ]
-    if unfinished := sum(not search.success for search in searches):
-        text = (
-            f"{unfinished} of the {len(searches)} searches for beta and k did not converge. The "
-            "best one did, but a better fit may exist."
-        )
-        notes.append(warning("unconverged-searches", text))
     if ks[1] - ks[0] > math.log(100):
         text = (
             "The surveys cannot tell beta from k: many pairs fit about as well. They identify only "
@@ -192,11 +185,6 @@ def _opened(logs: tuple[float, float], bounds: tuple[float, float]) -> tuple[flo
 def _by_group(scenario: Scenario, survey: pd.DataFrame) -> tuple[Array, Array, Array | None]:
     """Return the people, the prevalence and the number tested in each of the model's groups."""
     groups = survey_loss.overlap(survey)
-    if (empty := np.flatnonzero(groups.sum(axis=0) == 0)).size:
-        raise InputError(
-            f"The survey of {survey['year'].iloc[0]:g} has nobody aged {GROUPS[empty[0]]}, so the "
-            "model cannot start from it: fit each survey alone, picking it with --where."
-        )
     state = start_state(scenario)
     people = state[_SUSCEPTIBLE] + state[_INFECTED]
     if "population" in survey:

@@ -36,6 +36,7 @@ STAN_DRAWS = table(
     "# Adaptation terminated\n# Step size = 0.8\n# 0.5, 0.4", "-7,1,2,{a0},{p},-1,-2,3"
 )
 STAN_FOOT = "# \n#  Elapsed Time: 0.005 seconds (Warm-up)\n"
+SAVED_WARM_UP = "# method = sample\n#   num_warmup = 3\n#   save_warmup = true\n#   thin = 2\n"
 NUMBERED = table(",a0,p", "{n},{a0},{p}")
 FORMS = {
     "CmdStan": (STAN_TOP + STAN_HEADER + STAN_DRAWS + STAN_FOOT, "'log_lik[…]' and 'y_rep[…]'"),
@@ -44,6 +45,23 @@ FORMS = {
         table("# method = variational\nlp__,a0,p\n# eta = 1\n0,0.0002,0.2", "0,{a0},{p}"),
         "variational fit was passed over: row 4",
     ),
+    "variational, without its comments": (
+        table("lp__,log_p__,log_g__,a0,p\n0,0,0,0.0002,0.2", "0,-7,-{n},{a0},{p}"),
+        "variational fit was passed over: row 2",
+    ),
+    "laplace": (
+        table("# method = laplace\nlog_p__,log_q__,a0,p", "-7,-1,{a0},{p}"),
+        "laplace approximation",
+    ),
+    "pathfinder": (
+        table("# method = pathfinder\nlp_approx__,lp__,path__,a0,p", "-1,-7,1,{a0},{p}"),
+        "pathfinder approximation",
+    ),
+    "warm-up without adaptation": (
+        table(SAVED_WARM_UP + "lp__,a0,p\n-90,0.9,0.9\n-80,0.8,0.8", "-7,{a0},{p}"),
+        "warm-up was passed over: rows 6-7",
+    ),
+    "warm-up deleted by hand": (SAVED_WARM_UP + STAN_HEADER + STAN_DRAWS, ""),
     "posterior": (
         table('"","a0","p","lp__",".chain",".iteration",".draw"', '"{n}",{a0},{p},-7,1,{n},{n}'),
         "'lp__', '.chain', '.iteration' and '.draw'",
@@ -94,6 +112,30 @@ def test_a_samplers_own_output(form, saved):
 def test_chains_may_follow_one_another(saved):
     chain = STAN_TOP + STAN_HEADER + STAN_WARM_UP + STAN_DRAWS + STAN_FOOT
     assert read(saved(chain * 2))[0] == {name: column * 2 for name, column in DRAWS.items()}
+
+
+def test_an_optimisers_steps_are_no_sample(command, saved):
+    result = command("run", CASES / "optimiser.toml")
+    assert result.status == 2 and "no sample" in result.err
+    lines = (CASES / "optimiser.csv").read_text("utf-8").splitlines(keepends=True)
+    for kept in (lines[4:], lines[:5] + lines[-1:]):  # without its comments, or just its end
+        with pytest.raises(InputError, match="no sample"):
+            read(saved("".join(kept)))
+    assert len(read(saved("".join([lines[4], *lines[6:], lines[5]])))[0]["p"]) == 5
+
+
+def test_a_chain_that_ended_in_its_warm_up_has_no_draws(saved):
+    with pytest.raises(InputError, match="only a summary or a warm-up"):
+        read(saved(SAVED_WARM_UP + STAN_HEADER + STAN_WARM_UP))
+
+
+def test_a_warm_up_is_known_by_its_step_size(saved):
+    rng = np.random.default_rng(1)
+    chain = pd.DataFrame({"stepsize__": [*rng.random(30), *[0.8] * 30], "p": rng.random(60)})
+    with pytest.raises(InputError, match="holds a warm-up"):
+        read(saved(chain.to_csv()))
+    for rows in (chain[30:], chain[:30]):  # the second is as with jitter
+        assert read(saved(rows.to_csv()))[0] == {"p": tuple(rows["p"])}
 
 
 def test_a_plain_table_gets_no_notice(saved):

@@ -1,5 +1,6 @@
 import math
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,8 @@ import xarray as xr
 import chagas
 from chagas import InputError
 from chagas.files.house_tables import read_houses
-from chagas.scenarios import defining_text
-from tests.support import ROOT
+from chagas.scenarios import defining_text, from_document
+from tests.support import ROOT, noted
 
 CASES = ROOT / "tests" / "cases"
 GAPS = CASES / "houses-with-gaps.csv"
@@ -241,3 +242,44 @@ def test_doubtful_words_are_refused(houses, word):
 )
 def test_a_file_that_is_not_csv_is_not_called_empty(houses, text, message):
     assert message in refusal(houses, text)
+
+
+def test_houses_far_from_the_rest_are_named(command):
+    scenario = chagas.scenario(CASES / "stray-houses.toml")
+    again = from_document(tomllib.loads(chagas.to_toml(scenario)))
+    assert again.house_table.notes == scenario.house_table.notes
+    result = command("run", CASES / "stray-houses.toml", "--duration", 1, "--workers", 1, "--json")
+    assert "houses '4' and '12' lie 50 km" in noted(result.json, "house-table")
+
+
+@pytest.mark.parametrize("spread", [50, 500, 5000])
+def test_only_a_slip_makes_a_stray_in_a_dense_or_a_scattered_village(houses, spread):
+    def notes(points):
+        rows = (f"h{n},{x:.0f},{y:.0f},4,0" for n, (x, y) in enumerate(points))
+        return " ".join(houses("\n".join(["id,x,y,residents,bugs", *rows])).notes)
+
+    for seed in range(20):
+        points = np.random.default_rng(seed).normal((500_000, 7_100_000), spread, (30, 2))
+        assert "from the rest" not in notes(points)
+        points[7, 1] /= 10
+        assert "house 'h7' lies" in notes(points)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "numhabitantes,numperro,numgallinas",
+        "Nº de habitantes,N° perros,Número de gallinas",
+        "n_residents,num_dogs,Number of chickens",
+        "total residentes,qtd_caes,NGalinhas",
+    ],
+)
+def test_a_heading_may_say_that_it_counts(houses, headings):
+    table = houses(f"id,x,y,{headings}\na,0,0,4,2,9\nb,50,0,5,0,1", animals=["dogs", "chickens"])
+    assert (table.residents, table.dogs, table.chickens) == ((4, 5), (2, 0), (9, 1))
+
+
+@pytest.mark.parametrize("heading", ["perro", "no_dogs", "perros_infectados"])
+def test_a_heading_that_may_not_count_dogs_is_left_to_the_user(houses, heading):
+    table = houses(f"id,x,y,residents,{heading}\na,0,0,4,1\nb,50,0,5,0", animals=["dogs"])
+    assert not table.dogs and "columns = { dogs =" in " ".join(table.notes)

@@ -127,7 +127,7 @@ def test_people_of_two_years_make_a_pair(read):
         ("age,screened,seropositive|0-9,40,0|10-19,35,1", "'screened' may count people"),
         ("age,screened,positive|0-9,40,0|10-19,35,1", "no column for numbers tested"),
         ("age,result,prevalence|5,1,0.3|6,0,0.3", "makes each row a person"),
-        ("age,tested,positive|5.5,1,1|6.5,1,0", 'result = "positive"'),
+        ("age,tested,positive|8 months,1,1|6.5,1,0", 'result = "positive"'),
         ("age,tested,result|5,no,1", "beside a positive result"),
         ("sex,age,tested,positive|F,5,9,1|Total,5,16,3|M,5,7,2", "would count twice"),
         ("age,tested,positive|0-9,100,12%", "is a percentage"),

@@ -186,3 +186,18 @@ def test_an_under_band_does_not_shift_bands_that_share_their_ends(tmp_path):
 def test_one_survey_over_two_years_is_not_taken_for_a_pair(tmp_path):
     with pytest.raises(InputError, match="has 2 different years"):
         survey(tmp_path, "survey,year,age,tested,positive\nA,2008,5,9,1\nA,2009,6,9,1\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "bands"),
+    [
+        ("age;prevalence\n0,25;0\n4,5;0,1\n15;0,2", [(0, 0.5), (4, 5), (14.5, 15.5)]),
+        ("age,prevalence\n4.5,0.1\n50+,0.2", [(4, 5), (50, math.inf)]),
+        ("age,prevalence\n4.0,0.1\n5.0,0.2", [(4, 5), (5, 6)]),
+        ("age,prevalence\n0.5-4,0.1\n5-9.9,0.2", [(0.5, 5), (5, 9.9)]),
+        ("age_min,age_max,prevalence\n4.5,4.5,0.1\n5,9.9,0.2", [(4, 5), (5, 9.9)]),
+    ],
+)
+def test_an_age_with_a_fraction_is_exact(saved, text, bands):
+    survey = chagas.read_survey(saved(text))
+    assert list(zip(survey["age_from"], survey["age_to"], strict=True)) == bands

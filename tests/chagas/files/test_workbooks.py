@@ -276,3 +276,13 @@ def test_the_limits_on_size_hold(workbook, monkeypatch):
         workbooks.sheets(path.read_bytes(), path)
     with pytest.raises(InputError, match="over the limit"):
         counts(path)
+
+
+def test_a_strict_workbook_is_refused_as_such(workbook):
+    path = workbook(COUNTS)
+    for part in (b"spreadsheetml", b"officeDocument"):
+        rewritten(
+            path, b"schemas.openxmlformats.org/%s/2006" % part, b"purl.oclc.org/ooxml/" + part
+        )
+    with pytest.raises(InputError, match="Strict Open XML"):
+        chagas.read_survey(path)

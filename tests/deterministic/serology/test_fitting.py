@@ -4,16 +4,19 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 import chagas
 import deterministic
 from chagas import InputError
 from deterministic import equilibria
 from deterministic.numerics import lsoda
-from deterministic.serology import fitting, survey_loss, survey_pair
+from deterministic.serology import survey_loss, survey_pair
+from deterministic.serology.catalytic import fit_by_exact_age
 from experiments.papers.gonzalez_parra import surveys
-from tests.support import Z, assert_share, codes, public_data
+from tests.support import ROOT, Z, assert_share, codes, public_data
 
+CASES, EXACT = ROOT / "tests" / "cases", "force_of_infection_by_exact_age"
 TRUTH = chagas.scenario("ages", parameters={"beta": 0.04})
 
 
@@ -66,6 +69,61 @@ def test_the_catalytic_force_is_recovered_from_single_years_of_age():
     assert deterministic.fit(TRUTH, survey).estimates["estimate"][
         "force_of_infection_by_exact_age"
     ] == pytest.approx(0.02, rel=1e-3)
+
+
+def test_a_fit_leads_with_the_force_by_exact_age_and_is_judged_by_it(command, tmp_path):
+    data = ["fit", "ages", "--data", CASES / "constant-force.csv", "--out", tmp_path / "fit"]
+    result = command(*data, "--json").json
+    assert list(result["estimates"]) == [EXACT, "force_of_infection", "beta"]
+    assert result["estimates"][EXACT]["estimate"] == pytest.approx(0.02, abs=5e-5)
+    assert result["p_value"] > 0.99 and "poor-fit" not in codes(result)
+    assert pd.read_csv(tmp_path / "fit" / "estimates.csv")["quantity"][0] == EXACT
+    for text in (command(*data).out, (tmp_path / "fit" / "report.html").read_text("utf-8")):
+        assert text.index("0.0200") < text.index("0.0185")
+
+
+def test_rows_at_exact_ages_give_the_binomial_estimate_at_those_ages():
+    rows = pd.read_csv(CASES / "mid-band-ages.csv")
+
+    def score(force):
+        return rows["age"] @ (rows["positive"] / -np.expm1(-force * rows["age"]) - rows["tested"])
+
+    fit = deterministic.fit(TRUTH, chagas.read_survey(CASES / "mid-band-ages.csv"))
+    assert fit.estimates["estimate"][EXACT] == pytest.approx(brentq(score, 1e-4, 1), rel=2e-4)
+
+
+def cohorts(years, since, before=lambda age: 0.03 * age):
+    """The prevalence in each band `years` on. `before` is the hazard that each age had summed."""
+    ages = np.array([np.linspace(a, a + (20 if a == 50 else 10), 2001) for a in range(0, 60, 10)])
+    hazard = before((ages - years).clip(0)) + since * np.minimum(ages, years)
+    return -np.expm1(-hazard).mean(axis=1)
+
+
+@pytest.mark.parametrize("years", [3, 10, 25])
+@pytest.mark.parametrize("since", [0.005, 0.03])
+def test_two_surveys_give_the_force_between_them_by_exact_age(years, since):
+    rng = np.random.default_rng(1)
+    first, last = (drawn(cohorts(y, since), 10**9, rng, year=y) for y in (0, years))
+    assert fit_by_exact_age(last, first).force[0] == pytest.approx(since, rel=0.01)
+
+
+@pytest.mark.parametrize("before", [lambda age: 0.03 * age, lambda age: 0.0005 * age**2])
+def test_by_exact_age_two_surveys_allow_for_the_error_of_both(before):
+    rng, chances = np.random.default_rng(1), {y: cohorts(y, 0.01, before) for y in (0, 10)}
+    pairs = ([drawn(chances[y], 300, rng, year=y) for y in (10, 0)] for _ in range(200))
+    fits = [fit_by_exact_age(*pair) for pair in pairs]
+    assert_share(sum(fit.force[1] <= 0.01 <= fit.force[2] for fit in fits), 200, 0.95)
+    assert_share(sum(fit.p_value < 0.1 for fit in fits), 200, 0.1)
+
+
+def test_a_poor_fit_widens_the_interval_until_it_covers():
+    """Each band's force is off by a tenth at random, which is far beyond its sampling error."""
+    rng = np.random.default_rng(1)
+    hazards = -np.log1p(-cohorts(0, 0)) * rng.normal(1, 0.1, (200, 6))
+    surveys = [drawn(-np.expm1(-each), 20_000, rng) for each in hazards]
+    forces = [fit_by_exact_age(each).force for each in surveys]
+    assert_share(sum(low <= 0.03 <= high for _, low, high in forces), 200, 0.95)
+    assert "poor-fit" in codes(deterministic.fit(TRUTH, surveys[0]))
 
 
 def test_no_positives_give_an_upper_limit():
@@ -140,7 +198,13 @@ def hobbled(solver, **limits):
         (lsoda, "odeint", {"mxstep": 1}, (1961, 1971), "solving the ODE.*shrink to nothing"),
         (survey_pair, "minimize", {"options": {"maxfev": 4}}, (1961, 1971), "for beta and k"),
         (survey_pair, "minimize_scalar", {"options": {"maxiter": 2}}, (1961, 1971), "for beta f"),
-        (fitting, "minimize_scalar", {"options": {"maxiter": 2}}, (1961,), "force of infection"),
+        (
+            survey_loss,
+            "minimize_scalar",
+            {"options": {"maxiter": 2}},
+            (1961,),
+            "force of infection",
+        ),
         (survey_loss, "brentq", {"maxiter": 1}, (1961,), "an interval's end"),
     ],
     ids=["odeint", "minimize", "minimize_scalar of a pair", "minimize_scalar", "brentq"],
@@ -151,13 +215,12 @@ def test_a_solver_that_fails_gives_no_estimate(monkeypatch, module, solver, limi
         deterministic.fit(chagas.scenario("ages"), surveys(*years))
 
 
-def test_a_search_that_stops_early_beside_a_better_one_is_named(monkeypatch):
+def test_a_search_that_stops_early_beside_a_better_one_gives_no_estimate(monkeypatch):
     whole = survey_pair.minimize
     searches = iter([hobbled(whole, options={"maxfev": 3}), whole, whole, whole])
     monkeypatch.setattr(survey_pair, "minimize", lambda *a, **k: next(searches)(*a, **k))
-    fit = deterministic.fit(chagas.scenario("ages"), surveys(1961, 1971))
-    [note] = [each for each in fit.notices if each.code == "unconverged-searches"]
-    assert "1 of the 4" in note
+    with pytest.raises(InputError, match="for beta and k"):
+        deterministic.fit(chagas.scenario("ages"), surveys(1961, 1971))
 
 
 def test_a_loss_that_is_not_a_number_gives_no_estimate():

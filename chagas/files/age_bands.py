@@ -10,7 +10,7 @@ from chagas.files.tables import Table
 Band = tuple[float, float]
 
 _YEARS = r"(?:y|yrs?|years?|a[ñn]os?)"
-_AGE = r"\d+(?:[.,]\d+)?"
+_AGE = r"\d+(?:[.,]\d+)?(?:e[-+]\d+)?"
 _BAND = re.compile(
     rf"(?:(?P<low>{_AGE})(?:\s*(?:-|–|—|to|a)\s*(?P<high>{_AGE})|\s*(?P<up>\+|y m[aá]s|ou mais))?"
     rf"|(?:>=|≥)\s*(?P<least>\d+)|<\s*(?P<below>\d+))\s*{_YEARS}?"

@@ -83,7 +83,6 @@ def _runs(table: Table) -> Iterator[tuple[dict[str, str], list[int]]]:
 
 
 def _column(table: Table, heading: str) -> list[float]:
-    if heading not in table.header:
-        return []
-    cells = (as_text(row[table.header.index(heading)]) for _, row in table.rows)
+    positions = [i for i, each in enumerate(table.header) if each.lower() == heading]
+    cells = (as_text(row[i]) for i in positions[:1] for _, row in table.rows)
     return [numerals.least_size(cell) * (-1 if cell[:1] in "-−" else 1) for cell in cells]

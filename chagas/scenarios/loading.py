@@ -159,7 +159,7 @@ def from_document(
             raise InputError("the model is that of its base: take model out, or base.")
         given = migrations.in_present_units(given, document, base.model)
         read = settings.changed(base, _with_files(given, folder, base.model), adding=True)
-        return _with_listed(read, read.listed, fixed)
+        return _with_listed(migrations.with_its_first_counts(read, document), read.listed, fixed)
     if model is None and isinstance(definition, dict):
         model = _own_model(definition, given)
     elif model is None and isinstance(definition, str):
@@ -170,7 +170,9 @@ def from_document(
     wants_posterior = given.get("uncertain") == "posterior" and model.posterior
     later = {"uncertain": given.pop("uncertain")} if wants_posterior else {}
     read = settings.first_scenario(model, _with_files(given, folder, model))
-    read = migrations.with_what_was_fitted(read, document)
+    read = migrations.with_its_first_counts(
+        migrations.with_what_was_fitted(read, document), document
+    )
     # A file declares its own model's parameters, and one that chagas wrote lists them all.
     is_listing = "format" in document and 2 * len(read.overrides) > len(model.parameters)
     read = _with_listed(read, _at_defaults(read) if model.definition or is_listing else (), fixed)

@@ -96,6 +96,24 @@ def _with_its_units(formula: Formula, values: Mapping[str, float]) -> str:
     return scaled(f"({text})", *wanted) if wanted.power else text
 
 
+def with_its_first_counts(read: Scenario, document: Mapping[str, Any]) -> Scenario:
+    """Before format 4, the cases in a start did not always take the place of the healthy."""
+    model, is_own = read.model, not models.is_built_in(read.model)
+    counts = read.start or (model.definition or {}).get("population")
+    if document.get("format", FORMAT) >= 4 or not isinstance(counts, Mapping):
+        return read
+    states = {name: model.compartments[name].states[0] for name in counts}
+    with_healthy = {each.kind for each in states.values() if each not in model.infected.states}
+    alone = [
+        each for name, each in states.items() if counts[name] and each.kind not in with_healthy
+    ]
+    has_people = any(each.human and each.kind in with_healthy for each in states.values())
+    adds_cases = (is_own and read.start is not None and not has_people) or any(
+        is_own or each in model.hosts.states or (read.is_line and not each.human) for each in alone
+    )
+    return settings.changed(read, {"start_adds_cases": True}) if adds_cases else read
+
+
 def with_what_was_fitted(read: Scenario, document: Mapping[str, Any]) -> Scenario:
     """Format 2 did not say which targets its draws were a posterior of."""
     is_unsaid = document.get("format") == 2 and "fitted_to" not in document

@@ -35,6 +35,8 @@ class Scenario(Specification):
             those for which `house_table` does not say.
         origin: In a programme that `compare.averted` ran, the scenario whose first counts it begins
             with. No file holds it, and a copy with another size, start or houses has none.
+        start_adds_cases: Whether the start is read as files before format 4 meant it: infected
+            animals come on top of the healthy, and no people are filled in where none would last.
     """
 
     def __repr__(self) -> str:

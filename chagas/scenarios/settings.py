@@ -20,7 +20,7 @@ from chagas.scenarios.values import entries, length_of_time, table, whole
 SETTINGS = (
     *("size", "duration", "every", "replicates", "seed", "engine", "leap", "steady"),
     *("parameters", "start", "events", "houses", "uncertain", "targets", "valuation"),
-    *("fitted_to", "refusing"),
+    *("fitted_to", "refusing", "start_adds_cases"),
 )
 _EVENT_KEYS = [each.name for each in dataclasses.fields(Event)]
 
@@ -80,6 +80,11 @@ def changed(scenario: Scenario, settings: Mapping[str, Any], *, adding: bool = F
                 changes[key] = read_valuation(value, model)
             case "start":
                 changes[key] = _start(value, model)
+                changes.setdefault("start_adds_cases", False)
+            case "start_adds_cases":
+                if not isinstance(value, bool):
+                    raise InputError(f"{key} = {quoted(value)} is not allowed: give true or false.")
+                changes[key] = value
             case "events":
                 changes[key] = entries(value, Event, _event, model)
             case "houses":

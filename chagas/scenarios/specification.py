@@ -58,6 +58,7 @@ class Specification:
     listed: frozenset[str] = frozenset()
     refusing: float = 0.0
     origin: Self | None = None
+    start_adds_cases: bool = False
 
     def __hash__(self) -> int:
         """Caches know a scenario by its identity, and must forget it once its model is edited."""

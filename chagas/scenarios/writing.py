@@ -47,6 +47,8 @@ def to_toml(scenario: Scenario) -> str:
     ]
     if scenario.refusing:
         lines.append(_line("refusing", scenario.refusing, "share of homes that let no visitor in"))
+    if scenario.start_adds_cases:
+        lines.append(_line("start_adds_cases", True, "as the start was read before format 4"))
     if scenario.start == "endemic":
         lines.append(_line("start", "endemic"))
     if model.definition is not None:

@@ -46,7 +46,7 @@ FORMS = {
         "variational fit was passed over: row 4",
     ),
     "variational, without its comments": (
-        table("lp__,log_p__,log_g__,a0,p\n0,0,0,0.0002,0.2", "0,-7,-{n},{a0},{p}"),
+        table("LP__,LOG_P__,LOG_G__,a0,p\n0,0,0,0.0002,0.2", "0,-7,-{n},{a0},{p}"),
         "variational fit was passed over: row 2",
     ),
     "laplace": (

@@ -192,7 +192,7 @@ def test_one_survey_over_two_years_is_not_taken_for_a_pair(tmp_path):
     ("text", "bands"),
     [
         ("age;prevalence\n0,25;0\n4,5;0,1\n15;0,2", [(0, 0.5), (4, 5), (14.5, 15.5)]),
-        ("age,prevalence\n4.5,0.1\n50+,0.2", [(4, 5), (50, math.inf)]),
+        ("age,prevalence\n4.5E+00,0.1\n50+,0.2", [(4, 5), (50, math.inf)]),
         ("age,prevalence\n4.0,0.1\n5.0,0.2", [(4, 5), (5, 6)]),
         ("age,prevalence\n0.5-4,0.1\n5-9.9,0.2", [(0.5, 5), (5, 9.9)]),
         ("age_min,age_max,prevalence\n4.5,4.5,0.1\n5,9.9,0.2", [(4, 5), (5, 9.9)]),

@@ -157,3 +157,20 @@ def test_every_name_to_choose_from_is_listed():
 def test_refusing_in_the_wrong_place_gets_advice_for_that_place(settings, advice):
     with pytest.raises(InputError, match=advice):
         chagas.scenario("village", **settings)
+
+
+@pytest.mark.parametrize(
+    ("model", "start", "adds"),
+    [
+        ("chaco", {"Id": 25}, True),
+        ("chaco", {"Id": 25, "Sd": 50}, False),
+        ("chaco", {"Ch": 5, "Ir": 5, "Id": 0}, False),
+        ("bednets", {"Ih": 5, "Ir": 5}, False),
+    ],
+)
+def test_an_earlier_files_start_is_marked_where_it_would_now_be_read_otherwise(model, start, adds):
+    stored = from_document({"format": 3, "model": model, "start": start})
+    again = from_document(tomllib.loads(chagas.to_toml(stored)))
+    assert stored.start_adds_cases == again.start_adds_cases == adds
+    assert not chagas.scenario(stored, start=start).start_adds_cases
+    assert not from_document({"model": model, "start": start}).start_adds_cases

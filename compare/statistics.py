@@ -21,12 +21,16 @@ defer_imports(__name__)
 _DRAWS = 4000
 
 
-def mean(sample: ArrayLike, within: tuple[float, float] = (-math.inf, math.inf)) -> Estimate:
+def mean(
+    sample: ArrayLike,
+    within: tuple[float, float] = (-math.inf, math.inf),
+    least_variance: float = 0.0,
+) -> Estimate:
     """Student's interval for a mean, cut to the values that are possible."""
     values = np.asarray(sample, dtype=float)
     if len(values) < 2:
         return Estimate(float(values.mean()) if len(values) else math.nan, math.nan, math.nan)
-    half = _t_above((1 - LEVEL) / 2, len(values)) * values.std(ddof=1) / math.sqrt(len(values))
+    half = width(len(values)) * math.sqrt(max(values.var(ddof=1), least_variance) / len(values))
     centre = _mean(values)
     return Estimate(centre, *np.clip([centre - half, centre + half], *within).tolist())
 
@@ -56,7 +60,7 @@ def ratio(tops: ArrayLike, bottoms: ArrayLike) -> Estimate:
         return Estimate(value, math.nan, math.nan)
     # About the estimate, so that nothing cancels where the two are in proportion.
     pairs[0] -= value * pairs[1]
-    (top, both), (_, bottom) = np.cov(pairs) * _t_above((1 - LEVEL) / 2, size) ** 2 / size
+    (top, both), (_, bottom) = np.cov(pairs) * width(size) ** 2 / size
     clearance = means[1] ** 2 - bottom
     if (square := both**2 + clearance * top) < 0 or clearance == 0:
         return Estimate(value, -math.inf, math.inf)
@@ -78,7 +82,7 @@ def chance_share(runs: ArrayLike, twins: ArrayLike) -> Estimate:
         return Estimate(math.nan, math.nan, math.nan)
     chance, whole = halves[has_twin].mean(), values.var(ddof=1)
     influence = np.nan_to_num(halves - chance) / has_twin.mean() - chance * (squares / whole - 1)
-    half = _t_above((1 - LEVEL) / 2, int(has_twin.sum())) * influence.std() / math.sqrt(len(values))
+    half = width(int(has_twin.sum())) * influence.std() / math.sqrt(len(values))
     return Estimate(*np.clip((chance + np.array([0, -half, half])) / whole, 0, 1).tolist())
 
 
@@ -121,12 +125,16 @@ def band_width(trajectories: Array, replicates: int) -> float:
     return _t_above(special.ndtr(-np.quantile(greatest, LEVEL)), replicates)
 
 
-def widening(intervals: int, sample_size: int) -> float:
-    """Return how much wider each of several intervals must be for all to cover (Bonferroni)."""
-    tail = (1 - LEVEL) / 2
-    return _t_above(tail / intervals, sample_size) / _t_above(tail, sample_size)
+def width(sample_size: int) -> float:
+    """Return the number of standard errors on each side of Student's interval."""
+    return _t_above((1 - LEVEL) / 2, sample_size)
 
 
-def _t_above(tail: float, sample_size: int) -> float:
+def widened(width: float, sample_size: int, *, among: int = 1, size: float | None = None) -> float:
+    """Return the width at which all `among` several cover (Bonferroni), or at another `size`."""
+    return _t_above(float(special.stdtr(sample_size - 1, -width)) / among, size or sample_size)
+
+
+def _t_above(tail: float, sample_size: float) -> float:
     """Return the value that Student's t exceeds with this chance, without loading scipy.stats."""
     return -float(special.stdtrit(sample_size - 1, tail))

@@ -31,7 +31,7 @@ from chagas import round_off
 from chagas.estimates import Estimate
 from chagas.scenarios import Uncertain
 from compare import statistics
-from compare.agreement import equivalence, gap_notes, verdicts
+from compare.agreement import equivalence, gap_notes, spreads, verdicts
 from compare.persistence import thresholds
 from compare.persistence import verdicts as extinction_verdicts
 from compare.programmes import acceptability, accounting, pairing
@@ -118,7 +118,7 @@ def ignoring_exact_traffic(monkeypatch):
     monkeypatch.setattr(ChannelRoles, "arrays", property(arrays))
 
 
-def normal_interval(right, sample):
+def normal_interval(right, sample, *_, **__):
     value, half = np.mean(sample), 1.96 * stats.sem(sample)
     return Estimate(value, value - half, value + half)
 
@@ -259,6 +259,12 @@ WRONG_MODELS = {
     "bands 10% narrow": wrapping(statistics, "band_width", lambda right, *a: 0.9 * right(*a)),
     "bands in sd, not standard errors": wrapping(
         statistics, "band_width", lambda right, runs, n: right(runs, n) * math.sqrt(n)
+    ),
+    "the runs' own variance": wrapping(
+        spreads.Spread, "variance", lambda _, spread, mean, own, *rest: own
+    ),
+    "a tenth of the runs suggested": wrapping(
+        verdicts, "overall", lambda right, checks: (right(checks)[0], (right(checks)[1] or 0) // 10)
     ),
     "tolerance 10 times too wide": wrapping(
         verdicts, "_verdict", lambda right, gap, half, most: right(gap, half, 10 * most)

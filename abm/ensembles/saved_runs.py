@@ -14,9 +14,9 @@ from abm.ensembles.batches import Batch, failures_in, joined
 from abm.ensembles.checkpoints import Checkpoints
 from abm.ensembles.contents import Contents
 from abm.ensembles.runners import BatchRunner
-from chagas import InputError, Scenario, models, notices
+from chagas import InputError, Scenario, notices
 from chagas.notices import Notice
-from chagas.scenarios import Label, defining_text, from_document
+from chagas.scenarios import Label, differences
 from chagas.wording import listed
 
 _DEEPEST = 3  # a command keeps its batches so far below its output folder
@@ -68,13 +68,9 @@ def _the_job_in(folder: Path, scenario: Scenario | None) -> Checkpoints:
 def _may_be_of(scenario: Scenario, header: dict[str, Any]) -> bool:
     if "scenario" not in header:
         return True
-    model = scenario.model
-    in_python = None if model.definition or models.is_built_in(model) else model
-    try:
-        stored = from_document(tomllib.loads(header["scenario"]), model=in_python)
-    except InputError:
-        return False
-    return defining_text(stored) == defining_text(scenario) and scenario.seed in (None, stored.seed)
+    text = header["scenario"]
+    is_same_seed = scenario.seed in (None, tomllib.loads(text).get("seed"))
+    return is_same_seed and not differences(scenario, text)
 
 
 def _bare(name: str, runs: Batch) -> tuple[tuple[str, ...], Any]:

@@ -11,7 +11,7 @@ from chagas.scenarios.derived import (
     with_posterior,
     with_set,
 )
-from chagas.scenarios.identity import content_of, defining_text, key_of
+from chagas.scenarios.identity import content_of, defining_text, differences, key_of
 from chagas.scenarios.labels import (
     CASES,
     INFESTATION,

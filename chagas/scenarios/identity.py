@@ -14,7 +14,10 @@ from typing import Any
 import numpy as np
 import sympy
 
+from chagas import models
+from chagas.errors import InputError
 from chagas.language import Model, Selection
+from chagas.scenarios.loading import from_document
 from chagas.scenarios.scenario import Scenario
 from chagas.scenarios.writing import to_toml
 
@@ -38,6 +41,20 @@ def defining_text(scenario: Scenario) -> str:
     if scenario.origin:
         document["origin"] = defining_text(scenario.origin)
     return json.dumps(document, sort_keys=True)
+
+
+def differences(scenario: Scenario, text: str) -> list[str]:
+    """Name the settings and parameters in which a stored scenario's runs differ from this one's."""
+    model = scenario.model
+    in_python = None if model.definition or models.is_built_in(model) else model
+    try:
+        stored = from_document(tomllib.loads(text), model=in_python)
+    except InputError:
+        return ["model"]
+    documents = [json.loads(defining_text(each)) for each in (scenario, stored)]
+    ours, theirs = (each.pop("parameters") | each for each in documents)
+    names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+    return list(dict.fromkeys("model" if name == "declared" else name for name in names))
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,5 +1,6 @@
 """The infected people, all stages together, beside each ODE. An answer leads with them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ import xarray as xr
 from chagas import Model
 from chagas.estimates import Estimate
 from chagas.results import labels
-from compare import statistics
+from compare.agreement.spreads import Spreads
 from compare.agreement.summaries import summarise
 from compare.agreement.verdicts import VariableCheck, check_variables
 
@@ -29,7 +30,11 @@ class Cases:
 
 
 def check_cases(
-    model: Model, ensemble: xr.Dataset, theories: Mapping[str, xr.Dataset], tolerance: float
+    model: Model,
+    ensemble: xr.Dataset,
+    theories: Mapping[str, xr.Dataset],
+    spreads: Spreads,
+    tolerance: float,
 ) -> Cases | None:
     """`theories` are by the prefix of their column. None if the runs left the variables out."""
     name, terms = labels.followed_in_words(model), labels.followed(model)
@@ -39,7 +44,10 @@ def check_cases(
     checks = {
         f"{prefix}ode": check
         for prefix, theory in theories.items()
-        for check in check_variables(summary, ensemble, theory, tolerance, prefix).values()
+        for check in check_variables(summary, ensemble, theory, spreads, tolerance, prefix).values()
     }
     last = sum(ensemble[each].isel(time=-1).to_numpy().astype(float) for each in terms)
-    return Cases(name, summary.tables[name], checks, statistics.mean(last))
+    table = summary.tables[name]
+    # The household ODE, where there is one, is the better guide to what the runs have missed.
+    theory = table[[*checks][-1]].iloc[-1] if checks else math.nan
+    return Cases(name, table, checks, spreads[tuple(terms)].last_mean(last, theory))

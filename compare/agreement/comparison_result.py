@@ -34,6 +34,7 @@ defer_imports(__name__)
 
 _SUMMARY = ["time", "variable", "mean", "sd", "q025", "q50", "q975", "ode", "household_ode"]
 _MOST_NAMED = 3
+_NO_WIDTH = 1e-3  # individuals: what is left of an interval by the rounding of an ODE
 _RUNS_FOR_A_RANGE = 40  # with fewer, no run lies beyond either end of the middle 95%
 
 
@@ -101,10 +102,13 @@ def _at_the_end(comparison: Comparison, cases: Cases) -> Table:
     last, (mean, low, high) = cases.table.iloc[-1], cases.at_the_end
     if math.isnan(low):
         rows = [("One run", significant(mean), "there is no interval for a single run")]
-    elif low == high:
-        rows = [("Mean of runs", significant(mean), "the same in every run")]
+    elif high - low < _NO_WIDTH:
+        remark = "the same in every run"
+        if not cases.checks:
+            remark += ", which cannot bound the true mean"
+        rows = [("Mean of runs", significant(mean), remark)]
     else:
-        rows = [("Mean of runs", significant(mean), f"95% interval {bounds(max(low, 0), high)}")]
+        rows = [("Mean of runs", significant(mean), f"95% interval {bounds(low, high)}")]
     for theory in _theories(comparison):
         if (column := theory.column) in cases.checks:
             remark = _verdict(comparison, cases, column, comparison.checks_of(theory))
@@ -134,15 +138,16 @@ def _verdict(
     found = _short_of_differing(cases, column)
     if cases.checks[column].verdict == "agrees":
         found = f"agrees in {cases.name}"
-    return f"{found} (inconclusive: about {needed:,} runs may decide all variables)"
+    advice = f"about {needed:,} runs should decide, unless a gap is near {within}"
+    return f"{found} (inconclusive: {advice})"
 
 
 def _short_of_differing(cases: Cases, column: str) -> str:
     """Say if the runs show any gap, though it may be within the tolerance."""
     low, high = (cases.table[column.replace("ode", end)] for end in ("gap_low", "gap_high"))
     theory, runs = cases.table[column].iloc[-1], cases.at_the_end
-    is_final = runs.low < runs.high and not runs.low <= theory <= runs.high
-    if is_final:
+    is_final = not runs.low - _NO_WIDTH <= theory <= runs.high + _NO_WIDTH
+    if is_final and not math.isnan(runs.low):
         return "seems too high" if theory > runs.high else "seems too low"
     if (high < 0).any() or (low > 0).any():
         return "seems too high at times" if (high < 0).any() else "seems too low at times"
@@ -177,7 +182,7 @@ def _beside(comparison: Comparison, cases: Cases) -> Iterator[str]:
 def _prevalence(comparison: Comparison, cases: Cases) -> str:
     """There is none in a model of a cohort of cases and their children, without the healthy."""
     model = comparison.scenario.model
-    if not model.case_compartments:
+    if not model.case_compartments or model.maybe_not_people:
         return ""
     people = np.sum([comparison.of(name)["mean"] for name in model.human_compartments], axis=0)
     infected = cases.table["mean"].to_numpy()

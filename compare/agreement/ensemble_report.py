@@ -158,7 +158,8 @@ def _add_gap(
         _residuals(comparison, {each: checks[each] for each in drawn}, theory),
         "The mean of the runs minus the ODE, with a 95% confidence band that holds for all times "
         "at once. A variable agrees if its band stays between the dotted lines, which mark the "
-        "tolerance. It differs if the band is ever wholly beyond one of them.",
+        "tolerance. It differs if the band is ever wholly beyond one of them, by a margin that "
+        "allows for the number of variables.",
     )
     names = [name for name in used if name in checks]
     found = [checks[name] for name in names]

@@ -1,7 +1,6 @@
 """Whether an ensemble's mean is equivalent to the ODE, within a tolerance."""
 
 import dataclasses
-import tomllib
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,18 +9,20 @@ import pandas as pd
 import xarray as xr
 
 import deterministic
-from chagas import InputError, Scenario, models, notices
+from chagas import InputError, Scenario, notices
 from chagas.estimates import Estimate
 from chagas.notices import Notice, method, warning
+from chagas.scenarios import differences
+from chagas.wording import listed
 from compare import refusal, statistics
 from compare.agreement import drawn_runs, gap_notes, verdicts
 from compare.agreement.cases import check_cases
 from compare.agreement.comparison_result import ComparisonResult
 from compare.agreement.households import check_households, household_ode
+from compare.agreement.spreads import Spreads, spreads_of, why_no_noise
 from compare.agreement.summaries import drawn_names, mean_by_house, summarise
-from compare.agreement.verdicts import TOLERANCE, Verdict, check_tolerance, check_variables
-from deterministic import analysis, dynamics, invasion
-from deterministic.dynamics import deepest_trough
+from compare.agreement.verdicts import TOLERANCE, check_tolerance, check_variables
+from deterministic import analysis, invasion
 from deterministic.equilibria import unlisted_carriers
 from deterministic.numerics import Array
 
@@ -53,12 +54,15 @@ def means(
             "The ensemble has other uncertain parameters: compare it with its own scenario."
         )
     theory_notes = [] if scenario.uncertain else analysis.ode_notes(scenario)
-    ode, linear = (xr.Dataset(), {}) if scenario.uncertain else _theory(scenario, theory_notes)
+    spreads = spreads_of(scenario, ensemble, [] if scenario.uncertain else theory_notes)
+    ode, linear = xr.Dataset(), dict[str, Array]()
+    if not scenario.uncertain:
+        ode, linear = _theory(scenario, spreads, theory_notes)
     summary, chance = summarise(model, ensemble, linear), None
     if scenario.uncertain:
         chance = drawn_runs.chance_table(model, ensemble)
         theory_notes += drawn_runs.notes(scenario, ensemble, summary)
-    checks = check_variables(summary, ensemble, ode, tolerance)
+    checks = check_variables(summary, ensemble, ode, spreads, tolerance)
     for name, table in summary.tables.items():
         table.insert(table.columns.get_loc("ode") + 1, "linear_noise_sd", linear.get(name, np.nan))
 
@@ -66,7 +70,7 @@ def means(
     households, theories = None, {"": ode}
     if scenario.has_households:
         by_houses = theories["household_"] = household_ode(scenario, theory_notes)
-        households = check_households(scenario, ensemble, summary, by_houses, tolerance)
+        households = check_households(scenario, ensemble, summary, by_houses, spreads, tolerance)
         theory_notes += households.notes
     if not checks:
         overall = "inconclusive"
@@ -79,7 +83,7 @@ def means(
     notes, r0 = list[Notice](), None
     if knows_the_infected and checks:
         notes += gap_notes.causes(scenario, overall == "differs", summary.tables, summary.surviving)
-    notes += _of_another_edition(scenario, ensemble)
+    notes += _of_another_scenario(scenario, ensemble)
     infestation = refusal.infestation_left(ensemble)
     notes += refusal.notes(scenario, infestation)
     notes += theory_notes + notices.from_attributes(ensemble.attrs)
@@ -110,49 +114,37 @@ def means(
         front_speed=_front_speed(scenario, ensemble) if scenario.is_line and by_house else None,
         households=households,
         chance=chance,
-        cases=check_cases(model, ensemble, theories, tolerance),
+        cases=check_cases(model, ensemble, theories, spreads, tolerance),
         tolerance=tolerance,
         infestation=infestation,
     )
 
 
-def verdict_on(scenario: Scenario, ensemble: xr.Dataset) -> Verdict:
-    """Return the verdict of `means` alone, without the cost of the rest."""
-    summary = summarise(scenario.model, ensemble, {})
-    checks = check_variables(summary, ensemble, deterministic.solve(scenario), TOLERANCE)
-    return verdicts.overall(checks)[0]
-
-
-def _theory(scenario: Scenario, notes: list[Notice]) -> tuple[xr.Dataset, dict[str, Array]]:
+def _theory(
+    scenario: Scenario, spreads: Spreads, notes: list[Notice]
+) -> tuple[xr.Dataset, dict[str, Array]]:
     """Return the ODE and the linear noise's sd. Either is empty if it cannot be had."""
     ode, linear = xr.Dataset(), {}
     with analysis.noting_failure(notes):
         ode = deterministic.solve(scenario)
-        reason = dynamics.why_no_linear_noise(scenario)
-        if reason is None and deepest_trough(scenario):
-            reason = "the ODE passes through a trough in which the runs lose the infection"
-        if reason:
+        if reason := why_no_noise(scenario):
             text = f"The spread is not checked against the linear noise approximation: {reason}."
             notes.append(method("no-linear-noise", text))
         else:
-            with np.errstate(over="raise", invalid="raise"):
-                linear = {
-                    str(n): sd.to_numpy() for n, sd in dynamics.linear_noise(scenario).items()
-                }
+            linear = {name: np.sqrt(spreads[name,].noise) for name in map(str, ode)}
     return ode, linear
 
 
-def _of_another_edition(scenario: Scenario, ensemble: xr.Dataset) -> Iterator[Notice]:
-    has_editions = scenario.model.edition and models.is_built_in(scenario.model)
-    if not has_editions or "scenario" not in ensemble.attrs:
-        return
-    stored = tomllib.loads(ensemble.attrs["scenario"]).get("edition", 1)
-    if stored != scenario.model.edition:
-        yield warning(
-            "other-edition",
-            f"The runs are of edition {stored} of the model, and the theory is of edition "
-            f"{scenario.model.edition}: make the scenario with edition={stored}.",
-        )
+def _of_another_scenario(scenario: Scenario, ensemble: xr.Dataset) -> Iterator[Notice]:
+    """That may be meant, as to hold one's own agents against an ODE with other values."""
+    if "scenario" in ensemble.attrs:
+        names = differences(scenario, ensemble.attrs["scenario"])
+        if names := [name for name in names if name not in ("engine", "leap", "steady")]:
+            yield warning(
+                "other-scenario",
+                f"The runs are of another scenario, which differs in {listed(names, 6)}. The "
+                "theory, and all that is said of the settings, are of the one given here.",
+            )
 
 
 def _as_run(ensemble: xr.Dataset) -> dict[str, Any]:

@@ -105,7 +105,7 @@ def _add_programme(page: Page, comparison: Comparison) -> None:
         {
             "At the end": [model.labels[name] or name for name in last.index],
             comparison.curves[0].name: last["mean"],
-            MIDDLE: ranges if comparison.replicates > 1 else [],
+            MIDDLE: ranges if comparison.replicates > 1 else [""] * len(last),
             **{each.name: last[each.column] for each in theories},
         },
     )

@@ -12,6 +12,7 @@ from chagas import Scenario
 from chagas.notices import Notice
 from compare import statistics
 from compare.agreement import verdicts
+from compare.agreement.spreads import Spreads
 from compare.agreement.summaries import Summary, houses_at_the_end
 from compare.agreement.verdicts import VariableCheck, Verdict
 from deterministic import analysis, households
@@ -51,12 +52,17 @@ def household_ode(scenario: Scenario, notes: list[Notice]) -> xr.Dataset:
 
 
 def check_households(
-    scenario: Scenario, ensemble: xr.Dataset, summary: Summary, ode: xr.Dataset, tolerance: float
+    scenario: Scenario,
+    ensemble: xr.Dataset,
+    summary: Summary,
+    ode: xr.Dataset,
+    spreads: Spreads,
+    tolerance: float,
 ) -> HouseholdCheck:
     r_star, notes = None, list[Notice]()
     with analysis.noting_failure(notes):
         r_star = households.r_star(scenario)
-    checks = verdicts.check_variables(summary, ensemble, ode, tolerance, "household_")
+    checks = verdicts.check_variables(summary, ensemble, ode, spreads, tolerance, "household_")
     clustering = None
     if (names := scenario.model.case_compartments) and f"{names[0]}_by_house" in ensemble:
         clustering = _clustering(scenario, ensemble, with_theory=bool(ode))
@@ -72,7 +78,8 @@ def _clustering(scenario: Scenario, ensemble: xr.Dataset, *, with_theory: bool) 
         cases_in_all += cases.sum()
     numbers = np.arange(max(map(len, by_run)))
     shares = np.array([np.pad(run, (0, len(numbers) - len(run))) for run in by_run])
-    table = pd.DataFrame(map(statistics.mean, shares.T), columns=["runs", "low", "high"]).clip(0, 1)
+    means = (statistics.mean(each, within=(0, 1)) for each in shares.T)
+    table = pd.DataFrame(means, columns=["runs", "low", "high"])
     table.insert(0, "cases", numbers)
     theory = households.cases_per_house(scenario) if with_theory else None
     table["household_ode"] = (

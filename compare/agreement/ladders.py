@@ -54,7 +54,9 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> LadderStudy:
             == "extinct"
         )
         now = {
-            "prevalence": statistics.mean(runs["cases"] / np.maximum(runs["people"], 1)),
+            "prevalence": statistics.mean(
+                runs["cases"] / np.maximum(runs["people"], 1), within=(0, 1)
+            ),
             "extinction": proportion(int(gone.sum()), len(gone)),
         }
         row: dict[str, object] = {"rung": name}

@@ -13,10 +13,12 @@ import deterministic
 from abm.ensembles import Running, steady_notes
 from chagas import InputError, Scenario
 from chagas.notices import Notice
+from chagas.results import labels
 from chagas.scenarios import held_fixed, seeded
-from compare import statistics
 from compare.agreement.convergence_result import Convergence
-from compare.agreement.equivalence import verdict_on
+from compare.agreement.spreads import spreads_of
+from compare.agreement.summaries import summarise
+from compare.agreement.verdicts import TOLERANCE, check_variables, overall
 from compare.methods import study_notes
 
 
@@ -31,16 +33,26 @@ def convergence(
         **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     scenario, model = held_fixed(seeded(scenario)), scenario.model
-    names = model.case_compartments or list(model.compartments)[:1]
+    names = labels.followed(model)
     rows, notes = [], list[Notice]()
     for resized in [_resized(scenario, size) for size in sizes]:
         ensemble, ode = abm.simulate(resized, **running), deterministic.solve(resized)
-        gaps = (
-            sum(ensemble[name].to_numpy() - ode[name].to_numpy() for name in names) / resized.size
+        spreads, summary = spreads_of(resized, ensemble, notes), summarise(model, ensemble, {})
+        verdict, _ = overall(check_variables(summary, ensemble, ode, spreads, TOLERANCE))
+        runs, curve = (sum(each[name].to_numpy() for name in names) for each in (ensemble, ode))
+        # The linear noise is of single times, and an average over time varies less.
+        spread = dataclasses.replace(spreads[tuple(names)], noise=np.array([np.nan]))
+        mean = spread.last_mean(np.mean(runs, axis=1), float(np.mean(curve)))
+        gap, sd = np.subtract(mean, np.mean(curve)), np.std(runs, axis=0).mean()
+        rows.append(
+            (
+                resized.size,
+                verdict,
+                *(gap / resized.size),
+                sd / resized.size,
+                ensemble.attrs["leap"],
+            )
         )
-        gap = statistics.mean(np.mean(gaps, axis=1))
-        verdict, sd = verdict_on(resized, ensemble), np.std(gaps, axis=0).mean()
-        rows.append((resized.size, verdict, *gap, sd, ensemble.attrs["leap"]))
         notes += steady_notes(ensemble)
     table = pd.DataFrame(rows, columns=["size", "verdict", "gap", "low", "high", "sd", "leap"])
     return Convergence(scenario, table, study_notes(scenario, table, notes))

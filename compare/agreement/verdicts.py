@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ import xarray as xr
 from chagas import InputError
 from chagas.estimates import Estimate
 from compare import statistics
+from compare.agreement.spreads import Spread, Spreads
 from compare.agreement.summaries import Summary
 from deterministic.numerics import Array
 
@@ -20,6 +21,7 @@ TOLERANCE = 0.05  # of each variable's peak
 _LEAST_TOLERANCE = 0.5  # individuals
 _SPREAD_TOLERANCE = 0.1
 _RUNS_FOR_CORRELATION = 300
+_FIRST_TRY = 100  # runs to suggest after a single one, which shows no variance
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,58 @@ class VariableCheck:
         return _verdict(np.array([value - 1]), np.array([half]), _SPREAD_TOLERANCE)
 
 
+class _Band(NamedTuple):
+    """The mean minus a theory at each time, and what decides on it."""
+
+    gap: Array
+    variance: Array
+    replicates: int
+    width: float  # in standard errors
+    allowed: float
+    among: int  # variables, of which any one could stray by chance
+
+    @property
+    def half(self) -> Array:
+        return self.width * np.sqrt(self.variance / self.replicates)
+
+    @property
+    def verdict(self) -> Verdict:
+        if (verdict := _verdict(self.gap, self.half, self.allowed)) != "differs":
+            return verdict
+        wider = statistics.widened(self.width, self.replicates, among=self.among)
+        return _verdict(self.gap, self.half * wider / self.width, self.allowed)
+
+    @property
+    def replicates_needed(self) -> int:
+        """With so many, a true gap of 0 agrees in all variables, and twice the tolerance differs.
+
+        A gap in between takes more, so it is at least four times as many: that halves the band.
+        """
+        if self.replicates < 2:
+            return _FIRST_TRY
+        widths = sum(
+            statistics.widened(self.width, self.replicates, among=among, size=math.inf)
+            for among in (1, self.among)
+        )
+        needed = max(self.variance.max() * (widths / self.allowed) ** 2, 4 * self.replicates)
+        step: int = 10 ** max(int(math.log10(needed)) - 1, 0)
+        return math.ceil(needed / step) * step
+
+
 def check_variables(
-    summary: Summary, ensemble: xr.Dataset, theory: xr.Dataset, tolerance: float, prefix: str = ""
+    summary: Summary,
+    ensemble: xr.Dataset,
+    theory: xr.Dataset,
+    spreads: Spreads,
+    tolerance: float,
+    prefix: str = "",
 ) -> dict[str, VariableCheck]:
     """Check each variable that a theory gives, and add its curve and band to the tables.
 
     If the runs have their own theory, `theory` is passed over, and each is held against its own.
     """
     checks = {}
+    among = max(1, sum(bool(each["mean"].any()) for each in summary.tables.values()))
     for name, table in summary.tables.items():
         own, terms = summary.own_theory.get((name, prefix)), summary.terms[name]
         if own is None and not all(map(theory.__contains__, terms)):
@@ -62,19 +108,19 @@ def check_variables(
             curve, sd, replicates = mean - own.gap, own.sd, own.replicates
             runs = runs - _first_runs(ensemble, [f"{each}_{prefix}ode" for each in terms])
             runs = np.nan_to_num(runs - own.gap)
+        spread, width = spreads[tuple(terms)], _band_width(runs, replicates)
+        variance = spread.variance(mean, sd**2, curve, replicates, width)
+        band = _Band(mean - curve, variance, replicates, width, _allowed(curve, tolerance), among)
         table[f"{prefix}ode"] = curve
-        half, gap = _half_width(sd, curve, runs, replicates), mean - curve
-        table[f"{prefix}gap_low"], table[f"{prefix}gap_high"] = gap - half, gap + half
-        allowed = _allowed(curve, tolerance)
-        verdict, worst = _verdict(gap, half, allowed), abs(gap).argmax()
-        undecided = verdict == "inconclusive"
-        needed = _replicates_needed(gap, half, allowed, replicates) if undecided else None
+        table[f"{prefix}gap_low"] = np.maximum(band.gap - band.half, -curve)
+        table[f"{prefix}gap_high"] = np.minimum(band.gap + band.half, spread.most - curve)
+        worst = abs(band.gap).argmax()
         checks[name] = VariableCheck(
-            verdict=verdict,
-            tolerance=allowed,
-            gap=float(gap[worst]),
+            verdict=band.verdict,
+            tolerance=band.allowed,
+            gap=float(band.gap[worst]),
             gap_time=float(table["time"][worst]),
-            replicates_needed=needed,
+            replicates_needed=band.replicates_needed if band.verdict == "inconclusive" else None,
             spread=_spread(summary.scaled_squares.get(name)),
         )
     return checks
@@ -90,28 +136,19 @@ def check_tolerance(tolerance: float) -> None:
         raise InputError(f"tolerance = {tolerance:g} is out of range: give a share, such as 0.05.")
 
 
-def _half_width(sd: Array, curve: Array, sample: Array, replicates: int) -> Array:
-    if replicates < 2:
-        return np.full(len(sd), math.inf)
-    # A count that is rarely 1 may show no variance in a sample. Whole numbers with the ODE's
-    # mean have at least this much.
-    fraction = curve % 1
-    variance = np.maximum(sd**2, fraction * (1 - fraction))
-    half: Array = statistics.band_width(sample, replicates) * np.sqrt(variance / replicates)
-    return half
+def _band_width(sample: Array, replicates: int) -> float:
+    return statistics.band_width(sample, replicates) if replicates > 1 else math.nan
 
 
-def verdict_at_the_end(runs: Array, curve: Array, *, among: int) -> Verdict:
-    """Check the runs' last values alone, with the usual tolerance.
-
-    It takes more to differ `among` many variables, since any one of them could by chance.
-    """
-    sd = runs.std(ddof=int(len(runs) > 1), keepdims=True)
-    half = _half_width(sd, curve[-1:], runs[:, None], len(runs))
-    gap, allowed = runs.mean() - curve[-1:], _allowed(curve, TOLERANCE)
-    if (verdict := _verdict(gap, half, allowed)) != "differs":
-        return verdict
-    return _verdict(gap, half * statistics.widening(among, len(runs)), allowed)
+def verdict_at_the_end(values: Array, curve: Array, spread: Spread, *, among: int) -> Verdict:
+    """Check the runs' last values alone, with the usual tolerance, `among` so many variables."""
+    runs, mean = len(values), values.mean(keepdims=True)
+    if runs < 2:
+        return "inconclusive"
+    own, width = values.var(ddof=1, keepdims=True), statistics.width(runs)
+    variance = spread.at_the_end().variance(mean, own, curve[-1:], runs, width)
+    allowed = _allowed(curve, TOLERANCE)
+    return _Band(mean - curve[-1:], variance, runs, width, allowed, among).verdict
 
 
 def _allowed(curve: Array, tolerance: float) -> float:
@@ -129,26 +166,8 @@ def overall(variables: Mapping[str, VariableCheck]) -> tuple[Verdict, int | None
     checks = variables.values()
     if any(check.verdict == "differs" for check in checks):
         return "differs", None
-    undecided = [(each.replicates_needed, each) for each in checks if each.replicates_needed]
-    if not undecided:
-        return "agrees", None
-    # One variable that differs would settle it; to agree, all must.
-    beyond = [needed for needed, each in undecided if abs(each.gap) > each.tolerance]
-    return "inconclusive", min(beyond) if beyond else max(needed for needed, _ in undecided)
-
-
-def _replicates_needed(gap: Array, half: Array, allowed: float, replicates: int) -> int:
-    """Estimate, to two digits, how many replicates would narrow the band enough to decide."""
-    if replicates < 2:
-        return 100
-    size = abs(gap)
-    if (size <= half).all():  # the gap may be noise alone, and would then shrink with the band
-        shrink = 2 * half.max() / allowed
-    elif (beyond := size > allowed).any():
-        shrink = (half[beyond] / (size[beyond] - allowed)).min()
-    else:
-        shrink = (half / np.maximum(allowed - size, 1e-3 * allowed)).max()
-    return int(float(f"{replicates * max(shrink**2, 1.5):.2g}"))
+    needed = max((each.replicates_needed or 0 for each in checks), default=0)
+    return ("inconclusive", needed) if needed else ("agrees", None)
 
 
 def _spread(squares: Array | None) -> Estimate | None:

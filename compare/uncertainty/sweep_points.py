@@ -17,8 +17,7 @@ from chagas.estimates import proportion
 from chagas.notices import Notice
 from chagas.results import labels
 from chagas.scenarios import own_seed
-from compare import statistics
-from compare.agreement import verdict_at_the_end
+from compare.agreement import spreads_of, verdict_at_the_end
 from compare.uncertainty import community_sizes
 from deterministic import analysis, equilibria, households, invasion
 from deterministic.analysis import in_force
@@ -106,20 +105,21 @@ def _beside_the_runs(scenario: Scenario, ensemble: xr.Dataset, notes: list[Notic
             theories["household_"] = households.solve(scenario)
         with analysis.noting_failure(notes):
             record["r_star"] = households.r_star(scenario)
-    end = ensemble.isel(time=-1)
+    end, spreads = ensemble.isel(time=-1), spreads_of(scenario, ensemble, [])
 
     def described(names: list[str]) -> Record:
         runs: Array = np.sum([end[name].to_numpy() for name in names], axis=0)
-        row: Record = dict(zip(("mean", "low", "high"), statistics.mean(runs), strict=True))
-        row["q025"], row["q975"] = np.quantile(runs, [0.025, 0.975]).tolist()
+        spread, row, last = spreads[tuple(names)], Record(), math.nan
         for prefix, theory in theories.items():
             if all(name in theory for name in names):
                 curve = np.sum([theory[name].to_numpy() for name in names], axis=0)
-                row[f"{prefix}ode"] = float(curve[-1])
+                row[f"{prefix}ode"] = last = float(curve[-1])
                 row[f"{prefix}verdict"] = verdict_at_the_end(
-                    runs, curve, among=len(model.variables)
+                    runs, curve, spread, among=len(model.variables)
                 )
-        return row
+        mean = dict(zip(("mean", "low", "high"), spread.last_mean(runs, last), strict=True))
+        q025, q975 = np.quantile(runs, [0.025, 0.975]).tolist()
+        return mean | {"q025": q025, "q975": q975} | row
 
     record["variables"] = {name: described([name]) for name in model.variables if name in end}
     record["followed"] = described(labels.followed(model))

@@ -2,7 +2,7 @@
 
 from deterministic.dynamics.fadeout import deepest_trough
 from deterministic.dynamics.imports import importing
-from deterministic.dynamics.noise import linear_noise, why_no_linear_noise
+from deterministic.dynamics.noise import is_linear, linear_noise, variances, why_no_linear_noise
 from deterministic.dynamics.ode import (
     Path,
     Phase,

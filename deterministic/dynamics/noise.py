@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from chagas.lazy import defer_imports
-from chagas.scenarios import Scenario
+from chagas.scenarios import Event, Scenario
 from deterministic.dynamics import ode
 from deterministic.numerics import Array, single_threaded
 
@@ -34,7 +34,6 @@ def why_no_linear_noise(scenario: Scenario) -> str | None:
     return None
 
 
-@single_threaded
 def linear_noise(scenario: Scenario) -> xr.Dataset:
     """Return the approximate standard deviation of each variable at the recorded times.
 
@@ -44,9 +43,33 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
     """
     if reason := why_no_linear_noise(scenario):
         raise ValueError(f"The linear noise approximation does not apply: {reason}.")
+    spread = np.sqrt(variances(scenario, scenario.network.readout))
+    return ode.as_dataset(scenario, spread, "standard deviation")
+
+
+def is_linear(scenario: Scenario) -> bool:
+    """Say whether the ODE is linear. It is then the exact mean, and `variances` are exact too."""
+    if scenario.is_line or scenario.network.n_columns > _MOST_COLUMNS:
+        return False
+    states = np.random.default_rng(0).uniform(1, 2, (2, scenario.network.n_columns))
+    return all(
+        np.allclose(
+            phase.field.jacobian(phase.steps[0], states[0]),
+            phase.field.jacobian(phase.steps[0], 10 * scenario.size * states[1]),
+            rtol=1e-9,
+            atol=0,
+        )
+        for phase in ode.whole_path(scenario).phases
+    )
+
+
+@single_threaded
+@np.errstate(over="raise", invalid="raise")
+def variances(scenario: Scenario, rows: Array) -> Array:
+    """Return the variance of each sum of columns (rows) at the recorded times, as in one house."""
     network, times = scenario.network, scenario.times
     covariance = np.zeros((network.n_columns, network.n_columns))
-    variances = dict[float, Array]()
+    found = dict[float, Array]()
     for phase in ode.whole_path(scenario).phases:
         start, end = phase.steps[0], phase.steps[-1]
         records = set(times[(start <= times) & (times <= end)].tolist())
@@ -58,13 +81,21 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
             if after > before:
                 covariance = _propagated(covariance, phase, before, after)
             if after in records:
-                variances[after] = ((network.readout @ covariance) * network.readout).sum(axis=1)
+                found[after] = ((rows @ covariance) * rows).sum(axis=1)
         if event := phase.ends_with:
-            kept = ode.survival(scenario, event)
-            thinning = np.diag(phase.at(end).ravel() * kept * (1 - kept))
-            covariance = np.outer(kept, kept) * covariance + thinning
-    spread = np.sqrt(np.array([variances[time] for time in times.tolist()]).clip(0))
-    return ode.as_dataset(scenario, spread.T, "standard deviation")
+            covariance = _struck(covariance, phase.at(end).ravel(), scenario, event)
+    return np.array([found[time] for time in times.tolist()]).clip(0).T
+
+
+def _struck(covariance: Array, state: Array, scenario: Scenario, event: Event) -> Array:
+    """An event thins the counts if it reaches the house. One of many, it acts as on average."""
+    is_one_house = len(scenario.houses) == 1
+    kept = ode.survival(scenario, event, if_reached=is_one_house)
+    chance = scenario.reach(event) if is_one_house else 1.0
+    thinned = np.outer(kept, kept) * covariance + np.diag(state * kept * (1 - kept))
+    shift = (kept - 1) * state + scenario.network.brought_by(event.measure)
+    missed: Array = covariance + chance * np.outer(shift, shift)
+    return chance * thinned + (1 - chance) * missed
 
 
 def _propagated(covariance: Array, phase: ode.Phase, start: float, end: float) -> Array:

@@ -126,7 +126,7 @@ def test_a_stored_ensemble_names_its_edition():
     stored = abm.open_ensemble(STORED / "ensemble.nc")
     assert "chaco, edition 1" in str(compare.means(scenario, stored))
     latest = chaco(size=24, duration="2y", every="1y", events=[{"at": 9, "measure": "kennels"}])
-    assert "edition=1" in noted(compare.means(latest, stored), "other-edition")
+    assert "edition" in noted(compare.means(latest, stored), "other-scenario")
 
 
 def test_a_copy_of_the_model_is_stored_without_an_edition():

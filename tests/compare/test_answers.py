@@ -81,7 +81,7 @@ def test_runs_that_leave_out_what_an_answer_follows_still_give_their_verdict():
 def test_few_runs_are_not_said_to_agree():
     scenario = sis(people=200, cases=100, replicates=4)
     text = str(compare.means(scenario, abm.simulate(scenario, workers=1)))
-    assert re.search(r"no difference found \(inconclusive: about [\d,]+ runs may decide", text)
+    assert re.search(r"no difference found \(inconclusive: about [\d,]+ runs should decide", text)
 
 
 def test_theory_is_given_in_years_and_in_words():

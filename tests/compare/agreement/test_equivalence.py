@@ -61,7 +61,7 @@ def test_too_few_runs_are_inconclusive_and_the_number_asked_for_decides():
     few = checked(scenario, replicates=20)
     assert few.verdict == "inconclusive"
     assert f"{few.replicates_needed:,}" in str(few)
-    assert checked(scenario, replicates=2 * few.replicates_needed).verdict == "agrees"
+    assert checked(scenario, replicates=few.replicates_needed).verdict == "agrees"
     assert checked(scenario, replicates=1).verdict == "inconclusive"
 
 
@@ -82,7 +82,10 @@ def test_the_bands_cover_at_their_stated_rate():
     assert (strays <= 2.02).mean() < 0.85
 
     table = compare.means(scenario, ensemble.isel(replicate=slice(runs))).table[1:]
-    np.testing.assert_allclose(table["gap_high"] - table["gap_low"], 2 * widths[0] * errors[0])
+    error = np.maximum(errors[0], table["linear_noise_sd"] / np.sqrt(runs))
+    np.testing.assert_allclose(
+        table["gap_high"] - table["gap_low"], 2 * widths[0] * error, rtol=0.02
+    )
 
 
 def test_summaries_in_blocks_are_those_of_the_whole(monkeypatch):

@@ -36,6 +36,9 @@ from deterministic.equilibria import (
 LEAP_DECLINED = method(
     "leap-declined", "Tau-leaping was not used, since too few events would leap to save time."
 )
+_LEAP_UNSAFE = method(
+    "leap-unsafe", "Tau-leaping was not used, since its error could not be bounded."
+)
 
 
 class SimulationPlan:
@@ -138,7 +141,7 @@ class SimulationPlan:
         if self.steady:
             notes = self.steady.notes
         elif self.workload.leap_declined:
-            notes = [EXACT, LEAP_DECLINED]
+            notes = [EXACT, _LEAP_UNSAFE if self.workload.is_unsafe else LEAP_DECLINED]
         elif self.step is None:
             notes = [EXACT]
             if scenario.steady == "on":
@@ -166,12 +169,6 @@ class SimulationPlan:
             yield method(
                 "leap-shortened",
                 f"The leap was shortened from {units.describe(asked, unit)}, which {cause}.",
-            )
-        if self.workload.is_partial:
-            yield warning(
-                "leap-error-unknown",
-                "The error of tau-leaping could not be foreseen, since the ODE does not reach the "
-                'end: check the results with leap = "off".',
             )
 
     @property

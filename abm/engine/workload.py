@@ -44,8 +44,8 @@ class ExpectedWorkload:
     leaps: float
     leap_error: float = 0.0  # about the most that a mean is shifted, as a share of its peak
     shortened_for_error: bool = False
-    is_partial: bool = False  # the ODE failed before the end, so the rest was not foreseen
     leap_declined: bool = False  # too few events would leap to pay for it
+    is_unsafe: bool = False  # or else it was declined as its error could not be kept small
 
     def check(self, scenario: Scenario) -> None:
         """Refuse at once what would take days or fill the memory."""
@@ -78,7 +78,8 @@ def foresee(
 ) -> ExpectedWorkload:
     """Follow the pooled ODE to the end, or until it has `most_cases` infected people.
 
-    A leap is declined if it would replace fewer events than are `worth_a_leap`, in each house.
+    A leap is declined if it would replace fewer events than are `worth_a_leap`, in each house, or
+    if its error cannot be kept small.
     """
     path = _path(scenario, most_cases)
     sampled = _SampledPath(scenario, roles, spread_evenly(scenario, path, most_cases))
@@ -96,15 +97,20 @@ def foresee(
         if shorter.kernel_seconds < best.kernel_seconds / 2:
             best = shorter
     stable = best.step or step
-    if worth_a_leap and not (path.failure or sampled.pays(stable, worth_a_leap)):
+    if worth_a_leap and not sampled.pays(stable, worth_a_leap):
         return replace(sampled.workload(None), leap_declined=True)
     step, error = _accurate_step(
         scenario, roles, along_the_bends(scenario, path, most_cases, stable), stable
     )
+    if path.failure or error > _MOST_ERROR:
+        if not worth_a_leap:  # these runs leap as others do, and so cannot decline alone
+            cause = f" {path.failure}" if path.failure else ""
+            raise InputError(
+                f'The error of tau-leaping cannot be bounded: set leap = "off".{cause}'
+            )
+        return replace(sampled.workload(None), leap_declined=True, is_unsafe=True)
     best = best if step == best.step else sampled.workload(step)
-    return replace(
-        best, leap_error=error, shortened_for_error=step < stable, is_partial=bool(path.failure)
-    )
+    return replace(best, leap_error=error, shortened_for_error=step < stable)
 
 
 def _accurate_step(

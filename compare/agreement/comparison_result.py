@@ -71,7 +71,11 @@ class ComparisonResult(Comparison):
     def answer(self) -> Answer:
         scenario = self.scenario
         parts: list[Table | str] = list(_verdicts_alone(self))
-        if self.cases:
+        if self.replicates < scenario.replicates and not scenario.uncertain:
+            parts = [
+                "No mean or verdict is given: some runs failed, so the rest are no fair sample."
+            ]
+        elif self.cases:
             parts = [_at_the_end(self, self.cases), *_beside(self, self.cases)]
         return Answer(
             title=scenario.model.title,
@@ -124,8 +128,6 @@ def _verdict(
     """Speak of the cases first, and then of any other variable that decides the verdict."""
     within = f"{100 * comparison.tolerance:g}%"
     verdict, needed = overall(checks)
-    if comparison.replicates < comparison.scenario.replicates and not comparison.scenario.uncertain:
-        return "inconclusive: some runs failed, so the others may be a biased sample"
     if cases.checks[column].verdict == "differs":
         return f"differs: {_how_it_differs(comparison, cases, column)}"
     if verdict == "differs":

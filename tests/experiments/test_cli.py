@@ -140,6 +140,7 @@ def test_failed_replicates_are_reported_and_the_rest_written(command):
     assert result.status == 2 and "seed 1: replicate" in result.err
     assert result.json["verdict"] == "inconclusive"
     assert Path("out/summary.csv").exists()
+    assert "Mean of runs" not in command("run", "bad.toml", "--out", "out").out
 
 
 @pytest.mark.renders

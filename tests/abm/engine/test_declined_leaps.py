@@ -7,7 +7,7 @@ import abm
 import chagas
 from abm.engine import LEAP_DECLINED, SimulationPlan
 from chagas import notices
-from tests.support import arrivals
+from tests.support import arrivals, codes, own
 
 
 def trickle(**settings):
@@ -42,3 +42,14 @@ def test_declined_runs_are_the_exact_ones_and_say_so(uncertain):
     xr.testing.assert_equal(asked, exact)
     assert asked.attrs["leap"] == "off"
     assert notices.EXACT in notices.from_attributes(asked.attrs)
+
+
+def test_a_leap_whose_error_cannot_be_foreseen_is_not_taken():
+    """The ODE fails once Y is between 0 and 0.9, where no run can be."""
+    flows = [(None, "X", "1000"), ("X", None, "X"), ("Y", None, "Y + sqrt(Y * (Y - 0.9))")]
+    scenario = own(flows, {"X": 1000, "Y": 3}, leap=0.1, replicates=2)
+    runs = abm.simulate(scenario)
+    assert runs.attrs["leap"] == "off" and "leap-unsafe" in codes(runs)
+    with pytest.raises(chagas.InputError, match='leap = "off"'):
+        SimulationPlan(scenario, must_leap=True)
+    assert SimulationPlan(chagas.scenario(scenario, start={"X": 1000, "Y": 0})).step

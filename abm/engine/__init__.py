@@ -3,6 +3,7 @@
 from abm.engine import kernel
 from abm.engine.accounts import SUMS, Accounts, Moment, discounted_length
 from abm.engine.channels import Channel
+from abm.engine.counting import NEW_INFECTIONS, CountingPlan
 from abm.engine.coupling import ArmError, CoupledRun, joint_step
 from abm.engine.placement import Counts
 from abm.engine.plan import LEAP_DECLINED, SimulationPlan

@@ -1,10 +1,12 @@
 """Commands that only show things."""
 
+import errno
 import importlib.util
 import os
+import pickle
+import socket
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,16 +45,20 @@ def view(
     port: Annotated[int, Option(help="The port on localhost.", min=1, max=65535)] = 8765,
 ) -> None:
     """Watch one simulation live in a browser."""
-    scenario = scenarios.held_fixed(terminal.load(source))
-    if not all(importlib.util.find_spec(name) for name in ("solara", "altair")):
+    scenario = scenarios.seeded(terminal.load(source))
+    if not importlib.util.find_spec("solara"):
         raise InputError('The live view needs Solara: run pip install ".[view]" in the checkout.')
-    # Refuse here what the page could not run.
-    engine.SimulationPlan(chagas.scenario(scenario, engine="agents"))
+    engine.SimulationPlan(scenarios.drawn(scenario, 0))  # refuses what the page could not run
+    try:
+        socket.create_server(("localhost", port)).close()
+    except OSError as error:
+        cause = "is in use" if error.errno == errno.EADDRINUSE else "cannot be opened"
+        raise InputError(f"Port {port} {cause}: choose another with --port.") from None
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "scenario.toml"
-        path.write_text(chagas.to_toml(scenario), encoding="utf-8")
-        os.environ |= {"CHAGAS_VIEW": str(path), "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false"}
-        warnings.filterwarnings("ignore", module="solara")  # about Mesa's own components
+        path = Path(folder) / "scenario.pickle"
+        path.write_bytes(pickle.dumps(scenario))
+        unwanted = ("SOLARA_TELEMETRY_MIXPANEL_ENABLE", "SOLARA_THEME_SHOW_BANNER")
+        os.environ |= {"CHAGAS_VIEW": str(path)} | dict.fromkeys(unwanted, "false")
         from solara.__main__ import cli  # reads its settings on import
 
         arguments = ["run", "experiments.view.app", "--host", "localhost", "--port", str(port)]

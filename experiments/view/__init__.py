@@ -1,1 +1,1 @@
-"""The live view: one replicate on agents, in Mesa's SolaraViz."""
+"""The live view: one of the runs that `chagas run` makes, a record at a time, in a Solara page."""

@@ -5,6 +5,7 @@ import pytest
 
 import chagas
 from chagas import InputError, models
+from chagas.scenarios import from_document
 from tests.support import own, sis
 
 STORED = Path(__file__).parents[2] / "stored"

@@ -38,14 +38,15 @@ class Spread:
         """
         end = np.where(curve > mean, 0, self.most)  # of the range, on the runs' side of the curve
         with np.errstate(all="ignore"):
-            near, far = abs(mean - end), abs(curve - end)
+            near, far, gap = abs(mean - end), abs(curve - end), abs(curve - mean)
             # The same relative spread, about a mean as near the curve's as the runs allow.
             relative = own / near**2
             room = 1 - width * np.sqrt(relative / runs)
             scaled = relative * np.where(room > 0, np.minimum(far, near / room), far) ** 2
             # Where all runs are alike, one more might have made up the whole gap.
-            scaled = np.where(own > 0, np.nan_to_num(scaled), runs * (curve - mean) ** 2)
-            large_run = np.where(np.isnan(self.noise), self.people, far + self.noise / far)
+            scaled = np.where(own > 0, np.nan_to_num(scaled), runs * gap**2)
+            # Weighted by its size, a run that makes up the gap adds about this much.
+            large_run = np.where(np.isnan(self.noise), self.people, gap + self.noise / gap)
             missed = np.fmax(self.noise, np.minimum(scaled, _UNSEEN * large_run**2 / runs))
         missed = np.minimum(missed, own + _UNSEEN * self.most**2 / runs)
         fraction = curve % 1  # whole numbers with the curve's mean vary at least so much

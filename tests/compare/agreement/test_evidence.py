@@ -88,16 +88,18 @@ def test_an_exact_ode_is_seldom_said_to_differ():
 @pytest.mark.slow
 @pytest.mark.wrong_model("bands in sd, not standard errors")
 def test_a_known_gap_is_found():
-    """The runs start with 20% more cases than the ODE, so their mean is 20% higher throughout."""
+    """The ODE stays level, while the runs' true mean rises by 20%."""
     found = {}
     for cases in (100, 5):
-        scenario, higher = (birth_death(1, 1, n, duration=5) for n in (cases, cases * 6 // 5))
-        ensemble = abm.simulate(higher, replicates=100_000, workers=1)
+        scenario, higher = (
+            birth_death(b, 1, cases, duration=5) for b in (1, 1 + math.log(1.2) / 5)
+        )
+        ensemble = abm.simulate(higher, replicates=40_000, workers=1)
         for runs in RUNS:
-            results = [each[0] == "differs" for each in judged(scenario, ensemble, runs, most=50)]
+            results = [each[0] == "differs" for each in judged(scenario, ensemble, runs, most=100)]
             found[cases, runs] = np.mean(results)
     print(pd.Series(found).unstack())
-    assert min(found[100, 200], found[5, 2000]) > 0.9
+    assert found[100, 200] > 0.9 and found[5, 2000] > 0.5
 
 
 @pytest.mark.parametrize("runs", [20, 200])

@@ -24,11 +24,14 @@ def can_end(scenario: Scenario) -> bool:
 
 
 def median_time(scenario: Scenario, ensemble: xr.Dataset) -> Estimate:
-    """Each run is taken to end halfway from its last record with infection to the next."""
+    """A run ends between two records. The estimate takes halfway, and the interval either."""
     present = sum(ensemble[name].to_numpy() for name in scenario.model.infected_compartments) > 0
-    times = scenario.times
-    ends = np.concatenate([[0], (times[:-1] + times[1:]) / 2, [math.inf]])
-    return statistics.censored_median(ends[(present * np.arange(1, len(times) + 1)).max(axis=1)])
+    records = np.concatenate([[0], scenario.times, [math.inf]])
+    last = (present * np.arange(1, len(scenario.times) + 1)).max(axis=1)
+    early, late = records[last], records[last + 1]
+    value, _, _ = statistics.censored_median((early + late) / 2)
+    low = statistics.censored_median(np.where(np.isinf(late), late, early)).low
+    return Estimate(value, low, statistics.censored_median(late).high)
 
 
 def in_finite_theory(scenario: Scenario) -> dict[str, Any]:

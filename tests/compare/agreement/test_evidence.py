@@ -174,6 +174,13 @@ def test_no_limit_is_beyond_what_is_possible():
     assert (bands["ode"] + bands["gap_high"]).max() <= 1000 + 1e-9
 
 
+def test_a_median_time_between_records_has_an_interval_that_holds_it():
+    """A lone case is cured at a rate of 1, and so lasts for a median of log 2."""
+    scenario = sis(beta=0, duration=100, every=10, replicates=200)
+    points = compare.sweep(scenario, vary={"size": [50, 100]}, workers=1).points
+    assert ((points["median_low"] < math.log(2)) & (points["median_high"] > math.log(2))).all()
+
+
 def test_those_who_arrive_raise_what_is_possible():
     scenario = sis(people=100, events=[{"at": 1, "every": 4, "add": {"I": 5}}], replicates=2)
     assert spreads_of(scenario, abm.simulate(scenario), [])["S",].most == 115

@@ -18,9 +18,8 @@ from abm.ensembles.running import Running, check_running
 from abm.ensembles.simulation import check_size
 from chagas import InputError, Scenario
 from chagas.errors import prefixed
-from chagas.scenarios import key_of, with_set
+from chagas.scenarios import drawn, key_of
 
-_Draws = Sequence[Mapping[str, float]]  # of one replicate, by arm
 _SLOWER = 1.4  # than the arms on their own
 _VALUES_KEPT_IN_MEMORY = 5_000_000  # more go by way of the disk
 
@@ -56,7 +55,7 @@ class CoupledRunner:
 
     @property
     def is_drawn(self) -> bool:
-        return any(each.scenario.uncertain for each in self.arms)
+        return any(each.scenario.is_drawn for each in self.arms)
 
     @property
     def values(self) -> int:
@@ -71,27 +70,21 @@ class CoupledRunner:
     def in_threads(self) -> bool:
         return not self.is_drawn and all(each.in_threads for each in self.arms)
 
-    def draws(self, replicates: range) -> dict[int, _Draws]:
-        scenarios = [each.scenario for each in self.arms]
-        return {
-            n: [each.uncertain.draw(each.seed or 0, n) for each in scenarios] for n in replicates
-        }
-
     def at_central_values(self) -> CoupledRun:
         return CoupledRun([each.plan for each in self.arms], self.streams)
 
-    def run(self, task: range | Mapping[int, _Draws]) -> Batch:
-        if isinstance(task, range):
-            run = self.at_central_values()
-            return gathered(task, lambda replicate: _numbered(self._accounts(run, replicate)))
-        return gathered(task, lambda replicate: self._drawn(replicate, task[replicate]))
+    def run(self, replicates: Sequence[int]) -> Batch:
+        if self.is_drawn:
+            return gathered(replicates, self._drawn)
+        run = self.at_central_values()
+        return gathered(replicates, lambda replicate: _numbered(self._accounts(run, replicate)))
 
-    def _drawn(self, replicate: int, draws: _Draws) -> Batch:
+    def _drawn(self, replicate: int) -> Batch:
         cases = {}
-        for name, arm, values in zip(self.names, self.arms, draws, strict=True):
+        for name, arm in zip(self.names, self.arms, strict=True):
             assert arm.plan.accounts is not None
             with prefixed(f"In {name}:"):
-                cases[name] = with_set(arm.scenario, values), arm.plan.accounts
+                cases[name] = drawn(arm.scenario, replicate), arm.plan.accounts
         plans = coupled_plans(cases)
         run, twin = CoupledRun(plans, self.streams), twin_of(replicate)
         firsts = self._accounts(run, replicate)
@@ -145,7 +138,7 @@ class CoupledEnsembles:
         first, *others = arms
         others.sort(key=lambda name: key_of(arms[name]))
         ordered = {name: arms[name] for name in (first, *others)}
-        if any(scenario.uncertain for scenario, _ in arms.values()):  # each draw plans its own
+        if any(scenario.is_drawn for scenario, _ in arms.values()):  # each draw plans its own
             plans = [SimulationPlan(s, accounts=a, must_leap=True) for s, a in ordered.values()]
         else:
             plans = coupled_plans(ordered)
@@ -162,7 +155,7 @@ class CoupledEnsembles:
             warm_up_coupling(runner.at_central_values)
         with tempfile.TemporaryDirectory() as folder:
             scratch = folder if runner.values * total > _VALUES_KEPT_IN_MEMORY else None
-            task = runner.draws if runner.is_drawn else None
+            task = list if runner.is_drawn else None  # with one, early failures do not end a job
             job = Job(runner, total, self._running, task=task, scratch=scratch).run()
             for number, (name, arm) in enumerate(zip(runner.names, runner.arms, strict=True)):
                 yield name, Results(arm, _OneArm(job, number), runner.is_drawn).accounts()

@@ -22,7 +22,7 @@ from abm.ensembles.running import Running, check_running, runner_for
 from abm.ensembles.workers import cores_for
 from chagas import InputError, Scenario, limits
 from chagas.notices import STEADY_BUGS, TAU_LEAPING, Notice, approximation, warning
-from chagas.scenarios import with_set
+from chagas.scenarios import with_origin_drawn, with_set
 
 Floats = NDArray[np.float64]
 ValuesOf = Callable[[int], Mapping[str, float]]  # a parameter set, given its number
@@ -104,7 +104,7 @@ class SetRunner:
         """Measure the sets. One that is refused or fails is noted, and the others go on."""
 
         def measured(number: int) -> Batch:
-            case = with_set(self.scenario, sets[number])
+            case = with_set(with_origin_drawn(self.scenario, number), sets[number])
             return self.measure(Trial(self.first + number, case, self.like, self.must_leap))
 
         return gathered(sets, measured)

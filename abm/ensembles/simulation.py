@@ -126,19 +126,19 @@ class EnsembleRun(Results):
             tables=tables,
             reporters=reporters,
             accounts=accounts,
-            must_leap=must_leap or bool(study.uncertain),
+            must_leap=must_leap or study.is_drawn,
         )
         check_size(runner, study.replicates, on_disk=on_disk)
         sent: Runner = runner
         task = None
-        if study.uncertain:
+        if study.is_drawn:
             measure = each_draw or DrawnRun(households=False)
             sent = SetRunner(study, measure, runner, must_leap=must_leap)
             draw = functools.partial(study.uncertain.draw, study.seed or 0)
             task = task_of_sets(draw, study.replicates)
         header = functools.partial(_header, runner)
         self.job = Job(sent, study.replicates, running, task=task, scratch=scratch, header=header)
-        super().__init__(runner, self.job, is_drawn=bool(study.uncertain))
+        super().__init__(runner, self.job, is_drawn=study.is_drawn)
 
     def run(self) -> "EnsembleRun":
         """Compute the replicates that are not yet done."""

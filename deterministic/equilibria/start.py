@@ -10,13 +10,20 @@ from chagas.errors import InputError
 from chagas.scenarios import Scenario
 from deterministic.equilibria.places import first_places
 from deterministic.equilibria.searches import endemic
-from deterministic.equilibria.starting_counts import as_a_start, population
+from deterministic.equilibria.starting_counts import (
+    as_a_start,
+    population,
+    shares_within,
+    usual_guess,
+)
 from deterministic.numerics import Array, MeanField
 
 
 @functools.lru_cache(maxsize=64)
 def start_state(scenario: Scenario) -> Array:
     """Return the expected count in each column at time 0, with all houses pooled."""
+    if scenario.origin:
+        return _taken_over(scenario, scenario.origin)
     if scenario.start == "endemic":
         equilibrium = endemic(scenario)
         if equilibrium is None:
@@ -29,6 +36,12 @@ def start_state(scenario: Scenario) -> Array:
     network, state = scenario.network, population(scenario)
     people = state[: network.n_states][network.human].sum()
     fills_the_houses = not scenario.model.layout or abs(people - scenario.size) <= 1e-3
+    for name, who in scenario.model.compartments.items():
+        if state[who.indices[0]] < -1e-6 and not who.states[0].human:
+            raise InputError(
+                f"The start infects more animals than there are in {name}: name fewer, or give "
+                f"{name} a count too."
+            )
     if state.min(initial=0) < -1e-6 or not fills_the_houses:
         raise InputError(
             f"The people under start do not fit a population of {scenario.size:,}: name only the "
@@ -38,11 +51,31 @@ def start_state(scenario: Scenario) -> Array:
     return np.where(abs(state - whole) < 1e-9 * np.maximum(whole, 1), whole, state).clip(0)
 
 
+def _taken_over(scenario: Scenario, origin: Scenario) -> Array:
+    """Return the origin's start in the states of a scenario, whose model may have more of them."""
+    model, network, theirs = scenario.model, scenario.network, start_state(origin)
+    state = usual_guess(scenario).copy()
+    state[np.flatnonzero(network.human)] = 0
+    for name in model.compartments.keys() & origin.model.compartments.keys():
+        who, before = model.compartments[name], origin.model.compartments[name]
+        counts = theirs[list(before.indices)]
+        if [each.traits for each in who.states] != [each.traits for each in before.states]:
+            counts = counts.sum() * shares_within(scenario, name)
+        state[list(who.indices)] = counts
+    for kind, kept in scenario.houses.amounts.items():  # the houses fix the number of some hosts
+        hosts = [each.index for each in model.hosts.states if each.kind == kind]
+        if hosts and (before_ := origin.houses.amounts.get(kind, kept).sum()) != kept.sum():
+            state[hosts] = (
+                state[hosts] * kept.sum() / before_ if before_ else usual_guess(scenario)[hosts]
+            )
+    return state
+
+
 def without_events(scenario: Scenario, parameters: dict[str, float]) -> Scenario:
     """Return the scenario in which the parameters of one of its phases hold from the start."""
     changed = {name: x for name, x in parameters.items() if x != scenario.parameters[name]}
     start = None if scenario.start == "endemic" else scenario.start  # there may be none any more
-    return dataclasses.replace(scenario.with_values(changed), events=(), start=start)
+    return dataclasses.replace(scenario.with_values(changed), events=(), start=start, origin=None)
 
 
 def check_first_rates(

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chagas import language
 from chagas.language import Expr
@@ -14,6 +15,8 @@ from deterministic import numerics
 from deterministic.numerics import Array, Equilibrium, MeanField
 
 _Key = TypeVar("_Key")
+_Marks = NDArray[np.bool_]
+_NOBODY = 1e-6  # what a search leaves of a population that dies out
 
 
 @functools.lru_cache(maxsize=64)
@@ -28,8 +31,17 @@ def population(scenario: Scenario) -> Array:
     if scenario.houses.counted_bugs is not None:
         first_bug = np.flatnonzero(network.bug & ~network.infected)[:1]  # there may be none
         state[first_bug] = house_weights(scenario).sum()
-    can_replace = state[: network.n_states][network.human].any()
-    replaced = network.counterpart_shares(state) * ~given * can_replace
+    cases, own = _in_first_states(scenario, named)[: network.n_states], usual_guess(scenario)
+    cases *= network.infected
+    adds = scenario.start_adds_cases
+    hosts = [network.human, *([] if adds else _animals_infected(scenario, cases > 0, given))]
+    for group in hosts if rest_matters and not (model.partial_start or adds) else ():
+        rest = np.flatnonzero(group & ~given & ~network.infected)
+        if not state[rest] @ network.active[rest] > _NOBODY and own[rest].sum() >= cases @ group:
+            state[rest] = own[rest]  # none would be left in the end, so take those there are now
+    are_there = [group for group in hosts if state[: network.n_states] @ group > _NOBODY]
+    replacing = np.any(are_there, axis=0) & network.infected
+    replaced = network.counterpart_shares(state) * np.outer(replacing, ~given)
 
     for name, count in named.items():
         indices, shares = list(model.compartments[name].indices), shares_within(scenario, name)
@@ -41,9 +53,44 @@ def population(scenario: Scenario) -> Array:
             )
             shares += _part_needed(*left) * (even - shares)
         state[indices] = count * shares
-    cases = np.flatnonzero(network.infected & network.human)
-    state[: network.n_states] -= state[cases] @ replaced[cases]
+    state[: network.n_states] -= state[: network.n_states] @ replaced
+    for group in are_there:
+        _make_room(scenario, state[: network.n_states], group & ~given & ~network.infected)
     return state
+
+
+def _animals_infected(scenario: Scenario, named: _Marks, given: _Marks) -> list[_Marks]:
+    """Return the populations in which the `named` cases take the place of the healthy.
+
+    They are each kind of host, and any animals whose total is constant. Other infected animals are
+    added, and their number finds its own level.
+    """
+    network = scenario.network
+    left_out = network.healthy_counterparts @ ~given
+    animals = np.flatnonzero(named & left_out & ~network.human)
+    kinds = np.array([state.kind for state in scenario.model.states])
+    related = (kinds[:, None] == kinds) & np.outer(network.host, network.host)
+    if network.bug[animals].any():
+        related |= _of_one_total(scenario, usual_guess(scenario), np.flatnonzero(network.bug))
+    return list(np.unique(related[animals], axis=0))
+
+
+def _of_one_total(scenario: Scenario, state: Array, among: np.ndarray) -> _Marks:
+    """Mark the pairs of states, of those `among`, that are parts of one constant total."""
+    kept = numerics.kept_throughout(MeanField(scenario), [state], among)
+    related = np.zeros((scenario.network.n_states,) * 2, dtype=bool)
+    related[np.ix_(among, among)] = abs(kept.T @ kept) > 1e-6
+    return related
+
+
+def _make_room(scenario: Scenario, counts: Array, healthy: _Marks) -> None:
+    """Where cases outnumber the susceptible, take the rest from any other healthy of their age."""
+    ages = np.array([state.traits.get("age") for state in scenario.model.states])
+    for short in np.flatnonzero(healthy & (counts < 0)):
+        others = healthy & (ages == ages[short]) & (counts > 0)
+        if others.any():
+            counts[others] *= 1 + counts[short] / counts[others].sum()
+            counts[short] = 0
 
 
 def _part_needed(left: Array, left_if_even: Array) -> float:
@@ -74,8 +121,7 @@ def _implied_empty(scenario: Scenario, named: Mapping[str, float]) -> list[str]:
     animals = np.flatnonzero(~network.human & ~network.infected)
     if given[animals].any() and not given[animals].all():
         state = network.healed(_in_first_states(scenario, named))
-        kept = numerics.kept_throughout(MeanField(scenario), [state], animals)
-        related[np.ix_(animals, animals)] = abs(kept.T @ kept) > 1e-6
+        related |= _of_one_total(scenario, state, animals)
     empty = related[given].any(axis=0) & ~given & ~network.infected
     return [name for name, who in model.compartments.items() if empty[list(who.indices)].all()]
 
@@ -146,6 +192,7 @@ def usual_guess(scenario: Scenario) -> Array:
 
 def shares_within(scenario: Scenario, compartment: str) -> Array:
     """Share a compartment among its states, by the model's `start_weights` if it has them."""
+    scenario = _first_values(scenario)
     network, indices = scenario.network, list(scenario.model.compartments[compartment].indices)
     weights = np.zeros(network.n_states)
     for who, weight in evaluated(scenario, scenario.model.start_weights).items():
@@ -176,7 +223,9 @@ def _even_shares(scenario: Scenario, compartment: str) -> Array:
 
 def house_weights(scenario: Scenario) -> Array:
     """Return the relative number of bugs in each house at the start."""
-    houses = scenario.houses
+    houses, origin = scenario.houses, scenario.origin
+    if origin and np.array_equal([houses.x, houses.y], [origin.houses.x, origin.houses.y]):
+        return house_weights(origin)
     if houses.counted_bugs is None or scenario.start == "endemic":
         return houses.bugs
     healthy, network = usual_state(scenario), scenario.network
@@ -206,9 +255,18 @@ def filling_the_houses(scenario: Scenario, state: Array) -> Array:
 
 def evaluated(scenario: Scenario, counts: Mapping[_Key, Expr]) -> dict[_Key, float]:
     """Return the values at time 0 of formulas that describe the start."""
-    symbols = scenario.symbols() | language.option_values(scenario.model, scenario.options)
+    first = _first_values(scenario)
+    symbols = scenario.symbols(first.parameters) | language.option_values(
+        first.model, first.options
+    )
     values = language.evaluate(counts.values(), symbols)
     return {name: float(value) for name, value in zip(counts, values, strict=True)}
+
+
+def _first_values(scenario: Scenario) -> Scenario:
+    """Return the scenario whose parameters the model's formulas for the start are to read."""
+    origin = scenario.origin
+    return origin if origin and origin.model is scenario.model else scenario
 
 
 def _in_first_states(scenario: Scenario, counts: Mapping[str, float]) -> Array:
@@ -218,7 +276,7 @@ def _in_first_states(scenario: Scenario, counts: Mapping[str, float]) -> Array:
     return state
 
 
-def _states_of(scenario: Scenario, counts: Mapping[str, float]) -> np.ndarray:
+def _states_of(scenario: Scenario, counts: Mapping[str, float]) -> _Marks:
     indices = [index for name in counts for index in scenario.model.compartments[name].indices]
     marked = np.zeros(scenario.network.n_states, dtype=bool)
     marked[indices] = True

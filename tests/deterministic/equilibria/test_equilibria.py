@@ -50,9 +50,9 @@ def test_the_case_of_balanced_births():
     assert (analysis.endemic["I"], analysis.endemic["R"]) == pytest.approx((7.83, 49_984), rel=1e-3)
 
 
-def test_infected_bugs_that_the_start_adds_count_toward_a_constant_total():
+def test_infected_bugs_at_the_start_are_part_of_a_constant_total():
     scenario = chagas.scenario("wave", size=60, start={"W": 709})
-    assert equilibria.disease_free(scenario).counts["V"] == pytest.approx(60 * 104.85 + 709)
+    assert equilibria.disease_free(scenario).counts["V"] == pytest.approx(60 * 104.85)
 
 
 def test_a_compartment_that_only_collects_gets_what_flows_into_it():

@@ -40,13 +40,19 @@ def acceptability(
     `repeats` are second runs of the same parameters, or NaN. They are None if none is uncertain.
     """
     repeated = 0 if repeats is None else int(np.isfinite(repeats.gains).all(axis=1).sum())
+    if repeats is not None and repeated < _FEWEST_REPEATS:
+        text = (
+            "No acceptability curves are given, since too few draws were run twice in every "
+            f"scenario to take chance out of them: use at least {_FEWEST_REPEATS} coupled runs."
+        )
+        return pd.DataFrame(), [warning("chance-left-in", text)]
     rows, removed = list[tuple[float, str, float, float]](), []
     for worth in _worths(runs):
         benefit = runs.net_benefit(worth)
         mean = benefit.mean(axis=0)
         if repeats is None:
             benefit = mean + (benefit - mean) / math.sqrt(len(benefit))
-        elif repeated >= _FEWEST_REPEATS:
+        else:
             again, (second, first) = repeats.net_benefit(worth), mean.argsort()[-2:]
             leads = (each[:, first] - each[:, second] for each in (benefit, again))
             removed.append(np.nan_to_num(statistics.chance_share(*leads).value))
@@ -58,11 +64,7 @@ def acceptability(
     table = pd.DataFrame(
         rows, columns=["worth_of_a_daly", "scenario", "probability", "expected_loss"]
     )
-    is_left_in = repeats is not None and not removed
-    warnings = [
-        warning("chance-left-in", "The acceptability curves still hold stochastic variation.")
-    ] * is_left_in
-    return table, [_note(repeats is not None, removed), *warnings]
+    return table, [_note(removed)]
 
 
 def _by_parameters(benefit: Array, again: Array) -> Array:
@@ -106,18 +108,12 @@ def _worths(runs: Gaps) -> list[float]:
     return [0.0, *(float(f"{x}e{power}") for power in decades for x in _IN_A_DECADE), 10.0**highest]
 
 
-def _note(is_uncertain: bool, removed: list[float]) -> Notice:
-    if not is_uncertain:
+def _note(removed: list[float]) -> Notice:
+    if not removed:
         return method(
             "acceptability",
             f"No parameter is uncertain, so {_SUBJECT}, reflect only the error of the "
             "mean of the runs.",
-        )
-    if not removed:
-        return method(
-            "acceptability",
-            f"Stochastic variation is left in {_SUBJECT}, since too few draws were run twice in "
-            f"every scenario to measure it: use at least {_FEWEST_REPEATS} coupled runs.",
         )
     return method(
         "acceptability",

@@ -14,6 +14,7 @@ from chagas.scenarios import phrases
 from chagas.wording import capitalised, counted, listed, significant
 from compare.programmes import averted_report
 from compare.programmes.appraisal import Appraisal
+from compare.programmes.notices import unsettled
 from compare.programmes.outcomes import OUTCOMES, Outcome
 from compare.programmes.pairing import COUPLED
 from deterministic import setting
@@ -43,7 +44,7 @@ class AppraisalResult(Appraisal):
             title="What each programme averts",
             about=setting.about(baseline, counted(baseline.replicates, kind)),
             parts=[
-                _gains(self),
+                _gains(self) if len(table) > 1 else "There is no programme to compare.",
                 _in_the_baseline(self),
                 " ".join(_best_buys(self)),
                 _in_refusing_homes(table),
@@ -76,7 +77,7 @@ def _gains(appraisal: Appraisal) -> Table:
     if "cost_per_daly" in programmes:
         columns.append(("Cost per DALY", list(map(_price, programmes.to_dict("records")))))
     baseline = appraisal.arms["baseline"]
-    interval = "mean ± 95% margin of error" if baseline.replicates > 1 else "one run"
+    interval = "means, with 95% intervals" if baseline.replicates > 1 else "one run"
     title = f"Against the baseline, over {phrases.duration(baseline)} ({interval})"
     return Table.of_columns(title, columns)
 
@@ -86,10 +87,12 @@ def _estimates(table: pd.DataFrame) -> list[str]:
 
 
 def _plus_or_minus(value: float, low: float, high: float) -> str:
-    """These intervals are symmetric, and four of them must fit on a line."""
+    """Most intervals are symmetric, and four of them must fit on a line."""
     if math.isnan(low) or low == high:
         return significant(value)
     margin = (high - low) / 2
+    if not math.isclose(high - value, margin, rel_tol=1e-3):
+        return f"{significant(value)} ({wording.bounds(low, high)})"
     # No figure of the mean is finer than the margin's last.
     rounded = round(value, 1 - math.floor(math.log10(margin)))
     digits = 2 + math.floor(math.log10(abs(rounded) or 1)) - math.floor(math.log10(margin))
@@ -99,7 +102,7 @@ def _plus_or_minus(value: float, low: float, high: float) -> str:
 def _price(row: dict[str, Any]) -> str:
     value, low, high = (row[column] for column in with_interval("cost_per_daly"))
     if math.isnan(value):
-        return "averts none"
+        return "averts none" if row["dalys_averted_high"] <= 0 else "may avert none"
     if value < 0:
         return "saves money" if row["extra_cost_high"] < 0 else "may save money"
     if math.isinf(high):
@@ -109,7 +112,7 @@ def _price(row: dict[str, Any]) -> str:
 
 def _in_the_baseline(appraisal: Appraisal) -> str:
     shown, table = _shown(appraisal), appraisal.table
-    totals = [f"{significant(table[key][0])} {each.noun}" for key, each in shown.items()]
+    totals = [f"{_estimates(table[with_interval(key)])[0]} {x.noun}" for key, x in shown.items()]
     return f"The baseline has {listed(totals)}." if totals else ""
 
 
@@ -126,7 +129,7 @@ def _in_refusing_homes(table: pd.DataFrame) -> str:
 
 def _best_buys(appraisal: Appraisal) -> Iterator[str]:
     table = appraisal.table
-    if "dominated" not in table:
+    if "dominated" not in table or len(table) == 1:
         return
     cheapest, *steps = appraisal.frontier.to_dict("records")
     yield f"The cheapest is {cheapest['scenario']}."
@@ -137,12 +140,13 @@ def _best_buys(appraisal: Appraisal) -> Iterator[str]:
     ]
     if prices:
         yield f"Each further DALY averted costs {', and then '.join(prices)}."
-    if dominated := list(table["scenario"][table["dominated"]]):
+    if dominated := list(table["scenario"][table["dominated"] & ~unsettled(table)]):
         yield f"Dominated (others avert as much for less): {', '.join(dominated)}."
 
 
 def _design(appraisal: Appraisal) -> str:
-    names = listed(list(appraisal.arms)[1:])
+    if not (names := listed(list(appraisal.arms)[1:])):
+        return "We ran the baseline alone."
     shared = " and parameter values" if appraisal.arms["baseline"].uncertain else ""
     pairs = f"pairs of runs that shared their seed{shared}"
     if appraisal.pairing == COUPLED:
@@ -152,8 +156,11 @@ def _design(appraisal: Appraisal) -> str:
         )
     text = (
         f"We compared {names} with the baseline in {pairs}. Differences are means over the pairs, "
-        "with Student's 95% intervals."
+        "with Student's 95% intervals, cut to the possible values. Each scenario began from the "
+        "baseline's state, unless it gave its own."
     )
+    if any(each.code == "rare-gaps-in-full" for each in appraisal.notices):
+        text += " Intervals that rest on few pairs were widened by Fay and Feuer's gamma method."
     differing = [each for each in appraisal.notices if each.code == "differences"]
     text += "".join(f" The scenario {each}" for each in differing)
     if "cost_per_daly" in appraisal.table:

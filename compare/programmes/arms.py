@@ -1,6 +1,7 @@
-"""Make scenarios fit to be compared with a baseline: the same draws, and the same valuation."""
+"""Make scenarios fit to be compared with a baseline: the same start, draws and valuation."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping
 
@@ -9,6 +10,8 @@ from chagas import InputError, Scenario, units
 from chagas.errors import prefixed
 from chagas.scenarios import HEALTH, Valuation, dimension_of, read_valuation
 from compare.programmes.differences import in_years, is_alike
+from compare.programmes.origins import begun_as
+from compare.programmes.outcomes import gains_in
 
 _USUAL = Valuation(discount=0.03)
 
@@ -28,7 +31,7 @@ def arms_of(baseline: Scenario, scenarios: Mapping[str, Scenario]) -> dict[str, 
             arm = _with_valuation_of(baseline, arm)
             _check_deaths(arm)
             _check_same_terms(arms.get("baseline", arm), arm)
-        arms[name] = arm
+            arms[name] = begun_as(arms["baseline"], arm) if arms else arm
     return arms
 
 
@@ -91,6 +94,19 @@ def _check_deaths(arm: Scenario) -> None:
         raise InputError(
             f"{min(lacking)} has years_lost, and is no count of the dead: give its mortality too."
         )
+    groups = {**model.compartments, **model.outputs}
+    dying = {
+        state: name
+        for name, rate in valuation.mortality.items()
+        for state in (groups[name].indices if rate and name in groups else ())
+    }
+    for name in sorted(valuation.years_lost.keys() - valuation.mortality.keys()):
+        for each in itertools.compress(arm.network.transitions, gains_in(arm, name) > 0):
+            if each.source in dying:
+                raise InputError(
+                    f"{name} counts deaths that the mortality of {dying[each.source]} values too: "
+                    "take out one of the two, or make that mortality 0."
+                )
 
 
 def _check_same_terms(baseline: Scenario, arm: Scenario) -> None:

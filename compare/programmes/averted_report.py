@@ -22,15 +22,17 @@ def add_all(page: Page, appraisal: Appraisal) -> None:
     gains = {key: estimates(table, *OUTCOMES[key].gap)[1:] for key in appraisal.gains}
     scenarios = dict(appraisal.given)
     baseline = scenarios.pop("baseline")
-    if "dominated_share" in table:
+    has_ratios = "dominated_share" in table and bool(scenarios)
+    if has_ratios:
         cost_effectiveness.add_plane(page, appraisal)
     else:
         _add_effect(page, baseline, table, gains)
-    _add_gains(page, table, gains)
+    if gains and scenarios:
+        _add_gains(page, table, gains)
     if "infections" in gains:
         _add_infections(page, baseline, table, gains["infections"])
     _add_outcomes(page, appraisal)
-    if "dominated_share" in table:
+    if has_ratios:
         cost_effectiveness.add_ratios(page, appraisal)
     if len(appraisal.acceptability):
         cost_effectiveness.add_acceptability(page, appraisal)
@@ -60,11 +62,11 @@ def _add_effect(
     else:
         values = []
     if not values:
-        page.figure(
-            "effect",
-            drawing.statement("There is no outcome to compare."),
-            "The model counts neither infections nor infected people, and has no costs or DALYs.",
+        why = "The model counts neither infections nor infected people, and has no costs or DALYs."
+        lacking, why = (
+            ("outcome", why) if len(table) > 1 else ("programme", "Only the baseline ran.")
         )
+        page.figure("effect", drawing.statement(f"There is no {lacking} to compare."), why)
         return
     figure, axes = drawing.rows([textwrap.fill(name, 22) for name in table["scenario"][1:]])
     drawing.along_rows(axes, range(len(values)), values)
@@ -83,8 +85,6 @@ def _add_effect(
 
 
 def _add_gains(page: Page, table: pd.DataFrame, gains: Mapping[str, list[Estimate]]) -> None:
-    if not gains:
-        return
     page.heading("What each scenario averts")
     names = [textwrap.fill(name, 30) for name in table["scenario"][1:]]
     figure, panels = drawing.panels_of_rows(len(gains), names)

@@ -16,14 +16,15 @@ from chagas.notices import Notice, from_attributes, placed
 from chagas.scenarios import seeded, with_posterior
 from compare import refusal, statistics
 from compare.methods import study_notes
-from compare.programmes import differences, notices
+from compare.programmes import differences, intervals, notices
 from compare.programmes.acceptability import Gaps, acceptability
 from compare.programmes.accounting import AccountedArm
 from compare.programmes.appraisal_result import AppraisalResult
 from compare.programmes.arms import arms_of
 from compare.programmes.elimination import goal_met
 from compare.programmes.frontier import standing
-from compare.programmes.outcomes import OUTCOMES, infection_totals, outcomes_of
+from compare.programmes.origins import of_own_start
+from compare.programmes.outcomes import OUTCOMES, ceilings, infection_totals, outcomes_of
 from compare.programmes.pairing import COUPLED, paired_runs
 from deterministic.analysis import ageing_notes
 from deterministic.numerics import Array
@@ -38,6 +39,7 @@ class _Arm:
     end: xr.Dataset
     outcomes: pd.DataFrame
     repeats: pd.DataFrame  # the outcomes of a second run of each draw, or NaN
+    ceilings: pd.DataFrame
     elimination: pd.DataFrame
     notes: list[Notice]
 
@@ -54,7 +56,8 @@ def averted(
 
     Infections are the model's running totals named `*_infections`. Deaths, DALYs and costs follow
     from the valuation. All scenarios run with the baseline's seed and replicates, and the 95%
-    intervals of gaps are of the differences between paired runs.
+    intervals of gaps are of the differences between paired runs. Each begins where the baseline
+    does, unless it gives a start of its own: a parameter that it changes acts from time 0.
 
     Paired runs share their draw of the baseline's uncertain parameters, except any that a scenario
     gives a value. `chance` is then the share of the variance in those averted that is chance's.
@@ -88,26 +91,34 @@ def averted(
     if not shared:
         raise InputError("No draw of the uncertain parameters suits all scenarios: narrow them.")
 
-    runs = _paired({name: each.outcomes.loc[shared] for name, each in done.items()})
+    unpriced = list(notices.of_free_removal(arms))
+    kept = [key for key in OUTCOMES if key != "cost" or not unpriced]
+    runs = _paired({name: each.outcomes.loc[shared].filter(kept) for name, each in done.items()})
     ends = {name: each.end.sel(replicate=shared) for name, each in done.items()}
-    table = pd.DataFrame(_infection_rows(arms, ends))
-    means = pd.DataFrame(map(_means, runs.values()))
+    whole = {
+        name: each.join(done[name].ceilings).assign(
+            infections=_infections(arms[name], ends[name], "values"),
+            averted=_fewer_infections(arms, ends, name)[0],
+        )
+        for name, each in runs.items()
+    }
+    means_of = intervals.of_arms(accounted, whole)
+    table = pd.DataFrame(_infection_rows(arms, ends, means_of))
+    means = pd.DataFrame(map(_columns, means_of.values()))
     table = table.rename(columns={name: f"{name}_counted" for name in means}).join(means)
     if {"dalys", "cost"} <= set(runs["baseline"]):
         sizes = means["dalys"].abs().max(), means["cost"].abs().max()
         table = table.join(standing(list(arms), *_gaps(runs), sizes))
     table = table.join(_infestation(ends))
+    table[with_interval("infections")[1:]] = [each["infections"][1:] for each in means_of.values()]
     choices, on_choices = _acceptability(arms, runs, done)
 
     found = {name: differences.differences(arms["baseline"], arms[name]) for name in scenarios}
     notes = [note for name in found for note in differences.notes(name, found[name])]
+    notes += [n for name in scenarios for n in of_own_start(name, arms["baseline"], arms[name])]
     notes += [*paired.notes, *notices.of_draws(arms, scenarios)]
-    acting = {
-        name: runs[name].assign(averted=_fewer_infections(arms, ends, name)[0])
-        for name in scenarios
-        if not accounted[name].runs_as(accounted["baseline"])
-    }
-    notes += notices.of_rare_gaps(acting, table)
+    notes += unpriced if any("cost" in each.outcomes for each in done.values()) else []
+    notes += notices.of_rare_gaps({name: whole[name] for name in scenarios}, means_of)
     notes += [note for each in done.values() for note in each.notes]
     for row in table.to_dict("records") if "chance" in table else ():
         share = Estimate(*(row[key] for key in _CHANCE))
@@ -161,7 +172,8 @@ def _kept(name: str, arm: Scenario, accounts: xr.Dataset, is_coupled: bool) -> _
         repeats = outcomes_of(arm, twinned.assign(sums=twinned["twin_sums"])).reindex(
             outcomes.index
         )
-    return _Arm(end, outcomes, repeats, goal_met(arm.model, accounts["values"]), notes)
+    goal = goal_met(arm.model, accounts["values"])
+    return _Arm(end, outcomes, repeats, ceilings(arm, accounts), goal, notes)
 
 
 def _acceptability(
@@ -201,27 +213,26 @@ def _paired(outcomes: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     return {name: with_gaps(each) for name, each in outcomes.items()}
 
 
-def _means(runs: pd.DataFrame) -> dict[str, float]:
-    estimates = {name: statistics.mean(column) for name, column in runs.items()}
-    if {"dalys", "cost"} <= set(runs):
-        estimates["cost_per_daly"] = statistics.ratio(runs["extra_cost"], runs["dalys_averted"])
+def _columns(estimates: Mapping[str, Estimate]) -> dict[str, float]:
     return {
         column: value
         for name, estimate in estimates.items()
+        if name not in ("infections", "averted")  # which come first in the table
         for column, value in zip(with_interval(name), estimate, strict=True)
     }
 
 
 def _infection_rows(
-    arms: Mapping[str, Scenario], ends: Mapping[str, xr.Dataset]
+    arms: Mapping[str, Scenario],
+    ends: Mapping[str, xr.Dataset],
+    means: Mapping[str, Mapping[str, Estimate]],
 ) -> Iterator[dict[str, Any]]:
     is_uncertain = any(each.uncertain for each in arms.values())
     for name, end in ends.items():
-        fewer, in_twins = _fewer_infections(arms, ends, name)
-        chance = statistics.chance_share(fewer, in_twins)
+        chance = statistics.chance_share(*_fewer_infections(arms, ends, name))
         yield (
-            {"scenario": name, "infections": _infections(arms[name], end, "values").mean()}
-            | dict(zip(("averted", "low", "high"), statistics.mean(fewer), strict=True))
+            {"scenario": name, "infections": means[name]["infections"].value}
+            | dict(zip(("averted", "low", "high"), means[name]["averted"], strict=True))
             | {
                 counter: float(end["values"].sel(variable=counter).mean())
                 for counter in arms[name].model.counters

@@ -68,7 +68,7 @@ def _in_settings(baseline: Scenario, arm: Scenario) -> Iterator[Difference]:
         keys = ", ".join(key for key in ours | theirs if ours.get(key) != theirs.get(key))
         yield Difference("the model", "own", f"with other {keys}", False)
     if _first_counts(baseline) != _first_counts(arm):
-        is_lost = baseline.start is not None and arm.start is None
+        is_lost = baseline.start is not None and arm.start is None  # its model cannot take it
         if isinstance(baseline.start, Mapping) and isinstance(arm.start, Mapping):
             is_lost = not baseline.start.keys() <= arm.start.keys()
         yield Difference("the start", _start(baseline), _start(arm), is_lost)

@@ -1,21 +1,20 @@
 """What a reader must know of how programmes were valued."""
 
-from collections import defaultdict
+import math
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from chagas import Scenario
+from chagas.estimates import Estimate
 from chagas.notices import Notice, assumption, method, placed, warning
+from chagas.scenarios import phrases
 from chagas.wording import listed
+from compare.programmes import intervals
 from compare.programmes.outcomes import OUTCOMES
 from deterministic import analysis
 
 _SETTLED = 0.95
-# With so many gaps of exponential size among zeros, Student's 95% interval covers 92% of the time.
-_ENOUGH_GAPS = 30
-_APPRECIABLE = 0.01  # of the largest gap
-_BY_WEIGHT = ("infections", "dalys", "case_years", "cost", "deaths")
 
 
 def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[Notice]:
@@ -40,27 +39,12 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
             "DALYs without deaths",
             "No deaths are valued, so the DALYs hold only years lived with disability.",
         )
-    counted = valuation.years_lost.keys() - valuation.mortality.keys()
-    if counted and valuation.mortality:
-        yield (
-            warning(
-                "deaths-twice",
-                f"Deaths are valued both as counted in {min(counted)}, and by the mortality of "
-                f"{min(valuation.mortality)}. If those are the same deaths, they count twice.",
-            )
-        )
     if "dalys_averted" in table and not valuation.weights:
         yield assumption(
             "no-disability-valued",
             "DALYs without disability",
             "No disability is valued, so the DALYs hold only years of life lost.",
         )
-    for name, arm in arms.items() if "extra_cost" in table else ():
-        if arm.valuation.removal is None and any(event.remove for event in arm.schedule):
-            yield warning(
-                "free-removal",
-                f"In {name}, the events that remove cost nothing: price them with removal.",
-            )
     if "cost_per_daly" in table:
         programmes = table[1:]
         if blank := ", ".join(programmes["scenario"][programmes["cost_per_daly"].isna()]):
@@ -72,43 +56,68 @@ def of_valuation(arms: Mapping[str, Scenario], table: pd.DataFrame) -> Iterator[
         yield from _unsettled(table)
 
 
-def _unsettled(table: pd.DataFrame) -> Iterator[Notice]:
+def of_free_removal(arms: Mapping[str, Scenario]) -> Iterator[Notice]:
+    """Name a scenario whose cost would lack that of removals in which the scenarios differ."""
+    unpriced = {
+        name: [
+            phrases.event_in_words(arm, event)
+            for event in arm.events
+            if event.remove and event.repeats(arm.duration) and arm.valuation.removal is None
+            if event.add.keys().isdisjoint(arm.valuation.costs)
+        ]
+        for name, arm in arms.items()
+    }
+    if any(events != unpriced["baseline"] for events in unpriced.values()):
+        yield warning(
+            "free-removal",
+            f"No costs are given, since the events that remove have no price in "
+            f"{listed(filter(unpriced.get, arms))}: give the valuation a removal, 0 if it is free.",
+        )
+
+
+def unsettled(table: pd.DataFrame) -> pd.Series:
+    """Mark the scenarios of which the runs do not settle whether they are dominated."""
     shares = table["dominated_share"]
-    doubtful = table[shares.where(table["dominated"], 1 - shares) < _SETTLED]
-    if len(doubtful):
-        each = [f"{row.scenario} ({row.dominated_share:.0%})" for row in doubtful.itertuples()]
+    is_in_doubt = shares.where(table["dominated"], 1 - shares) < _SETTLED
+    return is_in_doubt | (table["dalys_averted_low"].isna() & table["dominated"])
+
+
+def _unsettled(table: pd.DataFrame) -> Iterator[Notice]:
+    if len(doubtful := table[unsettled(table)]):
         names = list(doubtful["scenario"])
         which = f"which of {listed(names)} are" if names[1:] else f"whether {names[0]} is"
         yield warning("dominance-unsettled", f"Too few runs to settle {which} dominated.")
+    if len(doubtful := doubtful.dropna(subset="dalys_averted_low")):
+        each = [f"{row.scenario} ({row.dominated_share:.0%})" for row in doubtful.itertuples()]
         yield method(
             "dominated-shares",
             f"The share of resamples of the runs in which each is dominated: {listed(each)}.",
         )
 
 
-def of_rare_gaps(runs: Mapping[str, pd.DataFrame], table: pd.DataFrame) -> Iterator[Notice]:
-    """Warn of intervals that rest on a few pairs. `runs` are of programmes that can act."""
-    rare = defaultdict[str, list[str]](list)
+def of_rare_gaps(
+    runs: Mapping[str, pd.DataFrame], means: Mapping[str, Mapping[str, Estimate]]
+) -> Iterator[Notice]:
+    """Say which of the programmes' intervals are widened, and which withheld."""
     for name, pairs in runs.items():
-        for total in _BY_WEIGHT:
-            column, label = OUTCOMES[total].change, OUTCOMES[total].noun
-            if column not in pairs or len(pairs) < 2 or (gaps := pairs[column].abs()).isna().any():
-                continue
-            differing = int((gaps > _APPRECIABLE * gaps.max()).sum())
-            could_differ = differing or (total != "cost" and table[total].any())
-            if could_differ and differing < min(_ENOUGH_GAPS, len(pairs) / 2):
-                rare[name].append(total)
-                yield method(
-                    "rare-gaps-in-full",
-                    f"In {name}, only {differing:,} of {len(pairs):,} pairs differ appreciably in "
-                    f"{label}. With under {_ENOUGH_GAPS}, that interval may be too narrow.",
-                )
-    # Deaths count in the answer only through the DALYs.
-    if named := [name for name, totals in rare.items() if totals != ["deaths"]]:
-        yield warning(
-            "rare-gaps",
-            f"Too few pairs differ to trust every interval of {listed(named)}: use more runs.",
-        )
+        gaps = {
+            each.noun: each.change
+            for each in OUTCOMES.values()
+            if each.change in pairs and pairs[each.change].count() > 1
+        }
+        numbers = {noun: intervals.departing(pairs[column]) for noun, column in gaps.items()}
+        if few := [f"{noun} ({n})" for noun, n in numbers.items() if 0 < n < intervals.ENOUGH]:
+            yield method(
+                "rare-gaps-in-full",
+                f"In {name}, few of the {len(pairs):,} pairs stand apart from the median in "
+                f"{listed(few)}, so the interval is widened to allow for gaps that were not seen.",
+            )
+        if blank := [noun for noun, column in gaps.items() if math.isnan(means[name][column].low)]:
+            yield warning(
+                "rare-gaps",
+                f"With {name}, all {len(pairs):,} pairs have the same gap in {listed(blank)}, so "
+                "they give no interval: more runs may show a rare difference.",
+            )
 
 
 def of_programmes_alone(arms: Mapping[str, Scenario]) -> Iterator[Notice]:

@@ -13,6 +13,7 @@ from chagas import Scenario, round_off, units
 from chagas.errors import uncounted
 from chagas.estimates import with_interval
 from compare.programmes.accounting import force_of, periods_of
+from deterministic.equilibria import start_state
 from deterministic.numerics import Array
 
 
@@ -41,6 +42,13 @@ OUTCOMES = {
 
 def infection_totals(scenario: Scenario) -> list[str]:
     return [name for name in scenario.model.totals if name.endswith("_infections")]
+
+
+def gains_in(scenario: Scenario, name: str) -> Array:
+    """Return what each transition adds to a compartment or a running total."""
+    network = scenario.network
+    gains: Array = network.readout[scenario.model.variables.index(name)] @ network.stoichiometry
+    return gains
 
 
 def outcomes_of(arm: Scenario, accounts: xr.Dataset) -> pd.DataFrame:
@@ -89,6 +97,18 @@ def outcomes_of(arm: Scenario, accounts: xr.Dataset) -> pd.DataFrame:
     if costs:  # savings may cancel them
         columns["cost"] = round_off.cleared(summed(costs), summed(list(map(np.abs, costs))))
     return pd.DataFrame(columns, index=replicates)
+
+
+def ceilings(arm: Scenario, accounts: xr.Dataset) -> pd.DataFrame:
+    """Return, by replicate, the most that some outcomes could have been, as `most_NAME`."""
+    model, network = arm.model, arm.network
+    people = [*model.human_compartments, *model.departed_cases]
+    lived = accounts["sums"].sel(sum="lived", variable=people).sum(["period", "variable"])
+    most = {"most_case_years": lived.to_series() * units.years_per(model.time_unit)}
+    gains = network.human @ network.stoichiometry[: network.n_states]
+    if (gains <= 0).all() and not any(event.add for event in arm.events):
+        most["most_deaths"] = start_state(arm)[: network.n_states] @ network.human
+    return pd.DataFrame(most)
 
 
 def _draws(arm: Scenario, replicates: list[int]) -> list[Scenario]:

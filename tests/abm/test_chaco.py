@@ -259,11 +259,13 @@ def test_a_campaign_between_two_records_is_paid_for():
     assert cost == pytest.approx(3 * float(women.mean()), rel=1e-3)
 
 
-def test_deaths_that_are_valued_twice_get_a_notice():
-    brief = chaco(size=12, duration="1y", replicates=2)
-    twice = chagas.scenario(brief, valuation={"years_lost": {"deaths_adult": 30}})
-    notes = [compare.averted(each, {}, posterior=False, workers=1).notes for each in (brief, twice)]
-    assert ["deaths-twice" in codes(each) for each in notes] == [False, True]
+def test_deaths_that_would_be_valued_twice_are_refused():
+    counted = {"years_lost": {"deaths_adult": 30}}
+    twice = chaco(size=12, duration="1y", replicates=2, valuation=counted)
+    with pytest.raises(InputError, match=r"deaths_adult counts .* heart_disease_adult"):
+        compare.averted(twice, {})
+    once = chagas.scenario(twice, valuation=counted | {"mortality": {"heart_disease_adult": 0}})
+    assert "deaths" in compare.averted(once, {}, posterior=False, workers=1).table
 
 
 def test_a_programme_cannot_have_weights_of_its_own_or_steady_bugs_that_it_sprays():

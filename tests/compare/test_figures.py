@@ -230,7 +230,7 @@ def test_the_names_of_many_programmes_stay_apart_and_inside_their_figures():
         f"spray+treat+screen, {price} a net": baseline.with_values({"net_cost": price})
         for price in range(12)
     }
-    appraisal = compare.averted(baseline, others, workers=1)
+    appraisal = compare.averted(baseline, others, posterior=False, workers=1)
     assert "random-ageing" in codes(appraisal)
     figures = appraisal.page().figures
     for figure in map(figures.get, ("averted", "acceptability", "elimination")):

@@ -37,12 +37,9 @@ def test_stochastic_variation_is_kept_out_of_the_chances(repeated):
     assert (abs(np.mean(found, axis=0) - exact) < Z * stats.sem(found)).all()
 
 
-def test_too_few_repeats_leave_the_noise_in_and_say_so():
-    _, [note, warning] = acceptability(
-        ["baseline", "cure"], *noisy(np.random.default_rng(1), 50, 3)
-    )
-    assert note.startswith("Stochastic variation is left in")
-    assert warning.code == "chance-left-in"
+def test_too_few_repeats_give_no_curves_and_say_so():
+    table, [warning] = acceptability(["baseline", "cure"], *noisy(np.random.default_rng(1), 50, 3))
+    assert table.empty and warning.code == "chance-left-in"
 
 
 @pytest.mark.parametrize("pairing", ["coupled", "seed"])
@@ -52,8 +49,7 @@ def test_a_programme_may_fix_all_that_is_uncertain_in_the_baseline(pairing):
     found = compare.averted(baseline, {"fixed": fixed}, pairing=pairing, workers=1)
     assert found.pairing == pairing
     assert found.acceptability.notna().all(axis=None)
-    is_left_in = "chance-left-in" in codes(found)
-    assert is_left_in == (pairing == "seed")
+    assert len(found.acceptability) and "chance-left-in" not in codes(found)
 
 
 @pytest.mark.wrong_model("a cure twice as quick")

@@ -120,8 +120,6 @@ def test_a_programme_may_change_a_price_by_an_event_but_not_a_weight():
     [
         ({"parameters": {"a0": 1e-3}}, "a0"),
         ({"parameters": {"moves": "anywhere"}}, "moves"),
-        ({"start": {"Ch": 5}}, "the start"),
-        ({"start": "endemic"}, "the start"),
         ({"events": [{"at": "1y", "every": "2y", "houses": 0.5, "remove": {"Sr": 1}}]}, "event"),
         ({"engine": "agents"}, "engine"),
         ({"leap": "off"}, "leap"),

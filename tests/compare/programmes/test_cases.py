@@ -46,9 +46,9 @@ def test_a_programme_that_lacks_the_baselines_values_gets_a_warning(compared):
     assert codes(record).count("lacks-baseline") == 1
     warning = noted(record, "lacks-baseline")
     assert "a0 (0.000174 per day, against the baseline's 0.0006 per day)" in warning
-    assert "the start (default, against the baseline's Ih = 60)" in warning and "base" in warning
+    assert "base" in warning
     lost = {each["setting"]: each["lost"] for each in record["differences"]}
-    assert lost == {"the start": True, "a0": True, "event": False}
+    assert lost == {"a0": True, "event": False}
     page = Path("out/report.html").read_text("utf-8")
     assert "lost from the baseline" in page and "<b>Warning:</b> " in page
 

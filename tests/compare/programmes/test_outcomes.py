@@ -9,7 +9,7 @@ from scipy import stats
 import chagas
 import compare
 from chagas import InputError, becomes, dies, size
-from tests.support import ENGINES, assert_mean, assert_share, codes, own
+from tests.support import ENGINES, assert_mean, assert_share, codes, noted, own
 
 PEOPLE, YEARS, DEATH, CURE, FORCE = 40, 30, 0.04, 0.1, math.log(1.05)
 VALUATION = {
@@ -86,14 +86,17 @@ def test_each_run_is_priced_by_its_own_draw_and_by_the_values_in_force():
     np.testing.assert_allclose(costs, (PEOPLE - 1) * 20 * np.array(prices))
 
 
-def test_spraying_is_paid_for_by_the_house_and_is_never_free_in_silence():
+def test_spraying_is_paid_for_by_the_house_and_is_never_taken_to_be_free():
     village = chagas.scenario("village", size=20, duration="2y", replicates=2, seed=1)
     spray = chagas.scenario(village, events=[{"at": "1y", "houses": 0.5, "remove": {"Sr": 0.9}}])
     priced = chagas.scenario(spray, valuation={"removal": 27})
-    found = compare.averted(village, {"priced": priced, "free": spray}, workers=1)
-    table = found.table
+    free = chagas.scenario(spray, valuation={"removal": 0})
+    table = compare.averted(village, {"priced": priced, "free": free}, workers=1).table
     assert table["cost"].tolist() == pytest.approx([0, 0.5 * 4 * 27 / 1.03, 0])
-    assert [note[:8] for note in found.notices if note.code == "free-removal"] == ["In free,"]
+    assert table["extra_cost_low"].tolist() == table["extra_cost_high"].tolist()
+    found = compare.averted(village, {"priced": priced, "unpriced": spray}, workers=1)
+    assert " in unpriced:" in noted(found, "free-removal")
+    assert found.table.filter(like="cost").empty and found.runs.filter(like="cost").empty
     assert list(table)[:10] == [
         *("scenario", "infections", "averted", "low", "high"),
         *(*village.model.counters, "leap", "case_years"),

@@ -13,7 +13,7 @@ import compare
 from chagas import InputError
 from compare import statistics
 from tests.compare.programmes.test_outcomes import cohort
-from tests.support import LOOPBACK, assert_share, codes, noted, own, sis
+from tests.support import LOOPBACK, assert_share, noted, own, sis
 
 CASES, YEARS, DEATH = 10, 3, 0.3
 
@@ -50,14 +50,6 @@ def test_coupled_intervals_cover_where_most_gaps_are_zero():
         row = compare.averted(baseline, {"cure": few_cured(0.005)}, workers=1).table.iloc[1]
         covered += row.case_years_averted_low < years_averted(0.005) < row.case_years_averted_high
     assert_share(covered, 200, 0.95)
-
-
-@pytest.mark.parametrize(
-    ("cure", "warned"), [(1e-9, True), (0.005, True), (0.1, False), (0, False)]
-)
-def test_an_interval_that_rests_on_few_pairs_has_a_warning(cure, warned):
-    found = compare.averted(few_cured(0, replicates=100), {"cure": few_cured(cure)}, workers=1)
-    assert ("rare-gaps" in codes(found)) == warned
 
 
 @pytest.mark.wrong_model("coupled runs are paired by seed")

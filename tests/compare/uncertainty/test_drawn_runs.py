@@ -131,7 +131,7 @@ def test_compared_scenarios_share_their_draws():
     result = compare.averted(baseline, others, workers=1)
     table = result.table.set_index("scenario")
     assert table.loc["same", ["averted", "low", "high"]].tolist() == [0, 0, 0]
-    assert table["bite_infections"]["nets"] == 0 < table["bite_infections"]["baseline"]
+    assert table["bite_infections"]["nets"] < table["bite_infections"]["baseline"]
     assert 0 <= table["chance"]["nets"] <= 1
     assert "nets: p." in noted(result, "fixed-in-programme")
 

@@ -1,4 +1,4 @@
-"""An answer's parts, which the terminal, the report and a notebook all show in the same order."""
+"""An answer's parts, which the terminal, the report and a notebook all show."""
 
 import re
 import shutil
@@ -45,6 +45,22 @@ class Table:
         """Whether each column holds bare numbers, which are aligned on the right."""
         columns = zip(*self.rows, strict=True)
         return [all(_NUMBER.fullmatch(cell) for cell in cells if cell) for cells in columns]
+
+    @staticmethod
+    def is_unbroken(cell: str) -> bool:
+        """Say whether a page keeps a cell on one line, as it does a number with its interval."""
+        return len(cell) < 26 and cell[:1] in "-0123456789"
+
+    @property
+    def least_letters(self) -> int:
+        """The narrowest that a page can make it. With less room, it sets out each row by itself."""
+
+        def letters(cell: str) -> int:
+            longest = max(map(len, cell.split()), default=0)
+            return len(cell) if self.is_unbroken(cell) else max(longest, min(len(cell) // 3, 16))
+
+        rows = [self.headings, *self.rows] if self.headings else self.rows
+        return sum(max(map(letters, column)) + 2 for column in zip(*rows, strict=True))
 
     def lines(self, width: int) -> Iterator[str]:
         yield from _wrapped(self.title, width)

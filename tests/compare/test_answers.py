@@ -195,7 +195,7 @@ def test_a_study_has_its_table_and_can_be_pickled_and_reported(main_figure, tmp_
     assert str(copy) == str(result) and codes(copy) == codes(result)
     page = compare.report(result, tmp_path).read_text("utf-8")
     assert (tmp_path / "figures" / f"{main_figure}.pdf").exists()
-    assert "<td><b>" not in page + result._repr_html_()
+    assert not re.search("<td[^>]*><b>", page + result._repr_html_())
     assert isinstance(compare.plot(result, main_figure), Figure)
     with pytest.raises(TypeError, match="for this DataFrame: give what a study"):
         compare.plot(result.table)
@@ -224,12 +224,12 @@ def test_plot_names_the_figures_that_there_are():
         compare.plot(sis())
 
 
-def test_a_report_opens_with_the_answer_and_ends_with_the_methods(tmp_path):
+def test_a_report_opens_with_warnings_and_the_answer_and_ends_with_the_methods(tmp_path):
     scenario = ross(replicates=3, parameters={"idle": 1})
     result = compare.means(scenario, abm.simulate(scenario, workers=1))
     page = compare.report(result, tmp_path).read_text("utf-8")
     body = page[page.index("<body") :]
-    order = ["Infected people after", "<img", "idle is set", "<details>", "Tau-leaping was", "<h2>"]
+    order = ["idle is set", "Infected people after", "<img", "<details>", "Tau-leaping was", "<h2>"]
     assert [body.index(each) for each in order] == sorted(body.index(each) for each in order)
     assert body.rpartition("<h2>")[2].startswith("Methods</h2>")
 

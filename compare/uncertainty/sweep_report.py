@@ -29,7 +29,7 @@ from chagas.results import (
     labels,
 )
 from chagas.scenarios import Range, phrases
-from chagas.wording import capitalised
+from chagas.wording import capitalised, significant
 from compare.uncertainty.sweep_tables import Sweep
 from deterministic.numerics import Array
 
@@ -255,7 +255,7 @@ def _maps(sweep: Sweep) -> Figure:
     most = 1.25 * levels.max().max() or 1
     for axes, column in zip(panels, counts, strict=False):
         mesh = axes.pcolormesh(*edges, laid_out(levels[column]), cmap="YlGnBu", vmin=0, vmax=most)
-    figure.colorbar(mesh, label=drawing.literal(_outcome_label(sweep)))
+    figure.colorbar(mesh, label=drawing.literal(_outcome_label(sweep))).ax.set_ylim(0, most / 1.25)
     extinct = panels[len(counts)].pcolormesh(
         *edges, laid_out(100 * points["extinct"]), cmap="Purples", vmin=0, vmax=125
     )
@@ -271,7 +271,9 @@ def _maps(sweep: Sweep) -> Figure:
     titles += [f"{name}: verdict" for name in verdicts.values()]
     for axes, title in zip(panels, titles, strict=True):
         drawing.scale_for(axes, _range(xs), _range(ys))
-        drawing.label(axes, across, up, title)
+        drawing.label(axes, "", "", title)
+    for name, set_label in ((across, figure.supxlabel), (up, figure.supylabel)):
+        set_label(drawing.literal(labels.parameter_axis(sweep.scenario.model, name)), fontsize=9)
     drawing.shared_legend(figure, 4 if _at_the_start(sweep) else 5, keys)
     return figure
 
@@ -291,6 +293,7 @@ def _add_persistence(page: Page, sweep: Sweep) -> None:
     lines = list(sweep.points.groupby(other)) if other else [(np.nan, sweep.points)]
     shown = np.unique(np.linspace(0, len(lines) - 1, _MOST_LINES).round().astype(int))
     end, keys = float(drawing.in_years(scenario, scenario.duration)), list[Artist]()
+    is_seen = []  # whether each line of theory comes within the plot
     for number, (value, line) in enumerate(lines[each] for each in shown):
         look, sizes = drawing.series(number), line["size"].to_numpy()
         theory = drawing.in_years(scenario, line["finite_median"]).clip(max=1e3 * _HEADROOM * end)
@@ -300,9 +303,14 @@ def _add_persistence(page: Page, sweep: Sweep) -> None:
         drawing.with_intervals(axes, sizes[seen], runs[seen].clip(max=end), fmt="", ls="", **look)
         hollow: dict[str, Any] = look | {"ls": "", "markersize": 4, "markerfacecolor": "none"}
         axes.plot(sizes[censored], np.full(censored.sum(), end), **hollow)
+        is_seen.append((theory <= _HEADROOM * end).any())
         if other:
-            keys.append(Line2D([], [], markersize=4, label=f"{other} = {value:.4g}", **look))
-    keys.append(Line2D([], [], color=BLACK, lw=1.2, label="Finite theory"))
+            label = f"{other} = {value:.4g}"
+            if not is_seen[-1] and (theory > 0).any():
+                label += f": theory over {significant(_HEADROOM * end)} years"
+            keys.append(Line2D([], [], ls="-" if is_seen[-1] else "", ms=4, label=label, **look))
+    if any(is_seen):
+        keys.append(Line2D([], [], color=BLACK, lw=1.2, label="Finite theory"))
     keys.append(Line2D([], [], color=BLACK, ls="", marker="o", markersize=4, label="Runs"))
     axes.axhline(end, color=GREY, lw=0.6)
     low, high = axes.dataLim.minposy, min(axes.dataLim.y1, _HEADROOM * end)
@@ -318,6 +326,8 @@ def _add_persistence(page: Page, sweep: Sweep) -> None:
         f"95% intervals. The grey line marks {phrases.duration(scenario)}, when the runs ended: a "
         "hollow mark on it is censored, and the theory crosses it at the critical community size."
     )
+    if not all(is_seen):
+        caption += " Where there is no line, the theory lies above the plot or gives no value."
     if len(shown) < len(lines):
         caption += f" Only {len(shown)} of the {len(lines)} values of {other} are drawn."
     page.figure("persistence", figure, caption)

@@ -132,7 +132,7 @@ def _points(sweep: Sweep) -> Table:
             for value, verdict in pairs
         ]
 
-    means = points[["mean", "low", "high"]].clip(lower=0).itertuples(index=False)
+    means = points[["mean", "low", "high"]].itertuples(index=False)
     extinct = points["extinct"].fillna(0)
     what = capitalised(labels.followed_in_words(sweep.scenario.model))
     return Table.of_columns(

@@ -71,11 +71,8 @@ def sweep(
     if len(grid) == 1:
         finer = _with_more_between(scenario, grid, records, running, notes)
         branches = _branches(scenario, finer)
-        thresholds["r0"] = _where_one(scenario, finer, "r0")
-        thresholds |= {name: _where_one(scenario, records, name) for name in (*names[1:], *later)}
-        if any(thresholds.values()) and not _is_smooth(scenario, *grid):
-            text = "The threshold is interpolated between the points."
-            notes.append(approximation("interpolated-threshold", "an interpolated threshold", text))
+        for name in (*names, *later):
+            thresholds[name] = _where_one(scenario, finer if name == "r0" else records, name, notes)
 
     notes += analysis.r0_notes(scenario) + households.approximations(scenario)
     notes += analysis.assumptions(scenario, varied=grid)
@@ -218,7 +215,9 @@ def _branches(scenario: Scenario, records: list[Record]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*records[0]["at"], "r0", "endemic", "stable", "equilibrium"])
 
 
-def _where_one(scenario: Scenario, records: list[Record], column: str) -> list[float]:
+def _where_one(
+    scenario: Scenario, records: list[Record], column: str, notes: list[Notice]
+) -> list[float]:
     """Return the values at which the threshold in a column passes 1."""
     [name] = records[0]["at"]
     known = [(each["at"][name], _about(each)[column]) for each in records]
@@ -227,13 +226,16 @@ def _where_one(scenario: Scenario, records: list[Record], column: str) -> list[f
         if (y0 < 1) == (y1 < 1) or math.isclose(y0, y1):
             continue
         y0, y1 = min(y0, 1e9), min(y1, 1e9)
-        found.append(guess := x0 + (x1 - x0) * (1 - y0) / (y1 - y0))
+        guess, root = x0 + (x1 - x0) * (1 - y0) / (y1 - y0), math.nan
         if _is_smooth(scenario, name):
             with contextlib.suppress(InputError):
                 near = scenario.with_values({name: guess})
                 near = in_force.at_the_end(near) if column.endswith(AFTER) else near
                 root = aimed(near, name, column.removesuffix(AFTER), 1)
-                found[-1] = root if x0 <= root <= x1 else guess
+        found.append(root if x0 <= root <= x1 else guess)
+        if found[-1] != root:
+            text = "The threshold is interpolated between the points."
+            notes.append(approximation("interpolated-threshold", "an interpolated threshold", text))
     return found
 
 

@@ -6,8 +6,11 @@ import pandas as pd
 import pytest
 
 import compare
+from chagas import InputError
+from chagas.results import labels
+from compare.uncertainty import sweeps
 from tests.deterministic import house_models
-from tests.support import ROOT, Z, arrivals, noted, own, sis
+from tests.support import ROOT, Z, arrivals, codes, noted, own, sis
 
 BISTABLE = ROOT / "tests" / "cases" / "backward-bifurcation.toml"
 
@@ -114,3 +117,35 @@ def test_a_point_that_is_refused_is_counted_and_the_rest_go_on(command):
 def test_bad_grids_are_refused(command, vary, message):
     result = command("sweep", "bednets", *(f"--vary={each}" for each in vary), "--workers", "1")
     assert result.status == 2 and message in result.err
+
+
+@pytest.fixture(scope="module")
+def over_size():
+    """At beta = 4, infection lasts over 10,000 times the duration at either size."""
+    vary = {"beta": [0.5, 4], "size": [40, 80]}
+    return compare.sweep(sis(people=40, cases=10, duration=5, replicates=4), vary=vary, workers=1)
+
+
+def test_the_maps_of_a_sweep_say_what_their_axes_are(over_size):
+    figure = compare.plot(over_size, "maps")
+    assert figure.get_supylabel() == "People at the start"
+    assert figure.get_supxlabel() == labels.parameter_axis(over_size.scenario.model, "beta")
+
+
+def test_a_legend_has_no_line_that_lies_off_the_plot(over_size):
+    [legend] = compare.plot(over_size, "persistence").legends
+    low, high, *_ = legend.legend_handles
+    assert (low.get_linestyle(), high.get_linestyle()) == ("-", "None")
+    assert legend.texts[1].get_text().startswith("beta = 4: theory over ")
+
+
+def test_a_threshold_that_the_search_misses_is_named_as_interpolated(monkeypatch):
+    def failing(*_):
+        raise InputError("No value gives it.")
+
+    def swept():
+        return compare.sweep(sis(cases=10, replicates=2), vary={"beta": [0.5, 2]}, workers=1)
+
+    assert "interpolated-threshold" not in codes(swept())
+    monkeypatch.setattr(sweeps, "aimed", failing)
+    assert "interpolated-threshold" in codes(swept())

@@ -26,6 +26,15 @@ class VarianceShares(NamedTuple):
     noise: Estimate
     interaction: Estimate
 
+    def possible(self) -> "VarianceShares":
+        """Cut them to between 0 and 1, which estimates can stray from, and then need not add up."""
+
+        def cut(share: Estimate) -> Estimate:
+            return Estimate(*np.clip(share, 0, 1).tolist())
+
+        first, total = ([*map(cut, each)] for each in (self.first, self.total))
+        return VarianceShares(first, total, cut(self.noise), cut(self.interaction))
+
 
 def design_row(pair: Array, matrix: int) -> Array:
     """Return a point of Saltelli's design, given a row of A and one of B side by side.

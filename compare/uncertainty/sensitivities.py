@@ -101,27 +101,24 @@ def sensitivity(
     sets.refuse_if_all_failed()
     outputs = results.floats("outputs", len(names)).reshape(rows, matrices, len(names))
     outputs = outputs if measure.runs else np.concatenate([outputs, outputs[:, :1]], axis=1)
-    is_whole = ~np.isnan(outputs).any(axis=(1, 2))
-    if is_whole.sum() < _FEWEST_ROWS:
-        raise InputError(f"Too few samples are left: narrow the ranges. {sets.notes[0]}")
-    if not is_whole.all():
-        notes.append(
-            warning(
-                "samples-left-out",
-                f"The indices rest on the {is_whole.sum():,} of {rows:,} samples in which no set "
-                "failed. Sobol' indices take the parameters to be independent, which they then are "
-                "not quite: narrow the ranges until none fails.",
-            )
-        )
-    inputs = pd.DataFrame(uncertain.at(np.vstack(np.hsplit(pairs[is_whole], 2))))
-    outputs = outputs[is_whole]
     for place, name in enumerate(names):
         if name not in scenario.model.variables:  # those are whole numbers
-            outputs[..., place] = round_off.merged(outputs[..., place])
-    ends = np.vstack([outputs[:, 0], outputs[:, 1]])
+            known = ~np.isnan(outputs[..., place])
+            outputs[known, place] = round_off.merged(outputs[known, place])
+    ends = np.vstack([outputs[:, 0], outputs[:, 1]])  # of the independent sets
+    ran = ~np.isnan(ends).any(axis=1)
+    if ran.sum() < _FEWEST_ROWS:
+        raise InputError(f"Too few samples are left: narrow the ranges. {sets.notes[0]}")
+    if np.isnan(outputs).any():
+        text = (
+            "No Sobol' indices are given, since some sets failed: among the others, the parameters "
+            "are not independent over their ranges. Narrow the ranges until none fails."
+        )
+        notes.append(warning("samples-left-out", text))
+    inputs, ends = pd.DataFrame(uncertain.at(np.vstack(np.hsplit(pairs, 2))[ran])), ends[ran]
     table, shares = [], []
     for place, name in enumerate(names):
-        found = _indices(uncertain, inputs, outputs[..., place])
+        found = _indices(uncertain, inputs, ends[:, place], outputs[..., place])
         table += [(name, *row) for row in found[0]]
         sd = (ends[:, place] - ends[0, place]).std(ddof=1)  # exactly 0 if they are equal
         shares.append((name, ends[:, place].mean(), sd, *found[1]))
@@ -206,13 +203,16 @@ def _with_ranges(scenario: Scenario) -> tuple[Scenario, list[Notice]]:
 
 
 def _indices(
-    uncertain: Uncertain, inputs: pd.DataFrame, outputs: Array
+    uncertain: Uncertain, inputs: pd.DataFrame, ends: Array, outputs: Array
 ) -> tuple[list[tuple[Any, ...]], tuple[float, ...]]:
     """Return a row for each parameter, and the shares of noise and of interaction."""
-    if not np.ptp(outputs[:, :2]):
+    if not np.ptp(ends):
         return [(name, *_NONE * 3) for name in uncertain.names], _NONE * 2
-    shares = indices.variance_shares(outputs)
-    ranked = indices.partial_rank_correlations(inputs.to_numpy(), outputs[:, :2].T.ravel())
+    blank = [_NONE] * len(uncertain.factors)
+    shares = indices.VarianceShares(blank, blank, _NONE, _NONE)
+    if not np.isnan(outputs).any():
+        shares = indices.variance_shares(outputs).possible()
+    ranked = indices.partial_rank_correlations(inputs.to_numpy(), ends)
     prcc, rows = dict(zip(uncertain.names, ranked, strict=True)), []
     for group, first, total in zip(uncertain.factors, shares.first, shares.total, strict=True):
         if len(group) > 1:  # draws that go together share their Sobol' indices

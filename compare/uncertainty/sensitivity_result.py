@@ -58,18 +58,25 @@ class Sensitivity(Result):
         variance = self.shares.to_dict("records")
         return {"samples": self.samples, **super().to_dict(), "variance": variance}
 
+    @property
+    def has_indices(self) -> bool:
+        """Whether there are Sobol' indices, which are withheld if any parameter set failed."""
+        return bool(self.table["total"].notna().any())
+
     def ranked(self, output: str) -> pd.DataFrame:
         """Return the rows of one output, the most influential first."""
-        return self.table[self.table["output"] == output].sort_values("total", ascending=False)
+        rows = self.table[self.table["output"] == output]
+        return rows.sort_values(["total", "prcc"], key=abs, ascending=False)
 
     def answer(self) -> Answer:
         scenario = self.scenario
         has_runs = any(name in scenario.model.variables for name in self.shares["output"])
         samples = counted(self.samples, "sample")
+        sobol = "first-order and total Sobol' indices, and " if self.has_indices else ""
         design = (
-            f"We estimated first-order and total Sobol' indices from a design of {samples} of "
-            f"Sobol' points, with seed {scenario.seed}, and partial rank correlation coefficients "
-            "(PRCC) from its independent parameter sets, each with its 95% interval."
+            f"From a design of {samples} of Sobol' points, with seed {scenario.seed}, we estimated "
+            f"{sobol}partial rank correlation coefficients (PRCC) over its independent parameter "
+            "sets, each with its 95% interval."
         )
         village = f"{phrases.model_name(scenario)} · {phrases.population(scenario)}"
         about = f"{village} · {samples} · seed {scenario.seed}"
@@ -86,8 +93,10 @@ class Sensitivity(Result):
         scenario, model = self.scenario, self.scenario.model
         names = THRESHOLDS | {n: f"{model.labels[n] or n} at the end" for n in model.variables}
         varying = self.shares[self.shares["sd"] > 0]
-        if len(varying):
+        if self.has_indices:
             _add_ranking(page, self, varying["output"].iloc[0], names)
+        elif len(varying):
+            _add_correlations(page, self, varying["output"].iloc[0], names)
         else:
             _add_constant(page, self, self.shares["output"].iloc[0], names)
         for number, share in enumerate(varying.itertuples(), start=1):
@@ -112,7 +121,9 @@ def _indices(result: Sensitivity, share: dict[str, float]) -> Iterator[Table | s
     is_slight = table["total"] < _LEAST_SHARE
     rows = table[~is_slight]
     yield Table.of_columns(
-        f"Share of the variance in {name} (Sobol' indices, with 95% intervals)",
+        f"Share of the variance in {name} (Sobol' indices, with 95% intervals)"
+        if result.has_indices
+        else f"Partial rank correlations with {name}",
         [
             ("Parameter", rows["parameter"]),
             ("With interactions", _shares(rows[with_interval("total")])),
@@ -121,23 +132,24 @@ def _indices(result: Sensitivity, share: dict[str, float]) -> Iterator[Table | s
             ("Meaning", [labels.meaning(scenario.model, each) for each in rows["parameter"]]),
         ],
     )
+    over = "the ranges" if result.has_indices else "the sets that ran"
     sentences = [
-        f"Over the ranges, {name} has a mean of {significant(share['mean'])} and a standard "
+        f"Over {over}, {name} has a mean of {significant(share['mean'])} and a standard "
         f"deviation of {significant(share['sd'])}."
     ]
     if is_slight.any():
         sentences.append(f"Each under 0.5%: {listed(list(table['parameter'][is_slight]), 8)}.")
-    if is_run:
+    if is_run and result.has_indices:
         [noise] = _shares(pd.DataFrame([share])[with_interval("noise")])
         sentences.append(f"Stochastic variation makes {noise} of the variance.")
     yield " ".join(sentences)
 
 
 def _shares(table: pd.DataFrame) -> list[str]:
-    """An estimate of a share can stray outside 0 to 1, and is too rough for decimals."""
+    """An estimate of a share is too rough for decimals."""
     return [
         "" if math.isnan(value) else f"{value:.0f}% ({low:.0f} to {high:.0f})"
-        for value, low, high in (100 * table.clip(0, 1) + 0.0).itertuples(index=False)
+        for value, low, high in (100 * table + 0.0).itertuples(index=False)
     ]
 
 
@@ -145,12 +157,13 @@ def _add_output(page: Page, result: Sensitivity, share: Any, number: int) -> Non
     model, table = result.scenario.model, result.ranked(share.output)
     noise = Estimate(share.noise, share.noise_low, share.noise_high)
     interaction = Estimate(share.interaction, share.interaction_low, share.interaction_high)
-    page.text(f"Interactions between parameters account for {interaction:.0%} of the variance.")
-    page.figure(
-        f"indices_{number}",
-        _bar_charts(table, noise),
-        f"Partial rank correlations (left) and Sobol indices (right). {_INDICES}",
-    )
+    if result.has_indices:
+        page.text(f"Interactions between parameters account for {interaction:.0%} of the variance.")
+        page.figure(
+            f"indices_{number}",
+            _bar_charts(table, noise),
+            f"Partial rank correlations (left) and Sobol indices (right). {_INDICES}",
+        )
     page.figure(
         f"scatter_{number}",
         _scatter(result, table, share.output),
@@ -183,6 +196,15 @@ def _add_ranking(page: Page, result: Sensitivity, output: str, names: dict[str, 
     if len(shown) < len(table):
         which = f"the {len(shown)} most influential of {len(table)} parameters"
     page.figure("ranking", figure, f"{names[output]}: Sobol indices of {which}. {_INDICES}")
+
+
+def _add_correlations(page: Page, result: Sensitivity, output: str, names: dict[str, str]) -> None:
+    shown, model = result.ranked(output)[:_MOST_RANKED], result.scenario.model
+    figure, axes = drawing.rows([labels.parameter_row(model, n) for n in shown["parameter"]])
+    drawing.along_rows(axes, range(len(shown)), estimates(shown, "prcc"), lw=1)
+    axes.axvline(0, color=GREY, lw=0.6)
+    drawing.finish(figure, f"{names[output]}: partial rank correlation")
+    page.figure("ranking", figure, "The strongest correlations, with 95% confidence intervals.")
 
 
 def _add_constant(page: Page, result: Sensitivity, output: str, names: dict[str, str]) -> None:

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -95,11 +96,24 @@ def test_draws_that_go_together_share_an_index():
     assert rows["prcc"].dropna().index.tolist() == ["a", "b"]
 
 
-def test_sets_that_fail_are_left_out_and_named():
-    scenario = chagas.scenario("bednets", uncertain={"mu": {"low": 0.005, "high": 0.024}}, seed=1)
+def test_if_sets_fail_the_sobol_indices_are_withheld_and_all_others_are_used():
+    ranges = {"mu": {"low": 0.005, "high": 0.024}, "a0": {"low": 1e-4, "high": 3e-4}}
+    scenario = chagas.scenario("bednets", uncertain=ranges, seed=1)
     result = compare.sensitivity(scenario, samples=32, workers=1)
-    assert "beta above mu" in str(result) and "in which no set failed" in str(result)
-    assert result.sample["mu_drawn"].max() < 0.022
+    assert "beta above mu" in str(result) and "samples-left-out" in codes(result)
+    assert result.table.filter(regex="first|total").isna().all(axis=None)
+    assert result.shares.filter(regex="noise|interaction").isna().all(axis=None)
+    assert np.sign(result.ranked("r0")["prcc"]).tolist() == [1, -1]  # a0, and then mu
+    # Each half of the 64 sets has one mu in each 32nd of its range, and 28.6 of those are allowed.
+    assert result.sample["mu_drawn"].max() < 0.022 and 56 <= len(result.sample) <= 58
+    assert not re.search(r"\bnan\b", str(result) + str(result.page().blocks))
+
+
+def test_shares_of_the_variance_lie_between_0_and_1():
+    result = compare.sensitivity(product(), of=["r0", "X"], samples=16, workers=1)
+    indices = result.table.filter(regex="first|total").to_numpy()
+    rest = result.shares.filter(regex="noise|interaction").to_numpy()
+    assert (indices.min(), indices.max(), rest.min()) == (0, 1, 0) and rest.max() <= 1
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, notices, round_off
 from chagas.errors import uncounted
 from chagas.notices import finding
-from chagas.scenarios import Target, seeded, whole, with_set
+from chagas.scenarios import PEOPLE, Target, seeded, whole, with_set
+from chagas.wording import listed
 from compare.uncertainty import calibration_notes, observing
 from compare.uncertainty.calibration_result import Calibration
 from compare.uncertainty.emulation import MOST_SAMPLES, Emulator, emulated_sample
@@ -40,7 +41,8 @@ def calibrate(
 ) -> Calibration:
     """Draw from the posterior of the uncertain parameters, given the scenario's targets.
 
-    A target that the prior's draws were themselves fitted to is not counted again.
+    A target that the prior's draws were themselves fitted to is not counted again. A posterior
+    that the runs do not support is withheld, and the result is then not `usable`.
 
     Args:
         scenario: The model, with its priors under `uncertain` and its data under `targets`.
@@ -64,16 +66,8 @@ def calibrate(
     simulator = _Simulator(prior, samples, runs, running, counted)
     sample, emulator = _sampled(prior, simulator, samples, emulate=emulate)
     limit_reached = simulator.most_runs if simulator.sets.tried >= simulator.most_runs else None
-    points = sample.resampled(samples, np.random.default_rng([seed, 2]))
-    posterior = pd.DataFrame(uncertain.at(points))
-    fitted = {target.digest for target in prior.targets if target.fit}
-    posterior.attrs["fitted_to"] = sorted(counted | fitted)  # a scenario that takes it reads this
-    fresh = simulator.values(points, first=limits.PARAMETER_SETS)
-    parameters = _parameters(prior, sample, posterior)
-    table = _predictions(prior, fresh, simulator.best_chances)
     is_enough = sample.effective_size >= min(_LEAST_EFFECTIVE, samples)
     usable = sample.found and (is_enough or not simulator.fits_any)
-
     notes = list(calibration_notes.of_prior(prior, counted))
     if simulator.fits_any:
         notes += calibration_notes.of_sample(sample, samples, limit_reached, usable=usable)
@@ -81,19 +75,35 @@ def calibrate(
         notes.append(
             finding("try-emulating", "With many parameters, --emulate needs far fewer runs.")
         )
-    if emulator:
+
+    points = sample.resampled(samples, np.random.default_rng([seed, 2]))
+    fresh = simulator.values(points, first=limits.PARAMETER_SETS)
+    table = _predictions(prior, fresh, simulator.best_chances)
+    if emulator and usable:
         emulated, _ = emulator.runs_at(points)
         notes += calibration_notes.of_emulator(prior.targets, table, emulated, fresh)
-    notes += calibration_notes.of_targets(table)
-    notes += calibration_notes.of_parameters(prior, parameters, posterior) if usable else []
+        usable = all(each.code != calibration_notes.BIASED for each in notes)
+    posterior = pd.DataFrame(uncertain.at(points))
+    parameters, calibrated = _parameters(prior, sample, posterior), None
+    if usable:
+        fitted = {target.digest for target in prior.targets if target.fit}
+        posterior.attrs["fitted_to"] = sorted(counted | fitted)  # read by a scenario that takes it
+        middle = posterior.iloc[most_central(points)]
+        calibrated = chagas.scenario(prior, parameters=middle.to_dict(), uncertain=posterior)
+        notes += calibration_notes.of_targets(table)
+        notes += calibration_notes.of_parameters(prior, parameters, posterior)
+    else:
+        posterior, parameters = posterior[:0], parameters[:0]
+        table = table.assign(median=math.nan, low=math.nan, high=math.nan, met=None)
+        notes += calibration_notes.of_targets(table[table["fitted"] & ~table["reachable"]])
     notes += [*observing.age_notes(prior), *simulator.sets.notes, *analysis.assumptions(prior)]
-    middle = posterior.iloc[most_central(points)]
     return Calibration(
         prior=prior,
-        scenario=chagas.scenario(prior, parameters=middle.to_dict(), uncertain=posterior),
+        scenario=calibrated,
         posterior=posterior,
         parameters=parameters,
         targets=table,
+        samples=samples,
         effective_size=sample.effective_size,
         runs=simulator.sets.tried,
         most_runs=simulator.most_runs,
@@ -169,6 +179,13 @@ def _check(scenario: Scenario, *, emulate: bool) -> None:
     for number, target in enumerate(scenario.targets, start=1):
         if not round_off.at_most(target.at, scenario.duration):
             raise InputError(f"Target {number} falls after the end: lengthen duration.")
+        # To take a compartment as a share of people is to say that it holds people.
+        doubtful = [name for name in scenario.model.maybe_not_people if name not in target.variable]
+        if doubtful and PEOPLE in target.variable + target.of:
+            raise InputError(
+                f'Target {number} counts "people", and {listed(doubtful)} might not be people: '
+                "list the living residents under humans."
+            )
 
 
 class _Simulator:
@@ -260,6 +277,10 @@ def _predictions(prior: Scenario, fresh: Array, best_chances: Array) -> pd.DataF
         if len(values):
             ends = [observing.predicted(target, values, chance) for chance in (0.5, 0.025, 0.975)]
             met = ends[1] <= target.observed <= ends[2]
+            is_share = (target.of or target.ages) and max(target.observed, values.max()) <= 1
+            ends = np.clip(
+                ends, 0, 1 if is_share else None
+            ).tolist()  # a normal error has no bounds
         label, reachable = target.label(prior.model.time_unit), met or best > _OUT_OF_REACH
         return label, target.observed, *ends, target.fit, bool(met), bool(reachable)
 

@@ -14,6 +14,7 @@ from compare import statistics
 from compare.uncertainty.importance import WeightedSample
 from deterministic.numerics import Array
 
+BIASED = "emulator-biased"
 _TIED = 0.7  # a rank correlation
 _PILED_UP = 0.25  # of the posterior, in an outer twentieth of the prior
 _MOST_BIAS = 0.05  # of a predictive interval's width, or a fifth of its standard deviation
@@ -51,7 +52,6 @@ def of_sample(
 ) -> Iterator[Notice]:
     """`limit` is that of the runs, if it was reached."""
     size = sample.effective_size
-    worth = f"The {samples:,} draws have an effective sample size of about {size:,.0f}"
     if size >= samples and usable:
         yield finding("effective-size", f"The effective sample size is {size:,.0f}.")
         return
@@ -59,13 +59,14 @@ def of_sample(
     if limit:
         more = f"The limit of {limit:,} runs was reached: a larger --runs goes on from here."
     if usable:
-        yield warning("small-effective-size", f"{worth}. {more}")
+        worth = f"The {samples:,} draws have an effective sample size of about {size:,.0f}."
+        yield warning("small-effective-size", f"{worth} {more}")
         return
     yield warning(
         "degenerate-posterior",
-        f"Do not use this posterior. {worth}, since few runs come near all the targets at once. "
-        f"{more} It helps more to mend a target that cannot be met, or to make the runs less noisy "
-        "than the data: use a larger size, or fewer and coarser targets.",
+        f"No posterior is given, since too few runs come near all the targets at once. {more} It "
+        "helps more to mend a target that cannot be met, or to make the runs less noisy than the "
+        "data: use a larger size, or fewer and coarser targets.",
     )
 
 
@@ -93,14 +94,14 @@ def of_emulator(
     yield approximation("emulator", "an emulator of the runs", note)
     if off := [name for name, each in biases if max(each.low, -each.high) > _MOST_BIAS]:
         yield warning(
-            "emulator-biased",
-            f"The emulator is biased for {listed(off, 4)}, by more than chance explains. "
-            "Ask for more --samples, or do not emulate.",
+            BIASED,
+            f"No posterior is given, since real runs contradict the emulator for {listed(off, 4)}, "
+            "by more than chance explains. Ask for more --samples, or do not emulate.",
         )
 
 
 def of_targets(table: pd.DataFrame) -> Iterator[Notice]:
-    for row in table[~table["met"]].itertuples():
+    for row in table[~table["met"].astype(bool)].itertuples():
         gap = f"{row.observed:.4g} was observed, against {row.low:.4g} to {row.high:.4g}"
         if not row.fitted:
             yield warning(
@@ -115,8 +116,9 @@ def of_targets(table: pd.DataFrame) -> Iterator[Notice]:
         else:
             yield warning(
                 "target-out-of-reach",
-                f"{row.target} cannot be met: {gap}, and no run came near it. It drags the "
-                "posterior with it: widen the priors, change the model, or set fit = false.",
+                f"{row.target} cannot be met: no run came near the observed {row.observed:.4g}. It "
+                "drags any posterior with it: widen the priors, change the model, or set "
+                "fit = false.",
             )
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NOT_IDENTIFIED = 0.8  # of the prior's width
+_WITHHELD = "These runs give no posterior that could be used."
 _BINS = 20
 _MOST_PARAMETERS = 10
 _MOST_PAIRS = 6
@@ -35,14 +36,16 @@ class Calibration(Result):
     """`posterior` has equally weighted draws, and `scenario` runs with them.
 
     `parameters` sums them up. `targets` sets each observation beside what fresh runs from the
-    posterior predict for it. Unless the sample is `usable`, none of these can be relied on.
+    posterior predict for it. Unless the sample is `usable`, all this is withheld: there are no
+    draws, predictions or `scenario`.
     """
 
     prior: Scenario
-    scenario: Scenario
+    scenario: Scenario | None
     posterior: pd.DataFrame
     parameters: pd.DataFrame
     targets: pd.DataFrame
+    samples: int
     effective_size: float
     runs: int
     most_runs: int
@@ -57,7 +60,7 @@ class Calibration(Result):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"posterior": self.posterior, "targets": self.targets}
+        return ({"posterior": self.posterior} if self.usable else {}) | {"targets": self.targets}
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -73,16 +76,15 @@ class Calibration(Result):
         prior, parameters, targets = self.prior, self.parameters, self.targets
         units = [prior.model.parameters[name].unit for name in parameters["parameter"]]
         meanings = [labels.meaning(prior.model, name) for name in parameters["parameter"]]
-        identified = _yes_or_no(parameters["width"] < _NOT_IDENTIFIED)
         posterior = Table.of_columns(
-            "Posterior of the parameters" if self.usable else "Posterior, too degenerate to use",
+            "Posterior of the parameters",
             [
                 ("Parameter", parameters["parameter"]),
                 (
                     "Median (95% interval)",
                     map(cell, estimates(parameters, "median", "low", "high")),
                 ),
-                ("Identified", identified if self.usable else [""] * len(identified)),
+                ("Identified", _yes_or_no(parameters["width"] < _NOT_IDENTIFIED)),
                 (
                     "Meaning",
                     [", ".join(filter(None, each)) for each in zip(meanings, units, strict=True)],
@@ -105,7 +107,7 @@ class Calibration(Result):
         return Answer(
             title=f"Calibration: {prior.model.title}",
             about=setting.about(prior, counted(self.runs, "run")),
-            parts=[posterior, met if self.usable else ""],
+            parts=[posterior, met] if self.usable else [_WITHHELD],
             notes=self.notes,
             methods=setting.methods(prior, self.notes, design, runs=runs),
             details=[_predictions(targets)],
@@ -113,7 +115,17 @@ class Calibration(Result):
         )
 
     def _report(self, page: Page) -> None:
-        prior, parameters, targets = self.prior, self.parameters, self.targets
+        if self.usable:
+            self._report_posterior(page)
+        else:
+            page.figure("identified", drawing.statement(_WITHHELD), "The warnings say why.")
+        page.show(_predictions(self.targets))
+        sizes = ["--samples", str(self.samples), "--runs", str(self.most_runs)]
+        method = ["--emulate"] if self.emulated else []
+        page.provenance(self.prior, "calibrate", *sizes, *method, file="prior.toml")
+
+    def _report_posterior(self, page: Page) -> None:
+        prior, parameters = self.prior, self.parameters
         if len(prior.uncertain.names) == 1:
             _add_posterior(page, self)
         else:
@@ -158,10 +170,6 @@ class Calibration(Result):
             "posterior predict for it, with sampling error included. Each row has its own scale, "
             "chosen so that all 95% intervals are equally wide.",
         )
-        page.show(_predictions(targets))
-        sizes = ["--samples", str(len(self.posterior)), "--runs", str(self.most_runs)]
-        method = ["--emulate"] if self.emulated else []
-        page.provenance(prior, "calibrate", *sizes, *method, file="prior.toml")
 
 
 def _predictions(targets: pd.DataFrame) -> Table:
@@ -178,7 +186,7 @@ def _predictions(targets: pd.DataFrame) -> Table:
 
 
 def _yes_or_no(column: pd.Series[bool]) -> list[str]:
-    return ["yes" if each else "no" for each in column]
+    return [{True: "yes", False: "no", None: ""}[each] for each in column]
 
 
 def _add_posterior(page: Page, result: Calibration) -> None:

@@ -87,10 +87,8 @@ class Folder:
         texts = (as_csv(part, header=number == 0) for number, part in enumerate(tables))
         write_csv(self.file(name), texts)
 
-    def write_scenario(
-        self, scenario: Scenario, name: str = "scenario.toml", top: str = ""
-    ) -> None:
-        write_text(self.file(name), top + chagas.to_toml(scenario))
+    def write_scenario(self, scenario: Scenario, name: str = "scenario.toml") -> None:
+        write_text(self.file(name), chagas.to_toml(scenario))
 
     def write_page(self, page: Page) -> Path:
         self.written |= {

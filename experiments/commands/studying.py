@@ -47,9 +47,10 @@ class Study:
     running: ensembles.Running
     closing: Closing = lambda _: None
 
-    def finish(self, result: Result, warning: str = "", **more: object) -> None:
-        """Write the scenario, with any `warning` at its top, and publish the result."""
-        self.folder.write_scenario(self.scenario, top=warning and f"# {warning}\n")
+    def finish(self, result: Result, *, with_scenario: bool = True, **more: object) -> None:
+        """Write the scenario, and publish the result."""
+        if with_scenario:
+            self.folder.write_scenario(self.scenario)
         settings = {key: getattr(self.scenario, key) for key in ("seed", "replicates", "engine")}
         self.closing = publish(result, self.folder, settings | more)
 

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 _MOST_VALUES = 10_000
-_DEGENERATE = "Warning: this posterior is too degenerate to use. See report.html."
 
 
 def sweep(
@@ -97,6 +96,6 @@ def calibrate(
         result = compare.calibrate(
             study.scenario, samples=samples, runs=runs, emulate=emulate, **study.running
         )
-        study.scenario = result.scenario
+        study.scenario = result.scenario or study.scenario
         study.folder.write_scenario(result.prior, "prior.toml")
-        study.finish(result, warning="" if result.usable else _DEGENERATE)
+        study.finish(result, with_scenario=result.usable)

@@ -16,7 +16,7 @@ from chagas.scenarios import Target
 from compare.uncertainty import observing
 from compare.uncertainty.calibration import most_central
 from compare.uncertainty.importance import posterior_sample
-from tests.support import Z, assert_mean, assert_share, codes, noted, own
+from tests.support import ROOT, Z, assert_mean, assert_share, codes, noted, own
 
 PEOPLE, TESTED, SD = 30, 60, 2.0
 PRIORS = {"a": {"low": 0.05, "high": 3, "scale": "log"}, "b": {"low": 1, "high": 40}}
@@ -154,13 +154,44 @@ def test_a_target_that_is_not_fitted_changes_nothing_and_an_idle_parameter_is_na
     assert "unfitted-target-missed" in codes(result)
 
 
+def test_a_degenerate_posterior_is_withheld():
+    result = compare.calibrate(observed(), samples=50, runs=100, workers=1)
+    assert not result.usable and "degenerate-posterior" in codes(result)
+    assert result.scenario is None and result.posterior.empty and result.parameters.empty
+    assert result.targets[["median", "low", "high", "met"]].isna().all(axis=None)
+    assert not re.search(r"\bnan\b|\d to \d", str(result) + str(result.page().blocks[0]))
+    with pytest.raises(InputError):
+        chagas.scenario(observed(), uncertain=result.posterior)
+
+
+def test_predictions_stay_within_what_is_possible():
+    """Without bounds, their normal errors would take them below 0, and the share above 1."""
+    wide = {"at": 1, "fit": False}
+    count = wide | {"variable": "X", "value": 12, "sd": 30}
+    share = wide | {"variable": "I", "of": ["S", "I"], "value": 0.4, "sd": 0.5}
+    ratio = wide | {"variable": ["S", "I"], "of": "I", "value": 2.5, "sd": 2}
+    result = compare.calibrate(observed(more=[count, share, ratio]), samples=50, workers=1)
+    low, high = result.targets[["low", "high"]][2:].to_numpy().T
+    assert low.tolist() == [0, 0, 0]
+    assert high[0] > 60 and high[1] == 1 and high[2] > 5
+
+
+def test_people_are_not_counted_where_some_may_be_dead():
+    target = {"variable": "I", "of": "people", "at": 1, "positive": 1, "tested": 2}
+    path = ROOT / "tests/cases/dead-as-people.toml"
+    name = next(iter(chagas.scenario(path).parameters))
+    scenario = chagas.scenario(path, uncertain={name: [0.1, 0.2, 0.3]}, targets=[target])
+    with pytest.raises(InputError, match="D might not be people"):
+        compare.calibrate(scenario, workers=1)
+
+
 @pytest.mark.slow
 def test_the_command_says_when_the_sample_is_degenerate_and_goes_on_with_more_runs(command):
     Path("s.toml").write_text(chagas.to_toml(observed()), "utf-8")
     arguments = ["--samples", "50", "--workers", "1", "--json"]
     few = command("calibrate", "s.toml", *arguments, "--runs", "100", "--out", "out").json
     assert not few["usable"]
-    assert "degenerate" in Path("out/scenario.toml").read_text("utf-8").splitlines()[0]
+    assert not Path("out/scenario.toml").exists() and not Path("out/posterior.csv").exists()
 
     assert command("calibrate", "s.toml", *arguments, "--out", "out").json["usable"]
     assert command("calibrate", "out/prior.toml", *arguments, "--out", "again").status == 0
@@ -222,7 +253,7 @@ def test_predictions_have_the_error_of_the_observation():
         (
             {
                 "targets": [
-                    {"variable": "people", "of": "houses", "at": 1, "positive": 1, "tested": 2}
+                    {"variable": ["S", "I"], "of": "houses", "at": 1, "positive": 1, "tested": 2}
                 ]
             },
             "exceeds the whole",

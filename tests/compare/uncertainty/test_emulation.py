@@ -136,6 +136,14 @@ def test_an_emulator_that_real_runs_contradict_is_named(bias, warned):
     assert re.search(r" by \d\d?% ", notes[0])
 
 
+def test_a_posterior_from_a_biased_emulator_is_withheld(monkeypatch):
+    true = Spline.__call__
+    monkeypatch.setattr(Spline, "__call__", lambda self, places: 1.3 * true(self, places))
+    result = compare.calibrate(observed(), samples=100, emulate=True, workers=1)
+    assert "emulator-biased" in codes(result) and "degenerate-posterior" not in codes(result)
+    assert not result.usable and result.posterior.empty and result.scenario is None
+
+
 def test_the_command_emulates_and_goes_on_to_the_same_draws(command):
     Path("s.toml").write_text(chagas.to_toml(observed()), "utf-8")
     arguments = ["s.toml", "--emulate", "--samples", "60", "--workers", "1", "--json"]

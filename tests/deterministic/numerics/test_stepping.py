@@ -106,6 +106,31 @@ def test_solving_in_threads_leaves_the_process_as_it_was():
         assert first == second and (warnings.filters, threadpool_info()) == before
 
 
+def test_blas_is_left_as_it_was_though_the_last_thread_out_did_not_limit_it():
+    """The test sets no limit of its own, which would keep other threads from setting one."""
+    inside, done = threading.Event(), threading.Event()
+    before = threadpool_info()
+
+    @single_threaded
+    def second():
+        inside.set()
+        return done.wait(60)
+
+    @single_threaded
+    def first(pool):
+        assert {
+            each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"
+        } == {1}
+        later = pool.submit(second)
+        assert inside.wait(60)
+        return later
+
+    with ThreadPoolExecutor(1) as pool:
+        later = first(pool)
+        done.set()
+        assert later.result() and threadpool_info() == before
+
+
 def test_the_path_goes_on_after_a_trough():
     flows = [(None, "X", "X * 8 * min(1, t / 10)"), ("X", None, "X * (5 + X / 100)")]
     flows.append((None, "Y", "2 + sin(t)"))

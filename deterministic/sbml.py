@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import libsbml
+import sympy
 
 from chagas import InputError, Scenario, language, units
 from chagas.language import Expr
@@ -108,8 +109,8 @@ class _Writer:
                 c: f"({' + '.join(self.species[i] for i in states)})" for c, states in read.items()
             }
             formula = language.to_python(flux, self.names | sums)
-            if transition.source is not None:
-                formula = f"piecewise({formula}, {self.species[transition.source]} > 0, 0)"
+            if transition.source is not None and (test := _guard(flux, transition.source)):
+                formula = f"piecewise({formula}, {self.species[transition.source]} {test}, 0)"
 
             reaction = _filled(
                 self.sbml.createReaction(),
@@ -180,6 +181,21 @@ class _Writer:
         if tree is None:
             raise RuntimeError(f"libSBML refused a formula: {libsbml.getLastParseL3Error()}")
         return tree
+
+
+def _guard(flux: Expr, source: int) -> str:
+    """Return the test that a flux's source must pass, unless the formula stops by itself.
+
+    A solver may step a hair below 0. If the losses stop there and the gains go on, it never
+    returns. So "> 0" is only for formulas that have no value below 0.
+    """
+    roots = [each.base for each in flux.atoms(sympy.Pow) if not each.exp.is_integer]
+    if source in language.states_read(*roots, *flux.atoms(sympy.log)):
+        return "> 0"
+    nobody = dict.fromkeys(language.counts_in(flux), sympy.Integer(0))
+    own = {count: 0 for count in nobody if list(language.counted_states(count)) == [source]}
+    stops = all(sympy.sympify(flux.xreplace(each)).is_zero for each in (own, nobody))
+    return "" if stops else "!= 0"  # as where it reads 0 / 0 once all are gone
 
 
 def _filled(element: Any, **attributes: Any) -> Any:

@@ -5,7 +5,7 @@ import roadrunner
 
 import chagas
 import deterministic
-from tests.support import own
+from tests.support import ROOT, own
 
 EVENTS = [
     {"at": 0, "add": {"Ir": 9}},
@@ -19,6 +19,10 @@ SCENARIOS = {
     "ages": lambda: chagas.scenario("ages"),
     "bednet-choice": lambda: chagas.scenario(
         "bednet-choice", duration="5y", parameters={"choice": "cost"}
+    ),
+    "nobody at first": lambda: own(
+        [(None, "S", "5"), ("S", "I", "S * (1 + I) / (S + I)"), ("I", None, "3 * sqrt(I)")],
+        {"S": 0, "I": 0},
     ),
     "own": lambda: own(
         [
@@ -46,6 +50,14 @@ def test_roadrunner_gives_the_same_solution(name):
     theirs = np.asarray(runner.simulate(times=scenario.times.tolist(), selections=species))
     ours = deterministic.solve(scenario).to_dataarray()
     np.testing.assert_allclose(scenario.network.readout @ theirs.T, ours, rtol=1e-5, atol=1e-5)
+
+
+def test_roadrunner_comes_out_of_a_deep_trough():
+    scenario = chagas.scenario(ROOT / "tests" / "cases" / "deep-trough.toml")
+    text = deterministic.to_sbml(scenario)
+    assert "piecewise" not in text[text.index("<listOfReactions>") :]
+    theirs = roadrunner.RoadRunner(text).simulate(0, scenario.duration, len(scenario.times), ["I"])
+    assert theirs[-1, 0] == pytest.approx(18.26, rel=0.01)
 
 
 def test_a_model_with_houses_is_refused():

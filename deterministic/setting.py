@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 import chagas
 from chagas import Scenario, notices, units
 from chagas.estimates import Estimate
+from chagas.language import parameter_symbol
 from chagas.notices import Notice
 from chagas.scenarios import phrases
 from chagas.wording import beside, counted, estimate, listed, significant
@@ -117,7 +118,10 @@ def _settings(scenario: Scenario, varied: Collection[str]) -> Iterator[str]:
         yield f"We set {listed(changed, phrases.MOST_NAMED)}."
     if uncertain := scenario.uncertain.names:
         yield f"We treated {listed(uncertain, phrases.MOST_NAMED)} as uncertain."
-    cases, counts = "" if "size" in varied else first_cases(scenario), phrases.start(scenario)
+    own_start = [each for each in scenario.model.start.values() if hasattr(each, "has")]
+    differs = any(each.has(*map(parameter_symbol, varied)) for each in own_start)
+    cases = "" if differs or "size" in varied else first_cases(scenario)
+    counts = phrases.start(scenario)
     if cases or counts:
         first = f"{cases} ({counts})" if cases and counts else cases or counts
         yield f"The model started from {first}."

@@ -20,7 +20,8 @@ def established_at(scenario: Scenario) -> float:
     well_mixed = dynamics.why_no_linear_noise(scenario) is None
     if scenario.start == "endemic" or not well_mixed or not invasion.is_steady(scenario):
         return math.inf
-    frailest = invasion.extinct_ever(scenario)[network.human[network.infected]].max()
+    cases_there = (network.human & equilibria.reachable(scenario))[network.infected]
+    frailest = invasion.extinct_ever(scenario)[cases_there].max(initial=0)
     if frailest > 1 - 1e-6:
         return math.inf
     lines = math.ceil(math.log(_BIAS) / math.log(max(frailest, 0.01)))

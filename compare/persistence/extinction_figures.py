@@ -48,10 +48,8 @@ def equilibrium_name(scenario: Scenario) -> str:
     return f"{'pooled ' if scenario.has_households else ''}ODE's equilibrium"
 
 
-def add_probability(page: Page, scenario: Scenario, table: pd.DataFrame, aim: str) -> None:
+def add_probability(page: Page, scenario: Scenario, table: pd.DataFrame, column: str) -> None:
     figure, axes = drawing.column()
-    is_ordinary = "r_star" in table and (table["r_star"] <= households.LARGE_R_STAR).all()
-    column = "r_star" if is_ordinary and aim != "r0_all_hosts" else aim
     table, across = table.sort_values(column), _AXES[column]
     x, within = table[column], f"within {phrases.duration(scenario)}"
     drawing.with_intervals(axes, x, table[["probability", "low", "high"]], label="Runs", zorder=3)
@@ -79,7 +77,7 @@ def add_survival(page: Page, scenario: Scenario, points: list[Point]) -> None:
     figure, axes = drawing.column()
     grid = np.linspace(0, scenario.duration, 400)
     years, drawn = drawing.in_years(scenario, grid), dict[str, None]()
-    for number, point in enumerate(sorted(points, key=lambda p: (p.r0, p.r0_all_hosts))):
+    for number, point in enumerate(sorted(points, key=lambda p: getattr(p, p.named[0]))):
         gone = np.searchsorted(np.sort(point.times), grid, side="right") / len(point.times)
         curves = _extinct_in_theory(point, grid, theories(scenario)[0])
         if len(points) == 1:

@@ -59,9 +59,10 @@ def limits_of_theory(points: list[Point]) -> Iterator[Notice]:
         p for p in points if math.isinf(p.established_at) and highest(p) >= _NO_LONGER_RARE
     ]:
         where = at_points(crowded) if len(crowded) < len(points) else ""
+        level = f": it reaches {max(map(highest, crowded)):.0%} of people"
         text = (
-            f"Infection does not stay rare{where}: it reaches {max(map(highest, crowded)):.0%} of "
-            "people. Branching theory assumes that it does, and so misses later fade-outs."
+            f"Infection does not stay rare{where}{level * (not scenario.model.maybe_not_people)}. "
+            "Branching theory assumes that it does, and so misses later fade-outs."
         )
         is_mended = not any(math.isnan(point.finite_theory) for point in crowded)
         yield (method if is_mended else warning)("not-rare", text)

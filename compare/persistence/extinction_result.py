@@ -37,6 +37,10 @@ class ExtinctionStudy(Result):
         """All the figures of each point, from which the CSV files, JSON and report take theirs."""
         return pd.DataFrame(point.row for point in self.points)
 
+    @property
+    def _named(self) -> tuple[str, ...]:
+        return self.points[0].named
+
     def _if_households(self, *columns: str) -> tuple[str, ...]:
         return columns if self.scenario.has_households else ()
 
@@ -59,7 +63,7 @@ class ExtinctionStudy(Result):
         if self.scenario.uncertain:
             table[with_interval("chance")] = [p.chance for p in self.points]
         for name in ("r0", "r_star"):
-            in_turn = [getattr(p, f"{name}_in_turn") for p in self.points]
+            in_turn = [p.in_turn.get(name) for p in self.points]
             if any(in_turn):
                 pairs = zip(in_turn, table[name], strict=True)
                 table[f"{name}_after_events"] = [v[-1] if v else first for v, first in pairs]
@@ -106,16 +110,16 @@ class ExtinctionStudy(Result):
         return Answer(
             title=f"Extinction: {scenario.model.title}",
             about=setting.about(scenario, counted(scenario.replicates, "run") + each),
-            parts=[_chances(self), against_theory(points), *_in_force(points), *_censored(points)],
+            parts=[_chances(self), against_theory(points), *_in_force(self), *_censored(points)],
             notes=self.notes,
             methods=setting.methods(scenario, self.notes, _design(self), runs=runs, varied=varied),
         )
 
     def _report(self, page: Page) -> None:
         scenario, points = self.scenario, self.points
-        rows = self._rows.sort_values(["r0", "r0_all_hosts"])
+        rows = self._rows.sort_values(list(self._named))
         if len(points) > 1:
-            figures.add_probability(page, scenario, self.table, self.aim)
+            figures.add_probability(page, scenario, self._rows, self._named[0])
         else:
             figures.add_survival(page, scenario, points)
         _add_chances(page, self, rows)
@@ -135,8 +139,8 @@ class ExtinctionStudy(Result):
 def _chances(study: ExtinctionStudy) -> Table:
     points, by_houses = study.points, study.scenario.has_households
 
-    def thresholds(name: str) -> list[str]:
-        return setting.thresholds(name, [getattr(point, name) for point in points])
+    def thresholds(name: str) -> tuple[str, list[str]]:
+        return SYMBOLS[name], setting.thresholds(name, [getattr(point, name) for point in points])
 
     def theory(name: str) -> list[str]:
         chances = (getattr(point, name) for point in points)
@@ -145,7 +149,6 @@ def _chances(study: ExtinctionStudy) -> Table:
     branching = ("Pooled theory" if by_houses else "Branching", theory("theory"))
     if any(theory("household_theory")):
         branching = ("Branching", theory("household_theory"))
-    by_hosts = invasion.has_animal_hosts(study.scenario) and not (study.vary and study.aim == "r0")
     starts = {setting.first_cases(point.scenario) for point in points}
     origin = f" from {starts.pop()}" if len(starts) == 1 and all(starts) else ""
     values = [point.value for point in points]
@@ -153,8 +156,7 @@ def _chances(study: ExtinctionStudy) -> Table:
     return Table.of_columns(
         f"Chance that infection{origin} dies out within {phrases.duration(study.scenario)}",
         [
-            ("R0, all hosts", thresholds("r0_all_hosts")) if by_hosts else ("R0", thresholds("r0")),
-            ("R*", thresholds("r_star")),
+            *map(thresholds, study._named),
             (study.vary or "", [significant(x, digits) if study.vary else "" for x in values]),
             ("Runs (95% interval)", [wording.share(*point.probability) for point in points]),
             ("Finite theory", theory("finite_theory")),
@@ -167,9 +169,9 @@ def _chances(study: ExtinctionStudy) -> Table:
     )
 
 
-def _in_force(points: list[Point]) -> Iterator[str]:
-    if any(point.r0_in_turn or point.r_star_in_turn for point in points) and len(points) > 1:
-        yield f"With the timed events: {'; '.join(point.name for point in points)}."
+def _in_force(study: ExtinctionStudy) -> Iterator[str]:
+    if study.vary and any(point.in_turn for point in study.points):  # else a note says so
+        yield f"With the timed events: {'; '.join(point.name for point in study.points)}."
 
 
 def _censored(points: list[Point]) -> Iterator[str]:
@@ -210,8 +212,8 @@ def _design(study: ExtinctionStudy) -> str:
 
 def _thresholds(study: ExtinctionStudy, rows: pd.DataFrame) -> dict[str, Iterable[object]]:
     """Return the columns with which the report's tables begin."""
-    columns: dict[str, Iterable[object]] = {SYMBOLS[n]: rows[n] for n in ("r0", *study._of_hosts)}
-    if study.scenario.has_households:
+    columns: dict[str, Iterable[object]] = {SYMBOLS[n]: rows[n] for n in study._named}
+    if "r_star" in study._named:
         known = rows["r_star"]
         columns["R*"] = ["" if math.isnan(x) else households.r_star_in_words(x) for x in known]
     return columns
@@ -221,12 +223,12 @@ def _add_chances(page: Page, study: ExtinctionStudy, rows: pd.DataFrame) -> None
     scenario, thresholds = study.scenario, _thresholds(study, rows)
     points = [study.points[each] for each in rows.index]
     page.heading("The probability of extinction")
-    if any(point.r0_in_turn or point.r_star_in_turn for point in points):
+    if any(point.in_turn for point in points):
         page.text(
             f"The tables and axes give {' and '.join(thresholds)} at the start. With the timed "
             f"events, the values in force are: {'; '.join(point.name for point in points)}."
         )
-    if any(math.inf in (point.r0, point.r_star) for point in points):
+    if (rows[list(study._named)] == math.inf).any(axis=None):
         page.text(
             "A reproduction number is infinite where infection lasts without any new human case, "
             "as it does in an animal reservoir."

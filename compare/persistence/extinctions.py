@@ -12,11 +12,11 @@ from chagas.errors import FailedReplicates
 from chagas.notices import Notice, finding
 from chagas.scenarios import held_fixed, seeded, with_set
 from compare.persistence import drawn_studies, extinction_notes, predictions, verdicts
-from compare.persistence.aims import aims_of, at_value, chosen
+from compare.persistence.aims import Aim, aims_of, at_value, chosen, far_from_published
 from compare.persistence.drawn_studies import DrawnFate
 from compare.persistence.extinction_result import ExtinctionStudy
 from compare.persistence.survival import THEORIES, Point
-from deterministic import analysis, finite, households
+from deterministic import analysis, finite
 from deterministic.equilibria import refuse_unlisted_carriers
 
 _DRAWS_TO_JUDGE = 16
@@ -55,7 +55,7 @@ def extinction(
     if vary in scenario.uncertain.names:  # the aim decides it
         scenario = chagas.scenario(scenario, parameters={vary: scenario.parameters[vary]})
     key, targets = chosen({"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts})
-    aims = aims_of(held_fixed(scenario), vary, key, targets)
+    aims = aims_of(scenario, vary, key, targets)
     cases = [aim.scenario for aim in aims]
 
     levels = [predictions.endemic_prevalence(case, notes) for case in cases]
@@ -102,9 +102,7 @@ def extinction(
     notes += [*extinction_notes.limits_of_theory(points), *extinction_notes.endings(points)]
     notes += verdicts.on_prevalence(points)
     notes += [note for point in points for note in notices.from_attributes(point.runs.attrs)]
-    notes += steady.notes + analysis.r0_notes(scenario) + analysis.assumptions(scenario)
-    if scenario.has_households:
-        notes += households.threshold_limits(cases[-1])
+    notes += [*steady.notes, *_on_what_ran(scenario, vary, aims, switches=switches)]
     return ExtinctionStudy(
         scenario=scenario,
         vary=vary,
@@ -113,6 +111,20 @@ def extinction(
         failure=failure,
         aim=key,
     )
+
+
+def _on_what_ran(
+    study: Scenario, vary: str | None, aims: list[Aim], *, switches: bool
+) -> list[Notice]:
+    """An aimed study's own value of `vary` only begins the search, unless the runs start at it."""
+    if vary is None:
+        return analysis.r0_notes(study) + analysis.assumptions(study)
+    first = study if switches else study.with_values({vary: aims[0].value})
+    return [
+        *far_from_published(study, vary, [aim.value for aim in aims]),
+        *analysis.r0_notes_at([aim.scenario for aim in aims], [vary]),
+        *analysis.assumptions(first, [vary]),
+    ]
 
 
 def _first_draws(

@@ -41,6 +41,8 @@ def endemic_prevalence(scenario: Scenario, notes: list[Notice]) -> float:
         equilibrium = equilibria.endemic(scenario)
         if scenario.start == "endemic":
             notes += analysis.endemic_notes(scenario)
+        if equilibrium and scenario.model.maybe_not_people:
+            return math.nan
         return equilibria.prevalence_in(scenario, equilibrium.state) if equilibrium else 0.0
     return math.nan
 

@@ -10,7 +10,7 @@ import xarray as xr
 from chagas import Scenario
 from chagas.estimates import Estimate, proportion
 from compare import statistics
-from deterministic import invasion
+from compare.persistence.aims import SYMBOLS
 from deterministic.analysis import in_force
 from deterministic.finite import Persistence
 from deterministic.numerics import Array
@@ -33,6 +33,7 @@ class Point:
     r0: float
     r_star: float
     r0_all_hosts: float
+    named: tuple[str, ...]
     theory: float
     theory_ever: float
     household_theory: float
@@ -51,7 +52,7 @@ class Point:
         row["censored"] = len(self.times) - self.extinct
         row |= zip(PROBABILITY, self.probability, strict=True)
         row |= zip(MEDIAN, self.median_time, strict=True)
-        row |= zip(PREVALENCE, statistics.mean(self.survivors_prevalence()), strict=True)
+        row |= zip(PREVALENCE, self.prevalence, strict=True)
         return row | {
             "ode_prevalence": self.endemic_prevalence,
             "finite_median": self.finite_median,
@@ -71,29 +72,24 @@ class Point:
 
         They are those in force, as in "R0 = 2, then 0.75", if timed events change them.
         """
-        r0, r_star = self.r0_in_turn or [self.r0], self.r_star_in_turn or [self.r_star]
-        beside = f" (R* = {in_force.in_words(r_star)})" if np.isfinite(r_star).any() else ""
-        if np.isfinite(r0).any():
-            return f"R0 = {in_force.in_words(r0)}{beside}"
-        is_finite = math.isfinite(self.r0_all_hosts)
-        return f"R0 of all hosts = {self.r0_all_hosts:.4g}{beside}" if is_finite else ""
+        values = {each: self.in_turn.get(each, [getattr(self, each)]) for each in self.named}
+        words = [
+            f"{SYMBOLS[name]} = {in_force.in_words(each)}"
+            for name, each in values.items()
+            if np.isfinite(each).any()
+        ]
+        return "{} ({})".format(*words) if words[1:] else "".join(words)
 
     @functools.cached_property
-    def r0_in_turn(self) -> list[float]:
-        """The values that timed events give R0. It is empty if they leave it as `r0`."""
-        return self._in_turn("r0")
-
-    @functools.cached_property
-    def r_star_in_turn(self) -> list[float]:
-        return self._in_turn("r_star") if self.scenario.has_households else []
-
-    def _in_turn(self, threshold: str) -> list[float]:
-        if not in_force.changes_thresholds(self.scenario):
-            return []
-        values = in_force.in_turn(self.scenario, threshold)
-        digits = 1e-5 if threshold == "r0" else 1e-2  # to which an aim is met
-        same = np.allclose(values, getattr(self, threshold), rtol=digits, equal_nan=True)
-        return [] if same and len(values) == 1 else values
+    def in_turn(self) -> dict[str, list[float]]:
+        """The values that timed events give each threshold, if they change it."""
+        found = {}
+        for name in SYMBOLS if in_force.changes_thresholds(self.scenario) else ():
+            values = in_force.in_turn(self.scenario, name)
+            digits = 1e-2 if name == "r_star" else 1e-5  # to which an aim is met
+            if values[1:] or not np.allclose(values, getattr(self, name), digits, equal_nan=True):
+                found[name] = values
+        return found
 
     @functools.cached_property
     def times(self) -> Array:
@@ -118,12 +114,18 @@ class Point:
         """The median time to extinction. A part that lies beyond `duration` is inf."""
         return statistics.censored_median(self.times)
 
+    @property
+    def prevalence(self) -> Estimate:
+        """The mean share of people infected, in the runs that still have infection at the end."""
+        return statistics.mean(self.survivors_prevalence(), within=(0, 1))
+
     def survivors_prevalence(self, record: int = -1) -> Array:
         """The share of people infected in each run that is still going at one of the records.
 
-        It is empty if some were stopped as established, since the rest are the slowest alone.
+        It is empty if some were stopped as established, since the rest are the slowest alone, and
+        if the model does not say who the people are.
         """
-        if (self.runs["outcome"] == "established").any():
+        if (self.runs["outcome"] == "established").any() or self.scenario.model.maybe_not_people:
             return np.empty(0)
         runs = self.runs.isel(time=record)
         going = (runs["end"] >= runs["time"]) & (runs["people"] > 0)
@@ -133,11 +135,9 @@ class Point:
 
 def at_points(points: list[Point]) -> str:
     """Return words such as " at R0 = 0.9, 1.1", or none if the points have no threshold."""
-    if any(p.r0_in_turn or p.r_star_in_turn or math.isinf(p.r0) for p in points):
-        names = "; ".join(filter(None, (point.name for point in points)))
-        return f" at {names}" if names else ""
-    r0, r_star = (", ".join(f"{getattr(p, name):.4g}" for p in points) for name in ("r0", "r_star"))
-    beside = f" (R* = {r_star})" if math.isfinite(points[0].r_star) else ""
-    if beside and invasion.has_animal_hosts(points[0].scenario):  # the table may have another R0
-        return f" at R* = {r_star}"
-    return f" at R0 = {r0}{beside}" if math.isfinite(points[0].r0) else ""
+    leading = points[0].named[0]
+    values = [getattr(point, leading) for point in points]
+    if np.isfinite(values).all() and not any(point.in_turn for point in points):
+        return f" at {SYMBOLS[leading]} = {', '.join(f'{each:.4g}' for each in values)}"
+    names = "; ".join(filter(None, (point.name for point in points)))
+    return f" at {names}" if names else ""

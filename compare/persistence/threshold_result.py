@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from chagas import Scenario, wording
+from chagas import Scenario, units, wording
 from chagas.answers import Answer, Table
 from chagas.estimates import Estimate
 from chagas.notices import Notice
@@ -33,6 +33,13 @@ class ThresholdCheck(Result):
     steady: bool = False  # whether uninfected bugs were held at their mean
     household_theory: float = math.nan
     events: Literal["none", "before", "during"] = "none"  # where they fall, beside the measurement
+    measured_from: float = 0.0  # the time from which growth is measured
+
+    @property
+    def _window(self) -> str:
+        return (
+            f"after the first {units.describe(self.measured_from, self.scenario.model.time_unit)}"
+        )
 
     @property
     def contains_theory(self) -> bool:
@@ -66,12 +73,15 @@ class ThresholdCheck(Result):
             "theory": self.theory,
             "contains_theory": self.contains_theory,
             "steady": "on" if self.steady else "off",
+            "measured_from": self.measured_from,
         } | (in_houses if self.scenario.has_households else {})
 
     def answer(self) -> Answer:
         scenario, (value, low, high) = self.scenario, self.crossing
         digits = wording.digits_to_tell(low, high) + 1
         interval = f"95% interval {significant(low, digits)} to {significant(high, digits)}"
+        if math.isinf(high - low):
+            interval = f"95% interval {wording.bounds(low, high)}"
         rows = [("Runs", significant(value, digits), interval)]
         for theory, root in self._theories().items() if self.events != "during" else ():
             if math.isnan(root):
@@ -89,8 +99,9 @@ class ThresholdCheck(Result):
         values = f"at each of {len(self.table)} values"
         study = (
             "We measured the growth rate of the mean number of cases at each value of "
-            f"{self.vary}, and took the threshold as the zero of a weighted parabola through "
-            "those rates. Its 95% interval holds the values at which zero growth is not rejected."
+            f"{self.vary}, {self._window}, and took the threshold as the zero of a weighted "
+            "parabola through those rates. Its 95% interval holds the values at which zero growth "
+            "is not rejected."
         )
         runs = f"{counted(scenario.replicates, 'stochastic run')} {values}, each"
         return Answer(
@@ -111,7 +122,7 @@ class ThresholdCheck(Result):
         margins = np.outer([0, -1.96, 1.96], table["standard_error"])
         rates = table["growth_rate"].to_numpy() + margins
         drawing.with_intervals(axes, table["value"], rates.T / year, label="Runs")
-        _, low, high = self.crossing
+        _, low, high = np.clip(self.crossing, table["value"].min(), table["value"].max())
         axes.axvspan(low, high, **BAND, label="Threshold in the runs (95%)")
         marked = {each: root for each, root in self._theories().items() if not math.isnan(root)}
         for theory, root in reversed(marked.items()):
@@ -120,8 +131,8 @@ class ThresholdCheck(Result):
         across = labels.parameter_axis(scenario.model, self.vary)
         drawing.finish(figure, across, "Growth rate of cases (per year)")
         caption = (
-            f"The growth rate of the mean number of cases against {self.vary}, measured over the "
-            "last four fifths of each run. Bars are 95% confidence intervals, and the band is "
+            f"The growth rate of the mean number of cases against {self.vary}, measured "
+            f"{self._window} of each run. Bars are 95% confidence intervals, and the band is "
             "that of the value at which growth is zero."
         )
         if marked:

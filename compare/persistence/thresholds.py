@@ -2,7 +2,9 @@
 
 import contextlib
 import math
-from typing import TYPE_CHECKING, Literal, Unpack
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,15 +12,16 @@ import pandas as pd
 import chagas
 import deterministic
 from abm.ensembles import Running, choose_steady, extinction_times
-from chagas import InputError, Scenario, notices, round_off
+from chagas import InputError, Scenario, notices, round_off, units
 from chagas.estimates import LEVEL, Estimate
 from chagas.lazy import defer_imports
 from chagas.notices import Notice, assumption, finding, warning
 from chagas.scenarios import Event, held_fixed, own_seed, seeded
+from compare.persistence.aims import far_from_published
 from compare.persistence.threshold_result import ThresholdCheck
-from deterministic import analysis, households
+from deterministic import analysis, dynamics, households
 from deterministic.analysis import in_force
-from deterministic.equilibria import refuse_unlisted_carriers
+from deterministic.equilibria import refuse_unlisted_carriers, start_state
 from deterministic.numerics import Array, single_threaded
 
 if TYPE_CHECKING:
@@ -26,7 +29,28 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 _VALUES = 5  # in each of two rounds: across the range, and then close around the crossing
-_SETTLED = 3  # the record, a fifth of the way in, from which growth is measured
+_EARLIEST, _LATEST = 3, 15  # the records at which measuring may begin: a fifth to four fifths in
+_MOST_BIAS = 0.2  # in standard errors of one value's growth, which is about half the crossing's
+_TRACE = 1e-4  # a share of the first cases that is too small to use up the susceptibles
+
+
+class _Measured(NamedTuple):
+    value: float
+    times: Array
+    cases: Array  # by run and record
+
+    def growth_from(self, first: int) -> tuple[float, float]:
+        """Return the growth rate of the mean from a record to the end, and its standard error."""
+        span, (before, after) = self.times[-1] - self.times[first], self.cases[:, [first, -1]].T
+        influence = after / after.mean() - before / before.mean()
+        error = influence.std(ddof=1) / math.sqrt(len(after))
+        return math.log(after.mean() / before.mean()) / span, error / span
+
+    @property
+    def met(self) -> float:
+        """The number of cases that the typical one is among at the end, which slows its growth."""
+        last = self.cases[:, -1].astype(float)
+        return float((last**2).sum() / last.sum())
 
 
 def threshold(
@@ -52,10 +76,10 @@ def threshold(
         )
     for end in between:
         chagas.scenario(scenario, parameters={vary: end})  # refuses a bad name or range at once
-    rows, notes = list[tuple[float, float, float, float]](), list[Notice]()
+    measured, notes = list[_Measured](), list[Notice]()
 
     def cases(first: float, last: float) -> list[Scenario]:
-        values = enumerate(np.linspace(first, last, _VALUES).tolist(), start=len(rows))
+        values = enumerate(np.linspace(first, last, _VALUES).tolist(), start=len(measured))
         return [
             chagas.scenario(scenario, parameters={vary: value}, seed=own_seed(scenario, part))
             for part, value in values
@@ -64,69 +88,119 @@ def threshold(
     across = cases(low, high)
     steady = choose_steady(across, running)  # the second round lies within the first
 
-    def measure(some: list[Scenario]) -> pd.DataFrame:
+    def measure(some: list[Scenario]) -> None:
         for case in some:
             runs, value = (
                 extinction_times(case, steady=steady.holds, **running),
                 case.parameters[vary],
             )
             notes.extend(notices.from_attributes(runs.attrs))
-            span = float(runs["time"][-1] - runs["time"][_SETTLED])
-            before, after = runs["cases"][:, [_SETTLED, -1]].to_numpy().T
-            if not after.any():
+            if not runs["cases"][:, -1].any():
                 raise InputError(
                     f"No run had a case left at {vary} = {value:g}: narrow the range, start with "
                     "more cases, or shorten duration."
                 )
-            influence = after / after.mean() - before / before.mean()
-            error = influence.std(ddof=1) / math.sqrt(len(after))
-            # The prevalence that the typical case meets, which slows its growth.
-            met = (after.astype(float) ** 2).sum() / after.sum() / scenario.size
-            rows.append((value, math.log(after.mean() / before.mean()) / span, error / span, met))
-        return pd.DataFrame(rows, columns=["value", "growth_rate", "standard_error", "prevalence"])
+            measured.append(_Measured(value, runs["time"].to_numpy(), runs["cases"].to_numpy()))
 
-    centre, reach = _crossing(measure(across), vary).value, (high - low) / 8
-    table = measure(cases(max(low, centre - reach), min(high, centre + reach)))
+    measure(across)
+    events = _where_events_fall(scenario)
+    start_effect = None if events == "during" else _start_effect(across[0], vary, measured[0].times)
+    first = _EARLIEST if start_effect is None else _first_record(measured, start_effect)
+    centre, reach = _crossing(_table(scenario, measured, first), vary).value, (high - low) / 8
+    measure(cases(max(low, centre - reach), min(high, centre + reach)))
+    table = _table(scenario, measured, first)
     crossing = _crossing(table, vary)
     met = table["prevalence"][(table["value"] - crossing.value).abs().idxmin()]
-    remarks = _biases(scenario, met)
+    remarks = list(_crowding(scenario, met))
+    if start_effect is None or len(scenario.houses) > 1:  # the pooled ODE cannot tell
+        since = units.describe(measured[0].times[first], scenario.model.time_unit)
+        text = f"Growth is measured after {since}, when the start is taken to be forgotten."
+        remarks.append(assumption("start-forgotten", f"the start is forgotten in {since}", text))
     if crossing.low == low or crossing.high == high:
-        remarks.append(
-            warning(
-                "interval-at-an-end",
-                "The interval reaches an end of the range: widen that, or add replicates.",
-            )
+        least, most = scenario.range_of(vary)
+        ends = (
+            least if crossing.low == low else crossing.low,
+            most if crossing.high == high else crossing.high,
         )
+        crossing = Estimate(crossing.value, *ends)
+        text = "These runs leave an end of the interval open: widen the range, or add replicates."
+        remarks.append(warning("interval-at-an-end", text))
     at_crossing = chagas.scenario(scenario, parameters={vary: crossing.value})
-    events = _where_events_fall(scenario)
     theory, household_theory = math.nan, math.nan
     if events != "during":
         theory, household_theory = _in_theory(in_force.at_the_end(at_crossing), vary, remarks)
-    remarks += [*notes, *steady.notes, *analysis.assumptions(scenario)]
-    remarks = notices.once(remarks)
+    remarks += far_from_published(scenario, vary, [crossing.value])
+    remarks += [*notes, *steady.notes, *analysis.assumptions(at_crossing, [vary])]
     return ThresholdCheck(
-        scenario, vary, crossing, theory, table, remarks, steady.holds, household_theory, events
+        scenario,
+        vary,
+        crossing,
+        theory,
+        table,
+        notices.once(remarks),
+        steady.holds,
+        household_theory,
+        events,
+        float(measured[0].times[first]),
     )
 
 
-def _biases(scenario: Scenario, prevalence: float) -> list[Notice]:
+def _table(scenario: Scenario, measured: list[_Measured], first: int) -> pd.DataFrame:
+    rows = [(each.value, *each.growth_from(first), each.met / scenario.size) for each in measured]
+    table = pd.DataFrame(rows, columns=["value", "growth_rate", "standard_error", "prevalence"])
+    return table.assign(prevalence=math.nan) if scenario.model.maybe_not_people else table
+
+
+def _start_effect(case: Scenario, vary: str, times: Array) -> Array | None:
+    """Return the growth from each record on that is due to the start alone, if theory can tell.
+
+    It is that of a trace of the start's infection in the pooled ODE, where R0 is 1.
+    """
+    try:
+        root = deterministic.value_for_r0(in_force.at_the_end(case), vary, 1, all_hosts=True)
+        start = start_state(case := case.with_values({vary: root}))
+    except InputError:
+        return None
+    healthy, network = case.network.healed(start), case.network
+    # What events add is scaled with the rest.
+    events = [replace(each, add=_traces(case, each)) for each in case.events]
+    path = dynamics.integrate(
+        replace(case, events=tuple(events)), healthy + _TRACE * (start - healthy)
+    )
+    if path.failure or path.explodes_at is not None:
+        return None
+    cases = path.at_each(times)[:, np.flatnonzero(network.infected & network.human)].sum(axis=1)
+    with np.errstate(all="ignore"):
+        return np.asarray(np.log(cases[-1] / cases[:-1]) / (times[-1] - times[:-1]))
+
+
+def _traces(scenario: Scenario, event: Event) -> dict[str, Any]:
+    infected = scenario.model.infected_compartments
+    return {name: n * (_TRACE if name in infected else 1) for name, n in event.add.items()}
+
+
+def _first_record(measured: list[_Measured], start_effect: Array) -> int:
+    """Return the earliest from which the start's effect is small beside the sampling error."""
+    nearest = min(measured, key=lambda each: abs(each.growth_from(_LATEST)[0]))
+    for first in range(_EARLIEST, _LATEST + 1):
+        if abs(start_effect[first:]).max() <= _MOST_BIAS * nearest.growth_from(first)[1]:
+            return first
+    raise InputError(
+        "The start still sways the growth of cases late in the runs, as when some first cases can "
+        "infect nobody, so no threshold is given: lengthen duration."
+    )
+
+
+def _crowding(scenario: Scenario, prevalence: float) -> Iterator[Notice]:
     """`prevalence` is that which cases met near the crossing."""
-    crowding = (
+    text = (
         f"Near the crossing, cases met a prevalence of {prevalence:.2%}, which moves it to an R0 "
         "about that much above 1. A larger size lessens this."
     )
     if scenario.has_households:
-        crowding += " In households it is more, since infection gathers in the houses that suit it."
-    forgetting = (
-        "Growth is measured from a fifth of the way in. If the start is not forgotten by then, as "
-        "when some first cases can infect nobody, the crossing is biased: lengthen duration."
-    )
-    return [
-        finding("crowding", crowding),
-        assumption(
-            "start-forgotten", "the start is forgotten after a fifth of the run", forgetting
-        ),
-    ]
+        text += " In households it is more, since infection gathers in the houses that suit it."
+    if not math.isnan(prevalence):
+        yield finding("crowding", text)
 
 
 def _is_early(scenario: Scenario, event: Event) -> bool:
@@ -149,7 +223,7 @@ def _in_theory(scenario: Scenario, vary: str, remarks: list[Notice]) -> tuple[fl
     """Return the values at which R0 and R* are 1."""
     theory, household_theory = math.nan, math.nan
     with contextlib.suppress(InputError):
-        theory = deterministic.value_for_r0(scenario, vary, 1)
+        theory = deterministic.value_for_r0(scenario, vary, 1, all_hosts=True)
     if scenario.has_households:
         try:
             household_theory = households.value_for_r_star(scenario, vary, 1)

@@ -8,7 +8,6 @@ import numpy as np
 from chagas.lazy import defer_imports
 from chagas.notices import Notice, warning
 from chagas.wording import significant
-from compare import statistics
 from compare.persistence.survival import Point, at_points
 
 if TYPE_CHECKING:
@@ -27,11 +26,10 @@ def on_prevalence(points: list[Point]) -> list[Notice]:
     """Warn where the finite theory's prevalence is well outside the survivors' interval."""
 
     def differs(point: Point) -> bool:
-        survivors = point.survivors_prevalence()
-        _, low, high = statistics.mean(survivors)
+        _, low, high = point.prevalence
         theory, slack = point.finite_prevalence, 1 + _PREVALENCE_TOLERANCE
         is_outside = theory * slack < low or theory > high * slack
-        return is_outside and len(survivors) >= _FEWEST_SURVIVORS
+        return is_outside and len(point.survivors_prevalence()) >= _FEWEST_SURVIVORS
 
     wrong = list(filter(differs, points))
     return (

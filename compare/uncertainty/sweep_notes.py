@@ -8,11 +8,12 @@ import pandas as pd
 
 from chagas import Scenario
 from chagas.notices import Notice, finding, method, warning
-from compare.agreement import ENDED
+from chagas.scenarios import with_set
 from compare.uncertainty.sensitivity_result import THRESHOLDS
 from compare.uncertainty.sweep_points import AFTER, Record
+from deterministic import analysis, invasion
 
-Extinction = Literal["runs alone", "runs and ODE"] | None
+Extinction = Literal["runs alone", "runs and ODE", "trough"] | None
 
 _UNSETTLED = 0.1  # of the highest level in the sweep
 
@@ -22,8 +23,10 @@ def extinction_beside_the_ode(scenario: Scenario, record: Record) -> Extinction:
     rows = [record["variables"].get(name, {}) for name in scenario.model.infected_compartments]
     if record.get("extinct", [0])[0] < 0.5 or not all("ode" in row for row in rows):
         return None
-    if sum(row["ode"] for row in rows) < ENDED:
-        return "runs and ODE"
+    if sum(row["ode"] for row in rows) < invasion.NEARLY_GONE:
+        if not any(record.get(name, 0) > 1 for name in ("r0", f"r0{AFTER}")):
+            return None  # as R0 would suggest
+        return "runs and ODE" if invasion.has_ended(with_set(scenario, record["at"])) else "trough"
     too_few = (
         r["verdict"] == "differs" and r["mean"] < r["ode"] for r in (record["followed"], *rows)
     )
@@ -80,10 +83,14 @@ def _dying_out(names: list[str], points: pd.DataFrame, extinctions: pd.Series) -
     if len(lost := points[(extinctions == "runs alone") & (points[r0] > 1)]):
         share, where = at_the_highest(lost, r0)
         yield f"The runs die out before the ODE's threshold: {share} have at {where}."
-    above = (points["r0"] > 1) | (points[r0] > 1)
-    if len(ended := points[(extinctions == "runs and ODE") & above & points[r0].notna()]):
-        share, where = at_the_highest(ended, r0)
-        yield f"At {where}, infection has ended in {share} of the runs, and in the ODE too."
+    in_the_ode = {
+        "runs and ODE": "and in the ODE too",
+        "trough": "but not in the ODE, which keeps a fraction of a case that can grow again",
+    }
+    for kind, words in in_the_ode.items():
+        if len(ended := points[(extinctions == kind) & points[r0].notna()]):
+            share, where = at_the_highest(ended, r0)
+            yield f"At {where}, infection has ended in {share} of the runs, {words}."
 
 
 def _thresholds(
@@ -119,6 +126,8 @@ def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> I
         )
     if "r_star" in points:
         yield method("pooled-equilibria", "The equilibria are those of the pooled ODE.")
+    ends = [with_set(scenario, records[place]["at"]) for place in (0, -1)]
+    yield from analysis.r0_notes_at(ends, records[0]["at"])
     failures = Counter(note for record in records for note in set(record["notes"]))
     for note, number in failures.most_common(3):
         yield warning("theory-failed", f"At {number} of the points: {note}")

@@ -74,7 +74,7 @@ def sweep(
         for name in (*names, *later):
             thresholds[name] = _where_one(scenario, finer if name == "r0" else records, name, notes)
 
-    notes += analysis.r0_notes(scenario) + households.approximations(scenario)
+    notes += households.approximations(scenario)
     notes += analysis.assumptions(scenario, varied=grid)
     ends = [sweep_notes.extinction_beside_the_ode(scenario, record) for record in records]
     headline = sweep_notes.headline(list(grid), points, branches, thresholds, ends)

@@ -9,6 +9,7 @@ from deterministic.analysis.notices import (
     noting_failure,
     ode_notes,
     r0_notes,
+    r0_notes_at,
     r0_through_events,
     start_notes,
 )

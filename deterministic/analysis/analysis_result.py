@@ -202,7 +202,8 @@ def _endemic_level(scenario: Scenario, analysis: Analysis) -> Iterator[str]:
         yield "Searches from high and low prevalence found no endemic equilibrium."
     elif counts and model.case_compartments and len(analysis.endemic_states) == 1:
         cases = sum(counts.get(name, 0) for name in model.case_compartments)
-        if people := sum(counts.get(name, 0) for name in model.human_compartments):
+        people = sum(counts.get(name, 0) for name in model.human_compartments)
+        if people and not model.maybe_not_people:
             yield (
                 f"At the endemic equilibrium, {significant(cases)} people are infected, which is "
                 f"{percent(cases / people)}."

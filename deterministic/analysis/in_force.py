@@ -9,7 +9,7 @@ import numpy as np
 from chagas.errors import InputError
 from chagas.scenarios import Event, Scenario
 from deterministic import households, invasion
-from deterministic.equilibria import without_events
+from deterministic.equilibria import as_part_of, without_events
 
 _MOST_NAMED = 4
 
@@ -35,7 +35,9 @@ def periods(scenario: Scenario) -> list[Scenario]:
     lasting = np.flatnonzero(np.diff([*times, scenario.duration]) > 0).tolist()
     changed = [_changes_the_healthy(scenario, event) for event in scenario.schedule]
     first_changed = 1 + changed.index(True) if any(changed) else math.inf
-    under = functools.cache(lambda items: without_events(scenario, dict(items)))
+    under = functools.cache(
+        lambda items: as_part_of(without_events(scenario, dict(items)), scenario)
+    )
     found = list[Scenario]()
     for before, phase in zip([None, *lasting], lasting, strict=False):
         is_new = before is None or values[phase] != values[before]
@@ -53,16 +55,16 @@ def at_the_end(scenario: Scenario) -> Scenario:
 
 
 def threshold_of(scenario: Scenario, name: str) -> float:
-    """Return `r0` or `r_star`, or NaN if there is none."""
+    """Return `r0`, `r0_all_hosts` or `r_star`, or NaN if there is none."""
     try:
-        found = invasion.r0(scenario) if name == "r0" else households.r_star(scenario)
+        found: float | None = getattr(households if name == "r_star" else invasion, name)(scenario)
     except InputError:
         return math.nan
     return math.nan if found is None else found
 
 
 def in_turn(scenario: Scenario, name: str) -> list[float]:
-    """Return the values that `r0` or `r_star` takes, in order, with no repeats in a row."""
+    """Return the values that a threshold takes, in order, with no repeats in a row."""
     values = list[float]()
     for period in periods(scenario):
         value = threshold_of(period, name)

@@ -1,11 +1,11 @@
 """What a reader must know to read the theory rightly, and what may not be as the user meant."""
 
 import contextlib
+import itertools
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from chagas import units
 from chagas.errors import TheoryError, quoted
@@ -18,14 +18,16 @@ from chagas.notices import (
     finding,
     method,
     once,
+    placed,
     warning,
 )
 from chagas.scenarios import Scenario
-from chagas.wording import beside, counted, significant
+from chagas.wording import beside, counted, listed, significant
 from deterministic import dynamics, equilibria, households, invasion
 from deterministic.analysis import in_force
 from deterministic.dynamics import deepest_trough
 from deterministic.equilibria import population, start_state
+from deterministic.numerics import Equilibrium, MeanField
 
 _FAR = 0.1  # a compartment differs by this share of all people, or of all animals
 
@@ -46,21 +48,23 @@ def noting_failure(notes: list[Notice]) -> Iterator[None]:
         )
 
 
-def r0_notes(scenario: Scenario) -> list[Notice]:
+def r0_notes(scenario: Scenario, *, figures: bool = True) -> list[Notice]:
+    """Without `figures` they quote no threshold, for a study whose table has its own."""
     notes = list(_left_out(scenario))
+    through_events = r0_through_events(scenario) if figures else []
     if reason := invasion.why_no_r0(scenario):
-        lacking = finding("no-r0", f"R0 has no plain meaning here: {reason}.")
-        return [lacking, *r0_through_events(scenario), *notes]
+        return [
+            finding("no-r0", f"R0 has no plain meaning here: {reason}."),
+            *through_events,
+            *notes,
+        ]
     if invasion.r0(scenario) == math.inf:
-        cause = ", as in an animal reservoir or where cases never end."
+        cause = "as in an animal reservoir or where cases never end"
         if (of_all := invasion.r0_all_hosts(scenario) or math.inf) < math.inf:
-            cause = f", among animals. The R0 of all hosts is {beside(of_all, 1)}."
-        notes.append(
-            finding(
-                "infinite-r0", f"R0 is infinite: infection lasts without new human cases{cause}"
-            )
-        )
-    notes += r0_through_events(scenario)
+            cause = "among animals" + f". The R0 of all hosts is {beside(of_all, 1)}" * figures
+        text = f"R0 is infinite: infection lasts without new human cases, {cause}."
+        notes.append(finding("infinite-r0", text))
+    notes += [*_absent_infection(scenario), *through_events]
     if scenario.has_households:
         notes.append(
             method(
@@ -68,7 +72,7 @@ def r0_notes(scenario: Scenario) -> list[Notice]:
                 "The pooled R0 and ODE are mean-field approximations: they merge all houses.",
             )
         )
-        notes += households.threshold_notes(scenario)
+        notes += [x for x in households.threshold_notes(scenario) if figures or x.code != "r-star"]
     if any(rule.fixed for rule in scenario.network.rules):
         notes.append(
             approximation(
@@ -80,6 +84,31 @@ def r0_notes(scenario: Scenario) -> list[Notice]:
     if not invasion.is_linear(scenario.network):
         notes += _about_the_background(scenario)
     return notes
+
+
+def r0_notes_at(cases: Sequence[Scenario], varied: Collection[str]) -> list[Notice]:
+    """Return the `r0_notes` of a study's cases, each with where it holds, if not everywhere."""
+
+    def place(case: Scenario) -> str:
+        values = case.parameters | {"size": case.size}
+        return " and ".join(f"{name} = {significant(values[name])}" for name in varied)
+
+    found, notes = [r0_notes(case, figures=False) for case in cases], []
+    for note in once(itertools.chain(*found)):
+        places = [place(case) for case, own in zip(cases, found, strict=True) if note in own]
+        notes.append(placed(f"At {'; '.join(places)}:", note) if len(places) < len(cases) else note)
+    return notes
+
+
+def _absent_infection(scenario: Scenario) -> Iterator[Notice]:
+    """Name what cannot arise, if R0 would be another with it."""
+    own, of_all = (invasion.r0_all_hosts(x) for x in (scenario, equilibria.open_to_all(scenario)))
+    if own is None or of_all is None or not math.isclose(own, of_all):
+        yield finding(
+            "absent-infection",
+            f"R0 and the equilibria leave out {listed(equilibria.absent_compartments(scenario))}, "
+            "which neither the start, an import nor an event can reach.",
+        )
 
 
 def _left_out(scenario: Scenario) -> Iterator[Notice]:
@@ -182,13 +211,21 @@ def endemic_notes(scenario: Scenario) -> list[Notice]:
     if not all(each.isolated for each in states):
         text = "Endemic equilibria form a continuum. The one given is where this start leads."
         notes.append(warning("continuum-of-equilibria", text))
-    elif any(each.stable for each in states) and (invasion.growth_rate(scenario) or 0) < 0:
+    elif any(_lasts_below_the_threshold(scenario, each) for each in states):
         text = (
             "Infection can stay endemic though R0 is below 1 (a backward bifurcation): R0 says "
             "only that a few cases cannot invade."
         )
         notes.append(warning("backward-bifurcation", text))
     return notes
+
+
+def _lasts_below_the_threshold(scenario: Scenario, endemic: Equilibrium) -> bool:
+    """R0 must be below 1 for the endemic state's own populations too: it may have more bugs."""
+    if not endemic.stable or (invasion.growth_rate(scenario) or 0) >= 0:
+        return False
+    _, infected = invasion.infected_jacobian(scenario)
+    return invasion.resists(MeanField(scenario), endemic.state, infected)
 
 
 def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[Notice]:
@@ -201,18 +238,18 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[Notice
         and scenario.parameters[name] == defaults[name]
         and name not in (*scenario.uncertain.names, *varied)
     ]
-    listed = [finding("model-note", note, "assumption") for note in model.notes]
+    notes = [finding("model-note", note, "assumption") for note in model.notes]
     if assumed:
         text = f"Assumed, not taken from a paper: {', '.join(assumed)}."
-        listed.append(assumption("assumed-values", counted(len(assumed), "parameter value"), text))
+        notes.append(assumption("assumed-values", counted(len(assumed), "parameter value"), text))
     if table and model.layout and model.layout.table_note:
-        listed.append(
+        notes.append(
             assumption(
                 "house-table-use", "how the table of houses is used", model.layout.table_note
             )
         )
     if model.posterior and model.posterior.keys().isdisjoint(scenario.uncertain.names):
-        listed.append(
+        notes.append(
             assumption(
                 "posterior-held-fixed",
                 "no parameter uncertainty",
@@ -221,7 +258,7 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[Notice
             )
         )
     if scenario.houses.refusal is not None:
-        listed.append(
+        notes.append(
             assumption(
                 "what-homes-refuse",
                 "what homes refuse",
@@ -231,8 +268,8 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[Notice
             )
         )
     # A table keeps its notes as plain text, which is how a scenario file stores them.
-    listed += [warning("house-table", note) for note in (table.notes if table else ())]
-    return [*doubts(scenario), *listed]
+    notes += [warning("house-table", note) for note in (table.notes if table else ())]
+    return [*doubts(scenario), *notes]
 
 
 def doubts(scenario: Scenario) -> list[Notice]:
@@ -324,13 +361,10 @@ def _who_is_people(scenario: Scenario) -> Iterator[Notice]:
             f"{', '.join(names[network.running_total])}. To count one as people, list it under "
             "humans.",
         )
-    _, labels = connected_components(np.isfinite(network.distance), directed=False)
-    groups = [names[labels == label] for label in np.unique(labels[network.human & network.active])]
-    if len(groups) > 1:
-        listed = "; ".join(sorted(", ".join(sorted(group)) for group in groups))
+    if model.maybe_not_people and model.case_compartments:
         yield warning(
             "humans-left-out",
-            "humans is left out, so all compartments count as people, though nobody passes between "
-            f"these groups: {listed}. If some are bugs or other animals, list the people under "
-            "humans: R0, size and prevalence depend on it.",
+            f"No prevalence is given, since {listed(model.maybe_not_people)} might be the dead, "
+            "the departed or animals. List the living residents under humans in [model]: R0 and "
+            "size depend on it too.",
         )

@@ -75,6 +75,7 @@ def _household(scenario: Scenario, notes: list[Notice]) -> dict[str, Any]:
     if households.has_branching(scenario):
         with notices.noting_failure(notes):
             record["growth_rate"] = households.growth_rate(scenario)
+    if households.has_branching(equilibria.open_to_all(scenario)):
         with notices.noting_failure(notes):
             record["extinction_probability"] = households.extinction_probability(scenario)
     return record

@@ -8,6 +8,12 @@ from deterministic.equilibria.places import (
     later_places,
     placing_weights,
 )
+from deterministic.equilibria.presence import (
+    absent_compartments,
+    as_part_of,
+    open_to_all,
+    reachable,
+)
 from deterministic.equilibria.reach import Reach, refuse_unlisted_carriers, unlisted_carriers
 from deterministic.equilibria.searches import disease_free, endemic, endemic_states
 from deterministic.equilibria.start import (

@@ -14,6 +14,8 @@ from deterministic.numerics import MeanField
 
 Flags = NDArray[np.bool_]
 
+_MIXES = 30
+
 
 class Reach:
     """The transitions that can happen, at any time and under any of the given parameters."""
@@ -22,9 +24,13 @@ class Reach:
         network = self._network = scenario.network
         self._fields = [MeanField(scenario, parameters) for parameters in phases]
         times = numerics.telling_times(scenario, population(scenario))
-        # Each time is tried with few in every state, and with many.
-        self._times = np.repeat(times, 2)
-        self._counts = np.tile([2.0, max(scenario.size, 100) / 2], len(times))
+        # Each time is tried with few in every state, and with many. Uneven mixes are for rates
+        # that begin only above some count, or where one count exceeds another.
+        most = max(scenario.size, 100)
+        mixes = np.random.default_rng(0).choice([2, most / 10, most], (network.n_states, _MIXES))
+        even = np.tile([2.0, most / 2], (network.n_states, len(times)))
+        self._times = np.append(np.repeat(times, 2), np.resize(times, _MIXES))
+        self._counts = np.hstack([even, mixes])
         self._sources = np.array(
             [-1 if t.source is None else t.source for t in network.transitions]
         )
@@ -33,8 +39,8 @@ class Reach:
 
     def flowing(self, present: Flags) -> Flags:
         """Mark the transitions that happen while just those states hold anyone."""
-        states = np.zeros((self._network.n_columns, len(self._counts)))
-        states[np.flatnonzero(present)] = self._counts
+        states = np.zeros((self._network.n_columns, len(self._times)))
+        states[np.flatnonzero(present)] = self._counts[present]
         with np.errstate(all="ignore"):
             fluxes = np.hstack([field.flux(self._times, states) for field in self._fields])
         return np.asarray((fluxes > 0).any(axis=1))
@@ -44,12 +50,13 @@ class Reach:
 
     def filled_from(self, held: Flags, by: Flags | None = None) -> Flags:
         """Mark the states that come to be held: unaided, or by the transitions marked in `by`."""
-        while True:
+        while not held.all():
             possible = self.flowing(held) if by is None else by
             reached = held | self.filled_by(possible & np.append(held, True)[self._sources])
             if (reached == held).all():
-                return held
+                break
             held = reached
+        return held
 
 
 @functools.lru_cache(maxsize=64)

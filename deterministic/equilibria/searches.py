@@ -1,5 +1,6 @@
 """The disease-free and endemic equilibria of a model's ODE, with the totals of its start."""
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ import numpy as np
 
 from chagas.scenarios import Scenario
 from deterministic import numerics
-from deterministic.equilibria.reach import Reach
+from deterministic.equilibria.presence import from_the_start, reachable
 from deterministic.equilibria.starting_counts import population, usual_guess, usual_state
 from deterministic.numerics import Array, Equilibrium, MeanField, single_threaded
 
@@ -29,9 +30,15 @@ def disease_free(scenario: Scenario) -> Equilibrium | None:
     free = np.flatnonzero(~network.infected)
     kept = numerics.kept_near(field, usual.state, free)
     if numerics.are_equal(kept, guess[free], start[free]):
-        return usual
+        return _within_reach(usual)
     root = numerics.settle(field, start, free[network.active[free]])
-    return None if root is None else numerics.checked(scenario, root, start, free)
+    found = None if root is None else numerics.checked(scenario, root, start, free)
+    return found and _within_reach(found)
+
+
+def _within_reach(found: Equilibrium) -> Equilibrium:
+    absent = found.scenario.network.infected & ~reachable(found.scenario)
+    return dataclasses.replace(found, absent=tuple(np.flatnonzero(absent)))
 
 
 @functools.lru_cache(maxsize=64)
@@ -101,7 +108,7 @@ def _if_endemic(scenario: Scenario, root: Array | None) -> Equilibrium | None:
     if root is None or root[infected].sum() <= negligible:
         return None
     found = numerics.checked(scenario, root, population(scenario), np.arange(network.n_states))
-    return found if found and found.state[infected].sum() > negligible else None
+    return _within_reach(found) if found and found.state[infected].sum() > negligible else None
 
 
 @functools.lru_cache(maxsize=64)
@@ -112,8 +119,10 @@ def _guesses(scenario: Scenario) -> list[Array]:
     if network.depends_on_time or not (network.infected & network.active).any():
         return []
     base = start if healthy is None or not healthy.state.any() else healthy.state
-    reach, held = Reach(scenario, [scenario.parameters]), (base + start)[: network.n_states] > 0
-    possible = reach.filled_from(held, reach.flowing(np.ones_like(held))) & network.active
+    # An endemic start comes before all events, and so holds nothing that only they bring.
+    possible = (from_the_start if scenario.start == "endemic" else reachable)(
+        scenario
+    ) & network.active
     infected = possible & network.infected
     # Each healthy state gives to the infected states that its individuals can reach.
     gives = np.isfinite(network.distance) & np.outer(~network.infected, infected)

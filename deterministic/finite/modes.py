@@ -25,8 +25,8 @@ class Mode(NamedTuple):
 
 def leading_mode(scenario: Scenario, start: Array) -> Mode:
     """Return that of the infected states which a start can come to fill."""
-    infected = np.flatnonzero(scenario.network.infected)
-    jacobian, filled = invasion.infected_jacobian(scenario), start[infected] > 0
+    jacobian, infected = invasion.infected_jacobian(scenario)
+    filled = start[infected] > 0
     while (more := ~filled & jacobian[:, filled].any(axis=1)).any():
         filled |= more
     jacobian = jacobian[np.ix_(filled, filled)]
@@ -38,7 +38,8 @@ def leading_mode(scenario: Scenario, start: Array) -> Mode:
         raise TheoryError("Two stages of the infection are equally slow, so neither sets its pace.")
     value *= (mix @ value) / (mix @ value**2)  # so that those who carry the infection are worth 1
     mix /= mix @ value
-    changes, triggers = scenario.network.dense_stoichiometry, invasion.invasion_triggers(scenario)
+    changes = scenario.network.dense_stoichiometry
+    triggers = invasion.invasion_triggers(scenario)[:, invasion.present(scenario)]
     return Mode(
         growth=float(rates[first].real),
         variance=float((value @ changes) ** 2 @ triggers @ mix[infected]),

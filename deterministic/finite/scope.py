@@ -5,13 +5,15 @@ import numpy as np
 from chagas.errors import quoted
 from chagas.scenarios import Scenario
 from deterministic import households, invasion
-from deterministic.equilibria import start_state, without_events
+from deterministic.equilibria import as_part_of, start_state, without_events
 from deterministic.numerics import Array
 
 
 def in_force(scenario: Scenario) -> Scenario:
     """Return the scenario with the parameters that events at time 0 give it, and no events."""
-    return without_events(scenario, scenario.phases()[-1]) if scenario.schedule else scenario
+    if not scenario.schedule:
+        return scenario
+    return as_part_of(without_events(scenario, scenario.phases()[-1]), scenario)
 
 
 def first_state(scenario: Scenario) -> Array:

@@ -70,7 +70,11 @@ class Persistence:
     @property
     def prevalence(self) -> Array:
         """At each of `times`, the mean share of people infected where infection is still there."""
-        if self._survival is None or not self._prevalence.size:
+        if (
+            self._survival is None
+            or not self._prevalence.size
+            or self.scenario.model.maybe_not_people
+        ):
             return np.full(len(self.times), math.nan)
         known = self._survival.times
         return np.asarray(CubicSpline(known, self._prevalence)(self.times.clip(max=known[-1])))

@@ -128,7 +128,7 @@ class HouseLines:
             mass = np.bincount(
                 types[states].ravel() + 1, seeds.mass[states].ravel(), self.types + 1
             )
-            rows.append(mass[1:] / mass.sum())
+            rows.append(mass[1:] / (mass.sum() or 1))
         return np.array(rows)
 
     def after_removal(self, surviving: Array, alive: Array) -> Array:

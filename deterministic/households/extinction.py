@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from chagas.errors import InputError, TheoryError
 from chagas.scenarios import Scenario
-from deterministic.equilibria import refuse_unlisted_carriers, start_state
+from deterministic.equilibria import open_to_all, refuse_unlisted_carriers, start_state
 from deterministic.households.branching import HouseLines
 from deterministic.households.house_rules import house_rules
 from deterministic.households.threshold import r_star, why_no_branching
@@ -35,6 +35,7 @@ def extinction_probability(scenario: Scenario, within: float | None = None) -> d
             default there is no limit.
     """
     refuse_unlisted_carriers(scenario)
+    scenario = open_to_all(scenario)
     if reason := why_no_branching(scenario):
         raise InputError(f"There is no branching process of houses: {reason}.")
     chances = _ever(scenario) if within is None else _by(scenario, within)(within)

@@ -12,7 +12,7 @@ import numpy as np
 
 from chagas.errors import TheoryError
 from chagas.scenarios import Scenario
-from deterministic.equilibria import shares_within, start_state
+from deterministic.equilibria import absent_compartments, shares_within, start_state
 from deterministic.households import placing
 from deterministic.households.distribution import Distribution
 from deterministic.households.master import REACHED, Flags, MasterEquation, Rates
@@ -123,10 +123,10 @@ class _Growth(_Generations):
 
 @functools.lru_cache(maxsize=4)
 def first_cases(scenario: Scenario) -> Distribution:
-    """Return the houses of the start, with a trace of each infected compartment and no more."""
+    """Return the houses of the start, with just a trace of each infection that can be there."""
     network, model = scenario.network, scenario.model
     state = network.healed(start_state(scenario))
-    for name in model.infected_compartments:
+    for name in {*model.infected_compartments}.difference(absent_compartments(scenario)):
         state[list(model.compartments[name].indices)] = RARE * shares_within(scenario, name)
     cases = np.flatnonzero(network.infected & network.human)
     state[: network.n_states] -= state[cases] @ network.counterpart_shares(state)[cases]

@@ -121,8 +121,9 @@ def _r_star(scenario: Scenario) -> float:
 def _strays_suffice(scenario: Scenario) -> bool:
     """Say whether the infected who are not kept whole keep the infection going among themselves."""
     network = scenario.network
-    strays = (~house_rules(network).whole[: network.n_states] & network.active)[network.infected]
-    among = invasion.infected_jacobian(scenario)[np.ix_(strays, strays)]
+    jacobian, states = invasion.infected_jacobian(scenario)
+    strays = ~house_rules(network).whole[states] & network.active[states]
+    among = jacobian[np.ix_(strays, strays)]
     return bool(among.size and np.linalg.eigvals(among).real.max() >= -1e-12 * abs(among).max())
 
 

@@ -76,7 +76,8 @@ def is_steady(scenario: Scenario) -> bool:
     if scenario.schedule or threshold.why_no_r0(scenario):
         return False
     rates = threshold.triggers(MeanField(scenario), 0, healed_start(scenario))
-    return bool(np.allclose(rates, threshold.invasion_triggers(scenario), rtol=1e-3, atol=0))
+    alike = np.isclose(rates, threshold.invasion_triggers(scenario), rtol=1e-3, atol=0)
+    return bool(alike[:, threshold.present(scenario)].all())
 
 
 def all_end(scenario: Scenario, state: Array, extinct: Array) -> Array:

@@ -9,7 +9,12 @@ from chagas import language
 from chagas.errors import InputError, TheoryError
 from chagas.language import Network
 from chagas.scenarios import Scenario
-from deterministic.equilibria import disease_free, refuse_unlisted_carriers, unlisted_carriers
+from deterministic.equilibria import (
+    disease_free,
+    reachable,
+    refuse_unlisted_carriers,
+    unlisted_carriers,
+)
 from deterministic.numerics import Array, Indices, MeanField, is_stable, single_threaded
 
 
@@ -36,7 +41,7 @@ def _why_undefined(scenario: Scenario) -> str | None:
         return "rates change with time, so what one case causes depends on when it occurs"
     if (state := background(scenario)) is None:
         return "the population has no disease-free equilibrium to invade"
-    if not is_proportional(MeanField(scenario), state):
+    if not is_proportional(scenario, MeanField(scenario), state):
         return "a rate is not in proportion to the infected when they are few"
     return None
 
@@ -46,7 +51,7 @@ def _contradiction(scenario: Scenario) -> str | None:
     """Check that R0, the growth rate and the disease-free state's stability tell one story."""
     r0, growth, healthy = _r0(scenario), _growth_rate(scenario), disease_free(scenario)
     changes = scenario.network.dense_stoichiometry[np.flatnonzero(scenario.network.infected)]
-    rounding = 1e-11 * (abs(changes) @ abs(invasion_triggers(scenario))).max()
+    rounding = 1e-11 * (abs(changes) @ abs(invasion_triggers(scenario)))[:, present(scenario)].max()
     if (r0 > 1 and growth < -rounding) or (r0 < 1 and growth > rounding):
         finding = f"a rare infection {'grows' if growth > 0 else 'declines'}"
     elif healthy is not None and healthy.stable and growth > rounding:
@@ -70,15 +75,15 @@ def is_unstable_by_itself(scenario: Scenario) -> bool:
     return healthy is not None and not is_stable(MeanField(scenario), healthy.state, among)
 
 
-def is_proportional(field: MeanField, state: Array) -> bool:
+def is_proportional(scenario: Scenario, field: MeanField, state: Array) -> bool:
     """Say whether the linearisation at no infection holds for a hundredth of an individual.
 
     It does not for the root of a count, or for a constant flow out of an infected compartment.
     """
     network, few = field.network, state.copy()
-    infected = np.flatnonzero(network.infected)
+    infected = np.flatnonzero(network.infected)[present(scenario)]
     few[infected] = 0.01
-    linear = triggers(field, 0, state).sum(axis=1)
+    linear = triggers(field, 0, state)[:, present(scenario)].sum(axis=1)
     matters = abs(network.dense_stoichiometry[infected]).sum(axis=0) > 0
     return bool((field.flux(0, few) >= 0.005 * linear)[matters].all())
 
@@ -108,6 +113,11 @@ def is_linear(network: Network) -> bool:
     return True
 
 
+def present(scenario: Scenario) -> Indices:
+    """Return the places, among the infected states, of those that can come to hold anyone."""
+    return np.flatnonzero(reachable(scenario)[scenario.network.infected])
+
+
 def triggers(field: MeanField, time: float, state: Array) -> Array:
     """Return the rate at which one infected individual (columns) sets off each transition."""
     return field.flux_gradient(time, state)[:, np.flatnonzero(field.network.infected)]
@@ -122,12 +132,11 @@ def invasion_triggers(scenario: Scenario) -> Array:
     return triggers(MeanField(scenario), 0, state)
 
 
-def infected_jacobian(scenario: Scenario) -> Array:
-    """Return the linearisation of the infected states about the disease-free state."""
-    network = scenario.network
-    rates = invasion_triggers(scenario)
-    jacobian: Array = (network.stoichiometry @ rates)[np.flatnonzero(network.infected)]
-    return jacobian
+def infected_jacobian(scenario: Scenario) -> tuple[Array, Indices]:
+    """Return the linearisation about the disease-free state, and the infected states it is of."""
+    states = np.flatnonzero(scenario.network.infected)[present(scenario)]
+    rates = invasion_triggers(scenario)[:, present(scenario)]
+    return (scenario.network.stoichiometry @ rates)[states], states
 
 
 def growth_rate(scenario: Scenario) -> float | None:
@@ -139,6 +148,7 @@ def r0(scenario: Scenario) -> float | None:
     """Return how many people one newly infected person infects, by any route.
 
     It is None where R0 has no meaning, and inf where infection lasts without new human cases.
+    It leaves out infected compartments that neither the start, an import nor an event can reach.
 
     Args:
         scenario: The model and its settings, from `chagas.scenario`.
@@ -149,7 +159,7 @@ def r0(scenario: Scenario) -> float | None:
 
 @single_threaded
 def _growth_rate(scenario: Scenario) -> float:
-    return float(np.linalg.eigvals(infected_jacobian(scenario)).real.max())
+    return float(np.linalg.eigvals(infected_jacobian(scenario)[0]).real.max())
 
 
 def _r0(scenario: Scenario) -> float:
@@ -169,9 +179,10 @@ def next_generation(scenario: Scenario, *, all_hosts: bool) -> tuple[Array, Indi
     Infections of people start a generation and, with `all_hosts`, those of animal hosts. The others
     are steps on the way.
     """
-    network = scenario.network
-    new = _new_cases(network, all_hosts) @ invasion_triggers(scenario)
-    onward = infected_jacobian(scenario) - new
+    jacobian, states = infected_jacobian(scenario)
+    rates = invasion_triggers(scenario)[:, present(scenario)]
+    new = _new_cases(scenario.network, all_hosts)[states] @ rates
+    onward = jacobian - new
     if np.linalg.eigvals(onward).real.max() > 1e-12 * abs(onward).max():
         return None  # even if the animals that keep it going never infect a person
     leads_to_cases = new.any(axis=0)
@@ -183,17 +194,17 @@ def next_generation(scenario: Scenario, *, all_hosts: bool) -> tuple[Array, Indi
     if slowest >= -1e-14 * abs(onward[block]).max(initial=0):
         return None
     matrix = np.linalg.solve(-onward[block].T, new[block].T).T
-    return np.asarray(matrix, dtype=float), np.flatnonzero(network.infected)[infectious]
+    return np.asarray(matrix, dtype=float), states[infectious]
 
 
 @functools.lru_cache(maxsize=32)
 def _new_cases(network: Network, all_hosts: bool) -> Array:
-    """Count the hosts whom each transition (columns) newly puts in each infected state."""
+    """Count the hosts whom each transition (columns) newly puts in each state."""
     new = np.zeros((network.n_states, len(network.transitions)))
     for column, each in enumerate(network.transitions):
         for state, number in each.births:
             new[state, column] += number
         if each.target is not None and not network.infected[each.source]:
             new[each.target, column] += 1
-    cases: Array = (new * (network.human | network.host & all_hosts)[:, None])[network.infected]
+    cases: Array = new * (network.human | network.host & all_hosts)[:, None]
     return cases

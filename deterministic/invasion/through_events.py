@@ -43,7 +43,8 @@ def extinct_at_end(scenario: Scenario) -> float:
         raise TheoryError(f"Branching theory needs the ODE without infection. {found.failure}")
     phases = [course.phase for courses in found.courses for course in courses]
     if found.explodes or not all(
-        threshold.is_proportional(phase.field, phase.at(phase.steps[0])) for phase in phases
+        threshold.is_proportional(scenario, phase.field, phase.at(phase.steps[0]))
+        for phase in phases
     ):
         return math.nan
     _refuse_too_much_work(found.courses, types)

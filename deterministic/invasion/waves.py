@@ -23,10 +23,11 @@ def wave_speed(scenario: Scenario) -> float | None:
         return None
     moving = [each.moves for each in scenario.network.transitions]
     spacing = 2 * scenario.houses.x[0]
-    diffusion = threshold.invasion_triggers(scenario)[moving].sum(axis=0) * spacing**2 / 2
+    moves = threshold.invasion_triggers(scenario)[moving].sum(axis=0)
+    diffusion = moves[threshold.present(scenario)] * spacing**2 / 2
     if not diffusion.any():
         return 0.0
-    jacobian = threshold.infected_jacobian(scenario)
+    jacobian, _ = threshold.infected_jacobian(scenario)
 
     def speed(log_steepness: float) -> float:
         k = math.exp(log_steepness)

@@ -28,16 +28,18 @@ class Equilibrium:
     """`counts` is by compartment, and leaves out any that only collects and so never settles.
 
     One that is not `isolated` lies in a continuum of equilibria, at the place where the ODE stops.
+    It is `stable` whatever the `absent` states would do, since nothing can fill those.
     """
 
     state: Array
     counts: dict[str, float]
     isolated: bool
     scenario: Scenario
+    absent: tuple[int, ...] = ()
 
     @functools.cached_property
     def stable(self) -> bool:
-        active = np.flatnonzero(self.scenario.network.active)
+        active = np.setdiff1d(np.flatnonzero(self.scenario.network.active), self.absent)
         return is_stable(MeanField(self.scenario), self.state, active)
 
 

@@ -54,7 +54,7 @@ def test_an_extinction_study_aims_at_r_star():
         assert row.household_theory == pytest.approx(by_hand.extinct_by(5))
         assert_share(row.extinct, 1500, row.household_theory)
     assert "agree with household branching theory" in str(study)
-    assert "(R* = 0.7)" in study.points[0].name and "Pooled theory is off" in str(study)
+    assert study.points[0].name.startswith("R* = 0.7 (R0") and "Pooled theory is off" in str(study)
 
 
 @pytest.mark.slow

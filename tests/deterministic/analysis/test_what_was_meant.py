@@ -207,7 +207,7 @@ IMPORT = [{"at": 1, "add": {"I": 5}}]
             lambda: case("unnamed-compartment"),
             ("start-far-from-equilibrium", "S is 0 there and 1,000 at the start"),
         ),
-        (host_and_bug, ("humans-left-out", "I, S; V, W")),
+        (host_and_bug, ("humans-left-out", "V and W")),
         (lambda: host_and_bug(humans=["S", "I"]), None),
     ],
 )

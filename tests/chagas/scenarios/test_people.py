@@ -2,13 +2,15 @@
 
 import tomllib
 
+import pandas as pd
 import pytest
 
 import chagas
 from chagas.scenarios.loading import from_document
-from tests.support import ROOT, own
+from tests.support import ROOT, noted, own
 
 DEAD_AS_PEOPLE = ROOT / "tests" / "cases" / "dead-as-people.toml"
+ASKS = "humans-left-out"
 RECOVERY, DEATH = ("I", "R", "0.1 * I"), ("I", "X", "0.05 * I")
 
 
@@ -51,3 +53,22 @@ def test_a_stored_scenario_does_not_answer_for_the_user():
         again = from_document(tomllib.loads(chagas.to_toml(scenario)))
         assert again.model.maybe_not_people == scenario.model.maybe_not_people != []
         assert (again.size, again.model.start) == (scenario.size, scenario.model.start)
+
+
+def test_a_run_asks_for_humans_and_then_gives_the_prevalence_among_the_living(command, tmp_path):
+    options = ["--replicates", 20, "--seed", 1, "--workers", 1]
+    assert "D might" in noted(command("run", DEAD_AS_PEOPLE, *options, "--json").json, ASKS)
+    assert "Prevalence" not in command("run", DEAD_AS_PEOPLE, *options).out
+    text = DEAD_AS_PEOPLE.read_text("utf-8").replace("[model]", '[model]\nhumans = ["S", "E", "I"]')
+    (path := tmp_path / "living.toml").write_text(text, "utf-8")
+    screen = command("run", path, *options, "--out", tmp_path / "living").out
+    end = pd.read_csv(tmp_path / "living" / "summary.csv").groupby("variable")["mean"].last()
+    assert f"is {(end['E'] + end['I']) / (1000 - end['D']):.1%}, of" in screen
+
+
+def test_an_extinction_study_gives_no_prevalence_either(command, tmp_path):
+    options = ["--replicates", 20, "--workers", 1, "--out", tmp_path / "out", "--json"]
+    assert noted(command("extinction", DEAD_AS_PEOPLE, *options).json, ASKS)
+    shares = pd.read_csv(tmp_path / "out" / "persistence.csv").filter(like="prevalence")
+    assert shares.pop("ode_prevalence")[0] == 0  # there is no endemic state, whoever is counted
+    assert shares.shape[1] == 4 and shares.isna().all(axis=None)

@@ -54,7 +54,8 @@ def extinction(
     scenario, notes = seeded(scenario), list[Notice]()
     if vary in scenario.uncertain.names:  # the aim decides it
         scenario = chagas.scenario(scenario, parameters={vary: scenario.parameters[vary]})
-    key, targets = chosen({"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts})
+    asked = {"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts}
+    key, targets = chosen(asked)
     aims = aims_of(scenario, vary, key, targets)
     cases = [aim.scenario for aim in aims]
 
@@ -83,6 +84,11 @@ def extinction(
             runs = extinction_times(
                 scenario, established=limit, steady=steady.holds, each_draw=each, **running
             )
+            if scenario.steady == "auto" and runs["doubted"].any():  # in a draw that was not judged
+                leaping = chagas.scenario(scenario, steady="off")
+                return extinction(
+                    leaping, vary=vary, household_theory=household_theory, **asked, **running
+                )
             points.append(drawn_studies.point_over_draws(scenario, aim, runs))
             continue
         try:

@@ -54,7 +54,7 @@ def _theory(scenario: Scenario) -> tuple[float, float]:
             "A flow keeps bringing infection in until the end, so it never dies out for good: stop "
             "the imports by an event that sets their rate to 0, or give them as timed events."
         )
-    if scenario.start == "endemic":
+    if scenario.start == "endemic" or invasion.why_lines_are_tied(scenario):
         return math.nan, math.nan
     within = invasion.extinct_at_end(scenario)
     if not invasion.is_steady(scenario):

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from chagas import units
-from chagas.errors import TheoryError, quoted
+from chagas.errors import TheoryError
 from chagas.language import consenting, parameter_symbol
 from chagas.notices import (
     RANDOM_AGEING,
@@ -118,12 +118,8 @@ def _left_out(scenario: Scenario) -> Iterator[Notice]:
             "Theory has each visit miss homes at random, while the same ones refuse every time. So "
             "it overstates what control achieves: trust the runs.",
         )
-    clearing = [rule.name for rule in scenario.network.rules if rule.clears]
-    if clearing and not scenario.has_households:
-        yield warning(
-            "removal-at-once",
-            f"By the rule {quoted(clearing[0])} many die at once, but in theory each dies alone.",
-        )
+    if reason := invasion.why_lines_are_tied(scenario):
+        yield finding("removal-at-once", f"Branching theory is withheld: {reason}.")
 
 
 def _homes_are_visited_again(scenario: Scenario) -> bool:

@@ -45,6 +45,7 @@ def analyse(scenario: Scenario) -> Analysis:
     household = _household(scenario, notes) if scenario.has_households else None
     lasting = finite.persistence(scenario) if r0 is not None else None  # or a note says why not
     notes += [*notices.ageing_notes(scenario), *notices.assumptions(scenario)]
+    branches = r0 is not None and not invasion.why_lines_are_tied(scenario)
     return Analysis(
         time_unit=model.time_unit,
         r0=r0,
@@ -54,7 +55,7 @@ def analyse(scenario: Scenario) -> Analysis:
         disease_free_stable=healthy.stable if healthy and r0 is not None else None,
         endemic=infected.counts if infected else None,
         endemic_stable=infected.stable if infected else None,
-        extinction_probability=None if r0 is None else invasion.extinction_probability(scenario),
+        extinction_probability=invasion.extinction_probability(scenario) if branches else None,
         sensitivity=sensitivity(scenario, outputs),
         extra=extra,
         notes=[*notes, *(lasting.notes if lasting else ())],

@@ -67,6 +67,10 @@ def _first_held(scenario: Scenario) -> Flags:
     """R0 is taken at the disease-free equilibrium, so its healthy count as present too."""
     state, usual = population(scenario), usual_state(scenario)
     held = (state + (usual.state if usual else 0))[: scenario.network.n_states] > 0
+    if origin := scenario.origin:  # whose start it takes over, by compartment
+        for name, who in scenario.model.compartments.items():
+            if theirs := origin.model.compartments.get(name):
+                held[list(who.indices)] |= from_the_start(origin)[list(theirs.indices)].any()
     return held | scenario.introduced if isinstance(scenario, _Opened) else held
 
 

@@ -12,6 +12,7 @@ from deterministic.finite.reduction import Reduction
 from deterministic.finite.survival import Survival, spanning
 from deterministic.numerics import Array
 
+_SETTLED = 0.1  # in the logarithm of the chance of survival
 _SAME = 0.01  # a factor on the variance that is this near 1 is not worth a second solution
 
 
@@ -44,6 +45,16 @@ class Prediction:
         self._chain_logs = np.log(alive) - self._decayed(chain)
         logs = np.minimum.accumulate(np.minimum(self._chain_logs + self._toward_branching(), 0))
         self.survival = Survival(self.times, logs, chain.log_decay)
+
+    @property
+    def settled_from(self) -> float:
+        """The time from which the survivors are the chain's, so that its prevalence holds.
+
+        The stages must have their usual mix, and branching's correction must be near its last.
+        """
+        correction = self._toward_branching()
+        unsettled = self.times[abs(correction - correction[-1]) > _SETTLED]
+        return float(unsettled.max(initial=self.direction.lag))
 
     def _toward_branching(self) -> Array:
         """Return the logarithm of branching's survival over the unsaturated chain's."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from chagas.errors import quoted
 from chagas.scenarios import Scenario
 from deterministic import households, invasion
 from deterministic.equilibria import as_part_of, start_state, without_events
@@ -39,14 +38,11 @@ def why_not_tried(scenario: Scenario, case: Scenario) -> str | None:
     if scenario.is_line:
         return "a line of patches does not mix evenly"
     if not scenario.has_households:
-        joint = [rule.name for rule in network.rules if rule.together]
-        return f"by the rule {quoted(joint[0])}, many act as one" if joint else None
+        return invasion.why_lines_are_tied(case)
     if households.households_move(case):
         return "households change places"
     if reason := households.why_no_branching(case):
         return reason
     if (households.r_star(case) or 0) > households.LARGE_R_STAR:
         return "some houses keep the infection almost for ever"
-    if alike := households.making_a_house_alike(case):
-        return f"by the rule {quoted(alike)}, all of a house act as one"
     return None

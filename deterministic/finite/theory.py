@@ -56,6 +56,7 @@ class Persistence:
     withheld: str | None = None
     _survival: Survival | None = None
     _prevalence: Array = field(default_factory=lambda: np.empty(0))
+    _settled_from: float = 0.0
 
     @property
     def times(self) -> Array:
@@ -69,7 +70,10 @@ class Persistence:
 
     @property
     def prevalence(self) -> Array:
-        """At each of `times`, the mean share of people infected where infection is still there."""
+        """At each of `times`, the mean share of people infected where infection is still there.
+
+        It is NaN at times so early that the start still decides who the survivors are.
+        """
         if (
             self._survival is None
             or not self._prevalence.size
@@ -77,7 +81,8 @@ class Persistence:
         ):
             return np.full(len(self.times), math.nan)
         known = self._survival.times
-        return np.asarray(CubicSpline(known, self._prevalence)(self.times.clip(max=known[-1])))
+        shares = CubicSpline(known, self._prevalence)(self.times.clip(max=known[-1])).clip(0, 1)
+        return np.where(self.times < self._settled_from, math.nan, shares)
 
     def extinct_by(self, times: ArrayLike) -> Array:
         """Return the chance of extinction by any times. The theory is tested up to `duration`.
@@ -143,7 +148,9 @@ def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
     doubts = prediction.doubts(scenario.duration)
     if not sum(doubts) <= _MOST_DOUBT:
         raise TheoryError(_CAUSES[doubts._fields[np.argmax(doubts)]])
-    survival, notes = prediction.survival, list(_limits(scenario, prediction))
+    if prediction.closure_doubt(scenario.duration) > _MOST_CLOSURE_DOUBT:
+        raise TheoryError("The error of the household closure would decide the answer.")
+    survival, notes = prediction.survival, list(_limits(scenario))
     median, rough = _as_far_as_known(prediction, survival.median, scenario.duration)
     # The mean rests on the longest runs, however few.
     longest, rough_mean = _as_far_as_known(prediction, survival.lifetime, scenario.duration)
@@ -165,7 +172,9 @@ def _if_sound(scenario: Scenario, prediction: Prediction) -> Persistence:
             )
         )
     figures = median, mean, rough, rough_mean
-    return Persistence(scenario, notes, *figures, None, survival, prediction.prevalence)
+    return Persistence(
+        scenario, notes, *figures, None, survival, prediction.prevalence, prediction.settled_from
+    )
 
 
 def _as_far_as_known(prediction: Prediction, time: float, tested: float) -> tuple[float, bool]:
@@ -184,21 +193,13 @@ def _as_far_as_known(prediction: Prediction, time: float, tested: float) -> tupl
     return time, doubt + prediction.closure_doubt(horizon) > _ROUGH_TIME
 
 
-def _limits(scenario: Scenario, prediction: Prediction) -> Iterator[Notice]:
+def _limits(scenario: Scenario) -> Iterator[Notice]:
     yield approximation(
         "birth-death-chain",
         "birth–death chain",
         "The finite theory, for a population of this size, reduces the model to a "
         "birth–death chain along its slow direction, with all else settled.",
     )
-    if not scenario.has_households:
-        return
-    if households.has_near_moves(scenario):
+    if scenario.has_households and households.has_near_moves(scenario):
         text = "With near moves, infection is lost sooner than the finite theory predicts."
         yield warning("finite-near-moves", text)
-    if (doubt := prediction.closure_doubt(scenario.duration)) > _MOST_CLOSURE_DOUBT:
-        yield warning(
-            "finite-closure",
-            "The household closure matters here: the finite theory may be off by about "
-            f"{round(100 * doubt, -1):.0f} percentage points.",
-        )

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
         has_near_moves,
         households_move,
         lumps_states,
-        making_a_house_alike,
     )
     from deterministic.households.threshold import (
         growth_rate,

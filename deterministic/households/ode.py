@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 from chagas.errors import TheoryError
-from chagas.notices import Notice, method, warning
+from chagas.notices import Notice, method
 from chagas.scenarios import Event, Scenario
 from deterministic import dynamics, numerics
 from deterministic.equilibria import start_state
@@ -37,7 +37,6 @@ class HouseholdPath:
     last: Distribution
     largest: int  # the most that a house could hold, in whole counts
     cut_off: float  # the share of houses that left the compositions followed
-    follows_colonies: bool  # none was too large for that
 
 
 class _State(NamedTuple):
@@ -81,20 +80,11 @@ def cases_per_house(scenario: Scenario) -> Array | None:
 
 def path_notes(scenario: Scenario) -> list[Notice]:
     path = path_of(scenario)
-    notes = [
-        method(
-            "household-cut-off",
-            f"The household ODE follows houses of up to {path.largest} members, and cuts off "
-            f"a probability of {path.cut_off:.1g}.",
-        )
-    ]
-    if not path.follows_colonies:
-        text = (
-            f"Colonies of over {LARGEST:,} are taken to be alike in all houses of a class, so "
-            "after an event that strikes some houses, the household ODE recovers too fast."
-        )
-        notes.append(warning("large-colonies", text))
-    return [*notes, *approximations(scenario)]
+    text = (
+        f"The household ODE follows houses of up to {path.largest} members, and cuts off a "
+        f"probability of {path.cut_off:.1g}."
+    )
+    return [method("household-cut-off", text), *approximations(scenario)]
 
 
 @functools.lru_cache(maxsize=4)
@@ -109,6 +99,11 @@ def path_of(scenario: Scenario) -> HouseholdPath:
     state, largest = _State(placing.dealt(scenario, first), colonies), 0
     for parameters, start, end, event in scenario.phase_spans():
         state = solver.follow(state, parameters, start, end)
+        if len(state.colonies) < len(solver.colonies) and _strikes_some_colonies(scenario):
+            raise TheoryError(
+                "There is no household ODE: an event strikes some houses' bugs, and it cannot "
+                f"follow how colonies of over {LARGEST:,} grow back."
+            )
         largest = max(largest, int(state.houses.counts.sum(axis=0).max()))
         state = solver.after(event, state) if event else state
     totals = np.array([*solver.records, state.houses.mass.sum(axis=1)]).clip(0)
@@ -117,8 +112,13 @@ def path_of(scenario: Scenario) -> HouseholdPath:
         last=state.houses,
         largest=largest,
         cut_off=max(1 - float(totals[-1, -1]), 0.0),
-        follows_colonies=len(state.colonies) == len(solver.colonies),
     )
+
+
+def _strikes_some_colonies(scenario: Scenario) -> bool:
+    bugs = np.flatnonzero(scenario.network.bug)
+    partial = (event for event in scenario.events if 0 < scenario.reach(event) < 1)
+    return any((placing.surviving(scenario, event)[bugs] < 1).any() for event in partial)
 
 
 class _Solver:

@@ -66,9 +66,9 @@ def approximations(scenario: Scenario) -> list[Notice]:
     if alike := making_a_house_alike(scenario):
         text = (
             f"By the rule {quoted(alike)}, all of a house act as one. The household "
-            "theory keeps only the mean of what they do, and can be far off: check it by the runs."
+            "ODE keeps only the mean of what they do."
         )
-        notes.append(warning("house-acts-as-one", text))
+        notes.append(approximation("house-acts-as-one", "the mean of what whole houses do", text))
     notes += _of_whole_houses(scenario)
     if classes.merged:
         notes.append(

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from chagas.errors import InputError, TheoryError
+from chagas.errors import InputError, TheoryError, quoted
 from chagas.notices import Notice, finding, method, warning
 from chagas.scenarios import Scenario
 from chagas.wording import beside
@@ -16,7 +16,12 @@ from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.households import outbreaks
 from deterministic.households.house_rules import house_rules
 from deterministic.households.resting import LARGE_R_STAR, disease_free_houses
-from deterministic.households.scope import approximations, households_move, why_no_theory
+from deterministic.households.scope import (
+    approximations,
+    households_move,
+    making_a_house_alike,
+    why_no_theory,
+)
 
 _SMALL_COLONY = 15
 _MOST_STEPS = 12
@@ -28,6 +33,8 @@ def why_no_r_star(scenario: Scenario) -> str | None:
     """Return the reason that the scenario has no R*, or None if it has one."""
     if reason := why_no_theory(scenario) or invasion.why_no_r0(scenario):
         return reason
+    if alike := making_a_house_alike(scenario):
+        return f"by the rule {quoted(alike)}, all of a house act as one"
     try:
         _r_star(scenario)
     except TheoryError as error:

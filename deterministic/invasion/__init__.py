@@ -9,6 +9,7 @@ from deterministic.invasion.branching import (
     extinction_probability,
     from_start,
     is_steady,
+    why_lines_are_tied,
 )
 from deterministic.invasion.hosts import has_animal_hosts, host_shares, r0_all_hosts
 from deterministic.invasion.imports import imports_end

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chagas.errors import InputError, TheoryError
+from chagas.errors import InputError, TheoryError, quoted
 from chagas.scenarios import Scenario
 from deterministic import numerics
 from deterministic.equilibria import refuse_unlisted_carriers, shares_within, start_state
@@ -11,6 +11,14 @@ from deterministic.invasion import threshold
 from deterministic.invasion.backgrounds import healed_start
 from deterministic.invasion.lines import Lines, lasting_for_ever, none_lasts
 from deterministic.numerics import Array, Equations, MeanField, single_threaded
+
+
+def why_lines_are_tied(scenario: Scenario) -> str | None:
+    """Say why the infected do not fare independently, if one chance event can befall them all."""
+    joint = [rule.name for rule in scenario.network.rules if rule.together and not rule.exchanges]
+    if not joint or scenario.has_households:
+        return None
+    return f"by the rule {quoted(joint[0])}, many act as one"
 
 
 @single_threaded
@@ -48,7 +56,7 @@ def extinction_probability(scenario: Scenario, within: float | None = None) -> d
             default there is no limit.
     """
     refuse_unlisted_carriers(scenario)
-    if reason := threshold.why_no_r0(scenario):
+    if reason := threshold.why_no_r0(scenario) or why_lines_are_tied(scenario):
         raise InputError(f"There is no branching process: {reason}.")
     extinct = extinct_ever(scenario) if within is None else extinct_by(scenario, within)[:, 0]
     return {

@@ -20,8 +20,8 @@ from deterministic.setting import theory_in_years
 
 SIZES = (50, 200, 1000, 10_000)
 HORIZONS = (50, 100, 500)  # years
-NET_USE = {"bednets": np.linspace(0, 1, 51), "village": np.linspace(0, 1, 11)}
 CHECKED_AT = 0.9  # the net use at which the runs are made too
+NET_USE = {"bednets": np.linspace(0, 1, 51), "village": np.array([CHECKED_AT])}
 
 NASH_SIZES = (50, 200, 1000, 3000, 10_000)
 BELOW_NASH = (0.0, 0.01, 0.05)
@@ -42,7 +42,7 @@ def starts(size: int) -> Iterator[tuple[str, Scenario]]:
 
 def least_net_use(uses: Array, chances: Array) -> str:
     """Return the net use from which on extinction is more likely than not."""
-    if np.isnan(chances).any():
+    if np.isnan(chances).any() or len(uses) == 1:
         return "withheld"
     if chances[-1] < 0.5 or chances.min() >= 0.5:
         return "none is enough" if chances[-1] < 0.5 else "0%"

@@ -108,3 +108,10 @@ def test_chaco_has_theory_near_its_threshold_if_no_household_moves():
     [point] = compare.extinction(scenario, vary="dog_risk", r_star=[1]).points
     for theory in (point.finite_theory, point.household_theory):
         assert_share(point.extinct, 200, theory)
+
+
+def test_no_prevalence_is_given_while_the_survivors_are_just_the_first_case():
+    """It seldom infects a bug, but that bug infects many. The chain gave six times the runs'."""
+    settings = {"start": {"Ia": 1}, "parameters": {"beta_vh": 0.61}}
+    theory = deterministic.persistence(chagas.scenario("newborn-therapy", **settings))
+    assert theory.withheld is None and all(map(math.isnan, theory.prevalence))

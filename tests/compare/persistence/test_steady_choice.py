@@ -5,6 +5,7 @@ import chagas
 import compare
 from abm.ensembles import choose_steady
 from chagas import InputError
+from compare.persistence import extinctions
 from tests.support import assert_share, codes, noted, ross, sis
 
 OPTIONS = ["--size", 200, "--start", "Ih=1", "--duration", "50y", "--seed", 7, "--workers", 1]
@@ -157,3 +158,13 @@ def test_a_folder_is_not_lost_to_the_other_method(command):
     same = ["extinction", "bednets", *OPTIONS, "--replicates", 4, "--out", "out"]
     assert command(*same).status == 0
     assert "holds another run" in command(*same, "--steady", "off").err
+
+
+def test_a_doubt_in_a_draw_that_was_not_judged_makes_the_whole_study_leap(monkeypatch):
+    monkeypatch.setattr(extinctions, "_DRAWS_TO_JUDGE", 0)
+    scenario = ross(replicates=4, duration="5y", uncertain={"K": {"low": 200, "high": 300}})
+    study = compare.extinction(scenario, workers=1)
+    assert study.to_dict()["results"][0]["steady"] == "off"
+    assert "steady-bugs-doubted" not in codes(study)
+    insisted = compare.extinction(chagas.scenario(scenario, steady="on"), workers=1)
+    assert "steady-bugs-doubted" in codes(insisted)

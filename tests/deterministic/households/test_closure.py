@@ -9,6 +9,7 @@ import pytest
 import abm
 import chagas
 import deterministic
+from chagas.errors import TheoryError
 from chagas.language import HouseTable
 from deterministic import households
 from deterministic.households.classes import classes_of
@@ -144,9 +145,36 @@ def test_large_houses_come_to_rest(house_size):
 
 
 @pytest.mark.parametrize("decider", ["person", "household"])
-def test_a_choice_for_the_whole_house_is_warned_of(decider):
-    notes = households.approximations(chagas.scenario("village", parameters={"decider": decider}))
-    assert ("house-acts-as-one" in codes(notes)) == (decider == "household")
+def test_a_choice_for_the_whole_house_is_named_and_leaves_no_r_star(decider):
+    scenario = chagas.scenario("village", size=100, parameters={"decider": decider})
+    assert ("house-acts-as-one" in codes(households.approximations(scenario))) == (
+        decider == "household"
+    )
+    assert (households.r_star(scenario) is None) == (decider == "household")
+
+
+def test_colonies_too_large_to_follow_leave_no_ode_after_spraying_some():
+    def solved(houses):
+        events = [{"at": "1 month", "remove": {"Sr": 0.99}, "houses": houses}]
+        large = {"parameters": {"Ks": 2000}, "size": 30, "duration": "2 months"}
+        return households.solve(chagas.scenario("village", events=events, **large))
+
+    assert solved(1)["Sr"][-1] > 0
+    with pytest.raises(TheoryError, match="over 2,000"):
+        solved(0.5)
+
+
+@pytest.mark.slow
+def test_the_finite_theory_is_withheld_where_the_closure_would_decide_it():
+    """With nets for nine in ten, it was up to a third too long."""
+    settings = {"size": 50, "duration": "1000y", "parameters": {"moves": "anywhere"}}
+    many, few = (
+        deterministic.persistence(
+            chagas.scenario("village", events=[{"at": 0, "set": {"p": p}}], **settings)
+        )
+        for p in (0.9, 0.3)
+    )
+    assert "closure" in many.withheld and few.withheld is None
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """Theory is of the infection that can be there, and an ODE's trough is not its end."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -194,3 +195,25 @@ def test_the_odes_infection_has_ended_only_if_it_cannot_come_back(more, w, event
     start = {"S": 990, "I": 10, "R": 0}
     scenario = own([*SIR, *more], start, {"w": w}, infected="I", duration=60, events=events)
     assert invasion.has_ended(scenario) == ended
+
+
+def test_a_programme_has_the_strains_of_the_start_that_it_takes_over():
+    baseline = chagas.scenario(strains(MUTATION, parameters={"m": 0.1}), start="endemic")
+    programme = dataclasses.replace(baseline.with_values({"m": 0}), origin=baseline)
+    assert equilibria.start_state(programme)[2] > 0
+    assert deterministic.r0(programme) == pytest.approx(3)
+
+
+def test_branching_is_withheld_where_all_cases_can_be_cured_at_once():
+    """Each line alone would last with a chance of a half, but a cure for all is sure to come."""
+    model = chagas.Model("campaigns", time_unit="year")
+    well, ill = model.stages("person", {"S": "Healthy", "I": "Ill"}, human=True)
+    model.infected, model.start = ill, {"S": chagas.size - 1, "I": 1}
+    model.rule("infection", well, 2 * ratio(ill, well | ill), becomes(ill))
+    model.rule("campaign", ill, 1, becomes(well), together=True)
+    scenario = chagas.scenario(model, size=100, duration=5, every=1, replicates=4, seed=1)
+    analysis = deterministic.analyse(scenario)
+    assert analysis.extinction_probability is None and "campaign" in noted(
+        analysis, "removal-at-once"
+    )
+    assert math.isnan(compare.extinction(scenario, workers=1).points[0].theory)

@@ -109,7 +109,7 @@ def of_rare_gaps(
         if few := [f"{noun} ({n})" for noun, n in numbers.items() if 0 < n < intervals.ENOUGH]:
             yield method(
                 "rare-gaps-in-full",
-                f"In {name}, few of the {len(pairs):,} pairs stand apart from the median in "
+                f"In {name}, under {intervals.ENOUGH} pairs stand apart from the median in "
                 f"{listed(few)}, so the interval is widened to allow for gaps that were not seen.",
             )
         if blank := [noun for noun, column in gaps.items() if math.isnan(means[name][column].low)]:

@@ -165,7 +165,11 @@ def test_each_run_begins_at_the_equilibrium_of_the_baselines_draw(engine, pairin
 def test_the_ode_of_a_programme_begins_as_the_baselines(name, start, values):
     baseline = chagas.scenario(name, start=start, duration="1y")
     programme = chagas.scenario(name, parameters=values, duration="1y")  # it names no start
-    assert first(arm(baseline, programme)) == pytest.approx(first(baseline))
+    ours, theirs = (
+        deterministic.solve(each).isel(time=0) for each in (baseline, arm(baseline, programme))
+    )
+    for variable in (*baseline.model.compartments, *baseline.model.outputs):
+        assert float(theirs[variable]) == pytest.approx(float(ours[variable]))
 
 
 @pytest.mark.parametrize("engine", ENGINES)

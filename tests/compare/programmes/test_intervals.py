@@ -80,6 +80,12 @@ def test_infections_averted_are_no_more_than_the_baseline_has():
     assert "(0 to " in repr(found)
 
 
+def test_a_share_that_no_run_has_moved_is_not_certain():
+    village = chagas.scenario("village", size=20, duration="1d", replicates=3, seed=1, refusing=1)
+    row = compare.averted(village, {}, workers=1).table.iloc[0]
+    assert row["refusing_share"] == 1 and np.isnan(row["refusing_share_low"])
+
+
 def test_a_cost_may_be_negative_where_a_price_is():
     valuation = {"costs": {"treatments": -300, "C": 20}}
     found = compare.averted(cohort(0.07, replicates=3, valuation=valuation), {}, workers=1)

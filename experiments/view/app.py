@@ -71,7 +71,7 @@ def Pictures(run: LiveRun, records: int) -> None:
 def Page() -> None:
     run, set_run = solara.use_state(solara.use_memo(lambda: LiveRun(SCENARIO, 0, {}), []))
     pace, set_pace = solara.use_state(_PAUSED)
-    refusal, set_refusal = solara.use_state("")
+    refusal, set_refusal = solara.use_state(None)
     frame, redraw = solara.use_state(0)
 
     def begin(replicate: int, moved: Mapping[str, float]) -> None:
@@ -79,9 +79,9 @@ def Page() -> None:
         set_pace(_PAUSED)
         try:
             set_run(LiveRun(SCENARIO, replicate, moved))
-            set_refusal("")
+            set_refusal(None)
         except InputError as error:
-            set_refusal(str(error))
+            set_refusal(error)
 
     def move(name: str, value: float) -> None:
         others = {key: each for key, each in run.moved.items() if key != name}
@@ -125,12 +125,12 @@ def Page() -> None:
                         solara.Button(label, action, small=True, disabled=not is_enabled)
                 solara.HTML(unsafe_innerHTML=run.present().html())  # which escapes all text
                 with _box("sliders"):
-                    for slider in run.sliders:  # a refusal puts them back
-                        Control(slider, move).key(slider.name + refusal)
+                    for slider in run.sliders:  # each refusal puts them back
+                        Control(slider, move).key(f"{slider.name} {id(refusal)}")
                     if run.sliders:
                         solara.Text(_ABOUT_SLIDERS, classes=["hint"])
                     if refusal:
-                        solara.Error(refusal)
+                        solara.Error(str(refusal))
             with _box("side"):
                 solara.HTML(unsafe_innerHTML=settings, classes=["settings"])
                 Pictures(run, len(run.records))

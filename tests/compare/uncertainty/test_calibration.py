@@ -113,7 +113,9 @@ def test_intervals_cover_at_their_rate(engine):
         [(share, count)] = simulated(truth := rng.random((1, 2)), rng)
         data = int(rng.binomial(TESTED, share)), rng.normal(count, SD)
         if engine:
-            draws = compare.calibrate(observed(*data, seed=seed), samples=60, workers=1).posterior.T
+            result = compare.calibrate(observed(*data, seed=seed), samples=60, workers=1)
+            assert result.usable
+            draws = result.posterior.T
         else:
             draws = parameters_at(sampled_directly(*data, rng, 100).resampled(400, rng))
         low, high = np.quantile(draws, [0.05, 0.95], axis=1, method="weibull")

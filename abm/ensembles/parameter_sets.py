@@ -19,6 +19,7 @@ from abm.ensembles.batches import Batch, failures_in, gathered, joined
 from abm.ensembles.jobs import Job
 from abm.ensembles.runners import BatchRunner, Task
 from abm.ensembles.running import Running, check_running, runner_for
+from abm.ensembles.steady_choice import why_unsound
 from abm.ensembles.workers import cores_for
 from chagas import InputError, Scenario, limits
 from chagas.notices import STEADY_BUGS, TAU_LEAPING, Notice, approximation, warning
@@ -42,11 +43,12 @@ class Trial:
     def runner(self, scenario: Scenario | None = None, most_cases: float = math.inf) -> BatchRunner:
         """Plan runs of the set, or of a scenario derived from it."""
         assert self.like is not None
+        case = scenario or self.scenario
         plan = plan_for(
-            scenario or self.scenario,
+            case,
             self.like.agent_classes,
             most_cases=most_cases,
-            steady=self.like.plan.steady is not None,
+            steady=self.like.plan.steady is not None and not why_unsound(case),
             accounts=self.like.plan.accounts,
             must_leap=self.must_leap,
         )
@@ -206,7 +208,7 @@ def failure_notes(causes: Counter[str], tried: int) -> list[Notice]:
 
 def method_notes(plan: SimulationPlan) -> list[Notice]:
     """Name the approximations in runs of many sets, of which each has a plan like this one."""
-    if plan.steady:
+    if plan.scenario.asks_for_steady_bugs:
         return [
             *plan.notes,
             approximation(

@@ -19,7 +19,7 @@ from abm.ensembles.parameter_sets import failure_notes
 from abm.ensembles.runners import BatchRunner
 from chagas.errors import FailedReplicates, InputError
 from chagas.lazy import defer_imports
-from chagas.notices import Notice, assumption, warning
+from chagas.notices import TAU_LEAPING, Notice, approximation, assumption, warning
 from chagas.scenarios import INFESTATION
 from chagas.wording import listed
 
@@ -113,6 +113,9 @@ class Results:
         if self._is_drawn and kept:  # a draw that fails ends no study
             notes += failure_notes(Counter(failures.values()), kept + len(failures))
             step, error = leaps.tolist()
+            if step and self.runner.plan.steady:
+                text = "Draws at which quasi-steady bugs might be unsound used tau-leaping instead."
+                notes.append(approximation("tau-leaping", TAU_LEAPING, text))
             over_the_draws = {"leap": step or "off", "leap_error": error, "failed": len(failures)}
             plan = self.runner.plan if step else self.runner.plan.with_step(None)
             return build(kept, storage.attributes(plan, notes) | over_the_draws)

@@ -32,14 +32,8 @@ def choose_steady(
         return _declined('steady is "off"')
     if has_own_agents(running):
         return _declined("agent classes of your own may count the bugs, or change them")
-    try:
-        for case in cases:
-            if doubts := steady_bugs(case).doubts:
-                return _declined("; and ".join(doubts))
-    except NoSteadyLevel as obstacle:
-        return _declined(str(obstacle))
-    except TheoryError:
-        return _declined("the bugs' level could not be computed")
+    if reason := next(filter(None, map(why_unsound, cases)), ""):
+        return _declined(reason)
     if not _is_quicker(parts):
         return _declined("so many events would stay exact that tau-leaping is quicker")
     note = (
@@ -47,6 +41,16 @@ def choose_steady(
         'instead, set steady = "off".'
     )
     return SteadyChoice(True, [notices.method("steady-bugs-chosen", note)])
+
+
+def why_unsound(scenario: Scenario) -> str:
+    """Return a clause that says why holding its bugs might bias a scenario, or none."""
+    try:
+        return "; and ".join(steady_bugs(scenario).doubts)
+    except NoSteadyLevel as obstacle:
+        return str(obstacle)
+    except TheoryError:
+        return "the bugs' level could not be computed"
 
 
 def steady_notes(runs: xr.Dataset) -> list[Notice]:

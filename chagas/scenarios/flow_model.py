@@ -153,7 +153,7 @@ def _maybe_not_people(spec: _Definition, people: list[str]) -> list[str]:
     at_risk = {source for source, to in moves if to in infected} - infected
     counted = {name for flow in spec.flows for name in _head_count(flow.rate, people, at_risk)}
     active = {name for flow in spec.flows for name in (flow.source, *names_in(flow.rate))}
-    residents = at_risk | (counted or infected & active)
+    residents = at_risk | (counted or infected & active or infected)
     entered = {to for _, to in moves}
     return [name for name in people if name in entered - residents]
 

@@ -51,8 +51,9 @@ def differences(scenario: Scenario, text: str) -> list[str]:
         stored = from_document(tomllib.loads(text), model=in_python)
     except InputError:
         return ["model"]
-    documents = [json.loads(defining_text(each)) for each in (scenario, stored)]
-    ours, theirs = (each.pop("parameters") | each for each in documents)
+    ours, theirs = (json.loads(defining_text(each)) for each in (scenario, stored))
+    for document in (ours, theirs):
+        document.update(document.pop("parameters"))
     names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
     return list(dict.fromkeys("model" if name == "declared" else name for name in names))
 

@@ -97,11 +97,17 @@ def _with_its_units(formula: Formula, values: Mapping[str, float]) -> str:
 
 
 def with_its_first_counts(read: Scenario, document: Mapping[str, Any]) -> Scenario:
-    """Before format 4, the cases in a start did not always take the place of the healthy."""
+    """Before format 4, the cases in a start did not always take the place of the healthy.
+
+    An endemic start also had cases of every sort, whatever the model's own start could reach.
+    """
     model, is_own = read.model, not models.is_built_in(read.model)
     counts = read.start or (model.definition or {}).get("population")
-    if document.get("format", FORMAT) >= 4 or not isinstance(counts, Mapping):
+    if document.get("format", FORMAT) >= 4 or not counts:
         return read
+    if not isinstance(counts, Mapping):
+        has_several = is_own and len(model.infected_compartments) > 1
+        return settings.changed(read, {"start_adds_cases": True}) if has_several else read
     states = {name: model.compartments[name].states[0] for name in counts}
     with_healthy = {each.kind for each in states.values() if each not in model.infected.states}
     alone = [

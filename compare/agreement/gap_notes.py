@@ -7,9 +7,8 @@ import pandas as pd
 from chagas import Scenario
 from chagas.notices import Notice, finding, warning
 from chagas.wording import percent, significant
+from deterministic import invasion
 from deterministic.numerics import Array
-
-ENDED = 0.5  # infected individuals: with fewer, an ODE's infection has ended
 
 
 def leaping(error: float, tolerance: float) -> Iterator[Notice]:
@@ -33,8 +32,8 @@ def causes(
     cases: pd.DataFrame = sum(tables[name][["mean", "survivors_mean", "ode"]] for name in names)
     survivors = cases["survivors_mean"].iloc[-1]
     if surviving[-1] < surviving.max():
-        left_in_ode = sum(tables[name]["ode"].iloc[-1] for name in model.infected_compartments)
-        beside = "as in the ODE" if left_in_ode < ENDED else "which the ODE cannot do"
+        has_ended = not scenario.uncertain and invasion.has_ended(scenario)
+        beside = "as in the ODE" if has_ended else "which the ODE cannot do"
         note = (
             f"Infection had died out in {percent(1 - surviving[-1])} of runs by the end, {beside}."
         )

@@ -1,8 +1,6 @@
 """Extinction in the runs, beside the finite theory and branching theory."""
 
-import contextlib
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Unpack
 
 import chagas
@@ -10,7 +8,7 @@ from abm.ensembles import Running, choose_steady, extinction_times, has_own_agen
 from chagas import InputError, Scenario, notices
 from chagas.errors import FailedReplicates
 from chagas.notices import Notice, finding
-from chagas.scenarios import held_fixed, seeded, with_set
+from chagas.scenarios import held_fixed, seeded
 from compare.persistence import drawn_studies, extinction_notes, predictions, verdicts
 from compare.persistence.aims import Aim, aims_of, at_value, chosen, far_from_published
 from compare.persistence.drawn_studies import DrawnFate
@@ -18,8 +16,6 @@ from compare.persistence.extinction_result import ExtinctionStudy
 from compare.persistence.survival import THEORIES, Point
 from deterministic import analysis, finite
 from deterministic.equilibria import refuse_unlisted_carriers
-
-_DRAWS_TO_JUDGE = 16
 
 
 def extinction(
@@ -54,8 +50,7 @@ def extinction(
     scenario, notes = seeded(scenario), list[Notice]()
     if vary in scenario.uncertain.names:  # the aim decides it
         scenario = chagas.scenario(scenario, parameters={vary: scenario.parameters[vary]})
-    asked = {"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts}
-    key, targets = chosen(asked)
+    key, targets = chosen({"r0": r0, "r_star": r_star, "r0_all_hosts": r0_all_hosts})
     aims = aims_of(scenario, vary, key, targets)
     cases = [aim.scenario for aim in aims]
 
@@ -74,8 +69,7 @@ def extinction(
     may_establish = not has_own_agents(running)  # theory cannot tell what those will do
     theories = [predictions.pooled(case, notes, may_establish=may_establish) for case in cases]
     limits = [limit for _, limit in theories]
-    judged = [*zip(cases, limits, strict=True), *_first_draws(scenario, cases, limits)]
-    steady = choose_steady([case for case, _ in judged], running, [limit for _, limit in judged])
+    steady = choose_steady(cases, running, limits)
     by_houses = scenario.has_households and (household_theory or r_star is not None)
     points, failure = [], None
     for case, aim, (theory, limit), level in zip(cases, aims, theories, levels, strict=True):
@@ -84,11 +78,6 @@ def extinction(
             runs = extinction_times(
                 scenario, established=limit, steady=steady.holds, each_draw=each, **running
             )
-            if scenario.steady == "auto" and runs["doubted"].any():  # in a draw that was not judged
-                leaping = chagas.scenario(scenario, steady="off")
-                return extinction(
-                    leaping, vary=vary, household_theory=household_theory, **asked, **running
-                )
             points.append(drawn_studies.point_over_draws(scenario, aim, runs))
             continue
         try:
@@ -131,14 +120,3 @@ def _on_what_ran(
         *analysis.r0_notes_at([aim.scenario for aim in aims], [vary]),
         *analysis.assumptions(first, [vary]),
     ]
-
-
-def _first_draws(
-    study: Scenario, cases: list[Scenario], limits: list[float]
-) -> Iterator[tuple[Scenario, float]]:
-    """Yield the cases in turn with a few draws, by which to choose the method for all draws."""
-    turns = itertools.cycle(zip(cases, limits, strict=True))
-    for replicate in range(_DRAWS_TO_JUDGE * bool(study.uncertain)):
-        case, limit = next(turns)
-        with contextlib.suppress(InputError):
-            yield with_set(case, study.uncertain.draw(study.seed or 0, replicate)), limit

@@ -67,6 +67,8 @@ def _first_held(scenario: Scenario) -> Flags:
     """R0 is taken at the disease-free equilibrium, so its healthy count as present too."""
     state, usual = population(scenario), usual_state(scenario)
     held = (state + (usual.state if usual else 0))[: scenario.network.n_states] > 0
+    if scenario.start == "endemic" and scenario.start_adds_cases:
+        held |= scenario.network.infected
     if origin := scenario.origin:  # whose start it takes over, by compartment
         for name, who in scenario.model.compartments.items():
             if theirs := origin.model.compartments.get(name):

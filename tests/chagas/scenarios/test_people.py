@@ -31,6 +31,7 @@ def made(flows, infected=("I",), start=None, **settings):
         ([infection("100"), ("I", "S", "I")], "I", ""),
         ([("S", "E", "S * I / size"), ("E", "I", "E"), ("I", None, "I")], "EI", ""),
         ([infection("100"), RECOVERY, (None, "S", "0.02 * S + 0.02 * I + 0.02 * R")], "I", ""),
+        ([("S", "I", "0.02 * S")], "I", ""),
         ([infection("100"), RECOVERY], "I", "R"),
         ([infection("S + I + R"), RECOVERY, DEATH], "I", "X"),
         ([infection("size - X"), DEATH], "I", "X"),

@@ -141,6 +141,13 @@ def test_a_count_that_cannot_vary_is_said_to_be_the_same():
     assert "0  the same in every run" in str(compare.means(scenario, abm.simulate(scenario)))
 
 
+def test_runs_that_end_in_a_trough_do_not_end_as_the_ode_does():
+    path = ROOT / "tests" / "cases" / "trough-as-ended.toml"
+    scenario = chagas.scenario(path, parameters={"k": 20}, replicates=4, seed=1)
+    result = compare.means(scenario, abm.simulate(scenario, workers=1))
+    assert "100% of runs by the end, which the ODE cannot" in noted(result, "early-extinction")
+
+
 def test_a_gap_after_a_trough_is_found_though_every_run_has_died_out():
     flows = [("S", "I", "2 * S * I / 1000"), ("I", "R", "I"), (None, "S", "5")]
     flows += [(each, None, f"0.005 * {each}") for each in "SIR"]
@@ -201,4 +208,4 @@ def test_runs_of_another_scenario_are_not_taken_in_silence():
     ensemble = abm.simulate(scenario, engine="agents", replicates=3, seed=2, workers=1)
     assert "other-scenario" not in codes(compare.means(scenario, ensemble))
     other = chagas.scenario(scenario, size=400, parameters={"p": 0.3})
-    assert "p and size" in noted(compare.means(other, ensemble), "other-scenario")
+    assert "size and p" in noted(compare.means(other, ensemble), "other-scenario")

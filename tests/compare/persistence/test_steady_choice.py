@@ -5,7 +5,6 @@ import chagas
 import compare
 from abm.ensembles import choose_steady
 from chagas import InputError
-from compare.persistence import extinctions
 from tests.support import assert_share, codes, noted, ross, sis
 
 OPTIONS = ["--size", 200, "--start", "Ih=1", "--duration", "50y", "--seed", 7, "--workers", 1]
@@ -160,11 +159,15 @@ def test_a_folder_is_not_lost_to_the_other_method(command):
     assert "holds another run" in command(*same, "--steady", "off").err
 
 
-def test_a_doubt_in_a_draw_that_was_not_judged_makes_the_whole_study_leap(monkeypatch):
-    monkeypatch.setattr(extinctions, "_DRAWS_TO_JUDGE", 0)
-    scenario = ross(replicates=4, duration="5y", uncertain={"K": {"low": 200, "high": 300}})
-    study = compare.extinction(scenario, workers=1)
-    assert study.to_dict()["results"][0]["steady"] == "off"
-    assert "steady-bugs-doubted" not in codes(study)
-    insisted = compare.extinction(chagas.scenario(scenario, steady="on"), workers=1)
-    assert "steady-bugs-doubted" in codes(insisted)
+def test_a_draw_whose_colony_is_too_small_is_not_held():
+    """Its runs are then those without quasi-steady bugs."""
+    scenario = ross(replicates=6, duration="5y", uncertain={"K": [2000, 3, 2000] * 2})
+    auto, off, on = (
+        compare.extinction(chagas.scenario(scenario, steady=steady), workers=1)
+        for steady in ("auto", "off", "on")
+    )
+    assert {"steady-bugs", "tau-leaping"} <= set(codes(auto))
+    assert "steady-bugs-doubted" in set(codes(on)) - set(codes(auto))
+    ours, theirs = auto.points[0].runs, off.points[0].runs
+    is_small = ours["K_drawn"] == 3
+    assert is_small.any() and ours["cases"][is_small].equals(theirs["cases"][is_small])

@@ -31,8 +31,8 @@ def infestation_left(runs: xr.Dataset) -> Infestation | None:
     if not all(map(runs.__contains__, INFESTATION)):
         return None
     infested, refusing = (runs[name].to_numpy() for name in INFESTATION)
-    share = np.clip(statistics.ratio(refusing, infested), 0, 1)
-    return Infestation(float(infested.mean()), Estimate(*share.tolist()))
+    share = statistics.as_a_share(statistics.ratio(refusing, infested))
+    return Infestation(float(infested.mean()), share)
 
 
 def notes(scenario: Scenario, left: Infestation | None) -> Iterator[Notice]:

@@ -83,7 +83,13 @@ def chance_share(runs: ArrayLike, twins: ArrayLike) -> Estimate:
     chance, whole = halves[has_twin].mean(), values.var(ddof=1)
     influence = np.nan_to_num(halves - chance) / has_twin.mean() - chance * (squares / whole - 1)
     half = width(int(has_twin.sum())) * influence.std() / math.sqrt(len(values))
-    return Estimate(*np.clip((chance + np.array([0, -half, half])) / whole, 0, 1).tolist())
+    return as_a_share((chance + np.array([0, -half, half])) / whole)
+
+
+def as_a_share(estimate: ArrayLike) -> Estimate:
+    """Cut it to 0 to 1. One that was the same in every run has no interval."""
+    value, low, high = np.clip(estimate, 0, 1).tolist()
+    return Estimate(value, low, high) if low < high else Estimate(value, math.nan, math.nan)
 
 
 def chance_note(what: str, share: Estimate) -> Iterator[Notice]:

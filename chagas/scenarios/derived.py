@@ -36,9 +36,8 @@ def drawn(study: Scenario, replicate: int) -> Scenario:
     if not study.is_drawn:
         return study
     assert study.seed is not None
-    return with_set(
-        with_origin_drawn(study, replicate), study.uncertain.draw(study.seed, replicate)
-    )
+    values = study.uncertain.draw(study.seed, replicate)
+    return with_set(with_origin_drawn(study, replicate), values)
 
 
 def with_origin_drawn(study: Scenario, replicate: int) -> Scenario:

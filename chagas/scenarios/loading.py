@@ -170,9 +170,8 @@ def from_document(
     wants_posterior = given.get("uncertain") == "posterior" and model.posterior
     later = {"uncertain": given.pop("uncertain")} if wants_posterior else {}
     read = settings.first_scenario(model, _with_files(given, folder, model))
-    read = migrations.with_its_first_counts(
-        migrations.with_what_was_fitted(read, document), document
-    )
+    read = migrations.with_what_was_fitted(read, document)
+    read = migrations.with_its_first_counts(read, document)
     # A file declares its own model's parameters, and one that chagas wrote lists them all.
     is_listing = "format" in document and 2 * len(read.overrides) > len(model.parameters)
     read = _with_listed(read, _at_defaults(read) if model.definition or is_listing else (), fixed)

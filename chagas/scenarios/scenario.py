@@ -36,7 +36,8 @@ class Scenario(Specification):
         origin: In a programme that `compare.averted` ran, the scenario whose first counts it begins
             with. No file holds it, and a copy with another size, start or houses has none.
         start_adds_cases: Whether the start is read as files before format 4 meant it: infected
-            animals come on top of the healthy, and no people are filled in where none would last.
+            animals come on top of the healthy, no people are filled in where none would last, and
+            an endemic start may hold any strain.
     """
 
     def __repr__(self) -> str:

@@ -3,8 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,10 +17,11 @@ from chagas.lazy import defer_imports
 from chagas.notices import Notice, assumption, finding, warning
 from chagas.scenarios import Event, held_fixed, own_seed, seeded
 from compare.persistence.aims import far_from_published
+from compare.persistence.growth import EARLIEST, Measured, effect_of_the_start, first_record
 from compare.persistence.threshold_result import ThresholdCheck
-from deterministic import analysis, dynamics, households
+from deterministic import analysis, households
 from deterministic.analysis import in_force
-from deterministic.equilibria import refuse_unlisted_carriers, start_state
+from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.numerics import Array, single_threaded
 
 if TYPE_CHECKING:
@@ -29,28 +29,6 @@ if TYPE_CHECKING:
 defer_imports(__name__)
 
 _VALUES = 5  # in each of two rounds: across the range, and then close around the crossing
-_EARLIEST, _LATEST = 3, 15  # the records at which measuring may begin: a fifth to four fifths in
-_MOST_BIAS = 0.2  # in standard errors of one value's growth, which is about half the crossing's
-_TRACE = 1e-4  # a share of the first cases that is too small to use up the susceptibles
-
-
-class _Measured(NamedTuple):
-    value: float
-    times: Array
-    cases: Array  # by run and record
-
-    def growth_from(self, first: int) -> tuple[float, float]:
-        """Return the growth rate of the mean from a record to the end, and its standard error."""
-        span, (before, after) = self.times[-1] - self.times[first], self.cases[:, [first, -1]].T
-        influence = after / after.mean() - before / before.mean()
-        error = influence.std(ddof=1) / math.sqrt(len(after))
-        return math.log(after.mean() / before.mean()) / span, error / span
-
-    @property
-    def met(self) -> float:
-        """The number of cases that the typical one is among at the end, which slows its growth."""
-        last = self.cases[:, -1].astype(float)
-        return float((last**2).sum() / last.sum())
 
 
 def threshold(
@@ -76,7 +54,7 @@ def threshold(
         )
     for end in between:
         chagas.scenario(scenario, parameters={vary: end})  # refuses a bad name or range at once
-    measured, notes = list[_Measured](), list[Notice]()
+    measured, notes = list[Measured](), list[Notice]()
 
     def cases(first: float, last: float) -> list[Scenario]:
         values = enumerate(np.linspace(first, last, _VALUES).tolist(), start=len(measured))
@@ -100,12 +78,14 @@ def threshold(
                     f"No run had a case left at {vary} = {value:g}: narrow the range, start with "
                     "more cases, or shorten duration."
                 )
-            measured.append(_Measured(value, runs["time"].to_numpy(), runs["cases"].to_numpy()))
+            measured.append(Measured(value, runs["time"].to_numpy(), runs["cases"].to_numpy()))
 
     measure(across)
     events = _where_events_fall(scenario)
-    start_effect = None if events == "during" else _start_effect(across[0], vary, measured[0].times)
-    first = _EARLIEST if start_effect is None else _first_record(measured, start_effect)
+    start_effect = (
+        None if events == "during" else effect_of_the_start(across[0], vary, measured[0].times)
+    )
+    first = EARLIEST if start_effect is None else first_record(measured, start_effect)
     centre, reach = _crossing(_table(scenario, measured, first), vary).value, (high - low) / 8
     measure(cases(max(low, centre - reach), min(high, centre + reach)))
     table = _table(scenario, measured, first)
@@ -145,50 +125,10 @@ def threshold(
     )
 
 
-def _table(scenario: Scenario, measured: list[_Measured], first: int) -> pd.DataFrame:
+def _table(scenario: Scenario, measured: list[Measured], first: int) -> pd.DataFrame:
     rows = [(each.value, *each.growth_from(first), each.met / scenario.size) for each in measured]
     table = pd.DataFrame(rows, columns=["value", "growth_rate", "standard_error", "prevalence"])
     return table.assign(prevalence=math.nan) if scenario.model.maybe_not_people else table
-
-
-def _start_effect(case: Scenario, vary: str, times: Array) -> Array | None:
-    """Return the growth from each record on that is due to the start alone, if theory can tell.
-
-    It is that of a trace of the start's infection in the pooled ODE, where R0 is 1.
-    """
-    try:
-        root = deterministic.value_for_r0(in_force.at_the_end(case), vary, 1, all_hosts=True)
-        start = start_state(case := case.with_values({vary: root}))
-    except InputError:
-        return None
-    healthy, network = case.network.healed(start), case.network
-    # What events add is scaled with the rest.
-    events = [replace(each, add=_traces(case, each)) for each in case.events]
-    path = dynamics.integrate(
-        replace(case, events=tuple(events)), healthy + _TRACE * (start - healthy)
-    )
-    if path.failure or path.explodes_at is not None:
-        return None
-    cases = path.at_each(times)[:, np.flatnonzero(network.infected & network.human)].sum(axis=1)
-    with np.errstate(all="ignore"):
-        return np.asarray(np.log(cases[-1] / cases[:-1]) / (times[-1] - times[:-1]))
-
-
-def _traces(scenario: Scenario, event: Event) -> dict[str, Any]:
-    infected = scenario.model.infected_compartments
-    return {name: n * (_TRACE if name in infected else 1) for name, n in event.add.items()}
-
-
-def _first_record(measured: list[_Measured], start_effect: Array) -> int:
-    """Return the earliest from which the start's effect is small beside the sampling error."""
-    nearest = min(measured, key=lambda each: abs(each.growth_from(_LATEST)[0]))
-    for first in range(_EARLIEST, _LATEST + 1):
-        if abs(start_effect[first:]).max() <= _MOST_BIAS * nearest.growth_from(first)[1]:
-            return first
-    raise InputError(
-        "The start still sways the growth of cases late in the runs, as when some first cases can "
-        "infect nobody, so no threshold is given: lengthen duration."
-    )
 
 
 def _crowding(scenario: Scenario, prevalence: float) -> Iterator[Notice]:

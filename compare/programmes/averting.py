@@ -229,9 +229,7 @@ def _infection_rows(
 ) -> Iterator[dict[str, Any]]:
     is_uncertain = any(each.uncertain for each in arms.values())
     for name, end in ends.items():
-        chance = intervals.unless_flat(
-            statistics.chance_share(*_fewer_infections(arms, ends, name))
-        )
+        chance = statistics.chance_share(*_fewer_infections(arms, ends, name))
         yield (
             {"scenario": name, "infections": means[name]["infections"].value}
             | dict(zip(("averted", "low", "high"), means[name]["averted"], strict=True))
@@ -248,7 +246,7 @@ def _infestation(ends: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """Return a row for each arm in which homes refuse, and no columns if there is none."""
     columns = ["infested_at_end", *with_interval("refusing_share")]
     rows = {
-        place: dict(zip(columns, (left.houses, *intervals.unless_flat(left.refusing)), strict=True))
+        place: dict(zip(columns, (left.houses, *left.refusing), strict=True))
         for place, end in enumerate(ends.values())
         if (left := refusal.infestation_left(end))
     }

@@ -54,11 +54,6 @@ def _rare_sum(weights: Array, unseen: float) -> Estimate:
     return Estimate(total, quantile(total, variance, tail), high)
 
 
-def unless_flat(share: Estimate) -> Estimate:
-    """Withhold the interval of a share that was the same in every run."""
-    return share if share.low < share.high else Estimate(share.value, math.nan, math.nan)
-
-
 def of_arms(
     arms: Mapping[str, AccountedArm], runs: Mapping[str, pd.DataFrame]
 ) -> dict[str, dict[str, Estimate]]:

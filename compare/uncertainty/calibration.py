@@ -278,9 +278,8 @@ def _predictions(prior: Scenario, fresh: Array, best_chances: Array) -> pd.DataF
             ends = [observing.predicted(target, values, chance) for chance in (0.5, 0.025, 0.975)]
             met = ends[1] <= target.observed <= ends[2]
             is_share = (target.of or target.ages) and max(target.observed, values.max()) <= 1
-            ends = np.clip(
-                ends, 0, 1 if is_share else None
-            ).tolist()  # a normal error has no bounds
+            most = 1 if is_share else math.inf  # a normal error has no bounds of its own
+            ends = np.clip(ends, 0, most).tolist()
         label, reachable = target.label(prior.model.time_unit), met or best > _OUT_OF_REACH
         return label, target.observed, *ends, target.fit, bool(met), bool(reachable)
 

@@ -120,9 +120,8 @@ def _guesses(scenario: Scenario) -> list[Array]:
         return []
     base = start if healthy is None or not healthy.state.any() else healthy.state
     # An endemic start comes before all events, and so holds nothing that only they bring.
-    possible = (from_the_start if scenario.start == "endemic" else reachable)(
-        scenario
-    ) & network.active
+    held = from_the_start(scenario) if scenario.start == "endemic" else reachable(scenario)
+    possible = held & network.active
     infected = possible & network.infected
     # Each healthy state gives to the infected states that its individuals can reach.
     gives = np.isfinite(network.distance) & np.outer(~network.infected, infected)

@@ -64,10 +64,9 @@ def _taken_over(scenario: Scenario, origin: Scenario) -> Array:
         state[list(who.indices)] = counts
     for kind, kept in scenario.houses.amounts.items():  # the houses fix the number of some hosts
         hosts = [each.index for each in model.hosts.states if each.kind == kind]
-        if hosts and (before_ := origin.houses.amounts.get(kind, kept).sum()) != kept.sum():
-            state[hosts] = (
-                state[hosts] * kept.sum() / before_ if before_ else usual_guess(scenario)[hosts]
-            )
+        now, earlier = kept.sum(), origin.houses.amounts.get(kind, kept).sum()
+        if hosts and earlier != now:
+            state[hosts] = state[hosts] * now / earlier if earlier else usual_guess(scenario)[hosts]
     return state
 
 

@@ -256,9 +256,8 @@ def filling_the_houses(scenario: Scenario, state: Array) -> Array:
 def evaluated(scenario: Scenario, counts: Mapping[_Key, Expr]) -> dict[_Key, float]:
     """Return the values at time 0 of formulas that describe the start."""
     first = _first_values(scenario)
-    symbols = scenario.symbols(first.parameters) | language.option_values(
-        first.model, first.options
-    )
+    options = language.option_values(first.model, first.options)
+    symbols = scenario.symbols(first.parameters) | options
     values = language.evaluate(counts.values(), symbols)
     return {name: float(value) for name, value in zip(counts, values, strict=True)}
 

@@ -105,7 +105,8 @@ def first_cases(scenario: Scenario) -> str:
     if not model.case_compartments or scenario.start == "endemic" or scenario.uncertain:
         return ""
     cases = start_state(scenario)[: network.n_states][network.infected & network.human].sum()
-    return counted(round(cases), "infected person", "infected people") if cases >= 0.5 else ""
+    words = (f"infected {each}" for each in phrases.people_of(model))
+    return counted(round(cases), *words) if cases >= 0.5 else ""
 
 
 def origin(scenario: Scenario) -> str:

@@ -3,6 +3,7 @@
 import textwrap
 
 from chagas.language import Model
+from chagas.scenarios import phrases
 from chagas.wording import capitalised, in_a_sentence
 
 _ROW_LETTERS, _ROW_LINES = 26, 3  # of a label beside a figure's row
@@ -15,7 +16,7 @@ def followed(model: Model) -> list[str]:
 
 def followed_in_words(model: Model) -> str:
     if model.case_compartments:
-        return "infected people"
+        return f"infected {phrases.people_of(model)[1]}"
     if model.infected_compartments:
         return "infected individuals"
     [name] = followed(model)

@@ -6,8 +6,9 @@ that is a rate or a length of time is converted, and any other number is taken a
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import filterfalse
 
 import sympy
 
@@ -101,10 +102,13 @@ class Formula:
         )
 
 
-def read_parameter(model: Model, name: str, value: object) -> float:
-    """Read a user's value. Where no unit is declared, one that the rules rule out is refused."""
+def read_parameter(model: Model, name: str, value: object, shares: Collection[str] = ()) -> float:
+    """Read a user's value. Where no unit is declared, one that the rules rule out is refused.
+
+    `shares` are the parameters that are given as percentages beside it.
+    """
     parameter = model.parameters[name]
-    if isinstance(value, str) and (power := power_in_rules(model, name)):
+    if isinstance(value, str) and (power := power_in_rules(model, name, shares)):
         units.quantity(value, name=name, unit=model.time_unit, power=power)
     return parameter.read(value, model.time_unit)
 
@@ -123,30 +127,39 @@ def dimension_of(model: Model, name: str, value: float) -> Dimension | None:
 
 def implied_dimension(model: Model, name: str) -> Dimension | None:
     """A parameter is a rate if it alone makes a rule's rate of the counts, as in gamma * I."""
-    power = _lone_factors(model, model.revision, False).get(language.parameter_symbol(name))
+    power = _lone_factors(model, model.revision, None).get(language.parameter_symbol(name))
     return None if power is None else Dimension(-power, model.time_unit)
 
 
-def power_in_rules(model: Model, name: str) -> int:
+def power_in_rules(model: Model, name: str, shares: Collection[str] = ()) -> int:
     """Return the power of time that one with no declared unit must have, as in (mu + d) * I."""
     if model.parameters[name].unit is not None:
         return 0
-    return -_lone_factors(model, model.revision, True).get(language.parameter_symbol(name), 0)
+    others = frozenset(map(language.parameter_symbol, set(shares) - {name}))
+    lone = _lone_factors(model, model.revision, others)
+    return -lone.get(language.parameter_symbol(name), 0)
 
 
 @functools.lru_cache(maxsize=32)
-def _lone_factors(model: Model, revision: int, within_sums: bool) -> dict[Expr, int]:
+def _lone_factors(model: Model, revision: int, shares: frozenset[Expr] | None) -> dict[Expr, int]:
+    """Given `shares`, it looks within sums too, and past those and factors such as 1 - cover."""
     symbols = list(map(language.parameter_symbol, model.parameters))
+
+    def is_share(factor: Expr) -> bool:
+        return shares is not None and (factor in shares or (1 - factor) in symbols)
 
     def lone(rate: Expr, per_capita: bool) -> Iterator[tuple[Expr, int]]:
         rest, of_parameters = rate.as_independent(*symbols, as_Add=False)
+        of_parameters = sympy.Mul(*filterfalse(is_share, sympy.Mul.make_args(of_parameters)))
         base, power = of_parameters.as_base_exp()
         # A number beside it may be the rate. A flow's whole numbers come of scaling it by size.
         if rest.has(sympy.Float) or (per_capita and rest.as_coeff_Mul()[0] != 1):
             return
         if base in symbols and power in (1, -1):
             yield base, int(power)
-        elif within_sums and of_parameters.is_Add and all(t.has(*symbols) for t in base.args):
+        elif (
+            shares is not None and of_parameters.is_Add and all(t.has(*symbols) for t in base.args)
+        ):
             for term in base.args:
                 yield from lone(term, per_capita)
 

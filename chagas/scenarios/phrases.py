@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from chagas import units
+from chagas.language import Model
 from chagas.models import EDITIONS
 from chagas.scenarios.amounts import dimension_of
 from chagas.scenarios.specification import Specification
@@ -18,8 +19,14 @@ def model_name(scenario: Specification) -> str:
     return name if edition in (None, EDITIONS.get(name, edition)) else f"{name}, edition {edition}"
 
 
+def people_of(model: Model) -> tuple[str, str]:
+    """Return the singular and the plural. If some infected may be bugs, they are not called so."""
+    is_in_doubt = set(model.maybe_not_people) & set(model.case_compartments)
+    return ("individual", "individuals") if is_in_doubt else ("person", "people")
+
+
 def population(scenario: Specification) -> str:
-    people = counted(scenario.size, "person", "people")
+    people = counted(scenario.size, *people_of(scenario.model))
     if len(scenario.houses) == 1:
         return people
     return f"{people} in {len(scenario.houses):,} {'patches' if scenario.is_line else 'houses'}"

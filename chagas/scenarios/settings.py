@@ -173,11 +173,13 @@ def _share(value: object, name: str) -> float:
 
 def _parameters(value: object, model: Model) -> dict[str, float | str]:
     read: dict[str, float | str] = {}
-    for name, given in table(value, "parameters").items():
+    values = table(value, "parameters")
+    shares = [name for name, given in values.items() if str(given).strip().endswith("%")]
+    for name, given in values.items():
         if name in model.options:
             read[name] = model.options[name].read(given)
         elif name in model.parameters:
-            read[name] = read_parameter(model, name, given)
+            read[name] = read_parameter(model, name, given, shares)
         elif name in ("refusing", "edition"):
             raise InputError(
                 f"{name} is a setting of the whole scenario, and no parameter: in a file, move it "

@@ -140,6 +140,8 @@ def _verdict(
     found = _short_of_differing(cases, column)
     if cases.checks[column].verdict == "agrees":
         found = f"agrees in {cases.name}"
+    if needed is None:
+        return "inconclusive: one run cannot decide"
     advice = f"about {needed:,} runs should decide, unless a gap is near {within}"
     return f"{found} (inconclusive: {advice})"
 

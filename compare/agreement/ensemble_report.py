@@ -204,9 +204,10 @@ def about_r0(scenario: Scenario, r0: float | None) -> str:
             "as it does in an animal reservoir or where cases never end."
         )
     else:
+        person, people = phrases.people_of(scenario.model)
         meaning = (
-            f"R0 is {beside(r0, 1)}{when}. It is the mean number of people whom one newly "
-            "infected person infects, while infection is rare."
+            f"R0 is {beside(r0, 1)}{when}. It is the mean number of {people} whom one newly "
+            f"infected {person} infects, while infection is rare."
         )
     if (rate := invasion.growth_rate(scenario)) is None:
         return meaning

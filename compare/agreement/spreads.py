@@ -16,11 +16,13 @@ from chagas import Scenario
 from chagas.estimates import Estimate
 from chagas.notices import Notice
 from chagas.results import labels
+from chagas.scenarios import with_set
 from compare import statistics
 from deterministic import analysis, dynamics
-from deterministic.numerics import Array
+from deterministic.numerics import Array, Indices, MeanField
 
 _UNSEEN = 3  # of n runs, a kind that none shows has a chance of under 3 / n, at 95%
+_TRIALS = 8  # states at which to look for a rate above 0
 
 
 @dataclass(frozen=True)
@@ -75,15 +77,16 @@ def spreads_of(scenario: Scenario, ensemble: xr.Dataset, notes: list[Notice]) ->
     readout = dict(zip(model.variables, network.readout, strict=False))
     sums = [*((name,) for name in readout), tuple(labels.followed(model))]
     rows = np.array([np.sum([readout[name] for name in each], axis=0) for each in sums])
-    noise = np.full((len(rows), len(scenario.times)), math.nan)
+    noise, most = np.full((len(rows), len(scenario.times)), math.nan), [math.inf] * len(rows)
     is_linear = False
     with analysis.noting_failure(notes):
-        is_linear = dynamics.is_linear(scenario)
-        if is_linear or why_no_noise(scenario) is None:
-            noise = dynamics.variances(scenario, rows)
+        cases, shares = _standing_for_the_runs(scenario, ensemble)
+        most = [_most(cases, ensemble, row) for row in rows]
+        is_linear = all(map(dynamics.is_linear, cases))
+        if is_linear or not any(map(why_no_noise, cases)):
+            noise = np.average([dynamics.variances(each, rows) for each in cases], 0, shares)
     is_of_people = rows[:, : network.n_states] @ network.human == rows.sum(axis=1)
     people = np.where(is_of_people & (not is_linear), scenario.size, math.inf)
-    most = [_most(scenario, ensemble, row) for row in rows]
     of_houses = Spread(np.full(len(scenario.times), math.nan), len(scenario.houses), math.inf)
     spreads = dict(zip(sums, map(Spread, noise, most, people), strict=True))
     return {(name,): of_houses for name in model.house_counts} | spreads
@@ -96,8 +99,30 @@ def why_no_noise(scenario: Scenario) -> str | None:
     return reason
 
 
-def _most(scenario: Scenario, ensemble: xr.Dataset, row: Array) -> float:
-    """Count all who could ever be in some columns. It is inf if they can be born or multiply."""
+def _standing_for_the_runs(
+    scenario: Scenario, ensemble: xr.Dataset
+) -> tuple[list[Scenario], list[int]]:
+    """Return a few of the runs' draws, with the number of runs that each stands for.
+
+    The draws whose ODE is largest vary most. So they are ranked by it, in groups of 1, 1, 2, 4 and
+    so on, and the first of a group stands for it.
+    """
+    own = [f"{name}_ode" for name in labels.followed(scenario.model)]
+    if not scenario.uncertain or not {*own} <= {*ensemble} or scenario.has_households:
+        return [scenario], [1]
+    sizes = np.sum([ensemble[name].sum("time", skipna=False) for name in own], axis=0)
+    ranked = np.argsort(-sizes)[: max(np.isfinite(sizes).sum(), 1)]
+    firsts = [0, *2 ** np.arange(math.ceil(math.log2(len(ranked))))]
+    draws = (
+        {name: float(ensemble[f"{name}_drawn"][run]) for name in scenario.uncertain.names}
+        for run in ranked[firsts]
+    )
+    return [with_set(scenario, each) for each in draws], np.diff([*firsts, len(ranked)]).tolist()
+
+
+def _most(cases: list[Scenario], ensemble: xr.Dataset, row: Array) -> float:
+    """Count all who could ever be in some columns. It is inf if their number can grow."""
+    scenario = cases[0]
     network, names = scenario.network, list(scenario.model.compartments)
     if row[network.n_states :].any():
         return math.inf
@@ -108,8 +133,23 @@ def _most(scenario: Scenario, ensemble: xr.Dataset, row: Array) -> float:
         sources |= more
     brought = sum(members[sources] @ network.brought_by(each.measure) for each in scenario.events)
     among: Sequence[str] = np.compress(sources, names).tolist()
-    if (changes[sources].sum(axis=0) > 0).any() or np.any(brought) or not {*among} <= {*ensemble}:
+    if np.any(brought) or not {*among} <= {*ensemble}:
         return math.inf
-    first = sum(ensemble[name].isel(time=0).to_numpy() for name in among)
-    added = (each.add.get(name, 0) for each in scenario.schedule if each.at for name in among)
-    return float(np.max(first) + sum(added))
+    first = float(np.max(sum(ensemble[name].isel(time=0).to_numpy() for name in among)))
+    added = sum(each.add.get(name, 0) for each in scenario.schedule if each.at for name in among)
+    gains, group = changes[sources].sum(axis=0), np.flatnonzero(members[sources].any(axis=0))
+    totals = {first, first + added}
+    is_full = gains.max() <= 0 or all(
+        _stops(each, gains, group, n) for each in cases for n in totals
+    )
+    return first + added if is_full else math.inf
+
+
+def _stops(scenario: Scenario, gains: Array, group: Indices, total: float) -> bool:
+    """Say whether nothing adds to a group once it has that total, as where births fill places."""
+    if gains.max() > 1 or len(scenario.houses) > 1 or scenario.network.depends_on_time:
+        return False
+    states = np.random.default_rng(0).uniform(1, 10, (scenario.network.n_columns, _TRIALS))
+    states[group] *= total / states[group].sum(axis=0)
+    fluxes = (MeanField(scenario, each).flux(0, states) for each in scenario.distinct_phases())
+    return all((flux[gains > 0] <= 1e-9 * abs(flux).max()).all() for flux in fluxes)

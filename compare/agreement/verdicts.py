@@ -21,7 +21,6 @@ TOLERANCE = 0.05  # of each variable's peak
 _LEAST_TOLERANCE = 0.5  # individuals
 _SPREAD_TOLERANCE = 0.1
 _RUNS_FOR_CORRELATION = 300
-_FIRST_TRY = 100  # runs to suggest after a single one, which shows no variance
 
 
 @dataclass(frozen=True)
@@ -65,13 +64,13 @@ class _Band(NamedTuple):
         return _verdict(self.gap, self.half * wider / self.width, self.allowed)
 
     @property
-    def replicates_needed(self) -> int:
+    def replicates_needed(self) -> int | None:
         """With so many, a true gap of 0 agrees in all variables, and twice the tolerance differs.
 
         A gap in between takes more, so it is at least four times as many: that halves the band.
         """
         if self.replicates < 2:
-            return _FIRST_TRY
+            return None
         widths = sum(
             statistics.widened(self.width, self.replicates, among=among, size=math.inf)
             for among in (1, self.among)
@@ -166,8 +165,9 @@ def overall(variables: Mapping[str, VariableCheck]) -> tuple[Verdict, int | None
     checks = variables.values()
     if any(check.verdict == "differs" for check in checks):
         return "differs", None
-    needed = max((each.replicates_needed or 0 for each in checks), default=0)
-    return ("inconclusive", needed) if needed else ("agrees", None)
+    if all(check.verdict == "agrees" for check in checks):
+        return "agrees", None
+    return "inconclusive", max(each.replicates_needed or 0 for each in checks) or None
 
 
 def _spread(squares: Array | None) -> Estimate | None:

@@ -133,14 +133,15 @@ def _best_buys(appraisal: Appraisal) -> Iterator[str]:
         return
     cheapest, *steps = appraisal.frontier.to_dict("records")
     is_in_doubt = unsettled(table)
-    yield f"The cheapest is {cheapest['scenario']}."
     prices = [
         f"{significant(row['incremental_cost_per_daly'])} with {row['scenario']}"
         for row in steps
         if not math.isnan(row["incremental_cost_per_daly"])
     ]
-    if prices and not is_in_doubt[~table["dominated"]].any():
-        yield f"Each further DALY averted costs {', and then '.join(prices)}."
+    if not is_in_doubt.any():
+        yield f"The cheapest is {cheapest['scenario']}."
+        if prices:
+            yield f"Each further DALY averted costs {', and then '.join(prices)}."
     if dominated := list(table["scenario"][table["dominated"] & ~is_in_doubt]):
         yield f"Dominated (others avert as much for less): {', '.join(dominated)}."
 

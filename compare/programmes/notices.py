@@ -79,6 +79,13 @@ def unsettled(table: pd.DataFrame) -> pd.Series:
     """Mark the scenarios of which the runs do not settle whether they are dominated."""
     shares = table["dominated_share"]
     is_in_doubt = shares.where(table["dominated"], 1 - shares) < _SETTLED
+    # With few runs, resamples are too sure. Against the baseline, the gaps' intervals can tell.
+    gaps = [
+        (table[f"{each}_low"], table[f"{each}_high"]) for each in ("dalys_averted", "extra_cost")
+    ]
+    is_open = pd.concat([(low < 0) & (high > 0) for low, high in gaps], axis=1).any(axis=1)
+    is_in_doubt |= is_open & (table["dominated_by"] == "baseline")
+    is_in_doubt[0] |= table["dominated_by"][0] in set(table["scenario"][is_open])
     return is_in_doubt | (table["dalys_averted_low"].isna() & table["dominated"])
 
 

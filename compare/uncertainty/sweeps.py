@@ -13,7 +13,7 @@ import pandas as pd
 from abm.ensembles import ParameterSets, Running
 from chagas import InputError, Scenario, limits, notices
 from chagas.errors import unknown
-from chagas.notices import Notice, approximation, method
+from chagas.notices import Notice, approximation, finding, method
 from chagas.results import labels
 from chagas.scenarios import held_fixed, read_parameter, seeded, whole
 from compare.persistence import aimed
@@ -22,6 +22,7 @@ from compare.uncertainty.sweep_points import AFTER, Record, SweepPoint
 from compare.uncertainty.sweep_result import SweepResult
 from deterministic import analysis, households
 from deterministic.analysis import in_force
+from deterministic.equilibria import absent_compartments
 
 _COLUMNS = ["mean", "low", "high", "ode", "equilibrium", "extinct", "verdict", "q025", "q975"]
 _OF_HOUSEHOLDS = ["r_star", "household_ode", "household_verdict"]
@@ -228,6 +229,13 @@ def _where_one(
         y0, y1 = min(y0, 1e9), min(y1, 1e9)
         guess, root = x0 + (x1 - x0) * (1 - y0) / (y1 - y0), math.nan
         if _is_smooth(scenario, name):
+            before, after = (absent_compartments(scenario.with_values({name: x})) for x in (x0, x1))
+            if before != after:
+                text = (
+                    f"R0 jumps past 1 after {name} = {x0:.4g}, as other infection becomes possible."
+                )
+                notes.append(finding("threshold-jumps", text))
+                continue
             with contextlib.suppress(InputError):
                 near = scenario.with_values({name: guess})
                 near = in_force.at_the_end(near) if column.endswith(AFTER) else near

@@ -125,7 +125,8 @@ def _thresholds(scenario: Scenario, analysis: Analysis) -> Iterator[tuple[str, s
     household, r0 = analysis.household or {}, analysis.r0
     if r0 is not None and math.isfinite(r0):
         pooled = ", with all houses pooled" if household else ""
-        yield "R0", beside(r0, 1), f"people infected from one new case{pooled}"
+        _, people = phrases.people_of(scenario.model)
+        yield "R0", beside(r0, 1), f"{people} infected from one new case{pooled}"
         if analysis.r0_paper is not None and not math.isclose(analysis.r0_paper, r0):
             yield "R0 of the paper", beside(analysis.r0_paper, 1), "in the paper's own convention"
     if len(shares := analysis.host_shares or {}) > 1 and analysis.r0_all_hosts is not None:

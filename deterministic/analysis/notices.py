@@ -361,6 +361,6 @@ def _who_is_people(scenario: Scenario) -> Iterator[Notice]:
         yield warning(
             "humans-left-out",
             f"No prevalence is given, since {listed(model.maybe_not_people)} might be the dead, "
-            "the departed or animals. List the living residents under humans in [model]: R0 and "
-            "size depend on it too.",
+            "the departed or animals. All count alike as individuals, until you list the living "
+            "residents under humans in [model].",
         )

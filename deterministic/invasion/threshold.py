@@ -11,11 +11,14 @@ from chagas.language import Network
 from chagas.scenarios import Scenario
 from deterministic.equilibria import (
     disease_free,
+    population,
     reachable,
     refuse_unlisted_carriers,
     unlisted_carriers,
 )
 from deterministic.numerics import Array, Indices, MeanField, is_stable, single_threaded
+
+_NOBODY = 1e-6  # what a search leaves of a population that dies out
 
 
 @functools.lru_cache(maxsize=64)
@@ -41,9 +44,21 @@ def _why_undefined(scenario: Scenario) -> str | None:
         return "rates change with time, so what one case causes depends on when it occurs"
     if (state := background(scenario)) is None:
         return "the population has no disease-free equilibrium to invade"
+    if _needs_those_who_die_out(scenario, state):
+        return "nobody is left at the disease-free equilibrium"
     if not is_proportional(scenario, MeanField(scenario), state):
         return "a rate is not in proportion to the infected when they are few"
     return None
+
+
+def _needs_those_who_die_out(scenario: Scenario, state: Array) -> bool:
+    """A cohort of cases has an R0 without any healthy people. An epidemic in a cohort has none."""
+    network, field = scenario.network, MeanField(scenario)
+    if state[: network.n_states] @ network.human > _NOBODY:
+        return False
+    infected = np.ix_(*[np.flatnonzero(network.infected)] * 2)
+    first = network.healed(population(scenario))
+    return not np.allclose(field.jacobian(0, first)[infected], field.jacobian(0, state)[infected])
 
 
 @single_threaded

@@ -20,6 +20,7 @@ defer_imports(__name__)
 
 GROUP_EDGES = np.array([0, 10, 20, 30, 40, 50, 130.0])
 OPEN_BAND = 20  # years that a band with no upper end is taken to span
+_FEWEST_GROUPS = 3
 POOR_FIT = 0.01  # a p-value
 _LOG_FORCES = (math.log(1e-12), math.log(10.0))  # per year
 
@@ -89,7 +90,10 @@ class Loss:
 
         After it comes the factor by which a poor fit widens variances, as in quasi-likelihood.
         """
-        pooled = np.eye(groups.shape[1])[groups.argmax(axis=1)].T * self.tested
+        pools = groups.argmax(axis=1)
+        if len(set(pools)) < _FEWEST_GROUPS:  # as in a survey of children, whose bands stand alone
+            pools = np.arange(len(pools))
+        pooled = (np.unique(pools)[:, None] == pools) * self.tested
         pooled = pooled[pooled @ (expected * (1 - expected)) >= 1]
         if not self.binomial or (spare := len(pooled) - 1) < 1:
             return None, 1.0

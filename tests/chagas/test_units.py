@@ -106,3 +106,9 @@ def test_the_flows_of_a_users_model_say_what_is_a_rate(rate, value):
 @pytest.mark.parametrize("rate", ["x * y * I", "(1 - x) * y * I", "(1 - x) * I", "x * I / 50"])
 def test_a_percentage_is_a_share(rate):
     assert curing(rate, "20%").parameters["x"] == 0.2
+
+
+@pytest.mark.parametrize(("rate", "other"), [("x * y * I", "80%"), ("x * (1 - y) * I", 0.2)])
+def test_shares_alone_make_no_rate(rate, other):
+    with pytest.raises(InputError, match="is a percentage"):
+        own([("I", "S", rate)], {"S": 9, "I": 1}, {"x": "20%", "y": other})

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import chagas
+import deterministic
 from chagas.scenarios.loading import from_document
 from tests.support import ROOT, noted, own
 
@@ -73,3 +74,10 @@ def test_an_extinction_study_gives_no_prevalence_either(command, tmp_path):
     shares = pd.read_csv(tmp_path / "out" / "persistence.csv").filter(like="prevalence")
     assert shares.pop("ode_prevalence")[0] == 0  # there is no endemic state, whoever is counted
     assert shares.shape[1] == 4 and shares.isna().all(axis=None)
+
+
+def test_those_who_may_be_bugs_are_not_called_people():
+    flows = [("S", "I", "0.1 * S * W / (S + I)"), ("I", "S", "0.1 * I")]
+    flows += [("V", "W", "2 * V * I / (S + I)"), ("W", "V", "W")]
+    text = str(deterministic.analyse(made(flows, "IW", {"V": 1000})))
+    assert "1,100 individuals" in text and "people" not in text

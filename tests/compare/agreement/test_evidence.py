@@ -115,14 +115,20 @@ def test_runs_that_nearly_all_die_out_do_not_refute_an_exact_ode(runs):
     assert "the same in every run" not in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.wrong_model("the runs' own variance")
 def test_nor_do_they_when_each_draws_its_own_rate():
-    scenario = birth_death(
-        1.01, 1, duration=60, every=20, uncertain={"b": {"low": 0.99, "high": 1.03}}
-    )
-    ensemble = abm.simulate(scenario, replicates=200, workers=1)
-    samples = (ensemble.isel(replicate=slice(first, first + 10)) for first in range(0, 200, 10))
-    assert_at_most(sum(compare.means(scenario, s).verdict == "differs" for s in samples), 20, 0.05)
+    """The scenario's own rate is far below those of the few draws that make up the mean."""
+    rates = {"b": {"low": 0.4, "high": 1.2}}
+    scenario = birth_death(0.8, 1, duration=30, every=10, uncertain=rates)
+    ensemble = abm.simulate(scenario, replicates=6000, workers=1)
+    samples = (ensemble.isel(replicate=slice(first, first + 50)) for first in range(0, 6000, 50))
+    results = [compare.means(scenario, each) for each in samples]
+    false = sum(each.verdict == "differs" for each in results)
+    print(f"{false} of 120")
+    assert_at_most(false, 120, 0.05)
+    mean = (math.exp(6) - math.exp(-18)) / 24
+    assert_at_most(sum(each.cases.at_the_end.high < mean for each in results), 120, 0.05)
 
 
 @pytest.mark.wrong_model("the runs' own variance")
@@ -186,6 +192,29 @@ def test_a_median_time_between_records_has_an_interval_that_holds_it():
     scenario = sis(beta=0, duration=100, every=10, replicates=200)
     points = compare.sweep(scenario, vary={"size": [50, 100]}, workers=1).points
     assert ((points["median_low"] < math.log(2)) & (points["median_high"] > math.log(2))).all()
+
+
+def test_the_noise_of_uncertain_runs_is_that_of_their_draws():
+    """A birth–death process from one case has the variance m (m - 1) (b + d) / (b - d)."""
+    scenario = birth_death(0.5, 1, uncertain={"b": {"low": 0.5, "high": 1.4}}, replicates=30)
+    ensemble = abm.simulate(scenario, workers=1)
+    b, m = ensemble["b_drawn"], ensemble["X_ode"][:, -1]
+    exact = float((m * (m - 1) * (b + 1) / (b - 1)).mean())
+    assert exact <= spreads_of(scenario, ensemble, [])["X",].noise[-1] < 2 * exact
+
+
+@pytest.mark.parametrize("uncertain", [{}, {"p": {"low": 0, "high": 0.5}}], ids=["fixed", "drawn"])
+def test_births_that_only_fill_empty_places_add_nobody(uncertain):
+    scenario = chagas.scenario("bednets", size=30, replicates=2, seed=1, uncertain=uncertain)
+    ensemble = abm.simulate(scenario, workers=1)
+    spreads = spreads_of(scenario, ensemble, [])
+    assert (spreads["Ih",].most, spreads["Ir",].most) == (30, math.inf)
+    assert compare.means(scenario, ensemble).cases.at_the_end.high <= 30
+
+
+def test_one_run_promises_no_number_of_runs():
+    result = compare.means(sis(), abm.simulate(sis(), replicates=1))
+    assert (result.verdict, result.replicates_needed) == ("inconclusive", None)
 
 
 def test_those_who_arrive_raise_what_is_possible():

@@ -98,3 +98,12 @@ def test_the_baseline_alone_has_an_answer_a_figure_and_a_report(valuation, tmp_p
     assert "no programme" in repr(found) and "The baseline has" in repr(found)
     assert "no programme" in compare.plot(found).axes[0].texts[0].get_text()
     assert "Years lived infected" in compare.report(found, tmp_path).read_text("utf-8")
+
+
+def test_no_verdict_rests_on_a_gap_whose_interval_holds_zero():
+    baseline = chagas.scenario("chaco", size=100, duration="5y", replicates=5, seed=1)
+    fewer = chagas.scenario(baseline, parameters={"dogs_kept": 0.1})
+    found = compare.averted(baseline, {"fewer dogs": fewer}, posterior=False, workers=1)
+    row = found.table.loc[1]
+    assert row["dalys_averted_low"] < 0 < row["dalys_averted_high"]
+    assert "Dominated" not in repr(found) and "cheapest" not in repr(found)

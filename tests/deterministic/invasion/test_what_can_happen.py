@@ -217,3 +217,16 @@ def test_branching_is_withheld_where_all_cases_can_be_cured_at_once():
         analysis, "removal-at-once"
     )
     assert math.isnan(compare.extinction(scenario, workers=1).points[0].theory)
+
+
+def test_no_r0_is_taken_where_everyone_has_died():
+    flows = [("S", "I", "3 * S * I / (S + I)"), ("I", "S", "I")]
+    flows += [("S", "D", "0.02 * S"), ("I", "D", "0.05 * I")]
+    cohort = own(flows, {"S": 990, "I": 10, "D": 0}, infected=["I"], humans=["S", "I"])
+    assert "nobody is left" in invasion.why_no_r0(cohort)
+
+
+def test_a_sweep_finds_no_threshold_where_r0_jumps():
+    scenario = strains(MUTATION, parameters={"a": 0.8, "m": 0}, replicates=2)
+    result = compare.sweep(scenario, vary={"m": [0, 0.5]}, workers=1)
+    assert not result.thresholds["r0"] and "threshold-jumps" in codes(result)

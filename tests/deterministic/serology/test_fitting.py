@@ -241,3 +241,15 @@ def test_every_colombian_survey_is_fitted():
         estimate, low, high = fit.estimates.loc["force_of_infection"]
         assert low <= estimate < high < 1
         assert (estimate > 0) == rows["counts"].any()
+
+
+def test_a_survey_of_children_alone_is_judged_too():
+    ages = np.arange(0, 10, 2)
+
+    def p_value(positive):
+        counts = {"tested": 500, "positive": positive, "prevalence": np.divide(positive, 500)}
+        survey = pd.DataFrame({"age_from": ages, "age_to": ages + 2} | counts)
+        return deterministic.fit(TRUTH, survey).p_value
+
+    assert p_value([200, 150, 20, 5, 0]) < 1e-6
+    assert p_value(np.round(-500 * np.expm1(-0.03 * (ages + 1)))) > 0.9

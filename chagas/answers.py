@@ -1,5 +1,6 @@
 """An answer's parts, which the terminal, the report and a notebook all show."""
 
+import itertools
 import re
 import shutil
 import textwrap
@@ -66,6 +67,15 @@ class Table:
         yield from _wrapped(self.title, width)
         rows = [self.headings, *self.rows] if self.headings else self.rows
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        ends = list(itertools.accumulate(size + 2 for size in widths))
+        if ends[2:] and ends[-1] > width and ends[-2] + 2 > width - _NARROWEST_COLUMN:
+            # The columns that do not fit go below, beside the first one again.
+            fitting = max(sum(end <= width for end in ends), 2)
+            for kept in (range(1, fitting), range(fitting, len(ends))):
+                part = [[row[0], *(row[place] for place in kept)] for row in rows]
+                headings = part.pop(0) if self.headings else []
+                yield from Table("", headings, part).lines(width)
+            return
         for row in rows:
             *first, last = (
                 cell.rjust(size) if is_numeric else cell.ljust(size)

@@ -42,7 +42,7 @@ class Spread:
         with np.errstate(all="ignore"):
             near, far, gap = abs(mean - end), abs(curve - end), abs(curve - mean)
             # The same relative spread, about a mean as near the curve's as the runs allow.
-            relative = own / near**2
+            relative = np.minimum(own / near**2, runs)  # as where a single run holds all
             room = 1 - width * np.sqrt(relative / runs)
             scaled = relative * np.where(room > 0, np.minimum(far, near / room), far) ** 2
             # Where all runs are alike, one more might have made up the whole gap.

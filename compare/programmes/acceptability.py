@@ -41,10 +41,7 @@ def acceptability(
     """
     repeated = 0 if repeats is None else int(np.isfinite(repeats.gains).all(axis=1).sum())
     if repeats is not None and repeated < _FEWEST_REPEATS:
-        text = (
-            "No acceptability curves are given, since too few draws were run twice in every "
-            f"scenario to take chance out of them: use at least {_FEWEST_REPEATS} coupled runs."
-        )
+        text = f"Acceptability curves need {_FEWEST_REPEATS} coupled runs, to take chance out."
         return pd.DataFrame(), [warning("chance-left-in", text)]
     rows, removed = list[tuple[float, str, float, float]](), []
     for worth in _worths(runs):

@@ -80,12 +80,16 @@ def unsettled(table: pd.DataFrame) -> pd.Series:
     shares = table["dominated_share"]
     is_in_doubt = shares.where(table["dominated"], 1 - shares) < _SETTLED
     # With few runs, resamples are too sure. Against the baseline, the gaps' intervals can tell.
-    gaps = [
-        (table[f"{each}_low"], table[f"{each}_high"]) for each in ("dalys_averted", "extra_cost")
-    ]
-    is_open = pd.concat([(low < 0) & (high > 0) for low, high in gaps], axis=1).any(axis=1)
-    is_in_doubt |= is_open & (table["dominated_by"] == "baseline")
-    is_in_doubt[0] |= table["dominated_by"][0] in set(table["scenario"][is_open])
+    gain_is_open, cost_is_open = (
+        (table[f"{each}_low"] < 0) & (table[f"{each}_high"] > 0)
+        for each in ("dalys_averted", "extra_cost")
+    )
+    is_open, betters = gain_is_open | cost_is_open, table["dominated_by"]
+    is_in_doubt |= is_open & (betters == "baseline")
+    is_in_doubt[0] |= betters[0] in set(table["scenario"][is_open])
+    for name in table["scenario"][gain_is_open & ~table["dominated"]]:
+        is_dearer = (table["scenario"] == name) & (table["extra_cost_high"] > 0)
+        is_in_doubt |= is_dearer | betters.str.contains(name, regex=False)
     return is_in_doubt | (table["dalys_averted_low"].isna() & table["dominated"])
 
 
@@ -106,6 +110,7 @@ def of_rare_gaps(
     runs: Mapping[str, pd.DataFrame], means: Mapping[str, Mapping[str, Estimate]]
 ) -> Iterator[Notice]:
     """Say which of the programmes' intervals are widened, and which withheld."""
+    withheld = []
     for name, pairs in runs.items():
         gaps = {
             each.noun: each.change
@@ -119,12 +124,14 @@ def of_rare_gaps(
                 f"In {name}, under {intervals.ENOUGH} pairs stand apart from the median in "
                 f"{listed(few)}, so the interval is widened to allow for gaps that were not seen.",
             )
-        if blank := [noun for noun, column in gaps.items() if math.isnan(means[name][column].low)]:
-            yield warning(
-                "rare-gaps",
-                f"With {name}, all {len(pairs):,} pairs have the same gap in {listed(blank)}, so "
-                "they give no interval: more runs may show a rare difference.",
-            )
+        if any(math.isnan(means[name][column].low) for column in gaps.values()):
+            withheld.append(name)
+    if withheld:
+        yield warning(
+            "rare-gaps",
+            f"A gap that is alike in all pairs has no interval, as with {listed(withheld)}: use "
+            "more runs.",
+        )
 
 
 def of_programmes_alone(arms: Mapping[str, Scenario]) -> Iterator[Notice]:

@@ -241,3 +241,12 @@ def test_the_methods_name_the_assumed_values_and_how_programmes_differ():
     methods = compare.averted(scenario, {"half": other}, workers=1).answer().methods
     assert f"We assumed the values of {name}, " in methods
     assert f"The scenario half differs from the baseline in {name} " in methods
+
+
+def test_a_table_that_is_too_wide_goes_on_below():
+    table = Table("Title", ["Name", "A", "B", "C"], [["first", "a" * 25, "b" * 25, "c" * 25]])
+    assert [line.split() for line in table.lines(70)] == [
+        ["Title"],
+        *(["Name", "A", "B"], ["first", "a" * 25, "b" * 25]),
+        *(["Name", "C"], ["first", "c" * 25]),
+    ]

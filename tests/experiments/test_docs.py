@@ -65,6 +65,8 @@ def test_the_examples_run(blocks, brief, command):
                     *arguments, *(BRIEF.get(arguments[0], "").split() if brief else [])
                 )
                 assert result.status == 0, f"{line}\n{result.err}"
+                if brief and arguments[0] == "calibrate":
+                    break  # so few runs give no posterior for the next line to use
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

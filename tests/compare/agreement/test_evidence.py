@@ -16,6 +16,7 @@ import compare
 import deterministic
 from compare.agreement import spreads_of, verdicts
 from compare.agreement.cases import check_cases
+from compare.agreement.spreads import Spread
 from compare.agreement.summaries import summarise
 from tests.support import ROOT, Z, birth_death, codes, noted, own, sis
 
@@ -210,6 +211,12 @@ def test_births_that_only_fill_empty_places_add_nobody(uncertain):
     spreads = spreads_of(scenario, ensemble, [])
     assert (spreads["Ih",].most, spreads["Ir",].most) == (30, math.inf)
     assert compare.means(scenario, ensemble).cases.at_the_end.high <= 30
+
+
+def test_drawn_runs_that_all_died_out_are_given_a_finite_band():
+    """Their gaps vary, as their ODEs do, though the runs are all 0."""
+    spread = Spread(np.array([math.nan]), math.inf, math.inf)
+    assert spread.variance(np.zeros(1), np.ones(1), np.full(1, 2.0), 10, 2.3) == 10 * 2**2
 
 
 def test_one_run_promises_no_number_of_runs():

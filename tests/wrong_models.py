@@ -258,7 +258,7 @@ WRONG_MODELS = {
     ),
     "bands 10% narrow": wrapping(statistics, "band_width", lambda right, *a: 0.9 * right(*a)),
     "bands in sd, not standard errors": wrapping(
-        statistics, "band_width", lambda right, runs, n: right(runs, n) * math.sqrt(n)
+        spreads.Spread, "variance", lambda right, *given: right(*given) * given[4]
     ),
     "the runs' own variance": wrapping(
         spreads.Spread, "variance", lambda _, spread, mean, own, *rest: own

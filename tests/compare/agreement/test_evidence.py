@@ -137,10 +137,10 @@ def test_the_interval_allows_for_outbreaks_that_no_run_had():
     """One case in 6 starts an epidemic, which settles where the ODE does."""
     scenario = sis(beta=1.2, people=600, duration=60, every=60)
     ensemble = abm.simulate(scenario, replicates=4000, workers=1)
-    intervals = [each[2] for each in judged(scenario, ensemble, 10, most=60)]
+    intervals = [each[2] for each in judged(scenario, ensemble, 10, most=200)]
     truth = float(ensemble["I"][:, -1].mean())
     assert sum(each.value == 0 for each in intervals) > 5
-    assert_at_most(sum(not each.low <= truth <= each.high for each in intervals), 60, 0.05)
+    assert_at_most(sum(not each.low <= truth <= each.high for each in intervals), 200, 0.05)
 
 
 def test_a_count_that_cannot_vary_is_said_to_be_the_same():

@@ -12,7 +12,7 @@ from chagas import Scenario
 from chagas.answers import Answer, Table
 from chagas.estimates import estimates
 from chagas.notices import Notice
-from chagas.results import GREY, Page, Result, cell, drawing
+from chagas.results import GREY, Page, Result, cell, drawing, labels
 from chagas.wording import counted, listed, significant
 from deterministic import setting
 
@@ -42,8 +42,7 @@ class Convergence(Result):
         """Return the table as it is shown, and what it counts."""
         model, table = self.scenario.model, self.table.sort_values("size")
         table[["gap", "low", "high", "sd"]] *= 100
-        what = "infected people" if model.case_compartments else next(iter(model.compartments))
-        return table, what
+        return table, labels.followed_in_words(model)
 
     def answer(self) -> Answer:
         scenario, (table, what) = self.scenario, self._per_100()

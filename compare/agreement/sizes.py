@@ -43,16 +43,9 @@ def convergence(
         # The linear noise is of single times, and an average over time varies less.
         spread = dataclasses.replace(spreads[tuple(names)], noise=np.array([np.nan]))
         mean = spread.last_mean(np.mean(runs, axis=1), float(np.mean(curve)))
-        gap, sd = np.subtract(mean, np.mean(curve)), np.std(runs, axis=0).mean()
-        rows.append(
-            (
-                resized.size,
-                verdict,
-                *(gap / resized.size),
-                sd / resized.size,
-                ensemble.attrs["leap"],
-            )
-        )
+        gap = np.subtract(mean, np.mean(curve)) / resized.size
+        sd = np.std(runs, axis=0).mean() / resized.size
+        rows.append((resized.size, verdict, *gap, sd, ensemble.attrs["leap"]))
         notes += steady_notes(ensemble)
     table = pd.DataFrame(rows, columns=["size", "verdict", "gap", "low", "high", "sd", "leap"])
     return Convergence(scenario, table, study_notes(scenario, table, notes))

@@ -135,14 +135,14 @@ def _most(cases: list[Scenario], ensemble: xr.Dataset, row: Array) -> float:
     among: Sequence[str] = np.compress(sources, names).tolist()
     if np.any(brought) or not {*among} <= {*ensemble}:
         return math.inf
-    first = float(np.max(sum(ensemble[name].isel(time=0).to_numpy() for name in among)))
+    ends = [ensemble[name].variable.transpose(..., "time")[:, [0, -1]].values for name in among]
+    first, last = np.sum(ends, axis=0, dtype=float).max(axis=0).tolist()
     added = sum(each.add.get(name, 0) for each in scenario.schedule if each.at for name in among)
     gains, group = changes[sources].sum(axis=0), np.flatnonzero(members[sources].any(axis=0))
-    totals = {first, first + added}
-    is_full = gains.max() <= 0 or all(
-        _stops(each, gains, group, n) for each in cases for n in totals
-    )
-    return first + added if is_full else math.inf
+    most: float = first + added
+    is_full = (_stops(each, gains, group, total) for each in cases for total in {first, most})
+    # Agents of a user's class may have gone beyond the rules.
+    return most if last <= most and (gains.max() <= 0 or all(is_full)) else math.inf
 
 
 def _stops(scenario: Scenario, gains: Array, group: Indices, total: float) -> bool:

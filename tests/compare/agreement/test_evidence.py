@@ -227,6 +227,9 @@ def test_one_run_promises_no_number_of_runs():
 def test_those_who_arrive_raise_what_is_possible():
     scenario = sis(people=100, events=[{"at": 1, "every": 4, "add": {"I": 5}}], replicates=2)
     assert spreads_of(scenario, abm.simulate(scenario), [])["S",].most == 115
+    runs = abm.simulate(scenario)
+    beyond = runs.assign(S=runs["S"] + 10 * runs["time"])  # as agents of one's own might make it
+    assert spreads_of(scenario, beyond, [])["S",].most == math.inf
     growing = birth_death(1, 1, replicates=2)
     assert spreads_of(growing, abm.simulate(growing), [])["X",].most == math.inf
 

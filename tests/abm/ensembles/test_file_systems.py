@@ -66,6 +66,7 @@ def interrupt(frame, event, _):
         sys.settrace(None)
         signal.raise_signal(signal.SIGINT)
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 sys.settrace(interrupt)
 run()
 """

@@ -60,12 +60,15 @@ class Table:
             longest = max(map(len, cell.split()), default=0)
             return len(cell) if self.is_unbroken(cell) else max(longest, min(len(cell) // 3, 16))
 
-        rows = [self.headings, *self.rows] if self.headings else self.rows
-        return sum(max(map(letters, column)) + 2 for column in zip(*rows, strict=True))
+        return sum(max(map(letters, column)) + 2 for column in zip(*self._whole, strict=True))
+
+    @property
+    def _whole(self) -> Sequence[Sequence[str]]:
+        return [self.headings, *self.rows] if self.headings else self.rows
 
     def lines(self, width: int) -> Iterator[str]:
         yield from _wrapped(self.title, width)
-        rows = [self.headings, *self.rows] if self.headings else self.rows
+        rows = self._whole
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         ends = list(itertools.accumulate(size + 2 for size in widths))
         if ends[2:] and ends[-1] > width and ends[-2] + 2 > width - _NARROWEST_COLUMN:

@@ -6,7 +6,7 @@ own variance then says nothing of the mean.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -56,7 +56,7 @@ class Spread:
         return variance
 
     def at_the_end(self) -> "Spread":
-        return Spread(self.noise[-1:], self.most, self.people)
+        return replace(self, noise=self.noise[-1:])
 
     def last_mean(self, sample: ArrayLike, theory: float) -> Estimate:
         """Return the mean of the runs' last values. `theory` is its prediction, or NaN."""

@@ -25,6 +25,7 @@ from deterministic.equilibria.start import (
     without_events,
 )
 from deterministic.equilibria.starting_counts import (
+    NOBODY,
     filling_the_houses,
     population,
     shares_within,

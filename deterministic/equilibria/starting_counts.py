@@ -16,7 +16,7 @@ from deterministic.numerics import Array, Equilibrium, MeanField
 
 _Key = TypeVar("_Key")
 _Marks = NDArray[np.bool_]
-_NOBODY = 1e-6  # what a search leaves of a population that dies out
+NOBODY = 1e-6  # what a search leaves of a population that dies out
 
 
 @functools.lru_cache(maxsize=64)
@@ -37,9 +37,9 @@ def population(scenario: Scenario) -> Array:
     hosts = [network.human, *([] if adds else _animals_infected(scenario, cases > 0, given))]
     for group in hosts if rest_matters and not (model.partial_start or adds) else ():
         rest = np.flatnonzero(group & ~given & ~network.infected)
-        if not state[rest] @ network.active[rest] > _NOBODY and own[rest].sum() >= cases @ group:
+        if not state[rest] @ network.active[rest] > NOBODY and own[rest].sum() >= cases @ group:
             state[rest] = own[rest]  # none would be left in the end, so take those there are now
-    are_there = [group for group in hosts if state[: network.n_states] @ group > _NOBODY]
+    are_there = [group for group in hosts if state[: network.n_states] @ group > NOBODY]
     replacing = np.any(are_there, axis=0) & network.infected
     replaced = network.counterpart_shares(state) * np.outer(replacing, ~given)
 

@@ -10,6 +10,7 @@ from chagas.errors import InputError, TheoryError
 from chagas.language import Network
 from chagas.scenarios import Scenario
 from deterministic.equilibria import (
+    NOBODY,
     disease_free,
     population,
     reachable,
@@ -17,8 +18,6 @@ from deterministic.equilibria import (
     unlisted_carriers,
 )
 from deterministic.numerics import Array, Indices, MeanField, is_stable, single_threaded
-
-_NOBODY = 1e-6  # what a search leaves of a population that dies out
 
 
 @functools.lru_cache(maxsize=64)
@@ -54,7 +53,7 @@ def _why_undefined(scenario: Scenario) -> str | None:
 def _needs_those_who_die_out(scenario: Scenario, state: Array) -> bool:
     """A cohort of cases has an R0 without any healthy people. An epidemic in a cohort has none."""
     network, field = scenario.network, MeanField(scenario)
-    if state[: network.n_states] @ network.human > _NOBODY:
+    if state[: network.n_states] @ network.human > NOBODY:
         return False
     infected = np.ix_(*[np.flatnonzero(network.infected)] * 2)
     first = network.healed(population(scenario))

@@ -34,7 +34,7 @@ from compare import statistics
 from compare.agreement import equivalence, gap_notes, spreads, verdicts
 from compare.persistence import thresholds
 from compare.persistence import verdicts as extinction_verdicts
-from compare.programmes import acceptability, accounting, pairing
+from compare.programmes import acceptability, accounting, arms, intervals, pairing
 from compare.uncertainty import calibration, emulation, importance, indices, observing, splines
 from experiments.studies import chaco_ranking
 
@@ -266,6 +266,10 @@ WRONG_MODELS = {
     "a tenth of the runs suggested": wrapping(
         verdicts, "overall", lambda right, checks: (right(checks)[0], (right(checks)[1] or 0) // 10)
     ),
+    "Student's interval for rare gaps": wrapping(
+        intervals, "mean", lambda _, sample: statistics.mean(sample)
+    ),
+    "programmes from their own start": wrapping(arms, "begun_as", lambda _, baseline, arm: arm),
     "tolerance 10 times too wide": wrapping(
         verdicts, "_verdict", lambda right, gap, half, most: right(gap, half, 10 * most)
     ),

@@ -21,6 +21,7 @@ def assert_covers(found, truth):
 
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize(("runs", "differing"), [(10, 3), (20, 20), (200, 1), (200, 3), (200, 10)])
+@pytest.mark.wrong_model("Student's interval for rare gaps", only="^(10-3|200-1|200-3)-False")
 def test_the_interval_of_rare_gaps_covers_their_mean(runs, differing, signed):
     rng, share = np.random.default_rng(1), differing / runs
     sizes = rng.normal(1, 2, (500, runs)) if signed else rng.exponential(1, (500, runs))
@@ -29,6 +30,7 @@ def test_the_interval_of_rare_gaps_covers_their_mean(runs, differing, signed):
 
 
 @pytest.mark.slow
+@pytest.mark.wrong_model("Student's interval for rare gaps")
 def test_so_it_does_in_coupled_runs_of_which_three_in_thirty_differ():
     runs = compare.averted(few_cured(0, replicates=9000), {"it": few_cured(0.005)}, workers=1).runs
     gaps = runs["case_years_averted"][9000:].to_numpy().reshape(300, -1)

@@ -34,6 +34,7 @@ def at_once(baseline, values):
     return chagas.scenario(baseline, events=[{"at": 0, "set": values}])
 
 
+@pytest.mark.wrong_model("programmes from their own start")
 def test_nets_for_an_endemic_village_avert_what_the_ode_of_an_event_does(command):
     for name in ("endemic.toml", "endemic-with-nets.toml"):
         shutil.copy(ROOT / "tests" / "cases" / name, name)

@@ -310,6 +310,8 @@ class Model:
         by: Selection | None = None,
         together: bool = False,
         fixed: Expr = False,
+        shape: Expr = None,
+        from_entry: bool = False,
         if_refused: Mapping[str, str | None] | None = None,
     ) -> None:
         """Declare what happens to each individual of a selection, and at what rate.
@@ -326,16 +328,20 @@ class Model:
             together: Whether all of `who` in a house act at once, with one outcome. They may change
                 traits, die, or move. If they move, they change places with those of another house
                 that is of about the same size, so each household moves at twice the rate.
-            fixed: Whether the wait is exactly 1 / rate, and not exponential. Only agents can wait
-                so. Fixed rules of one name share a clock.
+            fixed: Whether the wait is exactly 1 / rate, and not exponential. Such rules of one
+                name share a clock, and people who are there at the start are part way through it.
+            shape: The shape of a gamma-distributed wait, whose mean is 1 / rate. In all else it is
+                like a fixed one.
+            from_entry: Whether such a wait begins anew on entering each state, at the start too.
             if_refused: The outcomes that are treatments, each with the outcome that follows if it
                 is refused, or None.
         """
         outcomes, instead = _outcomes(name, result), dict(if_refused or {})
         named, known = [*instead, *filter(None, instead.values())], [each.name for each in outcomes]
         check_known(f"outcome in if_refused of {quoted(name)},", named, known)
+        wait = {"shape": None if shape in (None, 1) else _formula(shape), "from_entry": from_entry}
         self.rules.append(
-            Rule(name, who, _formula(rate), outcomes, True, by, together, fixed, instead)
+            Rule(name, who, _formula(rate), outcomes, True, by, together, fixed, instead, **wait)
         )
 
     def flow(

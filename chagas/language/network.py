@@ -77,6 +77,11 @@ class Network:
             formula.has(expressions.t) for rule in self.rules for formula in rule.formulas
         )
 
+    @property
+    def waits(self) -> list[Rule]:
+        """The rules whose waits are not exponential."""
+        return [rule for rule in self.rules if rule.has_wait]
+
     def state_with(self, kind: str, traits: Mapping[str, str]) -> int:
         """Return the index of the state that has exactly these traits."""
         try:
@@ -204,8 +209,10 @@ def _problem_with(rule: Rule, model: Model) -> str:
         return "has a rate that counts other houses: put that count in an outcome's chance."
     if any(effect.moves for effect in effects) and effects != [Effect(moves=True)]:
         return "both moves and does something else: make it two rules."
-    if rule.fixed and expressions.varies(rule.rate):
-        return "has a fixed wait: give it a rate of parameters alone."
+    if rule.fixed and rule.shape is not None:
+        return "is fixed, and has a shape too: take one out."
+    if rule.has_wait and expressions.varies(rule.rate * (rule.shape or 1)):
+        return "has a fixed or gamma wait, which may depend on parameters alone: mend it."
     if rule.together and any(effect.births or effect.tallies for effect in effects):
         return "acts on a whole house: let it change traits, die or move, and not bear or count."
     if rule.exchanges and model.layout is not None and model.layout.is_line:
@@ -234,7 +241,8 @@ def _chosen_rules(
                 for outcome in rule.outcomes
             )
             fixed = bool(sympy.sympify(rule.fixed).xreplace(chosen))
-            yield dataclasses.replace(rule, rate=rate, outcomes=outcomes, fixed=fixed)
+            shape = None if rule.shape is None else sympy.sympify(rule.shape.xreplace(chosen))
+            yield dataclasses.replace(rule, rate=rate, outcomes=outcomes, fixed=fixed, shape=shape)
 
 
 def _key(kind: str, traits: Mapping[str, str]) -> tuple[str, frozenset[tuple[str, str]]]:

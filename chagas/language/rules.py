@@ -90,6 +90,20 @@ class Rule:
     together: bool = False
     fixed: Expr = False
     if_refused: Mapping[str, str | None] = field(default_factory=dict)
+    shape: Expr = None
+    from_entry: bool = False
+
+    @property
+    def has_wait(self) -> bool:
+        """Whether its wait is fixed or gamma-distributed, so that each individual needs a clock."""
+        return bool(self.fixed) or self.shape is not None
+
+    @property
+    def is_ageing(self) -> bool:
+        """Whether its wait is the stay in an age group: it ends in the next, or in death."""
+        if self.who is None or "age" not in self.who.shared_traits:
+            return False
+        return all(each.effect.dies or "age" in each.effect.traits for each in self.outcomes)
 
     @functools.cached_property
     def chooses_net(self) -> bool:

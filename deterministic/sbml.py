@@ -9,7 +9,7 @@ import sympy
 
 from chagas import InputError, Scenario, language, units
 from chagas.language import Expr
-from deterministic import dynamics
+from deterministic import dynamics, waits
 from deterministic.equilibria import start_state
 from deterministic.numerics import stopping_smoothly
 
@@ -32,6 +32,7 @@ def to_sbml(scenario: Scenario) -> str:
         raise InputError(
             f"{scenario.model.name} has houses, which SBML cannot hold: export another model."
         )
+    waits.refuse(scenario, "The ODE's SBML")
     return _Writer(scenario).text()
 
 

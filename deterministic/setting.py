@@ -95,7 +95,8 @@ def methods(
             f"We simulated {runs or counted(scenario.replicates, 'stochastic run')} of "
             f"{phrases.duration(scenario)}, {how}, from the random seed {scenario.seed}."
         )
-    sentences += [study, *_approximations(scenario, found), *_assumptions(found), *model.notes]
+    sentences += [study, *(each for each in found if each.code == "exponential-waits")]
+    sentences += [*_approximations(scenario, found), *_assumptions(found), *model.notes]
     return " ".join(sentences)
 
 

@@ -10,6 +10,8 @@ from chagas import notices
 from chagas.scenarios.loading import from_document
 
 ENGINES = ["counts", "agents"]
+# The options under which theory can follow `village` and `chaco`.
+EXPONENTIAL = {"ageing": "exponential", "pregnancy": "exponential"}
 ROOT = Path(__file__).parent.parent
 # For a Dask cluster of a test's own. With no address, its status page would take port 8787, which
 # another test's cluster may hold.

@@ -167,7 +167,8 @@ def _how_it_differs(comparison: Comparison, cases: Cases, column: str) -> str:
         return f"{direction} by {significant(abs(check.gap))} after {when}"
     by_houses = last["household_ode"] if "household_ode" in cases.checks else math.nan
     if check.gap < 0 and last[column] - by_houses > check.tolerance:
-        return f"{direction}, as it ignores that a case runs out of housemates to infect"
+        link = ". Waits aside," if comparison.scenario.network.waits else ", as"
+        return f"{direction}{link} it ignores that a case runs out of housemates to infect"
     return direction
 
 

@@ -61,13 +61,17 @@ class Convergence(Result):
             f"gap per person between the runs' mean number of {what} and the ODE's, with "
             "Student's 95% interval."
         )
+        trend = "Theory expects the gap to fall as 1/size, and the deviation as 1/√size."
         runs = f"{counted(scenario.replicates, 'stochastic run')} at each size, each"
         return Answer(
             title=f"The gap by size: {scenario.model.title}",
             about=setting.about(
                 scenario, f"{counted(scenario.replicates, 'run')} at each size", sizes
             ),
-            parts=[gaps, "Theory expects the gap to fall as 1/size, and the deviation as 1/√size."],
+            parts=[
+                gaps,
+                "A gap from waits stays at any size." if scenario.network.waits else trend,
+            ],
             notes=self.notes,
             methods=setting.methods(
                 scenario, self.notes, design, runs=runs, people=sizes, varied=["size"]
@@ -85,7 +89,7 @@ class Convergence(Result):
             f"The difference in {what} between the mean of the runs and the ODE, against the size "
             "of the population. It is averaged over time and divided by that size. Bars are 95% "
             "confidence intervals. The dashed line starts at the first point and falls as 1/size, "
-            "as theory expects.",
+            "as theory expects where waits are exponential.",
         )
 
         page.heading("Bias and stochastic variation by population size")

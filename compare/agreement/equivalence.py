@@ -22,7 +22,7 @@ from compare.agreement.households import check_households, household_ode
 from compare.agreement.spreads import Spreads, spreads_of, why_no_noise
 from compare.agreement.summaries import drawn_names, mean_by_house, summarise
 from compare.agreement.verdicts import TOLERANCE, check_tolerance, check_variables
-from deterministic import analysis, invasion
+from deterministic import analysis, invasion, waits
 from deterministic.equilibria import unlisted_carriers
 from deterministic.numerics import Array
 
@@ -80,7 +80,7 @@ def means(
             households = dataclasses.replace(households, verdict="inconclusive")
     knows_the_infected = model.infected.states and not unlisted_carriers(scenario)
     extinct = float(1 - summary.surviving[-1]) if knows_the_infected else None
-    notes, r0 = list[Notice](), None
+    notes, r0 = waits.ode_notes(scenario), None
     if knows_the_infected and checks:
         notes += gap_notes.causes(scenario, overall == "differs", summary.tables, summary.surviving)
     notes += _of_another_scenario(scenario, ensemble)
@@ -111,7 +111,7 @@ def means(
         r0=r0,
         notes=notices.once(notes),
         by_house=by_house,
-        front_speed=_front_speed(scenario, ensemble) if scenario.is_line and by_house else None,
+        front_speed=_front_speed(scenario, ensemble) if by_house else None,
         households=households,
         chance=chance,
         cases=check_cases(model, ensemble, theories, spreads, tolerance),
@@ -153,6 +153,8 @@ def _as_run(ensemble: xr.Dataset) -> dict[str, Any]:
     return {key: kind(ensemble.attrs[key]) for key, kind in kinds.items() if key in ensemble.attrs}
 
 
-def _front_speed(scenario: Scenario, ensemble: xr.Dataset) -> Estimate:
+def _front_speed(scenario: Scenario, ensemble: xr.Dataset) -> Estimate | None:
+    if not scenario.is_line or waits.why_withheld(scenario):  # it needs the endemic level
+        return None
     cases = sum(ensemble[name].to_numpy() for name in scenario.model.case_compartments)
     return statistics.mean(invasion.front_speed(scenario, cases))

@@ -61,7 +61,7 @@ def check_households(
 ) -> HouseholdCheck:
     r_star, notes = None, list[Notice]()
     with analysis.noting_failure(notes):
-        r_star = households.r_star(scenario)
+        r_star = None if households.why_no_r_star(scenario) else households.r_star(scenario)
     checks = verdicts.check_variables(summary, ensemble, ode, spreads, tolerance, "household_")
     clustering = None
     if (names := scenario.model.case_compartments) and f"{names[0]}_by_house" in ensemble:

@@ -22,7 +22,7 @@ from chagas.scenarios import held_fixed, own_seed, seeded
 from compare import statistics
 from compare.agreement.ladder_result import LadderStudy
 from compare.methods import study_notes
-from deterministic import households, invasion
+from deterministic import households, invasion, waits
 
 _OF_HOUSES = ("small houses", "uneven carrying capacity")  # both with moves to anywhere
 
@@ -37,6 +37,7 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> LadderStudy:
     scenario = held_fixed(seeded(scenario))
     rungs = _rungs(scenario)
     plain, one_case = rungs["one well-mixed house"], {_declared(scenario).first_case: 1}
+    waits.refuse(plain, "The ladder's first rung")
     share = _prevalence_at_end(plain, deterministic.solve(plain))
     chance = invasion.extinct_at_end(chagas.scenario(plain, start=one_case))
     before = {

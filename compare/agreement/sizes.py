@@ -12,7 +12,6 @@ import chagas
 import deterministic
 from abm.ensembles import Running, steady_notes
 from chagas import InputError, Scenario
-from chagas.notices import Notice
 from chagas.results import labels
 from chagas.scenarios import held_fixed, seeded
 from compare.agreement.convergence_result import Convergence
@@ -20,6 +19,7 @@ from compare.agreement.spreads import spreads_of
 from compare.agreement.summaries import summarise
 from compare.agreement.verdicts import TOLERANCE, check_variables, overall
 from compare.methods import study_notes
+from deterministic import waits
 
 
 def convergence(
@@ -34,7 +34,7 @@ def convergence(
     """
     scenario, model = held_fixed(seeded(scenario)), scenario.model
     names = labels.followed(model)
-    rows, notes = [], list[Notice]()
+    rows, notes = [], waits.ode_notes(scenario)
     for resized in [_resized(scenario, size) for size in sizes]:
         ensemble, ode = abm.simulate(resized, **running), deterministic.solve(resized)
         spreads, summary = spreads_of(resized, ensemble, notes), summarise(model, ensemble, {})

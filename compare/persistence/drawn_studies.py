@@ -15,7 +15,7 @@ from compare import statistics
 from compare.persistence import predictions
 from compare.persistence.aims import Aim, aimed, at_value
 from compare.persistence.survival import THEORIES, Point
-from deterministic import finite
+from deterministic import finite, waits
 from deterministic.analysis import noting_failure
 from deterministic.finite import WITHHELD
 
@@ -95,7 +95,8 @@ def notes(
                 f"In 95% of the draws{at}, theory puts extinction at {low:.1%} to {high:.1%}.",
             )
     blank = sum(int(point.runs["finite_theory"].isnull().sum()) for point in points)
-    if blank and (households or not study.has_households):
+    is_withheld = waits.why_withheld(study)  # as another note says
+    if blank and (households or not study.has_households) and not is_withheld:
         yield finding(
             "finite-withheld", f"{WITHHELD}: it does not hold for {blank:,} of the draws."
         )
@@ -106,7 +107,7 @@ def notes(
                 f'Quasi-steady bugs may bias {doubted:,} of the runs: check with steady = "off".',
             )
         )
-    if study.has_households and not households:
+    if study.has_households and not (households or is_withheld):
         yield (
             warning(
                 "household-theory-left-out",

@@ -123,13 +123,10 @@ def add_survivors(page: Page, scenario: Scenario, points: list[Point]) -> None:
         width = one * max(1, round(np.ptp(percent) / one / 25))  # whole people to a bar
         edges = np.arange(percent.min() - one / 2, percent.max() + width, width)
         axes.hist(percent, edges.tolist(), color=BLUE, alpha=0.6, label="Surviving runs")
-        level = 100 * point.endemic_prevalence
-        name = capitalised(equilibrium_name(scenario))
-        axes.axvline(level, color=BLACK, linestyle="--", label=name)
+        if not math.isnan(level := 100 * point.endemic_prevalence):
+            name = capitalised(equilibrium_name(scenario))
+            axes.axvline(level, color=BLACK, linestyle="--", label=name)
         drawing.label(axes, "People infected (%)", "Runs", point.name)
     drawing.shared_legend(figure)
-    caption = (
-        "The distribution of prevalence at the end among runs that still have infection, beside "
-        "the endemic equilibrium of the ODE."
-    )
+    caption = "The distribution of prevalence at the end among runs that still have infection."
     page.figure("survivors", figure, caption)

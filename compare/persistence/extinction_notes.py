@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from chagas import units
 from chagas.notices import Notice, approximation, finding, method, warning
 from compare.persistence.survival import Point, at_points
-from deterministic import invasion
+from deterministic import invasion, waits
 from deterministic.equilibria import prevalence_in, start_state
 
 _NO_LONGER_RARE = 0.05  # the prevalence at which infection runs short of susceptibles
@@ -29,6 +29,8 @@ def limits_of_theory(points: list[Point]) -> Iterator[Notice]:
             "Prevalence among the survivors approximates the quasi-stationary distribution "
             "only if duration is long enough for the start to be forgotten.",
         )
+        return
+    if waits.why_withheld(scenario):  # as another note says
         return
     if all(math.isnan(point.theory) for point in points):
         theory = "Pooled branching theory" if scenario.has_households else "Branching theory"

@@ -1,5 +1,6 @@
 """Extinction in the runs, beside the finite theory and branching theory."""
 
+import math
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -14,7 +15,7 @@ from compare.persistence.aims import Aim, aims_of, at_value, chosen, far_from_pu
 from compare.persistence.drawn_studies import DrawnFate
 from compare.persistence.extinction_result import ExtinctionStudy
 from compare.persistence.survival import THEORIES, Point
-from deterministic import analysis, finite
+from deterministic import analysis, finite, waits
 from deterministic.equilibria import refuse_unlisted_carriers
 
 
@@ -66,6 +67,9 @@ def extinction(
         )
         cases = [at_value(held_fixed(scenario), vary, aim.value, switches=True) for aim in aims]
 
+    if waits.why_withheld(scenario):
+        levels = [math.nan] * len(cases)
+
     may_establish = not has_own_agents(running)  # theory cannot tell what those will do
     theories = [predictions.pooled(case, notes, may_establish=may_establish) for case in cases]
     limits = [limit for _, limit in theories]
@@ -97,7 +101,7 @@ def extinction(
     notes += [*extinction_notes.limits_of_theory(points), *extinction_notes.endings(points)]
     notes += verdicts.on_prevalence(points)
     notes += [note for point in points for note in notices.from_attributes(point.runs.attrs)]
-    notes += [*steady.notes, *_on_what_ran(scenario, vary, aims, switches=switches)]
+    notes += [*steady.notes, *_on_what_ran(scenario, vary, aims, points, switches=switches)]
     return ExtinctionStudy(
         scenario=scenario,
         vary=vary,
@@ -109,14 +113,15 @@ def extinction(
 
 
 def _on_what_ran(
-    study: Scenario, vary: str | None, aims: list[Aim], *, switches: bool
+    study: Scenario, vary: str | None, aims: list[Aim], points: list[Point], *, switches: bool
 ) -> list[Notice]:
     """An aimed study's own value of `vary` only begins the search, unless the runs start at it."""
     if vary is None:
-        return analysis.r0_notes(study) + analysis.assumptions(study)
+        goes_beyond = points[0].finite_median > study.duration
+        return analysis.r0_notes(study) + analysis.assumptions(study, for_ever=goes_beyond)
     first = study if switches else study.with_values({vary: aims[0].value})
     return [
         *far_from_published(study, vary, [aim.value for aim in aims]),
         *analysis.r0_notes_at([aim.scenario for aim in aims], [vary]),
-        *analysis.assumptions(first, [vary]),
+        *analysis.assumptions(first, [vary], for_ever=True),
     ]

@@ -5,7 +5,7 @@ import math
 from chagas import InputError, Scenario
 from chagas.notices import Notice
 from compare.persistence.establishment import established_at
-from deterministic import analysis, equilibria, households, invasion
+from deterministic import analysis, equilibria, households, invasion, waits
 
 
 def pooled(
@@ -25,7 +25,7 @@ def pooled(
 def in_households(scenario: Scenario, notes: list[Notice]) -> tuple[float, float]:
     """Return the chance of extinction within the duration, and ever, by the houses' branching."""
     within = ever = math.nan
-    if scenario.has_households and scenario.start != "endemic":
+    if scenario.has_households and scenario.start != "endemic" and not waits.why_withheld(scenario):
         if scenario.schedule:
             with analysis.noting_failure(notes):
                 within = households.extinct_at_end(scenario)
@@ -54,7 +54,11 @@ def _theory(scenario: Scenario) -> tuple[float, float]:
             "A flow keeps bringing infection in until the end, so it never dies out for good: stop "
             "the imports by an event that sets their rate to 0, or give them as timed events."
         )
-    if scenario.start == "endemic" or invasion.why_lines_are_tied(scenario):
+    if (
+        scenario.start == "endemic"
+        or waits.why_withheld(scenario)
+        or invasion.why_lines_are_tied(scenario)
+    ):
         return math.nan, math.nan
     within = invasion.extinct_at_end(scenario)
     if not invasion.is_steady(scenario):

@@ -13,7 +13,7 @@ from chagas.estimates import Estimate
 from chagas.notices import Notice
 from chagas.results import BAND, GREY, HOUSEHOLD_ODE, ODE, Curve, Page, Result, drawing, labels
 from chagas.wording import counted, significant
-from deterministic import setting
+from deterministic import setting, waits
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,7 +21,7 @@ class ThresholdCheck(Result):
     """`crossing` is where the runs neither grow nor decline, and `theory` where R0 is 1.
 
     With households, `household_theory` is where R* is 1. Both are of the parameters in force while
-    growth is measured, and are NaN if timed events fall in that time.
+    growth is measured, and are NaN if timed events fall in that time, or theory is withheld.
     """
 
     scenario: Scenario
@@ -41,13 +41,16 @@ class ThresholdCheck(Result):
             f"after the first {units.describe(self.measured_from, self.scenario.model.time_unit)}"
         )
 
-    @property
-    def contains_theory(self) -> bool:
-        return self.crossing.low <= self.theory <= self.crossing.high
+    def _contains(self, root: float) -> bool | None:
+        return None if math.isnan(root) else self.crossing.low <= root <= self.crossing.high
 
     @property
-    def contains_household_theory(self) -> bool:
-        return self.crossing.low <= self.household_theory <= self.crossing.high
+    def contains_theory(self) -> bool | None:
+        return self._contains(self.theory)
+
+    @property
+    def contains_household_theory(self) -> bool | None:
+        return self._contains(self.household_theory)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -84,11 +87,11 @@ class ThresholdCheck(Result):
             interval = f"95% interval {wording.bounds(low, high)}"
         rows = [("Runs", significant(value, digits), interval)]
         for theory, root in self._theories().items() if self.events != "during" else ():
-            if math.isnan(root):
-                rows.append((theory.name, "", "the theory has no such value"))
-            else:
+            if not math.isnan(root):
                 place = "inside" if low <= root <= high else "outside"
                 rows.append((theory.name, significant(root, digits), f"{place} the runs' interval"))
+            elif not waits.why_withheld(scenario):
+                rows.append((theory.name, "", "the theory has no such value"))
         events = {
             "none": "",
             "before": "The theory is for the parameters in force after the timed events.",
@@ -109,7 +112,7 @@ class ThresholdCheck(Result):
             about=setting.about(scenario, f"{counted(scenario.replicates, 'run')} {values}"),
             parts=[
                 Table(f"Value of {name} at which infection neither grows nor declines", [], rows),
-                events[self.events],
+                "" if waits.why_withheld(scenario, r0=True) else events[self.events],
             ],
             notes=self.notes,
             methods=setting.methods(scenario, self.notes, study, runs=runs, varied=[self.vary]),

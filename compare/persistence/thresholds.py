@@ -19,7 +19,7 @@ from chagas.scenarios import Event, held_fixed, own_seed, seeded
 from compare.persistence.aims import far_from_published
 from compare.persistence.growth import EARLIEST, Measured, effect_of_the_start, first_record
 from compare.persistence.threshold_result import ThresholdCheck
-from deterministic import analysis, households
+from deterministic import analysis, households, waits
 from deterministic.analysis import in_force
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.numerics import Array, single_threaded
@@ -92,7 +92,8 @@ def threshold(
     crossing = _crossing(table, vary)
     met = table["prevalence"][(table["value"] - crossing.value).abs().idxmin()]
     remarks = list(_crowding(scenario, met))
-    if start_effect is None or len(scenario.houses) > 1:  # the pooled ODE cannot tell
+    withheld = waits.notes(scenario)
+    if start_effect is None or len(scenario.houses) > 1 or withheld:  # the pooled ODE cannot tell
         since = units.describe(measured[0].times[first], scenario.model.time_unit)
         text = f"Growth is measured after {since}, when the start is taken to be forgotten."
         remarks.append(assumption("start-forgotten", f"the start is forgotten in {since}", text))
@@ -110,7 +111,8 @@ def threshold(
     if events != "during":
         theory, household_theory = _in_theory(in_force.at_the_end(at_crossing), vary, remarks)
     remarks += far_from_published(scenario, vary, [crossing.value])
-    remarks += [*notes, *steady.notes, *analysis.assumptions(at_crossing, [vary])]
+    remarks += [*withheld, *notes, *steady.notes]
+    remarks += analysis.assumptions(at_crossing, [vary], for_ever=True)
     return ThresholdCheck(
         scenario,
         vary,
@@ -164,7 +166,7 @@ def _in_theory(scenario: Scenario, vary: str, remarks: list[Notice]) -> tuple[fl
     theory, household_theory = math.nan, math.nan
     with contextlib.suppress(InputError):
         theory = deterministic.value_for_r0(scenario, vary, 1, all_hosts=True)
-    if scenario.has_households:
+    if scenario.has_households and not waits.why_withheld(scenario):
         try:
             household_theory = households.value_for_r_star(scenario, vary, 1)
         except InputError as error:

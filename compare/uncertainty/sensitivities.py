@@ -59,7 +59,9 @@ class _Outputs:
 def _threshold(scenario: Scenario, name: str) -> float:
     why_none = invasion.why_no_r0 if name == "r0" else households.why_no_r_star
     if reason := why_none(scenario):
-        raise InputError(f"There is no {THRESHOLDS[name]}: {reason}.")
+        raise InputError(
+            f"There is no {THRESHOLDS[name]}: {reason}. --of may also name a variable."
+        )
     value = (deterministic.r0 if name == "r0" else deterministic.r_star)(scenario)
     if value is None or math.isinf(value):
         raise InputError(f"{THRESHOLDS[name]} is infinite: ask about a variable instead.")
@@ -133,7 +135,7 @@ def sensitivity(
     )
     notes += [*_blanks(result, inputs), *_limits(result), *sets.notes]
     notes += analysis.r0_notes(scenario) if "r0" in names else []
-    notes += analysis.assumptions(scenario)
+    notes += analysis.assumptions(scenario, for_ever=not THRESHOLDS.keys().isdisjoint(names))
     return result
 
 

@@ -119,12 +119,13 @@ def limits(scenario: Scenario, points: pd.DataFrame, records: list[Record]) -> I
             f"At {far} of the points the ODE ends far from the most infected of its stable "
             "states: duration is too short for it to settle, or it settles elsewhere.",
         )
-    if scenario.schedule:
+    has_equilibria = any(record["equilibria"] for record in records)
+    if scenario.schedule and has_equilibria:
         yield method(
             "equilibria-at-the-start",
             "The equilibria are for the parameters at the start, with no timed events.",
         )
-    if "r_star" in points:
+    if "r_star" in points and has_equilibria:
         yield method("pooled-equilibria", "The equilibria are those of the pooled ODE.")
     ends = [with_set(scenario, records[place]["at"]) for place in (0, -1)]
     yield from analysis.r0_notes_at(ends, records[0]["at"])

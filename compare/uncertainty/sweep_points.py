@@ -19,7 +19,7 @@ from chagas.results import labels
 from chagas.scenarios import own_seed
 from compare.agreement import spreads_of, verdict_at_the_end
 from compare.uncertainty import community_sizes
-from deterministic import analysis, equilibria, households, invasion
+from deterministic import analysis, equilibria, households, invasion, waits
 from deterministic.analysis import in_force
 from deterministic.numerics import Array, Equilibrium
 
@@ -54,7 +54,7 @@ class SweepPoint:
         with analysis.noting_failure(notes):
             record["r0"] = math.nan if invasion.why_no_r0(case) else invasion.r0(case)
         with analysis.noting_failure(notes):
-            record["equilibria"] = _equilibria(case)
+            record["equilibria"] = [] if waits.why_withheld(case) else _equilibria(case)
         if self.runs:
             record |= _beside_the_runs(case, _ensemble(trial), notes)
         if self.after_events:
@@ -104,7 +104,7 @@ def _beside_the_runs(scenario: Scenario, ensemble: xr.Dataset, notes: list[Notic
         with analysis.noting_failure(notes):
             theories["household_"] = households.solve(scenario)
         with analysis.noting_failure(notes):
-            record["r_star"] = households.r_star(scenario)
+            record["r_star"] = None if waits.why_withheld(scenario) else households.r_star(scenario)
     end, spreads = ensemble.isel(time=-1), spreads_of(scenario, ensemble, [])
 
     def described(names: list[str]) -> Record:

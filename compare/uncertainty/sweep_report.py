@@ -48,12 +48,14 @@ def add_figures(page: Page, sweep: Sweep) -> None:
         if has_times:
             page.heading("How long infection lasts")
             _add_persistence(page, sweep)
-        page.heading("Equilibria and extinction")
+        has_branches = not sweep.equilibria.empty
+        page.heading("Equilibria and extinction" if has_branches else "Extinction")
+        what = "A bifurcation diagram: the equilibria that were found, beside the"
         page.figure(
             "bifurcation",
             _bifurcation(sweep),
-            f"A bifurcation diagram: the equilibria that were found, beside the runs and the ODE "
-            f"after {end}. Bars are 95% confidence intervals.",
+            f"{what if has_branches else 'The'} runs and the ODE after {end}. Bars are 95% "
+            "confidence intervals.",
         )
     else:
         if has_times:

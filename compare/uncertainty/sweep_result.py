@@ -57,7 +57,7 @@ class SweepResult(Sweep):
             "with the ODE's by an equivalence test, with a tolerance of 5% of each variable's peak."
         )
         lasting = [_persistence(self)] if "finite_median" in self.points else []
-        if lasting:
+        if lasting and self.points["finite_median"].notna().any():
             design += " We compared the runs' median time to extinction with that of "
             design += f"{setting.FINITE_METHOD}."
         # With two tables, the screen has the one that the main figure shows.

@@ -20,7 +20,7 @@ from compare.persistence import aimed
 from compare.uncertainty import community_sizes, sweep_notes
 from compare.uncertainty.sweep_points import AFTER, Record, SweepPoint
 from compare.uncertainty.sweep_result import SweepResult
-from deterministic import analysis, households
+from deterministic import analysis, households, waits
 from deterministic.analysis import in_force
 from deterministic.equilibria import absent_compartments
 
@@ -62,7 +62,11 @@ def sweep(
     table = table.reindex(columns=[*table.columns[: len(grid)], "r0", "variable", *columns, *later])
     points = _points(scenario, records, [*columns, "extinct_low", "extinct_high", *later])
 
-    notes = [*sweep_notes.limits(scenario, points, records), *sets.notes]
+    notes = [
+        *waits.ode_notes(scenario),
+        *sweep_notes.limits(scenario, points, records),
+        *sets.notes,
+    ]
     critical = pd.DataFrame()
     if lasts:
         points = points.join(_persistence(records, notes))
@@ -76,7 +80,7 @@ def sweep(
             thresholds[name] = _where_one(scenario, finer if name == "r0" else records, name, notes)
 
     notes += households.approximations(scenario)
-    notes += analysis.assumptions(scenario, varied=grid)
+    notes += analysis.assumptions(scenario, varied=grid, for_ever=True)
     ends = [sweep_notes.extinction_beside_the_ode(scenario, record) for record in records]
     headline = sweep_notes.headline(list(grid), points, branches, thresholds, ends)
     notes = notices.once(notes)
@@ -192,7 +196,7 @@ def _with_more_between(
 ) -> list[Record]:
     """Add the theory at values between those of the runs, so that its branches are smooth."""
     [(name, values)] = grid.items()
-    if not _is_smooth(scenario, name):
+    if not _is_smooth(scenario, name) or waits.why_withheld(scenario, r0=True):
         return records
     parts = _BRANCH_POINTS // (len(values) - 1)
     pairs = itertools.pairwise(values)

@@ -25,7 +25,7 @@ from chagas.results import (
 )
 from chagas.scenarios import phrases
 from chagas.wording import beside, capitalised, listed, percent, significant
-from deterministic import households, setting
+from deterministic import households, setting, waits
 from deterministic.dynamics import solve
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ _NEGLIGIBLE = 1e-9  # individuals
 
 @dataclass(frozen=True, repr=False)
 class Analysis(Result):
-    """The theory at the scenario's first parameter values. What has no meaning is None.
+    """The theory at the scenario's first parameter values. What is not given is None.
 
     `extra` holds what only some models have: a declared game, or the speed of the wave. Where
     timed events change R0, it also has `r0_after_events`, which is in force at the end.
@@ -97,6 +97,8 @@ class Analysis(Result):
         )
         if self.median_persistence is not None:
             study += f" The median time to extinction is that of {setting.FINITE_METHOD}."
+        if waits.why_withheld(scenario):
+            study = "" if self.r0 is None else "We derived R0 by the next-generation method."
         thresholds = Table("Can infection invade?", [], list(_thresholds(scenario, self)))
         return Answer(
             title=f"Theory: {scenario.model.title}",
@@ -199,7 +201,7 @@ def _equilibria(scenario: Scenario, analysis: Analysis) -> Table:
 
 def _endemic_level(scenario: Scenario, analysis: Analysis) -> Iterator[str]:
     model, counts = scenario.model, analysis.endemic
-    if not analysis.endemic_states and analysis.r0 is not None:
+    if not analysis.endemic_states and analysis.r0 is not None and not waits.why_withheld(scenario):
         yield "Searches from high and low prevalence found no endemic equilibrium."
     elif counts and model.case_compartments and len(analysis.endemic_states) == 1:
         cases = sum(counts.get(name, 0) for name in model.case_compartments)
@@ -250,9 +252,10 @@ def _add_solution(page: Page, scenario: Scenario, analysis: Analysis) -> None:
     names = labels.followed(scenario.model)
     what = capitalised(labels.followed_in_words(scenario.model))
     try:
+        waits.refuse(scenario, "The ODE")
         solution = solve(scenario)
     except InputError as failure:  # R0 and the equilibria still hold
-        page.figure("infected", drawing.statement("The ODE has no solution to draw."), str(failure))
+        page.figure("infected", drawing.statement("There is no ODE to draw."), str(failure))
         return
     figure, axes = drawing.column()
     curve = POOLED_ODE if scenario.has_households else ODE

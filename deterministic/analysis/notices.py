@@ -23,13 +23,15 @@ from chagas.notices import (
 )
 from chagas.scenarios import Scenario
 from chagas.wording import beside, counted, listed, significant
-from deterministic import dynamics, equilibria, households, invasion
+from deterministic import dynamics, equilibria, households, invasion, waits
 from deterministic.analysis import in_force
 from deterministic.dynamics import deepest_trough
 from deterministic.equilibria import population, start_state
 from deterministic.numerics import Equilibrium, MeanField
 
 _FAR = 0.1  # a compartment differs by this share of all people, or of all animals
+_OLDEST, _FOR_EVER = 120, 1e5  # years
+_MATERIAL = 0.05  # a share of the time that cases are infected
 
 
 @contextlib.contextmanager
@@ -50,7 +52,9 @@ def noting_failure(notes: list[Notice]) -> Iterator[None]:
 
 def r0_notes(scenario: Scenario, *, figures: bool = True) -> list[Notice]:
     """Without `figures` they quote no threshold, for a study whose table has its own."""
-    notes = list(_left_out(scenario))
+    notes = [*waits.notes(scenario), *_left_out(scenario)]
+    if waits.why_withheld(scenario, r0=True):
+        return notes
     through_events = r0_through_events(scenario) if figures else []
     if reason := invasion.why_no_r0(scenario):
         return [
@@ -65,6 +69,9 @@ def r0_notes(scenario: Scenario, *, figures: bool = True) -> list[Notice]:
         text = f"R0 is infinite: infection lasts without new human cases, {cause}."
         notes.append(finding("infinite-r0", text))
     notes += [*_absent_infection(scenario), *through_events]
+    # This much is for an R0 beside short runs. Where R0 is the answer, `assumptions` warns.
+    lives = _long_lives(scenario, for_ever=True) if figures else ()
+    notes += [assumption("long-lives-in-r0", f"lives over {_OLDEST} years in R0", x) for x in lives]
     if scenario.has_households:
         notes.append(
             method(
@@ -72,15 +79,8 @@ def r0_notes(scenario: Scenario, *, figures: bool = True) -> list[Notice]:
                 "The pooled R0 and ODE are mean-field approximations: they merge all houses.",
             )
         )
+    if scenario.has_households and not waits.why_withheld(scenario):
         notes += [x for x in households.threshold_notes(scenario) if figures or x.code != "r-star"]
-    if any(rule.fixed for rule in scenario.network.rules):
-        notes.append(
-            approximation(
-                "exponential-waits",
-                "exponential waits in the theory",
-                "The theory takes the agents' fixed waits to be exponential, with equal means.",
-            )
-        )
     if not invasion.is_linear(scenario.network):
         notes += _about_the_background(scenario)
     return notes
@@ -196,7 +196,7 @@ def ode_notes(scenario: Scenario) -> list[Notice]:
 
 def endemic_notes(scenario: Scenario) -> list[Notice]:
     """Say if there is more than one endemic equilibrium, or one below the threshold."""
-    states, notes = equilibria.endemic_states(scenario), []
+    states, notes = [] if waits.why_withheld(scenario) else equilibria.endemic_states(scenario), []
     if len(states) > 1:
         text = (
             f"There is more than one endemic equilibrium: the searches found {len(states)}, of "
@@ -224,8 +224,13 @@ def _lasts_below_the_threshold(scenario: Scenario, endemic: Equilibrium) -> bool
     return invasion.resists(MeanField(scenario), endemic.state, infected)
 
 
-def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[Notice]:
-    """Name the values that rest on no source, after any doubts about the settings."""
+def assumptions(
+    scenario: Scenario, varied: Collection[str] = (), *, for_ever: bool = False
+) -> list[Notice]:
+    """Name the values that rest on no source, after any doubts about the settings.
+
+    An answer that is `for_ever`, as R0 is, does not end with the scenario's duration.
+    """
     model, table, defaults = scenario.model, scenario.house_table, scenario.default_parameters
     assumed = [
         name
@@ -265,7 +270,29 @@ def assumptions(scenario: Scenario, varied: Collection[str] = ()) -> list[Notice
         )
     # A table keeps its notes as plain text, which is how a scenario file stores them.
     notes += [warning("house-table", note) for note in (table.notes if table else ())]
-    return [*doubts(scenario), *notes]
+    return [*doubts(scenario), *_long_lives(scenario, for_ever=for_ever), *notes]
+
+
+def _long_lives(scenario: Scenario, *, for_ever: bool) -> Iterator[Notice]:
+    """Nobody's age at infection is known, so only the years since then count."""
+    year = 1 / units.years_per(scenario.model.time_unit)
+    what, values, end = "Thresholds and long-term figures", scenario.parameters, _FOR_EVER * year
+    if not for_ever:
+        values, *_ = max(scenario.phase_spans(), key=lambda span: span[2] - span[1])
+        what, end = "The results", scenario.duration
+    share = invasion.late_share(scenario, values, _OLDEST * year, end)
+    if share >= _MATERIAL:
+        yield warning(
+            "long-lives",
+            f"{what} rest on impossible lives: {share:.0%} of a case's infected time comes over "
+            f"{_OLDEST} years after infection. {_true_ages(scenario)}",
+        )
+
+
+def _true_ages(scenario: Scenario) -> str:
+    if scenario.options.get("ageing") == "exponential":
+        return 'For true ages, set ageing = "real".'
+    return 'True ages need fixed waits, as with ageing = "real" in village.'
 
 
 def doubts(scenario: Scenario) -> list[Notice]:
@@ -285,15 +312,17 @@ def doubts(scenario: Scenario) -> list[Notice]:
 
 
 def start_notes(scenario: Scenario) -> list[Notice]:
-    people = start_state(scenario)[np.flatnonzero(scenario.network.human)].sum()
-    if abs(people - scenario.size) <= 0.5:
-        return []
-    return [
-        warning(
-            "start-differs-from-size",
-            f"The start holds {people:,.0f} people, though size is {scenario.size:,}.",
+    people, notes = start_state(scenario)[np.flatnonzero(scenario.network.human)].sum(), []
+    if abs(people - scenario.size) > 0.5:
+        text = f"The start holds {people:,.0f} people, though size is {scenario.size:,}."
+        notes.append(warning("start-differs-from-size", text))
+    if scenario.start == "endemic" and scenario.network.waits:
+        text = (
+            "The start is endemic for exponential waits, not for these. The runs may drift from "
+            "it, so let them settle first."
         )
-    ]
+        notes.append(warning("start-of-exponential-waits", text))
+    return notes
 
 
 def ageing_notes(scenario: Scenario) -> list[Notice]:
@@ -306,17 +335,13 @@ def ageing_notes(scenario: Scenario) -> list[Notice]:
         if network.human[each.source] and not network.rules[each.rule].fixed
     ):
         return []
-    mend = (
-        'For true ages, set ageing = "real", on the agents engine.'
-        if "ageing" in scenario.options
-        else 'True ages need fixed waits on agents, as with ageing = "real" in village.'
-    )
     return [
         approximation(
             "random-ageing",
             RANDOM_AGEING,
             "People pass between age groups at random, so a group holds people of other ages than "
-            f"its label says, and an agent's age or time of birth can contradict its group. {mend}",
+            "its label says, and an agent's age or time of birth can contradict its group. "
+            + _true_ages(scenario),
         )
     ]
 

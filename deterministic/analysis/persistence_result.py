@@ -36,7 +36,8 @@ class PersistenceResult(Result, finite.Persistence):
     @property
     def notices(self) -> list[Notice]:
         """Those of the theory, and then those on its scenario."""
-        return once([*self.notes, *r0_notes(self.scenario), *assumptions(self.scenario)])
+        scenario = self.scenario
+        return once([*self.notes, *r0_notes(scenario), *assumptions(scenario, for_ever=True)])
 
     def to_dict(self) -> dict[str, Any]:
         names = ("median", "mean", "rough", "rough_mean", "withheld")

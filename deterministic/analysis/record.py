@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from chagas.notices import Notice
+from chagas.notices import Notice, once
 from chagas.scenarios import Scenario, held_fixed
-from deterministic import equilibria, finite, households, invasion
+from deterministic import equilibria, finite, households, invasion, waits
 from deterministic.analysis import game, in_force, notices
 from deterministic.analysis.analysis_result import Analysis
 from deterministic.equilibria import start_state
@@ -36,16 +36,18 @@ def analyse(scenario: Scenario) -> Analysis:
     paper_r0 = None
     if r0 is not None and model.paper_r0:
         paper_r0 = model.paper_r0(r0, scenario.parameters)
-    notes = [*notices.r0_notes(scenario), *notices.ode_notes(scenario)]
+    notes, is_withheld = notices.r0_notes(scenario), bool(waits.why_withheld(scenario))
     healthy, infected, states = None, None, []
-    with notices.noting_failure(notes):
-        healthy = equilibria.disease_free(scenario) if model.infected.states else None
-        infected, states = equilibria.endemic(scenario), equilibria.endemic_states(scenario)
-        notes += notices.endemic_notes(scenario)
+    if not is_withheld:
+        notes += notices.ode_notes(scenario)
+        with notices.noting_failure(notes):
+            healthy = equilibria.disease_free(scenario) if model.infected.states else None
+            infected, states = equilibria.endemic(scenario), equilibria.endemic_states(scenario)
+            notes += notices.endemic_notes(scenario)
     household = _household(scenario, notes) if scenario.has_households else None
     lasting = finite.persistence(scenario) if r0 is not None else None  # or a note says why not
-    notes += [*notices.ageing_notes(scenario), *notices.assumptions(scenario)]
-    branches = r0 is not None and not invasion.why_lines_are_tied(scenario)
+    notes += [*notices.ageing_notes(scenario), *notices.assumptions(scenario, for_ever=True)]
+    branches = r0 is not None and not (is_withheld or invasion.why_lines_are_tied(scenario))
     return Analysis(
         time_unit=model.time_unit,
         r0=r0,
@@ -58,12 +60,12 @@ def analyse(scenario: Scenario) -> Analysis:
         extinction_probability=invasion.extinction_probability(scenario) if branches else None,
         sensitivity=sensitivity(scenario, outputs),
         extra=extra,
-        notes=[*notes, *(lasting.notes if lasting else ())],
+        notes=once([*notes, *(lasting.notes if lasting else ())]),
         endemic_states=[{"counts": each.counts, "stable": each.stable} for each in states],
         household=household,
         scenario=scenario,
-        r0_all_hosts=invasion.r0_all_hosts(scenario),
-        host_shares=invasion.host_shares(scenario),
+        r0_all_hosts=None if r0 is None else invasion.r0_all_hosts(scenario),
+        host_shares=None if r0 is None else invasion.host_shares(scenario),
         median_persistence=lasting.median if lasting and not math.isnan(lasting.median) else None,
         persistence_is_rough=bool(lasting and lasting.rough),
     )
@@ -110,8 +112,8 @@ def sensitivity(scenario: Scenario, outputs: Outputs) -> dict[str, dict[str, flo
 
 
 def _outputs(scenario: Scenario) -> dict[str, float | None]:
-    outputs = {"r0": invasion.r0(scenario)}
-    if outputs["r0"] == math.inf:  # nobody dies, so no coverage is enough
+    outputs = {"r0": None if waits.why_withheld(scenario, r0=True) else invasion.r0(scenario)}
+    if outputs["r0"] == math.inf or waits.why_withheld(scenario):  # inf: no coverage is enough
         return outputs
     if scenario.model.game:
         outputs |= game.net_game(scenario)

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 from chagas.lazy import defer_imports
 from chagas.scenarios import Event, Scenario
+from deterministic import waits
 from deterministic.dynamics import ode
 from deterministic.numerics import Array, single_threaded
 
@@ -25,13 +26,13 @@ def why_no_linear_noise(scenario: Scenario) -> str | None:
     """Return the reason that the approximation does not describe the scenario, if any."""
     if len(scenario.houses) > 1 or scenario.is_line:
         return "it describes one well-mixed population, not many houses"
-    if any(rule.together or rule.fixed for rule in scenario.network.rules):
-        return "it assumes that individuals act alone and without memory"
+    if any(rule.together for rule in scenario.network.rules):
+        return "it assumes that individuals act alone"
     if any(event.houses < 1 for event in scenario.schedule):
         return "an event strikes whole houses"
     if scenario.network.n_columns > _MOST_COLUMNS:
         return f"it is computed for up to {_MOST_COLUMNS} states"
-    return None
+    return waits.why_withheld(scenario)
 
 
 def linear_noise(scenario: Scenario) -> xr.Dataset:
@@ -49,7 +50,7 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
 
 def is_linear(scenario: Scenario) -> bool:
     """Say whether the ODE is linear. It is then the exact mean, and `variances` are exact too."""
-    if scenario.is_line or scenario.network.n_columns > _MOST_COLUMNS:
+    if scenario.is_line or scenario.network.waits or scenario.network.n_columns > _MOST_COLUMNS:
         return False
     states = np.random.default_rng(0).uniform(1, 2, (2, scenario.network.n_columns))
     return all(

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from chagas import limits, units
+from chagas import limits, notices, units
 from chagas.errors import InputError, TheoryError, quoted
 from chagas.lazy import defer_imports
 from chagas.scenarios import Event, Scenario, labelled, labels_of
-from deterministic import numerics
+from deterministic import numerics, waits
 from deterministic.dynamics.imports import importing, without_imports
 from deterministic.equilibria import (
     check_first_rates,
@@ -90,7 +90,8 @@ def solve(scenario: Scenario) -> xr.Dataset:
     """Return the ODE's solution at the recorded times, with a variable for each compartment.
 
     Houses are pooled into one. A line of patches is kept apart, and then each compartment also
-    has a variable `NAME_by_house`.
+    has a variable `NAME_by_house`. Every wait is taken as exponential, and where one is not, the
+    attribute `notes` says so.
 
     Args:
         scenario: The model and its settings, from `chagas.scenario`.
@@ -110,7 +111,8 @@ def as_dataset(scenario: Scenario, values: Array, statistic: str = "") -> xr.Dat
     if statistic:
         labels = {name: label.qualified(statistic) for name, label in labels.items()}
     times = scenario.times.astype(float)
-    dataset = xr.Dataset(data, {"time": times}, {"time_unit": model.time_unit})
+    notes = notices.as_attributes(found) if (found := waits.ode_notes(scenario)) else {}
+    dataset = xr.Dataset(data, {"time": times}, {"time_unit": model.time_unit, **notes})
     return labelled(dataset, labels, model.time_unit)
 
 

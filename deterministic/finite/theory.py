@@ -13,7 +13,7 @@ from chagas.errors import TheoryError
 from chagas.notices import Notice, approximation, finding, method, warning
 from chagas.scenarios import Scenario, held_fixed
 from chagas.threads import quietly
-from deterministic import households, invasion
+from deterministic import households, invasion, waits
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.finite import scope
 from deterministic.finite.direction import NOT_SLOW
@@ -103,6 +103,8 @@ def persistence(scenario: Scenario) -> Persistence:
 @functools.lru_cache(maxsize=32)
 @single_threaded
 def _persistence(scenario: Scenario) -> Persistence:
+    if reason := waits.why_withheld(scenario):
+        return Persistence(scenario, waits.notes(scenario), withheld=reason)
     try:
         case = scope.in_force(scenario)  # once, since theory is remembered by the scenario object
         if reason := scope.why_not_tried(scenario, case):

@@ -11,7 +11,7 @@ from chagas.errors import InputError, TheoryError, quoted
 from chagas.notices import Notice, finding, method, warning
 from chagas.scenarios import Scenario
 from chagas.wording import beside
-from deterministic import invasion
+from deterministic import invasion, waits
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.households import outbreaks
 from deterministic.households.house_rules import house_rules
@@ -31,7 +31,11 @@ _LONGEST_STEP = 1.5  # in the logarithm of a parameter, or in its range
 @functools.lru_cache(maxsize=64)
 def why_no_r_star(scenario: Scenario) -> str | None:
     """Return the reason that the scenario has no R*, or None if it has one."""
-    if reason := why_no_theory(scenario) or invasion.why_no_r0(scenario):
+    if (
+        reason := why_no_theory(scenario)
+        or waits.why_withheld(scenario)
+        or invasion.why_no_r0(scenario)
+    ):
         return reason
     if alike := making_a_house_alike(scenario):
         return f"by the rule {quoted(alike)}, all of a house act as one"
@@ -47,12 +51,13 @@ def r_star(scenario: Scenario) -> float | None:
 
     Infection can invade if it is above 1. It is None where it has no meaning, as without
     households, and inf where a house's infection, or one among animals alone, never ends. Above
-    1,000 it is only an order of magnitude.
+    1,000 it is only an order of magnitude. With fixed or gamma waits, it is refused.
 
     Args:
         scenario: The model and its settings, from `chagas.scenario`.
     """
     refuse_unlisted_carriers(scenario)
+    waits.refuse(scenario, "R*")
     return None if why_no_r_star(scenario) else _r_star(scenario)
 
 

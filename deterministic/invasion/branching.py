@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from chagas.errors import InputError, TheoryError, quoted
 from chagas.scenarios import Scenario
-from deterministic import numerics
+from deterministic import numerics, waits
 from deterministic.equilibria import refuse_unlisted_carriers, shares_within, start_state
 from deterministic.invasion import threshold
 from deterministic.invasion.backgrounds import healed_start
@@ -56,6 +56,7 @@ def extinction_probability(scenario: Scenario, within: float | None = None) -> d
             default there is no limit.
     """
     refuse_unlisted_carriers(scenario)
+    waits.refuse(scenario, "Branching theory")
     if reason := threshold.why_no_r0(scenario) or why_lines_are_tied(scenario):
         raise InputError(f"There is no branching process: {reason}.")
     extinct = extinct_ever(scenario) if within is None else extinct_by(scenario, within)[:, 0]

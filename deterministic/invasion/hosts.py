@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from chagas.scenarios import Scenario
+from deterministic import waits
 from deterministic.equilibria import refuse_unlisted_carriers
 from deterministic.invasion.threshold import next_generation, spectral_radius, why_no_r0
 
@@ -18,12 +19,13 @@ def r0_all_hosts(scenario: Scenario) -> float | None:
     """Return how many people and animal hosts one newly infected host infects, by any route.
 
     It passes 1 where R0 does, and stays finite where animals alone keep the infection going.
-    Without animal hosts it is R0. It is None where R0 has no meaning.
+    Without animal hosts it is R0. It is None, or refused, where R0 is.
 
     Args:
         scenario: The model and its settings, from `chagas.scenario`.
     """
     refuse_unlisted_carriers(scenario)
+    waits.refuse(scenario, "R0", r0=True)
     return None if why_no_r0(scenario) else spectral_radius(scenario, all_hosts=True)
 
 

@@ -9,6 +9,7 @@ from chagas import language
 from chagas.errors import InputError, TheoryError
 from chagas.language import Network
 from chagas.scenarios import Scenario
+from deterministic import waits
 from deterministic.equilibria import (
     NOBODY,
     disease_free,
@@ -24,7 +25,8 @@ from deterministic.numerics import Array, Indices, MeanField, is_stable, single_
 def why_no_r0(scenario: Scenario) -> str | None:
     """Return the reason that the scenario has no R0, or None if it has one."""
     try:
-        return _why_undefined(scenario) or _contradiction(scenario)
+        withheld = waits.why_withheld(scenario, r0=True)
+        return withheld or _why_undefined(scenario) or _contradiction(scenario)
     except TheoryError as error:
         return error.as_reason()
     except np.linalg.LinAlgError as error:
@@ -155,7 +157,7 @@ def infected_jacobian(scenario: Scenario) -> tuple[Array, Indices]:
 
 def growth_rate(scenario: Scenario) -> float | None:
     """Return the rate at which a rare infection grows, per time unit, where R0 is defined."""
-    return None if why_no_r0(scenario) else _growth_rate(scenario)
+    return None if waits.why_withheld(scenario) or why_no_r0(scenario) else _growth_rate(scenario)
 
 
 def r0(scenario: Scenario) -> float | None:
@@ -163,11 +165,13 @@ def r0(scenario: Scenario) -> float | None:
 
     It is None where R0 has no meaning, and inf where infection lasts without new human cases.
     It leaves out infected compartments that neither the start, an import nor an event can reach.
+    Where fixed or gamma waits would change it, it is refused.
 
     Args:
         scenario: The model and its settings, from `chagas.scenario`.
     """
     refuse_unlisted_carriers(scenario)
+    waits.refuse(scenario, "R0", r0=True)
     return None if why_no_r0(scenario) else _r0(scenario)
 
 
@@ -195,7 +199,7 @@ def next_generation(scenario: Scenario, *, all_hosts: bool) -> tuple[Array, Indi
     """
     jacobian, states = infected_jacobian(scenario)
     rates = invasion_triggers(scenario)[:, present(scenario)]
-    new = _new_cases(scenario.network, all_hosts)[states] @ rates
+    new = new_cases(scenario.network, all_hosts)[states] @ rates
     onward = jacobian - new
     if np.linalg.eigvals(onward).real.max() > 1e-12 * abs(onward).max():
         return None  # even if the animals that keep it going never infect a person
@@ -212,7 +216,7 @@ def next_generation(scenario: Scenario, *, all_hosts: bool) -> tuple[Array, Indi
 
 
 @functools.lru_cache(maxsize=32)
-def _new_cases(network: Network, all_hosts: bool) -> Array:
+def new_cases(network: Network, all_hosts: bool) -> Array:
     """Count the hosts whom each transition (columns) newly puts in each state."""
     new = np.zeros((network.n_states, len(network.transitions)))
     for column, each in enumerate(network.transitions):

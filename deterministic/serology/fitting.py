@@ -8,6 +8,7 @@ import pandas as pd
 import chagas
 from chagas import InputError, Scenario
 from chagas.notices import Notice, assumption, finding, warning
+from deterministic import waits
 from deterministic.numerics import Array
 from deterministic.serology import survey_loss
 from deterministic.serology.catalytic import fit_by_exact_age
@@ -28,6 +29,7 @@ def fit(scenario: Scenario, survey: pd.DataFrame) -> Fit:
     """
     if _equations(scenario) != _equations(chagas.scenario("ages")):
         raise InputError(f"Only the ages model can be fitted, not {scenario.model.name}: use that.")
+    waits.refuse(scenario, "The fit")
     if scenario.events:
         raise InputError("A fit takes no timed events: remove them, and add them to its result.")
     earlier, last = None, survey

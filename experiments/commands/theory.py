@@ -10,6 +10,7 @@ from typer import Argument
 
 import chagas
 import deterministic
+from chagas import notices
 from chagas.errors import InputError
 from chagas.lazy import defer_imports
 from experiments.commands import terminal
@@ -37,6 +38,7 @@ def analyse(source: Source, output: Output) -> None:
     if dynamics.path_of(scenario).failure:  # R0 and the rest still hold
         terminal.show(analysis.answer(), analysis.to_dict(), output)
     solutions, notes = {"ode.csv": deterministic.solve(scenario)}, list(analysis.notes)
+    notes += notices.from_attributes(solutions["ode.csv"].attrs)
     if scenario.has_households:
         with analyses.noting_failure(notes):
             solutions["household_ode.csv"] = households.solve(scenario)

@@ -55,6 +55,29 @@ def test_a_scenario_keeps_its_meaning(name):
     assert found == pytest.approx(ENDS[name], rel=1e-4, abs=1e-6)
 
 
+_RANDOM, _TRUE = set(), {"turning 45", "old age", "birth"}
+
+
+@pytest.mark.parametrize(
+    ("name", "engine", "fixed", "away"),
+    [
+        ("format-1/scenario.toml", "counts", _RANDOM, False),
+        ("format-3/refusal.toml", "counts", _RANDOM, False),
+        ("format-3/chaco-real-ages.toml", "agents", _TRUE - {"birth"}, False),
+        ("format-3/on-village.toml", "counts", _RANDOM, False),
+        ("format-4/village-2.toml", "agents", _TRUE, False),
+        ("format-4/chaco-3.toml", "agents", _TRUE, True),
+    ],
+)
+def test_a_scenario_keeps_its_engine_and_its_waits(name, engine, fixed, away):
+    """No ODE tells these apart. `away` is whether emigrants have birthdays too."""
+    stored = chagas.scenario(STORED / name)
+    for scenario in (stored, from_document(tomllib.loads(chagas.to_toml(stored)))):
+        waits = scenario.network.waits
+        assert (scenario.engine, {rule.name for rule in waits} & _TRUE) == (engine, fixed)
+        assert any(rule.who.states[0].kind == "emigrant" for rule in waits) == away
+
+
 @pytest.mark.parametrize("name", AMOUNTS)
 def test_a_valuation_keeps_its_amounts(name):
     stored = chagas.scenario(STORED / name)

@@ -339,9 +339,9 @@ class Model:
         outcomes, instead = _outcomes(name, result), dict(if_refused or {})
         named, known = [*instead, *filter(None, instead.values())], [each.name for each in outcomes]
         check_known(f"outcome in if_refused of {quoted(name)},", named, known)
-        wait = {"shape": None if shape in (None, 1) else _formula(shape), "from_entry": from_entry}
+        rate, shape = _formula(rate), None if shape in (None, 1) else _formula(shape)
         self.rules.append(
-            Rule(name, who, _formula(rate), outcomes, True, by, together, fixed, instead, **wait)
+            Rule(name, who, rate, outcomes, True, by, together, fixed, instead, shape, from_entry)
         )
 
     def flow(

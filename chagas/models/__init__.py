@@ -29,7 +29,7 @@ TITLES = {
 }
 NAMES = tuple(TITLES)
 # The latest, of each model that has several. A stored scenario keeps the one that it was made with.
-EDITIONS = {"chaco": 2}
+EDITIONS = {"village": 2, "chaco": 3}
 
 
 def built_in(name: str, edition: int | None = None) -> Model:

@@ -128,5 +128,7 @@ def turnover(
     }
     surplus = ratio(maximum(people - size, 0), people)
     replaced = {name: ((1 - surplus) * p, dies() + birth) for name, (p, birth) in births.items()}
-    model.rule("death of a person", people, han.alpha, replaced | {"nobody": (surplus, dies())})
+    ageing = model.option("ageing", ["exponential", "real"], "a real life lasts exactly 1 / alpha")
+    deaths = replaced | {"nobody": (surplus, dies())}
+    model.rule("death of a person", people, han.alpha, deaths, fixed=ageing["real"])
     model.flow("birth into an empty place", han.alpha * maximum(size - people, 0), births)

@@ -1,7 +1,7 @@
 """The village: households, mothers, newborns, treatment and net decisions in one model."""
 
 from chagas.language import Ladder, Model, Rung, add_houses, habitat, size
-from chagas.models import villages
+from chagas.models import EDITIONS, villages
 from chagas.models.bednets import from_table_1
 from chagas.models.papers import BOUKAABAR, HAN, STEINDORF, same_r0
 
@@ -25,13 +25,14 @@ _LADDER = Ladder(
 )
 
 
-def declare() -> Model:
+def declare(edition: int = EDITIONS["village"]) -> Model:
     model = Model(
         "village",
         time_unit="day",
         title="A village of households, with mothers, newborns, treatment and nets",
         citation=f"Built from {HAN}, {BOUKAABAR} and {STEINDORF}",
     )
+    model.edition = edition
     han = from_table_1(
         model, "a0", "b0", "alpha", "beta", "mu", "delta", "sigma", "C_ITN", "C_Chagas"
     )
@@ -55,5 +56,5 @@ def declare() -> Model:
     model.start = {"Sh": size - size / 5, "Ch": size / 5}
     model.paper_r0, model.ladder = same_r0, _LADDER
     villages.add_figures(model, also_live="net_users")
-    model.defaults = {"size": 200, **villages.USUAL_RUNS}
+    villages.add_defaults(model, 200, true_ages=edition > 1)
     return model

@@ -32,9 +32,9 @@ def in_present_format(document: Mapping[str, Any]) -> dict[str, Any]:
         contents.setdefault("steady", "off")
     if version < 4 and contents.get("events") == []:  # it kept those of a base
         del contents["events"]
-    has_editions = contents.get("model") in tuple(models.EDITIONS) and "base" not in contents
-    if "format" in document and has_editions:
-        contents.setdefault("edition", 1)  # a stored file names any later one
+    if "format" in document and contents.get("base", contents.get("model")) in (*models.EDITIONS,):
+        # A stored file names any later edition, but for the second of chaco as a base.
+        contents.setdefault("edition", 2 if contents.get("base") == "chaco" else 1)
     return contents
 
 

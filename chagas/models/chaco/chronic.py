@@ -1,8 +1,8 @@
 """Chronic infection: its treatment, and the heart disease that it brings, at home or away."""
 
-from chagas.language import Model, bears, becomes, dies, parameter_symbol
+from chagas.language import Expr, Model, bears, becomes, dies, parameter_symbol
 from chagas.models.chaco import sources
-from chagas.models.villages import GROWN, YEAR, Inhabitants
+from chagas.models.villages import GROWN, YEAR, Inhabitants, add_ageing
 
 LATER_STAGES = ("treated", "cardiac")  # one whom treatment did not cure is not treated again
 
@@ -26,7 +26,7 @@ def add_treatment(model: Model, who: Inhabitants, children: list[str]) -> None:
         )
 
 
-def add_heart_disease(model: Model, who: Inhabitants) -> None:
+def add_heart_disease(model: Model, who: Inhabitants, real_ages_away: Expr) -> None:
     """Many leave for the towns. The infected among them are followed, or a child's cure would be
     worth far too little.
     """
@@ -60,7 +60,5 @@ def add_heart_disease(model: Model, who: Inhabitants) -> None:
         for stage, stages in (("chronic", well), ("cardiac", ["cardiac"])):
             gone = dies() + bears(away(stage=stage, age=age))
             model.rule("emigration", people(stage=stages, age=age), leaving, gone)
-        low, high = model.ages[age]
-        older = becomes(age="elder") if age == "adult" else dies()
-        model.rule("ageing, away", away(age=age), 1 / ((high - low) * YEAR), older)
+    add_ageing(model, away, real_ages_away)
     model.rule("early death, away", away, parameter_symbol("early_death"), dies())

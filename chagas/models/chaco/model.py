@@ -44,7 +44,7 @@ def declare(edition: int = EDITIONS["chaco"]) -> Model:
         title="A village of the Argentine Chaco, with dogs, yards, heart disease and costs",
         citation=f"Calibrated to {sources.TSENG}, and {sources.CARDINAL}",
     )
-    model.edition, is_first = edition, edition == 1
+    model.edition, is_first, true_ages = edition, edition == 1, edition > 2
     who = Inhabitants.declare(model, _AGES, LATER_STAGES)
     _add_outputs(model, who)
     add_homes(model)
@@ -56,8 +56,8 @@ def declare(edition: int = EDITIONS["chaco"]) -> Model:
     villages.add_acute_phase(model, who, delta)
     add_treatment(model, who, _CHILDREN)
     _add_births(model, who, screening)
-    villages.add_human_lives(model, who, USUAL_RESIDENTS)
-    add_heart_disease(model, who)
+    real = villages.add_human_lives(model, who, USUAL_RESIDENTS)
+    add_heart_disease(model, who, real_ages_away=real if true_ages else False)
     add_turnover(model, who)
     add_valuation(model)
     add_start(model, who, with_a_past=not is_first)
@@ -67,7 +67,7 @@ def declare(edition: int = EDITIONS["chaco"]) -> Model:
     _add_posterior(model, Path(edition_1.__file__ if is_first else __file__).parent)
     model.paper_r0 = same_r0
     villages.add_figures(model, also_live="infected_dogs")
-    model.defaults = {"size": 300, **villages.USUAL_RUNS}
+    villages.add_defaults(model, 300, true_ages=true_ages)
     return model
 
 

@@ -26,7 +26,7 @@ def add_births(
     "treated". The `tallies` are of births to mothers who cannot pass the infection on, and who can.
     """
     add, people, treatment = model.parameter, who.people, who.treatment
-    pregnancy = model.option("pregnancy", ["exponential", "fixed"], "fixed needs the agents engine")
+    pregnancy = model.option("pregnancy", ["fixed", "exponential"], "the length of a pregnancy")
     fertility = add(
         "fertility", 0.081 / YEAR, "per day", "conceptions in a house of its first size"
     )

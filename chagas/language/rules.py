@@ -130,8 +130,9 @@ class Rule:
 
     @property
     def formulas(self) -> list[Expr]:
-        """The rate, and then the chance of each outcome."""
-        return [self.rate, *(outcome.chance for outcome in self.outcomes)]
+        """The rate, the chance of each outcome, and any shape."""
+        shapes = [] if self.shape is None else [self.shape]
+        return [self.rate, *(outcome.chance for outcome in self.outcomes), *shapes]
 
     def rate_of(self, outcome: int) -> Expr:
         """Return the rate at which it ends in one of its outcomes."""

@@ -140,6 +140,13 @@ def power_in_rules(model: Model, name: str, shares: Collection[str] = ()) -> int
     return -lone.get(language.parameter_symbol(name), 0)
 
 
+def power_as_written(model: Model, formula: Expr) -> float:
+    """Return the power of time that a formula has from the units of its parameters' values."""
+    defaults = ((name, each.default) for name, each in model.parameters.items())
+    timed = {name: Dimension(x.power) for name, x in defaults if isinstance(x, units.Timed)}
+    return _power_of(formula, _powers(timed))
+
+
 @functools.lru_cache(maxsize=32)
 def _lone_factors(model: Model, revision: int, shares: frozenset[Expr] | None) -> dict[Expr, int]:
     """Given `shares`, it looks within sums too, and past those and factors such as 1 - cover."""

@@ -10,6 +10,7 @@ from chagas.language import Model, parameter_symbol
 from chagas.notices import Notice, warning
 from chagas.scenarios.evidence import ReadTargets
 from chagas.scenarios.scenario import Scenario
+from chagas.wording import listed
 
 _LENGTH, _DRAWS = "length-or-rate", "draws-table"
 
@@ -36,6 +37,7 @@ def after(
         for key, code in (("events", _LENGTH), ("draws", _DRAWS)):
             doubts[key] = _joined(code, [before.doubts.get(key), doubts.get(key)])
         doubts["empty tables"] = _joined("base-entries-stay", _empty_tables(before, settings))
+    doubts["waits"] = _joined("rival-waits", _rival_waits(model))
     doubts["refusing"] = warning("idle-refusing", _idle_refusing(result))
     # Events that come together with a size were written for it, unless a population stands by.
     resized = result.size != before.size and ("events" not in settings or model.definition)
@@ -60,6 +62,19 @@ def _empty_tables(base: Scenario, settings: Mapping[str, Any]) -> Iterator[str]:
         for name, value in ((key, settings.get(key)), *((f"{key}.{n}", x) for n, x in inner)):
             if value == {}:
                 yield f"[{name}] is empty, so the base's entries stay. To drop them, use no base."
+
+
+def _rival_waits(model: Model) -> Iterator[str]:
+    """Rates share out a compartment's leavers, and the ODE does so, but exact waits do not."""
+    for name, who in model.compartments.items() if model.definition else ():
+        exact = (rule for rule in model.rules if rule.fixed and rule.who == who)
+        exits = [r for r in exact if r.outcomes[0].effect.traits.get("stage") != name]
+        if exits[1:]:
+            yield (
+                f"Of the flows {listed([quoted(rule.name) for rule in exits])}, only the one with "
+                f"the shortest wait ever takes anyone out of {name}. To share people out, send "
+                "them to separate compartments first."
+            )
 
 
 def _idle_refusing(scenario: Scenario) -> str:

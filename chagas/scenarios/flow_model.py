@@ -11,8 +11,11 @@ from chagas import language, limits, units
 from chagas.errors import InputError, check_known, prefixed, quoted, unknown
 from chagas.language import Effect, Expr, Model, Result, Selection, bears, becomes, dies
 from chagas.scenarios import settings, values
+from chagas.scenarios.flow_waits import add_wait
 from chagas.scenarios.rate_text import names_in, parse_rate
+from chagas.wording import listed
 
+_MOST_WAITS_NAMED = 6
 _Births = Annotated[int, pydantic.Field(ge=1, le=limits.BIRTHS_AT_ONCE)]
 
 
@@ -20,17 +23,37 @@ class _Flow(pydantic.BaseModel, extra="forbid", strict=True):
     name: str = ""
     source: str | None = pydantic.Field(default=None, alias="from")
     to: dict[str, _Births] = {}
-    rate: str
+    rate: str | None = None
+    wait: str | None = None
+    shape: str | None = None
 
     @pydantic.field_validator("to", mode="before")
     @classmethod
     def _one_by_default(cls, value: object) -> object:
         return {value: 1} if isinstance(value, str) else value
 
-    @pydantic.field_validator("rate", mode="before")
+    @pydantic.field_validator("rate", "wait", "shape", mode="before")
     @classmethod
     def _number_as_text(cls, value: object) -> object:
         return str(value) if type(value) in (int, float) else value
+
+    @property
+    def reads(self) -> set[str]:
+        return names_in(self.rate or "")
+
+    def check(self) -> None:
+        if self.rate is not None and self.wait is not None:
+            raise InputError("it has both a rate and a wait: take one out.")
+        if self.wait is None and self.shape is not None:
+            raise InputError(
+                'shape is that of a wait: give one, as in wait = "6 days", and no rate.'
+            )
+        if self.wait is None and self.rate is None:
+            raise InputError("it has no rate: add one, or a wait.")
+        if self.wait is not None and self.source is None:
+            raise InputError(
+                "it has a wait, but no compartment to wait in: add from, or use a rate."
+            )
 
 
 class _Definition(pydantic.BaseModel, extra="forbid", strict=True):
@@ -68,13 +91,7 @@ def flow_model(definition: Mapping[str, Any], parameters: object, start: object)
         raise InputError("The name t stands for time: rename that compartment or parameter.")
     names = {"t": language.t, "size": sympy.Float(people), **names}
 
-    for number, flow in enumerate(spec.flows, start=1):
-        name = flow.name or f"flow {number}"
-        with prefixed(f"Flow {quoted(name)}:"):
-            source = None if flow.source is None else _compartment(model, flow.source, "from")
-            targets = {_compartment(model, key, "to"): n for key, n in flow.to.items()}
-            rate = scale * parse_rate(flow.rate, names)
-            model.flow(name, rate, _result(model, source, targets), source=source)
+    _declare_flows(model, spec.flows, names, scale)
     if spec.humans is None:
         model.maybe_not_people = _maybe_not_people(spec, model.human_compartments)
     if spec.humans is None and people != sum(population.values()):
@@ -126,10 +143,28 @@ def _declare_compartments(model: Model, spec: _Definition, start: Mapping[str, A
             model.infected |= who
 
 
+def _declare_flows(model: Model, flows: list[_Flow], names: dict[str, Expr], scale: Expr) -> None:
+    waits = []
+    for number, flow in enumerate(flows, start=1):
+        name = flow.name or f"flow {number}"
+        with prefixed(f"Flow {quoted(name)}:"):
+            flow.check()
+            source = None if flow.source is None else _compartment(model, flow.source, "from")
+            targets = {_compartment(model, key, "to"): n for key, n in flow.to.items()}
+            result = _result(model, source, targets)
+            if source is not None and flow.wait is not None:
+                waits.append(add_wait(model, name, source, result, (flow.wait, flow.shape), names))
+            else:
+                model.flow(name, scale * parse_rate(flow.rate or "", names), result, source=source)
+    if waits:
+        text = listed(waits, _MOST_WAITS_NAMED)
+        model.notes.append(f"The flow {text}. Those who are there at the start have just entered.")
+
+
 def _running_totals(spec: _Definition, start: Mapping[str, Any]) -> set[str]:
     """Find the compartments that only keep score: nobody moves into one, leaves it or heeds it."""
     used = {*spec.infected, *spec.hosts, *(spec.humans or ()), *(f.source for f in spec.flows)}
-    used |= {name for flow in spec.flows for name in names_in(flow.rate)}
+    used |= {name for flow in spec.flows for name in flow.reads}
     totals = {name for flow in spec.flows for name in flow.to if name not in used}
     # Whoever leaves a compartment goes on as one of the targets: by choice, one with a start.
     moves = [sorted(flow.to) for flow in spec.flows if flow.source is not None and flow.to]
@@ -151,8 +186,9 @@ def _maybe_not_people(spec: _Definition, people: list[str]) -> list[str]:
         return people
     infected = set(spec.infected)
     at_risk = {source for source, to in moves if to in infected} - infected
-    counted = {name for flow in spec.flows for name in _head_count(flow.rate, people, at_risk)}
-    active = {name for flow in spec.flows for name in (flow.source, *names_in(flow.rate))}
+    rates = (flow.rate for flow in spec.flows if flow.rate)
+    counted = {name for rate in rates for name in _head_count(rate, people, at_risk)}
+    active = {name for flow in spec.flows for name in (flow.source, *flow.reads)}
     residents = at_risk | (counted or infected & active or infected)
     entered = {to for _, to in moves}
     return [name for name in people if name in entered - residents]

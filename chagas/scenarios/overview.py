@@ -35,6 +35,7 @@ def _settings(scenario: Specification) -> Iterator[tuple[str, str]]:
         yield "Refusing", phrases.refusing(scenario)
     if changed := phrases.changed_values(scenario):
         yield "Set", listed(changed)
+    yield from (("Note", each) for each in scenario.model.notes)
     if scenario.uncertain:
         yield "Uncertain", listed(scenario.uncertain.names)
     yield from (("Event", each) for each in phrases.events(scenario))

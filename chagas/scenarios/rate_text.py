@@ -37,9 +37,9 @@ _TOO_DEEP = f"it is nested more than {limits.RATE_DEPTH} deep. Write it more sim
 _NOT_FINITE = "a part of it is too large or is not a real number. Check its powers and divisions."
 
 
-def parse_rate(text: str, names: Mapping[str, Expr]) -> Expr:
+def parse_rate(text: str, names: Mapping[str, Expr], what: str = "the rate") -> Expr:
     """Turn the text of a rate into a SymPy expression in the symbols that `names` gives."""
-    with prefixed(f"the rate {quoted(text)} is refused:"):
+    with prefixed(f"{what} {quoted(text)} is refused:"):
         return _Parser({"pi": sympy.Float(math.pi), **names}).parse(text)
 
 

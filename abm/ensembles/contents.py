@@ -1,6 +1,6 @@
 """What the arrays of a batch hold, and the variables of a Dataset that they come to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from abm.ensembles.batches import Batch
 from abm.ensembles.runners import BatchRunner, census_times
-from chagas.scenarios import INFESTATION, REFUSES, Label, labelled, labels_of
+from chagas.scenarios import INFESTATION, REFUSES, Label, labelled, labels_of, spare_name
 
 Variable = tuple[str, tuple[str, ...], NDArray[Any]]  # a name, its dimensions and its values
 
@@ -31,10 +31,12 @@ class Contents(NamedTuple):
     houses: int  # or 0, if no count is by house
     time_unit: str
     labels: dict[str, Label]  # none for runs that end at extinction
+    house_ids: Sequence[str] = ()  # earlier releases saved none
 
     @classmethod
     def of(cls, runner: BatchRunner) -> Self:
         scenario, model, ends = runner.scenario, runner.scenario.model, runner.until_extinct
+        house_ids = scenario.houses.id if model.layout and not ends else ()
         return cls(
             variables=model.variables,
             compartments=list(model.compartments),
@@ -43,15 +45,24 @@ class Contents(NamedTuple):
             reporters=list(runner.reporters),
             uncertain=scenario.uncertain.names,
             times=list(census_times(scenario.duration) if ends else scenario.times.tolist()),
-            houses=len(scenario.houses) if model.layout and not ends else 0,
+            houses=len(house_ids),
             time_unit=model.time_unit,
             labels={} if ends else labels_of(scenario),
+            house_ids=house_ids,
         )
 
     @property
-    def coordinates(self) -> dict[str, NDArray[Any]]:
-        houses = {"house": np.arange(self.houses)} if self.houses else {}
-        return {"time": np.array(self.times), **houses}
+    def coordinates(self) -> dict[str, tuple[str, NDArray[Any]]]:
+        """Each one's dimension and values."""
+        found = {
+            "time": ("time", np.array(self.times)),
+            "house": ("house", np.arange(self.houses)),
+            self.spare("house_id"): ("house", np.array(self.house_ids)),
+        }
+        return {name: each for name, each in found.items() if len(each[1])}
+
+    def spare(self, name: str) -> str:
+        return spare_name(name, {*self.variables, *self.reporters})
 
     def dataset(self, batch: Batch, attributes: dict[str, Any]) -> xr.Dataset:
         data = {name: (dimensions, values) for name, dimensions, values in self.named(batch)}

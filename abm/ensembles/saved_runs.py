@@ -120,7 +120,7 @@ def _as_of(scenario: Scenario | None, runs: Batch, folder: Path) -> xr.Dataset:
         until_extinct="outcome" in runs,
         reporters={f"reporter_{number + 1}": "" for number in range(reporters)},
     )
-    contents = Contents.of(runner)
+    contents = Contents.of(runner)._replace(house_ids=())  # their generated ids began at 1
     if "values" in runs and not _fit(runs, contents):
         raise InputError(
             f"The runs in {folder} have other times, variables or houses than this scenario: give "

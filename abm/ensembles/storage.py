@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -21,7 +22,7 @@ from abm.ensembles.runners import BatchRunner
 from chagas import notices
 from chagas.files import replacing
 from chagas.notices import Notice
-from chagas.scenarios import attributes_by_name, in_years, name_for_years
+from chagas.scenarios import attributes_by_name, in_years, spare_name
 
 FORMAT = 1
 _MEGABYTE = 2**20
@@ -57,9 +58,11 @@ def _fill(
     file.attrs.update(attrs)
     file.dimensions["replicate"] = total
     file.create_variable("replicate", ("replicate",), np.int64)
-    for name, values in contents.coordinates.items():
-        file.dimensions[name] = len(values)
-        file.create_variable(name, (name,), data=values)
+    for name, (dimension, values) in contents.coordinates.items():
+        if name == dimension:
+            file.dimensions[name] = len(values)
+        kind = h5py.string_dtype() if values.dtype.kind == "U" else values.dtype
+        file.create_variable(name, (dimension,), kind, data=values.astype(kind))
     first, digests = 0, defaultdict[str, Any](hashlib.sha256)
     for batch in batches:
         rows = slice(first, first := first + len(batch.get("replicate", ())))
@@ -82,8 +85,10 @@ def _fill(
 
 def _write_labels(file: h5netcdf.File, contents: Contents, variables: list[str]) -> None:
     labels, unit = contents.labels, contents.time_unit
-    years = name_for_years({*variables, *labels})
-    file.create_variable(years, ("time",), data=in_years(contents.coordinates["time"], unit))
+    years = spare_name("years", {*variables, *labels})
+    file.create_variable(years, ("time",), data=in_years(np.array(contents.times), unit))
+    if contents.house_ids:
+        file.attrs["coordinates"] = contents.spare("house_id")
     for name, attributes in attributes_by_name(variables, labels, unit).items():
         if (stored := file.variables.get(name.replace("/", _SLASH))) is not None:
             stored.attrs.update(attributes)

@@ -47,7 +47,7 @@ class HouseTable:
 class Houses:
     """The places that a run takes place in. A model without houses has one."""
 
-    id: tuple[str, ...]
+    id: tuple[str, ...]  # a table's own; else each house's number, which counts from 0
     x: NDArray[np.float64]
     y: NDArray[np.float64]
     residents: NDArray[np.int64]
@@ -138,7 +138,7 @@ def one_house(size: int) -> Houses:
     capacity, origin = np.array([float(size)]), np.zeros(1)
     itself = np.zeros((1, 1), dtype=np.int64)
     residents, shares = np.array([size]), np.ones((1, 1))
-    return Houses(("1",), origin, origin, residents, capacity, itself, shares, capacity + 1)
+    return Houses(("0",), origin, origin, residents, capacity, itself, shares, capacity + 1)
 
 
 def line_of_patches(size: int, *, patches: int, spacing: float, seeded: float) -> Houses:
@@ -152,7 +152,7 @@ def line_of_patches(size: int, *, patches: int, spacing: float, seeded: float) -
     residents = np.full(patches, size // patches)
     x = (position + 0.5) * spacing
     return Houses(
-        id=tuple(str(number + 1) for number in range(patches)),
+        id=tuple(map(str, range(patches))),
         x=x,
         y=np.zeros(patches),
         residents=residents,
@@ -181,7 +181,7 @@ def generated_table(
     if equal:
         residents = size // number + (np.arange(number) < size % number)
     return HouseTable(
-        tuple(str(house + 1) for house in range(number)),
+        tuple(map(str, range(number))),
         tuple(x.tolist()),
         tuple(y.tolist()),
         tuple(residents.tolist()),

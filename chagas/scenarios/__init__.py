@@ -21,7 +21,7 @@ from chagas.scenarios.labels import (
     in_years,
     labelled,
     labels_of,
-    name_for_years,
+    spare_name,
 )
 from chagas.scenarios.loading import from_document
 from chagas.scenarios.overview import parameter_table

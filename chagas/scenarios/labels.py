@@ -21,7 +21,7 @@ CASES = "infected people"
 
 _UNIT_NOT_GIVEN = "unit not given"
 _PURE_NUMBER = "1"  # as the CF conventions write it
-_INDICES = {"replicate": "Replicate", "house": "House"}
+_INDICES = {"replicate": "Replicate", "house": "House", "house_id": "House's own id"}
 _READ_AS_TIMEDELTA = {
     *("days", "hours", "minutes", "seconds"),
     *("milliseconds", "microseconds", "nanoseconds"),
@@ -78,7 +78,7 @@ def labels_of(scenario: Scenario) -> dict[str, Label]:
 def labelled(dataset: xr.Dataset, labels: Mapping[str, Label], time_unit: str) -> xr.Dataset:
     """Return a Dataset with its labels, and the coordinate `years`. No value is read from disk."""
     names = [str(name) for name in dataset.data_vars]
-    years = name_for_years({*names, *labels})
+    years = spare_name("years", {*names, *labels})
     if "time" in dataset.coords:
         time = dataset.variables["time"]
         dataset = dataset.assign_coords({years: (time.dims, in_years(time.values, time_unit))})
@@ -93,15 +93,14 @@ def attributes_by_name(
 ) -> dict[str, dict[str, str]]:
     """Return the attributes of some variables, and of the coordinates that they may have."""
     found = {name: labels.get(name, Label(name, _UNIT_NOT_GIVEN)) for name in variables}
-    found[name_for_years({*found, *labels})] = Label("Time", "years")
+    found[spare_name("years", {*found, *labels})] = Label("Time", "years")
     found["time"] = Label("Time", time_unit)
     indices = {name: {"long_name": long_name} for name, long_name in _INDICES.items()}
     return indices | {name: label.attributes for name, label in found.items()}
 
 
-def name_for_years(taken: Container[str]) -> str:
-    """A user's own variable `years` keeps its name, and the coordinate is then `years_`."""
-    name = "years"
+def spare_name(name: str, taken: Container[str]) -> str:
+    """A user's own variable `years`, say, keeps its name, and the coordinate is then `years_`."""
     while name in taken:
         name += "_"
     return name

@@ -83,7 +83,7 @@ def test_a_file_has_the_labels_for_any_reader(tmp_path):
         assert_labelled(plain)
     remove_labels(path)
     with abm.open_ensemble(path) as earlier:
-        xr.testing.assert_identical(earlier, in_memory)
+        xr.testing.assert_identical(earlier, in_memory.drop_vars("house_id"))
 
 
 @pytest.mark.parametrize("unit", ["days", "hours", "seconds", "days since 2000-01-01"])

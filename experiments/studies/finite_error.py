@@ -14,6 +14,7 @@ import deterministic
 from abm.ensembles import extinction_times
 from chagas import Scenario
 from deterministic.numerics import Array
+from experiments.studies.villages import exponential_village
 
 BEDNETS_YEARS = {50: 3000, 200: 1500, 1000: 500}  # by size, so that each costs about as much
 VILLAGE_RUNS = {50: 1000, 150: 500, 400: 400, 1000: 300}
@@ -31,7 +32,7 @@ def bednets() -> Iterator[tuple[float, str, Scenario]]:
 
 
 def village() -> Iterator[tuple[float, str, Scenario]]:
-    usual = chagas.scenario("village", parameters={"moves": "anywhere"}, duration="1200y", seed=1)
+    usual = exponential_village(parameters={"moves": "anywhere"}, duration="1200y", seed=1)
     for (size, runs), r_star in itertools.product(VILLAGE_RUNS.items(), (0.8, 1, 1.2, 1.5, 2)):
         base = chagas.scenario(usual, size=size, every="100y", replicates=runs)
         a0 = deterministic.value_for_r_star(base, "a0", r_star)

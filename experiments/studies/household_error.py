@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 import abm
-import chagas
 import compare
 from abm.ensembles import Running
 from chagas import Scenario
 from compare import statistics
+from experiments.studies.villages import exponential_village
 
 _BUGS = dict.fromkeys(["Sr", "Er", "Ir"], 0.99)
 _FEWER = {"replicates": 400}
@@ -30,18 +30,17 @@ VILLAGES: dict[str, dict[str, Any]] = {
         "parameters": {"choice": "cost", "C_ITN": 300, "risk": "house", "decider": "household"}
     }
     | _FEWER,
-    "real ages": {"parameters": {"ageing": "real", "pregnancy": "fixed"}, "engine": "agents"}
-    | {"replicates": 200},
+    "true ages": {"parameters": {"ageing": "real", "pregnancy": "fixed"}},
 }
 
 
 def village(name: str) -> Scenario:
     settings: dict[str, Any] = {"replicates": 1000, "seed": 1} | VILLAGES[name]
-    return chagas.scenario("village", **settings)
+    return exponential_village(**settings)
 
 
 def large_village(moves: str, **settings: Any) -> Scenario:
-    return chagas.scenario("village", size=2000, seed=1, parameters={"moves": moves}, **settings)
+    return exponential_village(size=2000, seed=1, parameters={"moves": moves}, **settings)
 
 
 def fifty_years(running: Running) -> Iterator[str]:

@@ -16,6 +16,7 @@ import deterministic
 from chagas import InputError
 from chagas.estimates import Estimate
 from chagas.results import drawing, save_figure
+from experiments.studies.villages import exponential_village
 
 SIZES = (2, 3, 5, 10, 20)
 LEVERS = {
@@ -32,8 +33,7 @@ class Thresholds(NamedTuple):
 
 
 def thresholds(lever: str, house_size: int, checkpoints: Path) -> Thresholds:
-    scenario = chagas.scenario(
-        "village",
+    scenario = exponential_village(
         size=2000,
         parameters={"house_size": house_size, "infested": 1, "moves": "anywhere"},
         start={"Ch": 20},

@@ -10,7 +10,7 @@ from chagas.language import parameter_symbol
 from chagas.notices import Notice
 from chagas.scenarios import phrases
 from chagas.wording import beside, counted, estimate, listed, significant
-from deterministic import households
+from deterministic import households, waits
 from deterministic.equilibria import start_state
 
 FINITE_METHOD = (
@@ -19,7 +19,7 @@ FINITE_METHOD = (
 )
 _ENGINES = {
     "agents": "with individuals as Mesa agents",
-    "counts": "as a continuous-time Markov chain on the number of individuals in each state",
+    "counts": "in continuous time, on the number of individuals in each state",
 }
 _FOR_EVER = 1e6  # years
 
@@ -95,6 +95,8 @@ def methods(
             f"We simulated {runs or counted(scenario.replicates, 'stochastic run')} of "
             f"{phrases.duration(scenario)}, {how}, from the random seed {scenario.seed}."
         )
+        if which := waits.named(scenario):
+            sentences.append(f"The waits for {which} were fixed or gamma-distributed.")
     sentences += [study, *(each for each in found if each.code == "exponential-waits")]
     sentences += [*_approximations(scenario, found), *_assumptions(found), *model.notes]
     return " ".join(sentences)

@@ -196,7 +196,7 @@ def _add_r0(page: Page, comparison: Comparison) -> None:
 def about_r0(scenario: Scenario, r0: float | None) -> str:
     if r0 is None:
         reason = invasion.why_no_r0(scenario) or "it could not be computed"
-        return f"R0 is not defined here: {reason}."
+        return f"No R0 is given: {reason}."
     when = " at the start" if analysis.r0_through_events(scenario) else ""
     if math.isinf(r0):
         meaning = (

@@ -41,7 +41,8 @@ def causes(
             note += f" The other runs then had a mean of {significant(survivors)} infected."
         worst = int((cases["ode"] - cases["mean"]).abs().argmax())
         all_runs, left, theory = cases.iloc[worst]
-        if differs and theory > all_runs and surviving[worst] < surviving.max():
+        is_lost = theory > all_runs and surviving[worst] < surviving.max()
+        if differs and is_lost and not scenario.network.waits:  # which may be why it was lost
             share = (left - all_runs) / (theory - all_runs) if surviving[worst] else 1.0
             part = f"about {share:.0%} of the largest gap to the ODE; the rest is in surviving runs"
             extent = "the gap" if share >= 0.9 else part

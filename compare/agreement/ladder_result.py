@@ -67,13 +67,12 @@ class LadderStudy(Result):
             "and extinction from as many further runs that began with one case."
         )
         runs = f"{counted(scenario.replicates, 'stochastic run')} for each step, each"
-        engines = table["engine"].dropna().tolist()
         return Answer(
             title=f"From the ODE to the village: {scenario.model.title}",
             about=setting.about(scenario, f"{counted(scenario.replicates, 'run')} a step"),
             parts=[rungs, step],
             notes=self.notes,
-            methods=setting.methods(scenario, self.notes, design, runs=runs, engines=engines),
+            methods=setting.methods(scenario, self.notes, design, runs=runs),
         )
 
     def _report(self, page: Page) -> None:

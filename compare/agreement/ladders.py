@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Unpack
 
 import numpy as np
@@ -25,6 +25,11 @@ from compare.methods import study_notes
 from deterministic import households, invasion, waits
 
 _OF_HOUSES = ("small houses", "uneven carrying capacity")  # both with moves to anywhere
+_MOVES = method(
+    "rungs",
+    "In the first two rungs with houses, moves go anywhere. The next rung makes them as the "
+    "scenario does.",
+)
 
 
 def ladder(scenario: Scenario, **running: Unpack[Running]) -> LadderStudy:
@@ -70,17 +75,7 @@ def ladder(scenario: Scenario, **running: Unpack[Running]) -> LadderStudy:
         before = now
         notes += steady_notes(runs)
     table = pd.DataFrame(rows).reindex(columns=list(rows[-1]))
-    notes += (method("rungs", text) for text in _methods(table))
-    return LadderStudy(scenario, table, study_notes(scenario, table, notes))
-
-
-def _methods(table: pd.DataFrame) -> Iterator[str]:
-    yield (
-        "In the first two rungs with houses, moves go anywhere. The next rung "
-        "makes them as the scenario does."
-    )
-    if table["engine"].iloc[-1] == "agents":
-        yield "The last rung runs on agents."
+    return LadderStudy(scenario, table, study_notes(scenario, table, [*notes, _MOVES]))
 
 
 def _declared(scenario: Scenario) -> Ladder:
@@ -157,8 +152,5 @@ def _rungs(scenario: Scenario) -> dict[str, Scenario]:
     }
     for rung in declared.rungs:
         if not rung.if_chosen or rung.options.items() <= scenario.options.items():
-            latest = chagas.scenario(latest, parameters=rung.options)
-            if any(rule.fixed for rule in latest.network.rules):
-                latest = chagas.scenario(latest, engine="agents")
-            rungs[rung.name] = latest
+            rungs[rung.name] = latest = chagas.scenario(latest, parameters=rung.options)
     return rungs

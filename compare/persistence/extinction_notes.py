@@ -15,10 +15,6 @@ _NO_LONGER_RARE = 0.05  # the prevalence at which infection runs short of suscep
 def limits_of_theory(points: list[Point]) -> Iterator[Notice]:
     scenario = points[0].scenario
     if scenario.start == "endemic":
-        yield finding(
-            "no-branching",
-            "Branching theory is for a rare infection, so it is left out from an endemic start.",
-        )
         yield method(
             "rounded-start",
             "Fractions of a person are rounded at random, and every run starts with at least "
@@ -29,8 +25,13 @@ def limits_of_theory(points: list[Point]) -> Iterator[Notice]:
             "Prevalence among the survivors approximates the quasi-stationary distribution "
             "only if duration is long enough for the start to be forgotten.",
         )
-        return
     if waits.why_withheld(scenario):  # as another note says
+        return
+    if scenario.start == "endemic":
+        yield finding(
+            "no-branching",
+            "Branching theory is for a rare infection, so it is left out from an endemic start.",
+        )
         return
     if all(math.isnan(point.theory) for point in points):
         theory = "Pooled branching theory" if scenario.has_households else "Branching theory"

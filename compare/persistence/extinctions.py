@@ -101,7 +101,7 @@ def extinction(
     notes += [*extinction_notes.limits_of_theory(points), *extinction_notes.endings(points)]
     notes += verdicts.on_prevalence(points)
     notes += [note for point in points for note in notices.from_attributes(point.runs.attrs)]
-    notes += [*steady.notes, *_on_what_ran(scenario, vary, aims, points, switches=switches)]
+    notes += [*steady.notes, *_on_what_ran(scenario, vary, aims, switches=switches)]
     return ExtinctionStudy(
         scenario=scenario,
         vary=vary,
@@ -113,12 +113,12 @@ def extinction(
 
 
 def _on_what_ran(
-    study: Scenario, vary: str | None, aims: list[Aim], points: list[Point], *, switches: bool
+    study: Scenario, vary: str | None, aims: list[Aim], *, switches: bool
 ) -> list[Notice]:
     """An aimed study's own value of `vary` only begins the search, unless the runs start at it."""
     if vary is None:
-        goes_beyond = points[0].finite_median > study.duration
-        return analysis.r0_notes(study) + analysis.assumptions(study, for_ever=goes_beyond)
+        # The longest lives decide when infection ends, however short the runs are.
+        return analysis.r0_notes(study) + analysis.assumptions(study, for_ever=True)
     first = study if switches else study.with_values({vary: aims[0].value})
     return [
         *far_from_published(study, vary, [aim.value for aim in aims]),

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import deterministic
-from chagas import InputError, Scenario
+from chagas import InputError, Scenario, units
 from chagas.scenarios import Event
-from deterministic import dynamics
+from deterministic import dynamics, invasion
 from deterministic.analysis import in_force
 from deterministic.equilibria import start_state
 from deterministic.numerics import Array
 
-EARLIEST, _LATEST = 3, 15  # the records at which measuring may begin: a fifth to four fifths in
+_EARLIEST, _LATEST = 3, 15  # the records at which measuring may begin: a fifth to four fifths in
 _MOST_BIAS = 0.2  # in standard errors of one value's growth, which is about half the crossing's
 _TRACE = 1e-4  # a share of the first cases that is too small to use up the susceptibles
+
+_SPELLS = 2  # of infection, in which first cases that are out of step with later ones are forgotten
 
 
 class Measured(NamedTuple):
@@ -66,10 +68,31 @@ def _traces(scenario: Scenario, event: Event) -> dict[str, Any]:
     return {name: n * (_TRACE if name in infected else 1) for name, n in event.add.items()}
 
 
-def first_record(measured: list[Measured], start_effect: Array) -> int:
-    """Return the earliest from which the start's effect is small beside the sampling error."""
+def time_to_forget(cases: list[Scenario]) -> float:
+    """The first cases' fixed or gamma waits are out of step with later ones', unlike an ODE's."""
+    first = cases[0]
+    if not first.network.waits:
+        return 0.0
+    far = [100 * first.duration]
+    time = _SPELLS * max(invasion.time_infected(c, c.parameters, far).item() for c in cases)
+    if time > 0.8 * first.duration:
+        spell, least = (
+            units.describe(time / x, first.model.time_unit, digits=2) for x in (_SPELLS, 0.5)
+        )
+        raise InputError(
+            f"A case lasts about {spell}, so the start would sway the growth of cases late in the "
+            f"runs, and no threshold is given: lengthen duration to {least} or more."
+        )
+    return time
+
+
+def first_record(measured: list[Measured], start_effect: Array | None, earliest: float) -> int:
+    """Return the first, from that time, at which the start's effect is small beside the error."""
+    begin = min(max(_EARLIEST, int(np.searchsorted(measured[0].times, earliest))), _LATEST)
+    if start_effect is None:
+        return begin
     nearest = min(measured, key=lambda each: abs(each.growth_from(_LATEST)[0]))
-    for first in range(EARLIEST, _LATEST + 1):
+    for first in range(begin, _LATEST + 1):
         if abs(start_effect[first:]).max() <= _MOST_BIAS * nearest.growth_from(first)[1]:
             return first
     raise InputError(

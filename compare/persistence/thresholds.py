@@ -17,7 +17,7 @@ from chagas.lazy import defer_imports
 from chagas.notices import Notice, assumption, finding, warning
 from chagas.scenarios import Event, held_fixed, own_seed, seeded
 from compare.persistence.aims import far_from_published
-from compare.persistence.growth import EARLIEST, Measured, effect_of_the_start, first_record
+from compare.persistence.growth import Measured, effect_of_the_start, first_record, time_to_forget
 from compare.persistence.threshold_result import ThresholdCheck
 from deterministic import analysis, households, waits
 from deterministic.analysis import in_force
@@ -64,6 +64,7 @@ def threshold(
         ]
 
     across = cases(low, high)
+    earliest = time_to_forget(across)
     steady = choose_steady(across, running)  # the second round lies within the first
 
     def measure(some: list[Scenario]) -> None:
@@ -85,7 +86,7 @@ def threshold(
     start_effect = (
         None if events == "during" else effect_of_the_start(across[0], vary, measured[0].times)
     )
-    first = EARLIEST if start_effect is None else first_record(measured, start_effect)
+    first = first_record(measured, start_effect, earliest)
     centre, reach = _crossing(_table(scenario, measured, first), vary).value, (high - low) / 8
     measure(cases(max(low, centre - reach), min(high, centre + reach)))
     table = _table(scenario, measured, first)

@@ -19,11 +19,12 @@ from chagas.estimates import Estimate, with_interval
 from chagas.language import parameter_symbol
 from chagas.lazy import defer_imports
 from chagas.notices import Notice, assumption, finding, method, warning
+from chagas.results import labels
 from chagas.scenarios import Range, Uncertain, seeded, whole
 from chagas.wording import counted
 from compare.uncertainty import indices
 from compare.uncertainty.sensitivity_result import THRESHOLDS, Sensitivity
-from deterministic import analysis, households, invasion
+from deterministic import analysis, households, invasion, waits
 from deterministic.numerics import Array
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ def _threshold(scenario: Scenario, name: str) -> float:
 def sensitivity(
     scenario: Scenario,
     *,
-    of: str | Sequence[str] = "r0",
+    of: str | Sequence[str] | None = None,
     samples: int | None = None,
     **running: Unpack[Running],
 ) -> Sensitivity:
@@ -79,12 +80,14 @@ def sensitivity(
 
     Args:
         scenario: The model and its settings. Its uncertain ranges are used, or else the model's.
-        of: One output or several: "r0", "r_star", or the name of a variable.
+        of: One output or several: "r0", "r_star", or the name of a variable. By default it is
+            R0 or, where fixed or gamma waits withhold that, the infected people.
         samples: The rows of the Sobol' design, which are raised to a power of two. With d ranges it
             takes `samples` × (d + 3) parameter sets, of one run each.
         **running: How to run the replicates, as `help(abm.Running)` describes.
     """
     scenario, notes = _with_ranges(seeded(scenario))
+    of = _usual_outputs(scenario) if of is None else of
     uncertain, names = scenario.uncertain, tuple(dict.fromkeys([of] if isinstance(of, str) else of))
     measure = _Outputs(names, runs=int(any(name in scenario.model.variables for name in names)))
     sets = ParameterSets(scenario, measure, running)
@@ -137,6 +140,12 @@ def sensitivity(
     notes += analysis.r0_notes(scenario) if "r0" in names else []
     notes += analysis.assumptions(scenario, for_ever=not THRESHOLDS.keys().isdisjoint(names))
     return result
+
+
+def _usual_outputs(scenario: Scenario) -> list[str]:
+    if not waits.why_withheld(scenario, r0=True):
+        return ["r0"]
+    return ["infected"] if "infected" in scenario.model.outputs else labels.followed(scenario.model)
 
 
 def _check_outputs(scenario: Scenario, names: Sequence[str], left_out: Sequence[str]) -> None:

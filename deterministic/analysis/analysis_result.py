@@ -97,8 +97,11 @@ class Analysis(Result):
         )
         if self.median_persistence is not None:
             study += f" The median time to extinction is that of {setting.FINITE_METHOD}."
+        instead = ""
         if waits.why_withheld(scenario):
             study = "" if self.r0 is None else "We derived R0 by the next-generation method."
+            instead = "From runs, chagas threshold tells if infection can invade, and chagas "
+            instead += "extinction how long it lasts."
         thresholds = Table("Can infection invade?", [], list(_thresholds(scenario, self)))
         return Answer(
             title=f"Theory: {scenario.model.title}",
@@ -109,6 +112,7 @@ class Analysis(Result):
                 *_endemic_level(scenario, self),
                 *_persistence(scenario, self),
                 _leading_elasticities(scenario, self),
+                instead,
             ],
             notes=self.notes,
             methods=setting.methods(scenario, self.notes, study, runs=None),

@@ -32,6 +32,7 @@ from deterministic.numerics import Equilibrium, MeanField
 _FAR = 0.1  # a compartment differs by this share of all people, or of all animals
 _OLDEST, _FOR_EVER = 120, 1e5  # years
 _MATERIAL = 0.05  # a share of the time that cases are infected
+_AT_ONCE = 1e3  # times as short. A wait that is not exponential has no long tail to count
 
 
 @contextlib.contextmanager
@@ -280,8 +281,10 @@ def _long_lives(scenario: Scenario, *, for_ever: bool) -> Iterator[Notice]:
     if not for_ever:
         values, *_ = max(scenario.phase_spans(), key=lambda span: span[2] - span[1])
         what, end = "The results", scenario.duration
-    share = invasion.late_share(scenario, values, _OLDEST * year, end)
-    if share >= _MATERIAL:
+    if end <= _OLDEST * year:
+        return
+    early, whole = invasion.time_infected(scenario, values, [_OLDEST * year, end], _AT_ONCE)
+    if whole > 0 and (share := 1 - early / whole) >= _MATERIAL:
         yield warning(
             "long-lives",
             f"{what} rest on impossible lives: {share:.0%} of a case's infected time comes over "
@@ -292,7 +295,7 @@ def _long_lives(scenario: Scenario, *, for_ever: bool) -> Iterator[Notice]:
 def _true_ages(scenario: Scenario) -> str:
     if scenario.options.get("ageing") == "exponential":
         return 'For true ages, set ageing = "real".'
-    return 'True ages need fixed waits, as with ageing = "real" in village.'
+    return "True ages need fixed waits, as village has."
 
 
 def doubts(scenario: Scenario) -> list[Notice]:

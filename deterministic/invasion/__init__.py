@@ -13,7 +13,7 @@ from deterministic.invasion.branching import (
 )
 from deterministic.invasion.hosts import has_animal_hosts, host_shares, r0_all_hosts
 from deterministic.invasion.imports import imports_end
-from deterministic.invasion.lifetimes import late_share
+from deterministic.invasion.lifetimes import time_infected
 from deterministic.invasion.lines import lasting_for_ever, none_lasts
 from deterministic.invasion.regrowth import NEARLY_GONE, has_ended, resists
 from deterministic.invasion.threshold import (

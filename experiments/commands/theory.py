@@ -10,7 +10,6 @@ from typer import Argument
 
 import chagas
 import deterministic
-from chagas import notices
 from chagas.errors import InputError
 from chagas.lazy import defer_imports
 from experiments.commands import terminal
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     import deterministic.analysis as analyses
     import deterministic.dynamics as dynamics
     import deterministic.households as households
+    import deterministic.waits as waits
     import experiments.commands.folders as folders
     import experiments.papers.reproductions as reproductions
 defer_imports(__name__)
@@ -35,10 +35,10 @@ def analyse(source: Source, output: Output) -> None:
     if output.out is None:
         terminal.show(analysis.answer(), analysis.to_dict(), output)
         return
-    if dynamics.path_of(scenario).failure:  # R0 and the rest still hold
+    if scenario.network.waits or dynamics.path_of(scenario).failure:  # R0 may still hold
         terminal.show(analysis.answer(), analysis.to_dict(), output)
+    waits.refuse(scenario, "An ODE without runs to check it")
     solutions, notes = {"ode.csv": deterministic.solve(scenario)}, list(analysis.notes)
-    notes += notices.from_attributes(solutions["ode.csv"].attrs)
     if scenario.has_households:
         with analyses.noting_failure(notes):
             solutions["household_ode.csv"] = households.solve(scenario)

@@ -65,16 +65,18 @@ def sensitivity(
     cores: Cores,
     output: Output,
     of: Annotated[
-        list[str] | None, text("--of", "r0|VARIABLE", "The output; r0 by default. Repeatable.")
+        list[str] | None, text("--of", "r0|VARIABLE", "The output; r0 if there is one. Repeatable.")
     ] = None,
     samples: Annotated[int | None, text("--samples", "N", "Rows of the Sobol' design.")] = None,
 ) -> None:
     """Rank the parameters by their influence on R0 or an outcome."""
-    scenario, of = terminal.load(source), of or ["r0"]
+    scenario, of = terminal.load(source), of or []
     variables = scenario.model.variables  # a name may hold a comma
     names = [n.strip() for each in of for n in ([each] if each in variables else each.split(","))]
     with studying("sensitivity", scenario, cores, output, names) as study:
-        result = compare.sensitivity(study.scenario, of=names, samples=samples, **study.running)
+        result = compare.sensitivity(
+            study.scenario, of=names if of else None, samples=samples, **study.running
+        )
         study.scenario = result.scenario
         study.finish(result)
 

@@ -12,6 +12,8 @@ from chagas.answers import Answer, Table
 from chagas.errors import unknown
 from chagas.files import plain
 from chagas.results import Page, Result
+from chagas.wording import listed
+from deterministic import analysis
 from experiments.papers import boukaabar, gonzalez_parra, han, raimundo, steindorf
 from experiments.papers.claims import Claim, Reproduction
 
@@ -43,6 +45,12 @@ class Reproductions(Result):
         )
         own = (notices.placed(f"In {each.model}:", note) for each in papers for note in each.notes)
         self.notes = [notices.finding("margin-of-claims", _RULE), *own]
+        if long := [each.model for each in papers if _has_long_lives(each.model)]:
+            text = (
+                f"Results of {listed(long)} rest on impossible lives, of over 120 years: as in "
+                "the papers, lives are exponential."
+            )
+            self.notes.append(notices.warning("long-lives", text))
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -103,6 +111,11 @@ def reproduce(models: list[str], progress: Callable[[int, int], None]) -> Reprod
         papers.append(PAPERS[name].reproduce())
         progress(len(papers), len(models))
     return Reproductions(papers)
+
+
+def _has_long_lives(model: str) -> bool:
+    found = analysis.assumptions(chagas.scenario(model), for_ever=True)
+    return any(each.code == "long-lives" for each in found)
 
 
 def _claims(paper: Reproduction, verdict: str) -> list[Claim]:

@@ -18,7 +18,7 @@ from chagas.notices import warning
 from chagas.results import labels
 from chagas.scenarios import drawn, parameter_table, phrases
 from chagas.wording import listed
-from deterministic import analysis, setting
+from deterministic import analysis, setting, waits
 from experiments.view.sliders import adjusted, sliders
 
 
@@ -81,6 +81,7 @@ class LiveRun:
         counts = [(label, f"{count:,.0f}") for label, count in self._counts(record)]
         parts = [Table(title, [], counts), Table("In force now", [], [*self._in_force(record)])]
         notes = [each for each in self._notes if each.kind == "warning"]
+        notes += waits.ode_notes(scenario)
         notes += [warning("run-failed", self.failure)] if self.failure else []
         return Answer("", setting.about(scenario, f"replicate {self.replicate}"), [*parts], notes)
 

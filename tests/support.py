@@ -12,6 +12,7 @@ from chagas.scenarios.loading import from_document
 ENGINES = ["counts", "agents"]
 # The options under which theory can follow `village` and `chaco`.
 EXPONENTIAL = {"ageing": "exponential", "pregnancy": "exponential"}
+SET_EXPONENTIAL = [word for name in EXPONENTIAL for word in ("--set", f"{name}=exponential")]
 ROOT = Path(__file__).parent.parent
 # For a Dask cluster of a test's own. With no address, its status page would take port 8787, which
 # another test's cluster may hold.

@@ -231,7 +231,6 @@ def test_the_names_of_many_programmes_stay_apart_and_inside_their_figures():
         for price in range(12)
     }
     appraisal = compare.averted(baseline, others, posterior=False, workers=1)
-    assert "random-ageing" in codes(appraisal)
     figures = appraisal.page().figures
     for figure in map(figures.get, ("averted", "acceptability", "elimination")):
         FigureCanvasAgg(figure).draw()

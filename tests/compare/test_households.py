@@ -11,9 +11,10 @@ import chagas
 import compare
 from experiments.studies.household_error import large_village, village
 from tests.deterministic.house_models import HandWrittenSIS, sis
-from tests.support import Z, assert_share, codes
+from tests.support import SET_EXPONENTIAL, Z, assert_share, codes
 
 PAIRS = ["village", "--size", "40", "--set", "house_size=1.5", "--duration", "2y", "--seed", "1"]
+PAIRS += SET_EXPONENTIAL
 
 
 @pytest.mark.wrong_model("local 15% high")

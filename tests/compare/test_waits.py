@@ -8,10 +8,9 @@ import pytest
 import abm
 import chagas
 import compare
+import deterministic
 from chagas.language import Model, becomes, dies, size
-from tests.support import codes, noted
-
-TRUE_AGES = {"ageing": "real", "pregnancy": "fixed"}
+from tests.support import Z, codes, noted
 
 
 def sis(**settings):
@@ -29,8 +28,8 @@ def sis(**settings):
 
 @pytest.fixture(scope="module")
 def village():
-    brief = {"size": 20, "duration": "2y", "replicates": 4, "seed": 1, "engine": "agents"}
-    return chagas.scenario("village", parameters=TRUE_AGES, **brief)
+    brief = {"size": 20, "duration": "2y", "replicates": 4, "seed": 1}
+    return chagas.scenario("village", **brief)
 
 
 def assert_withheld_once(result):
@@ -55,6 +54,9 @@ def test_a_verdict_names_the_waits_first_and_owes_nothing_to_the_linear_noise():
     assert found.verdict == "differs"
     assert codes(found)[0] == "exponential-waits"
     assert noted(found, "exponential-waits") in found.answer().methods
+    assert "The waits for end were fixed" in found.answer().methods
+    assert "Markov" not in found.answer().methods
+    assert "explains" not in noted(found, "early-extinction")  # the fixed wait ends every run
     assert found.table["linear_noise_sd"].isna().all()
     assert np.isnan(compare.agreement.spreads_of(scenario, runs, [])["X",].noise).all()
 
@@ -104,6 +106,33 @@ def test_a_sweep_finds_where_an_r0_of_the_means_is_one():
     assert_withheld_once(found)
 
 
+def test_sensitivity_turns_to_the_runs_unless_r0_is_asked_for(village, command):
+    ranged = chagas.scenario(village, uncertain={"a0": {"low": 1e-4, "high": 1e-2}})
+    assert set(compare.sensitivity(ranged, samples=16, workers=1).table["output"]) == {"infected"}
+    assert set(compare.sensitivity(sis(), samples=16, workers=1).table["output"]) == {"r0"}
+    assert "There is no R0" in command("sensitivity", "village", "--of", "r0").err
+
+
+def test_no_threshold_is_measured_while_the_first_cases_may_be_alive():
+    scenario = chagas.scenario("bednets", parameters={"ageing": "real"}, duration="150y")
+    with pytest.raises(chagas.InputError, match=r"about 75 years.* 300 years or more"):
+        compare.threshold(scenario, vary="p", between=(0.2, 0.4))
+
+
+@pytest.mark.slow
+@pytest.mark.wrong_model("a0 20% high")
+def test_true_lifetimes_halve_the_r0_at_which_the_runs_cross():
+    """A new case has a uniform 0 to 75 years left, where an exponential life leaves 75."""
+    settings = {"size": 100_000, "start": {"Ih": 20}, "duration": "300y", "replicates": 200}
+    papers = chagas.scenario("bednets", seed=1, **settings)
+    real = chagas.scenario(papers, parameters={"ageing": "real"})
+    found = compare.threshold(real, vary="p", between=(0.24, 0.36))
+    error = (found.crossing.high - found.crossing.low) / 3.92
+    assert abs(found.crossing.value - deterministic.value_for_r0(papers, "p", 2)) < Z * error
+    assert found.measured_from >= 150 * 365 and math.isnan(found.theory)
+    assert_withheld_once(found)
+
+
 def test_convergence_does_not_promise_that_the_gap_will_close():
     found = compare.convergence(sis(), [50, 100], workers=1)
     assert "exponential-waits" in codes(found)
@@ -115,3 +144,10 @@ def test_a_short_run_names_long_lives_only_for_its_r0():
     found = codes(compare.means(short, abm.simulate(short, workers=1)))
     assert "long-lives-in-r0" in found
     assert "long-lives" not in found
+
+
+def test_extinction_rests_on_the_longest_lives_however_short_the_runs():
+    """With no bites, true lives would end every infection within 75 years."""
+    settings = {"size": 200, "duration": "100y", "replicates": 5, "seed": 1}
+    found = compare.extinction(chagas.scenario("bednets", parameters={"a0": 0}, **settings))
+    assert 'set ageing = "real"' in noted(found, "long-lives")

@@ -12,7 +12,7 @@ from deterministic.analysis import game
 from deterministic.equilibria.start import start_state
 from deterministic.invasion import threshold
 from experiments.papers import boukaabar, steindorf
-from tests.support import arrivals, birth_death, codes, own, sis
+from tests.support import EXPONENTIAL, arrivals, birth_death, codes, noted, own, sis
 
 
 @pytest.mark.parametrize("omega", [0.014, 0.02])
@@ -47,7 +47,8 @@ LEVERS["chaco"] = "feeding"
 
 @pytest.mark.parametrize("name", models.NAMES)
 def test_r0_crosses_one_where_growth_crosses_zero(name):
-    rng, usual, lever = np.random.default_rng(2), chagas.scenario(name), LEVERS.get(name, "a0")
+    usual = chagas.scenario(name, parameters=EXPONENTIAL if name in ("village", "chaco") else None)
+    rng, lever = np.random.default_rng(2), LEVERS.get(name, "a0")
     free = [n for n, parameter in usual.model.parameters.items() if not parameter.shapes_layout]
     for _ in range(4):
         scenario = usual.with_values({n: usual.parameters[n] * rng.uniform(0.6, 1) for n in free})
@@ -289,5 +290,4 @@ def test_no_epidemic_starts_from_rounding():
 def test_settings_that_cannot_act_are_named():
     events = [{"at": "1y", "set": {"subsidy": 1}}, {"at": "99y", "add": {"Ih": 1}}]
     notes = deterministic.analyse(chagas.scenario("bednet-choice", events=events)).notes
-    assert codes(notes)[:2] == ["idle-parameter", "late-event"]
-    assert "subsidy" in notes[0] and "Event 2" in notes[1]
+    assert "subsidy" in noted(notes, "idle-parameter") and "Event 2" in noted(notes, "late-event")

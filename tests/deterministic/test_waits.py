@@ -2,18 +2,17 @@
 
 import dataclasses
 import math
+from pathlib import Path
 
 import pytest
 
 import chagas
 import deterministic
-from chagas import InputError
+from chagas import InputError, models
 from chagas.language import Model, bears, becomes, dies, size
 from chagas.models import ages
 from deterministic import analysis
 from tests.support import EXPONENTIAL, codes, noted, own, sis
-
-TRUE_AGES = {"ageing": "real", "pregnancy": "fixed"}
 
 
 def seir(death=0, **wait):
@@ -34,7 +33,7 @@ def seir(death=0, **wait):
 
 @pytest.fixture(scope="module")
 def village():
-    return chagas.scenario("village", parameters=TRUE_AGES, size=20, duration="2y")
+    return chagas.scenario("village", size=20, duration="2y")
 
 
 @pytest.mark.parametrize("wait", [{"fixed": True}, {"shape": 3}])
@@ -58,6 +57,16 @@ def test_r0_is_withheld_where_death_can_cut_a_wait_short():
         deterministic.r0(seir(death=0.1, fixed=True))
 
 
+def test_r0_is_withheld_where_a_delay_may_make_the_healthy_cycle():
+    model = seir(fixed=True).model
+    egg, bug = model.stages("bug", {"Egg": "", "Bug": ""}, human=False)
+    model.rule("laying", bug, 10 / (1 + bug**8), bears(egg))
+    model.rule("hatching", egg, 1 / 20, becomes(bug), fixed=True, from_entry=True)
+    model.rule("death", bug, 1, dies())
+    with pytest.raises(InputError, match="R0 is withheld"):
+        deterministic.r0(chagas.scenario(model, size=200, duration=100, every=10))
+
+
 @pytest.mark.parametrize(
     "ask",
     [
@@ -71,7 +80,7 @@ def test_r0_is_withheld_where_death_can_cut_a_wait_short():
     ],
 )
 def test_a_figure_asked_for_alone_is_refused_with_the_mend(ask, village):
-    with pytest.raises(InputError, match='Set ageing and pregnancy to "exponential"'):
+    with pytest.raises(InputError, match='set ageing and pregnancy to "exponential"'):
         ask(village)
 
 
@@ -93,7 +102,7 @@ def test_a_copy_of_ages_with_fixed_waits_is_not_fitted():
 
 def test_the_mend_names_only_the_options_that_it_takes(village):
     one = chagas.scenario(village, parameters={"pregnancy": "exponential"})
-    assert 'Set ageing to "exponential"' in noted(deterministic.analyse(one), "theory-withheld")
+    assert 'set ageing to "exponential"' in noted(deterministic.analyse(one), "theory-withheld")
     assert deterministic.r0(chagas.scenario(village, parameters=EXPONENTIAL)) > 1
 
 
@@ -112,8 +121,26 @@ def test_an_analysis_holds_no_figure_and_gives_its_reason_once(village):
 
 @pytest.mark.parametrize("solve", [deterministic.solve, deterministic.solve_households])
 def test_an_ode_names_its_exponential_waits(solve, village):
-    assert codes(solve(village)) == ["exponential-waits"]
+    assert codes(solution := solve(village)) == ["exponential-waits"]
+    assert "for birth and ageing" in solution.attrs["notes"]
     assert codes(solve(chagas.scenario(village, parameters=EXPONENTIAL))) == []
+
+
+def test_no_ode_is_written_without_runs_beside_it(command):
+    result = command("analyse", "bednets", "--set", "ageing=real", "--out", "out")
+    assert result.status == 2 and 'set ageing to "exponential"' in result.err
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("name", models.NAMES)
+def test_by_default_people_age_at_random_only_where_a_paper_has_them_do_so(name):
+    assert bool(analysis.ageing_notes(chagas.scenario(name))) == (name == "ages")
+
+
+@pytest.mark.parametrize("name", ["village", "chaco"])
+def test_random_ageing_is_named_where_it_is_chosen(name):
+    scenario = chagas.scenario(name, parameters={"ageing": "exponential"})
+    assert 'set ageing = "real"' in noted(deterministic.analyse(scenario), "random-ageing")
 
 
 def test_an_endemic_start_is_named_as_that_of_other_waits(village):
@@ -151,5 +178,6 @@ def test_lives_go_unmentioned_where_they_are_immaterial(village):
     assert not long_lives(sis(), for_ever=True)
     assert not long_lives(chagas.scenario("bednets", duration="100y"))
     assert not long_lives(village, for_ever=True)
+    assert not long_lives(chagas.scenario("bednets", parameters={"ageing": "real"}), for_ever=True)
     brief = [{"at": 0, "set": {"alpha": "0.1 per year"}}]
     assert not long_lives(chagas.scenario("bednets", duration="300y", events=brief))

@@ -186,19 +186,7 @@ def test_extinction_from_the_endemic_state_on_both_sides_of_the_threshold(comman
 
 
 def test_the_village_with_its_tables_and_map(command):
-    command(
-        "run",
-        "village",
-        *SMALL,
-        "--engine",
-        "agents",
-        "--set",
-        "a0=0.01",
-        *SEED,
-        "--tables",
-        "--out",
-        "out",
-    )
+    command("run", "village", *SMALL, "--set", "a0=0.01", *SEED, "--tables", "--out", "out")
     infections = pd.read_csv("out/infections.csv")
     end = pd.read_csv("out/summary.csv").query("time == 730").set_index("variable")["mean"]
     assert (

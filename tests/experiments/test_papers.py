@@ -5,7 +5,7 @@ import math
 import pandas as pd
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, noted
 
 
 def passages(table):
@@ -63,7 +63,9 @@ def passages(table):
 @pytest.mark.slow
 @pytest.mark.wrong_model("D 15% low")
 def test_reproduce_all_papers_and_their_page(command):
-    table = pd.DataFrame(command("reproduce", "--json").json["results"]).set_index("item")
+    found = command("reproduce", "--json").json
+    assert "of bednets and congenital rest on" in noted(found, "long-lives")
+    table = pd.DataFrame(found["results"]).set_index("item")
     assert table["paper"].nunique() == 5
     assert table["verdict"].filter(like="Table 1: speed").tolist() == ["holds"] * 7
     failing = table.filter(like="Table 2", axis=0).query("verdict != 'holds'").index

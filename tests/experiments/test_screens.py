@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import SET_EXPONENTIAL
+
 BRIEF = "--replicates 3 --duration 3y --seed 1 --workers 1"
 PROGRAMMES = {
     "nets": "parameters = { p = 0.8, spacing = 77 }",
@@ -38,6 +40,7 @@ def test_the_main_commands_fit_24_lines_and_170_words(name, model, command, monk
     screen, found = screen_and_notices(command, monkeypatch, line)
     assert len(screen.splitlines()) <= 24
     assert len(screen.split()) <= 170
+    assert not {"random-ageing", "long-lives", "long-lives-in-r0"} & {x["code"] for x in found}
     kinds, flat = {each["kind"] for each in found}, " ".join(screen.split())
     assert {"assumption", "approximation"} <= kinds
     assert re.search(r"Approximations: .+ Assumed: .*\d+ parameter values", flat)
@@ -46,7 +49,8 @@ def test_the_main_commands_fit_24_lines_and_170_words(name, model, command, monk
 
 
 def test_an_infinite_r0_is_explained_and_rows_of_zeros_are_left_out(command, monkeypatch):
-    screen, _ = screen_and_notices(command, monkeypatch, "analyse chaco --size 20")
+    line = f"analyse chaco --size 20 {' '.join(SET_EXPONENTIAL)}"
+    screen, _ = screen_and_notices(command, monkeypatch, line)
     assert "R0 is infinite: infection lasts without new human cases" in screen
     assert "Infected dogs (Id)" in screen
     assert "Kennels" not in screen

@@ -95,6 +95,10 @@ def test_extra_spraying_joins_the_scenario_s_own_events(sprayed):
     assert [(each.at, each.every, each.houses) for each in events[2:]] == [(1825, 730, 0.5)]
 
 
+def test_the_ode_on_the_page_names_the_waits_that_it_lacks(sprayed):
+    assert "exponential waits for birth and ageing" in LiveRun(sprayed, 0, {}).present().text()
+
+
 def test_events_are_named_and_marked_and_change_the_values_in_force(sprayed):
     run = LiveRun(sprayed, 0, {})
     assert re.search(r"p +0\.1\n", run.present().text())

@@ -7,7 +7,17 @@ import compare
 from compare import statistics
 from compare.agreement import summaries
 from experiments.papers import steindorf
-from tests.support import ENGINES, Z, assert_mean, assert_share, birth_death, noted, own, sis
+from tests.support import (
+    ENGINES,
+    EXPONENTIAL,
+    Z,
+    assert_mean,
+    assert_share,
+    birth_death,
+    noted,
+    own,
+    sis,
+)
 
 
 def checked(scenario, **options):
@@ -133,7 +143,7 @@ LARGE_ENOUGH = {
         "size": 2000,
         "duration": "2y",
         "replicates": 600,
-        "parameters": {"house_size": 2000, "Ks": 5, "a0": 5 * 1.74e-4},
+        "parameters": EXPONENTIAL | {"house_size": 2000, "Ks": 5, "a0": 5 * 1.74e-4},
     },
 }
 

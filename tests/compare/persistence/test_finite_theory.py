@@ -12,7 +12,7 @@ import deterministic
 from compare.persistence.survival import Point
 from tests.deterministic import house_models
 from tests.deterministic.finite.test_exact_chains import sis_generator
-from tests.support import Z, assert_share, codes, sis
+from tests.support import EXPONENTIAL, Z, assert_share, codes, sis
 
 
 def alive(beta, people, cases, time):
@@ -103,7 +103,9 @@ def test_a_sweep_over_size_finds_the_critical_community_size():
 @pytest.mark.slow
 def test_chaco_has_theory_near_its_threshold_if_no_household_moves():
     settings = {"start": {"Ch": 2, "Id": 3, "Ir": 0}, "duration": "50y", "seed": 1}
-    scenario = chagas.scenario("chaco", parameters={"relocation": 0}, replicates=200, **settings)
+    scenario = chagas.scenario(
+        "chaco", parameters=EXPONENTIAL | {"relocation": 0}, replicates=200, **settings
+    )
     assert 1000 < deterministic.r_star(scenario) < math.inf
     [point] = compare.extinction(scenario, vary="dog_risk", r_star=[1]).points
     for theory in (point.finite_theory, point.household_theory):

@@ -137,7 +137,7 @@ def test_a_state_that_bugs_could_invade_is_no_contradiction():
         chagas.scenario("bednet-choice", duration=1, start={"Ih": 1, "Mr": 0, "Sr": 0})
     )
     assert (analysis.r0, analysis.disease_free_stable) == (0, False)
-    assert codes(analysis)[0] == "unstable-without-infection"
+    assert "unstable-without-infection" in codes(analysis)
 
 
 def test_a_reservoir_that_spares_people_still_makes_r0_infinite():

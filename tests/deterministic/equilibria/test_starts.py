@@ -7,7 +7,7 @@ import chagas
 from chagas import InputError
 from chagas.scenarios import from_document
 from deterministic.equilibria import start_state
-from tests.support import ROOT, own
+from tests.support import ROOT, SET_EXPONENTIAL, own
 
 PEOPLE = [("S", "I", "S * W / 1000"), ("I", "S", "I")]
 
@@ -25,7 +25,7 @@ def with_animals(flows, animals):
 
 @pytest.mark.slow
 def test_infected_dogs_are_among_the_villages_own(command):
-    found = command("analyse", "chaco", "--start", "Id=25", "--json").json
+    found = command("analyse", "chaco", *SET_EXPONENTIAL, "--start", "Id=25", "--json").json
     assert found["r0_all_hosts"] == pytest.approx(2.86, abs=0.005)
     assert found["disease_free"]["Sd"] == pytest.approx(96)
 

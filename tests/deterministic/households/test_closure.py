@@ -16,7 +16,7 @@ from deterministic.households.classes import classes_of
 from deterministic.households.master import MasterEquation
 from deterministic.households.resting import disease_free_houses
 from tests.deterministic.house_models import bug_model, sis, sis_model, with_bugs
-from tests.support import Z, assert_share, codes
+from tests.support import EXPONENTIAL, Z, assert_share, codes
 
 
 def assert_near(sample, theory, share):
@@ -61,7 +61,7 @@ def test_colonies_that_are_cleared_whole_grow_back_as_in_the_runs(together):
     assert (deterministic.solve(scenario)["V"][-1] > 1.3 * runs["V"][:, -1].mean()) == together
 
 
-@pytest.mark.parametrize("edition", [1, 2])
+@pytest.mark.parametrize("edition", [1, 2, 3])
 def test_chaco_has_a_household_ode(edition):
     scenario = chagas.scenario("chaco", edition=edition, size=60, duration="30d", every="30d")
     solution = households.solve(scenario)
@@ -146,7 +146,7 @@ def test_large_houses_come_to_rest(house_size):
 
 @pytest.mark.parametrize("decider", ["person", "household"])
 def test_a_choice_for_the_whole_house_is_named_and_leaves_no_r_star(decider):
-    scenario = chagas.scenario("village", size=100, parameters={"decider": decider})
+    scenario = chagas.scenario("village", size=100, parameters=EXPONENTIAL | {"decider": decider})
     assert ("house-acts-as-one" in codes(households.approximations(scenario))) == (
         decider == "household"
     )
@@ -167,7 +167,7 @@ def test_colonies_too_large_to_follow_leave_no_ode_after_spraying_some():
 @pytest.mark.slow
 def test_the_finite_theory_is_withheld_where_the_closure_would_decide_it():
     """With nets for nine in ten, it was up to a third too long."""
-    settings = {"size": 50, "duration": "1000y", "parameters": {"moves": "anywhere"}}
+    settings = {"size": 50, "duration": "1000y", "parameters": EXPONENTIAL | {"moves": "anywhere"}}
     many, few = (
         deterministic.persistence(
             chagas.scenario("village", events=[{"at": 0, "set": {"p": p}}], **settings)
@@ -180,6 +180,7 @@ def test_the_finite_theory_is_withheld_where_the_closure_would_decide_it():
 @pytest.mark.slow
 def test_houses_that_never_lose_the_infection_make_r_star_infinite():
     values = {"a0": 0.002, "b0": 0.02, "fertility": "1 per year", "congenital_risk": 0.5}
+    values |= EXPONENTIAL
     assert deterministic.r_star(chagas.scenario("village", size=60, parameters=values)) == math.inf
 
 

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import functools
 import logging
-import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import mesa
 
-from abm.attributes import ReadOnly, derived
+from abm.attributes import ReadOnly
 from abm.houses import House, number_of
 from abm.mesa_internals import AgentInternals
-from abm.population import Outcomes, state_for
+from abm.population import METHODS, Face, state_for
 from chagas import Model, Scenario, units
 from chagas.errors import InputError, quoted, unknown
 from chagas.language import NET, NO_NET, Rule, State
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
     from abm.model import ChagasModel
 
 
-class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
+class Individual(Face, AgentInternals, mesa.Agent):  # type: ignore[misc]
     """An individual with traits, a house and a history. Rules act on it through `act`.
 
     Subclass it for an animal host, and give the class for its kind under `classes`. The model
@@ -39,13 +38,7 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
 
     model: ChagasModel
     unique_id: int
-    slot: int
-
-    alive = True
-    born = math.nan  # unknown for a bug that was there at the start, or was only a count
-    mother: int | None = None  # an id, so that the dead can be forgotten
-    infected_at = math.nan  # unknown for those infected at the start
-    infected_by: int | None = None
+    _is_alive = True
 
     def __init__(
         self,
@@ -54,16 +47,39 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
         house: int | House = 0,
     ) -> None:
         """Join the model, and be counted."""
-        lives = model.population.lives
-        if not lives.is_making:
-            model.population.let_the_kernel_decide(False)  # this one may decide in its own way
-            is_own = type(self) is not Triatomine
-            state = state_for(model.plan, state, self._possible_states(model), own_class=is_own)
+        population = model.population
+        is_by_hand = (state, house) != population.faces.awaited
+        if is_by_hand:
+            state = state_for(model.plan, state, self._possible_states(model))
             house = number_of(house, model.plan.scenario)
+            population.hooks.listen(state.kind, own_methods(type(self)))
+        self._number = population.faces.enrol(self, state, house, population.own_rng.random)
         super().__init__(model)
-        self.state: State = state  # type: ignore[assignment]
-        self.house: int = house
-        lives.enrol(self)
+        if is_by_hand:
+            population.read_journal()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name, value in vars(cls).items():
+            is_derived = isinstance(getattr(super(cls, cls), name, None), property)
+            if is_derived and not hasattr(value, "__get__"):
+                raise TypeError(f"{cls.__name__}.{name} would hide the agent's own: rename it.")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse what would read back as changed, and yet change nothing in the run."""
+        if "_number" in vars(self) and name != "model" and name[0] != "_":
+            found = getattr(type(self), name, None)
+            if found.fset is None if isinstance(found, property) else self._is_trait(name):
+                raise AttributeError(
+                    f"An agent's {name} cannot be set. Change an agent with become(trait=value), "
+                    "move_to(house) or remove(), and keep your own data under another name."
+                )
+            if name in METHODS:
+                self.model.population.hooks.listen(self.state.kind, {name})
+        super().__setattr__(name, value)
+
+    def _is_trait(self, name: str) -> bool:
+        return name in self.model.trait_names and name in self.state.traits
 
     def _possible_states(self, model: ChagasModel) -> list[State]:
         """Those of the kinds that its class was given for, or else those of its stock class."""
@@ -73,24 +89,68 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
         stocks = zip(model.states, stock_classes(model.plan.network.model), strict=True)
         return given or [state for state, stock in stocks if stock is own_stock]
 
+    # Its row in the kernel.
+
+    @property
+    def alive(self) -> bool:
+        return self._is_alive
+
+    @property
+    def state(self) -> State:
+        state: State = self.model.states[self._read("state")]
+        return state
+
     @property
     def traits(self) -> Mapping[str, str]:
         return ReadOnly(self.state.traits, 'change a trait as in agent.become(net="yes")')
 
     @property
     def infected(self) -> bool:
-        return self.model.population.is_infected[self.state.index]
+        return bool(self.model.plan.network.infected[self._read("state")])
 
-    @derived
+    @property
+    def house(self) -> int:
+        """The number of its home, as in every table. To set it is to move."""
+        return int(self._read("house"))
+
+    @house.setter
+    def house(self, house: int | House) -> None:
+        self.move_to(house)
+
+    @property
     def home(self) -> House:
         return self.model.houses[self.house]
+
+    @home.setter
+    def home(self, house: int | House) -> None:
+        self.move_to(house)
+
+    cell = home  # Mesa's name for it
 
     @property
     def housemates(self) -> list[Individual]:
         """The others of its kind in its house."""
-        states = (each.index for each in self.model.states if each.kind == self.state.kind)
-        found = self.model.population.census.members(self.house, states)
-        return [cast(Individual, other) for other in found if other is not self]
+        found = self.model.population.faces.among(self.model.kinds[self.state.kind], self.house)
+        return [other for other in found if other is not self]
+
+    @property
+    def born(self) -> float:
+        """NaN for a bug that was there at the start, or was only a count."""
+        return float(self._read("born"))
+
+    @property
+    def mother(self) -> int | None:
+        """An id, so that the dead can be forgotten."""
+        return self._read("mother") or None
+
+    @property
+    def infected_at(self) -> float:
+        """NaN for those infected at the start."""
+        return float(self._read("infected_at"))
+
+    @property
+    def infected_by(self) -> int | None:
+        return self._read("infected_by") or None
 
     # Hooks, which do nothing unless overridden.
 
@@ -123,7 +183,7 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
             **traits: The new value of each trait that changes, as in `net="yes"`.
         """
         state = self.model.plan.network.state_with(self.state.kind, {**self.traits, **traits})
-        self.model.population.lives.change(self, state, self.house)
+        self.model.population.change(self, state, self.house)
 
     def move_to(self, house: int | House) -> None:
         """Move to another house.
@@ -132,7 +192,7 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
             house: One of `model.houses`, or its number.
         """
         number = number_of(house, self.model.plan.scenario)
-        self.model.population.lives.change(self, self.state.index, number)
+        self.model.population.change(self, self.state.index, number)
 
     def set_timer(self, delay: float, action: Callable[[], Any]) -> None:
         """Do something later, if the individual still lives.
@@ -141,14 +201,21 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
             delay: The time to wait, in the model's time unit.
             action: A function to call then, with no arguments.
         """
-        self.model.population.timers.set(self, delay, action)
+        self.model.population.timers.set(self, self.model.now, delay, action)
 
     def remove(self) -> None:
         """Die."""
-        if self.alive:
-            self.alive = False
-            self.model.population.lives.forget(self)
-            self.model.deregister_agent(self)
+        if self._is_alive:
+            self._is_alive = False
+            self.model.population.faces.forget(self)
+            super().remove()
+            self.model.population.read_journal()
+
+    def _die(self) -> None:
+        """A rule has taken its row, so a subclass's `remove` is told, but cannot prevent it."""
+        if self._is_alive:
+            self.remove()
+            Individual.remove(self)
 
     # How rules reach it.
 
@@ -163,7 +230,7 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
         if chosen not in chances:
             raise unknown(f"outcome of the rule {rule.name!r},", chosen, chances)
         if (outcome := self._with_consent(rule, chosen)) is not None:
-            self.model.population.outcomes.carry_out(rule, chances, outcome, self)
+            self.model.population.carry_out(rule, outcome, self)
 
     def choose(self, rule: Rule, chances: Mapping[str, float]) -> str:
         """Return the name of an outcome. Override it to change how the individual decides.
@@ -172,14 +239,7 @@ class Individual(AgentInternals, mesa.Agent):  # type: ignore[misc]
             rule: The rule that has fired. Its `name` is the one that the model gave it.
             chances: The chance of each of the rule's outcomes, by name.
         """
-        return self.model.population.outcomes.draw(chances)
-
-    def take_first_net(self, chance: float) -> None:
-        """Called on a newborn whose net habit a rule has just drawn.
-
-        Args:
-            chance: The chance of a net with which the rule drew it.
-        """
+        return self.model.population.draw(chances)
 
     def _with_consent(self, rule: Rule, outcome: str) -> str | None:
         return outcome
@@ -203,7 +263,7 @@ class Human(Individual):
         Args:
             chance: The chance of a net that the scenario's way of choosing gives.
         """
-        return self.model.population.outcomes.draw({True: chance, False: 1 - chance})
+        return self.model.population.draw({NET: chance, NO_NET: 1 - chance}) == NET
 
     def accepts_treatment(self) -> bool:
         """Decide on a treatment that is offered. How often one is offered is the scenario's."""
@@ -213,38 +273,46 @@ class Human(Individual):
     def age(self) -> float:
         """The age in years. At the start it is drawn within the age group, to fit the traits.
 
-        With random ageing, which is the default, it can come to contradict the trait `age`: a
-        mother may be 5. Reading it then logs a warning. With `ageing = "real"`, the two agree.
+        With `ageing = "exponential"` it can come to contradict the trait `age`, so that a mother
+        may be 5. Reading it then logs a warning.
         """
         _warn_of_random_ageing(self.model.plan.scenario)
         return (self.model.now - self.born) * units.years_per(self.model.time_unit)
 
-    @derived
+    @property
     def uses_net(self) -> bool:
         """Whether the person has a lasting net habit."""
         return self.state.traits.get("net") == "yes"
 
-    @derived
+    @uses_net.setter
+    def uses_net(self, uses: bool) -> None:
+        self.become(net=_as_trait("uses_net", uses))
+
+    @property
     def is_pregnant(self) -> bool:
         return self.state.traits.get("pregnant") == "yes"
 
-    @derived
+    @is_pregnant.setter
+    def is_pregnant(self, is_pregnant: bool) -> None:
+        self.become(pregnant=_as_trait("is_pregnant", is_pregnant))
+
+    @property
     def is_newborn(self) -> bool:
         return self.state.index in self.model.plan.network.model.newborns.indices
 
-    @derived
+    @property
     def children(self) -> list[Human]:
         """The living children whom she has borne in this run, the eldest first."""
-        return cast(list[Human], self.model.population.history.children_of(self))
+        return self.model.population.faces.children_of(self.unique_id)
 
     def choose(self, rule: Rule, chances: Mapping[str, float]) -> str:
         if rule.chooses_net:
             return NET if _yes_or_no(self.chooses_net, chances[NET]) else NO_NET
         return super().choose(rule, chances)
 
-    def take_first_net(self, chance: float) -> None:
-        if overrides(type(self), "chooses_net"):  # or else the rule's own draw stands
-            self.become(net="yes" if _yes_or_no(self.chooses_net, chance) else "no")
+    def _take_first_net(self, birth: int) -> None:
+        if (chance := self.model.population.first_net(self, birth)) is not None:
+            self.uses_net = _yes_or_no(self.chooses_net, chance)
 
     def _with_consent(self, rule: Rule, outcome: str) -> str | None:
         is_refused = outcome in rule.if_refused and not _yes_or_no(self.accepts_treatment)
@@ -266,20 +334,18 @@ class Triatomine(Individual):
 
 
 STOCK_CLASSES = (Human, Triatomine, Individual)
+_STOCK_METHODS = {
+    getattr(each, name, None) for each in (*STOCK_CLASSES, mesa.Agent) for name in METHODS
+}
 
 
-def _decisions() -> list[object]:
-    """List the methods whose work the kernel does, when it passes over a decision."""
-    names = ("act", "choose", "chooses_net", "accepts_treatment")
-    return [Outcomes.draw, *(getattr(own, name, None) for own in STOCK_CLASSES for name in names)]
+def own_methods(agent_class: type) -> set[str]:
+    """Name the hooks and decisions for which a class has methods in place of the stock ones."""
+    return {name for name in METHODS if getattr(agent_class, name, None) not in _STOCK_METHODS}
 
 
-_STOCK_DECISIONS = _decisions()
-
-
-def decisions_are_patched() -> bool:
-    """Say whether a user has replaced how a stock class decides, as in `Human.act = ...`."""
-    return _decisions() != _STOCK_DECISIONS
+def has_own_step(agent: Any) -> bool:
+    return getattr(agent.step, "__func__", agent.step) not in _STOCK_METHODS
 
 
 def stock_classes(model: Model) -> list[type]:
@@ -308,10 +374,10 @@ def _yes_or_no(decision: Callable[..., object], *arguments: float) -> bool:
     return bool(answer)
 
 
-def overrides(agent_class: type, method: str) -> bool:
-    """Say whether a class has a method of its own in place of the stock one."""
-    stock = (getattr(each, method, None) for each in (Human, mesa.Agent))
-    return getattr(agent_class, method, None) not in stock
+def _as_trait(name: str, value: object) -> str:
+    if value not in (True, False):
+        raise InputError(f"{name} cannot be {quoted(value)}: set it to True or False.")
+    return "yes" if value else "no"
 
 
 def idle_decisions(scenario: Scenario, classes: Iterable[type]) -> list[Notice]:
@@ -328,5 +394,5 @@ def idle_decisions(scenario: Scenario, classes: Iterable[type]) -> list[Notice]:
         )
         for human in dict.fromkeys(classes)
         for method, is_asked in asked.items()
-        if hasattr(human, method) and overrides(human, method) and not is_asked
+        if issubclass(human, Human) and method in own_methods(human) and not is_asked
     ]

@@ -1,19 +1,9 @@
 """Attributes that agents and models show to users' code, safe from what that code does."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Generic, NoReturn, TypeVar
+from collections.abc import Mapping
+from typing import Any, NoReturn, TypeVar
 
 _Value = TypeVar("_Value")
-
-
-class derived(Generic[_Value]):
-    """Unlike `property`, it lets a subclass keep, say, its own `self.children = []`."""
-
-    def __init__(self, getter: Callable[[Any], _Value]) -> None:
-        self._getter, self.__doc__ = getter, getter.__doc__
-
-    def __get__(self, instance: object, owner: type | None = None) -> _Value:
-        return self if instance is None else self._getter(instance)  # type: ignore[return-value]
 
 
 class ReadOnly(dict[str, _Value]):

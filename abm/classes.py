@@ -1,5 +1,6 @@
 """Which class the agents of each kind are made of."""
 
+import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -55,11 +56,15 @@ def classes_by_state(model: Model, classes: Classes) -> list[type]:
 
 
 def plan_for(scenario: Scenario, classes: Classes, **options: Any) -> SimulationPlan:
-    """Plan runs in which the agents of users' classes are asked about each of their events."""
-    model, deciding, not_bugs = scenario.model, [], []
-    for state, own in enumerate(classes_by_state(model, classes) if classes else ()):
-        if own is not agents.Triatomine:
-            deciding.append(state)
-        if model.states[state].kind in classes and not issubclass(own, agents.Triatomine):
-            not_bugs.append(state)
-    return SimulationPlan(scenario, deciding=deciding, always_agents=not_bugs, **options)
+    """Plan runs in which a kind that is given a class other than a bug's never leaps."""
+    not_bugs = [
+        state.index
+        for state in scenario.model.states
+        if state.kind in classes and not issubclass(classes[state.kind], agents.Triatomine)
+    ]
+    return SimulationPlan(scenario, always_agents=not_bugs, **options)
+
+
+def stock_is_patched() -> bool:
+    """Say whether a user has replaced a method of a stock class, as in `Human.act = ...`."""
+    return "abm.agents" in sys.modules and any(map(agents.own_methods, agents.STOCK_CLASSES))

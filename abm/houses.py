@@ -1,6 +1,6 @@
 """Houses as the cells of a Mesa space.
 
-They are a view of the engine's census, made when first asked for, and so cost a run nothing.
+They are a view of the kernel's rows, made when first asked for, and so cost a run nothing.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ class House(CellInternals, Cell):  # type: ignore[misc]
     @property
     def residents(self) -> list[Any]:
         """The people who live here now."""
-        return [agent for agent in self.agents if agent.state.human]
+        return self._population.faces.among(self._population.plan.network.human, self.coordinate)
 
     @property
     def bugs(self) -> int:
@@ -70,8 +70,7 @@ class House(CellInternals, Cell):  # type: ignore[misc]
 
     @property
     def agents(self) -> list[Any]:
-        pools = self._population.census.pools[self.coordinate]
-        return [agent for state in sorted(pools) for agent in pools[state]]
+        return self._population.faces.among(self._population.plan.roles.is_agent, self.coordinate)
 
     @property
     def empty(self) -> bool:

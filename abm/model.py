@@ -6,7 +6,8 @@ import copy
 import functools
 import logging
 import numbers
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 import mesa
@@ -15,28 +16,21 @@ import pandas as pd
 from mesa.agent import AgentSet
 
 import chagas
-from abm.agents import (
-    Human,
-    Individual,
-    Triatomine,
-    decisions_are_patched,
-    idle_decisions,
-    overrides,
-)
-from abm.attributes import ReadOnly, derived
+from abm.agents import Human, Individual, Triatomine, has_own_step, idle_decisions, own_methods
+from abm.attributes import ReadOnly
 from abm.classes import Classes, check_classes, classes_by_state, own_classes, plan_for
-from abm.engine import SimulationPlan, generator, kernel
+from abm.engine import SimulationPlan, generator, histories, kernel
 from abm.houses import House, Houses, number_of
-from abm.population import Infection, LateRegistry, Population
+from abm.population import Population
+from abm.registry import Registry
 from abm.reporters import Reporters, checked_reporters
-from abm.steps import StepInHalves
 from chagas import round_off
 from chagas.errors import check_known, uncounted
 from chagas.language import State
 from chagas.scenarios import drawn, seeded
 
 
-class ChagasModel(LateRegistry):
+class ChagasModel(Registry):
     """One replicate on the `agents` engine. `step()` advances to the next recorded time.
 
     `now` is the time in the model's unit; Mesa's own `time` only counts steps.
@@ -91,15 +85,20 @@ class ChagasModel(LateRegistry):
         self.plan = scenario
         if seed is not None or rng is None:
             rng = generator((self.plan.scenario.seed or 0) if seed is None else seed, replicate)
-        is_stock = type(self) is ChagasModel  # a subclass may watch agents in ways of its own
-        super().__init__(may_wait=is_stock, rng=np.random.default_rng(rng))
         declared = self.plan.network.model
         self.states, self.time_unit = declared.states, declared.time_unit
+        self.trait_names = {trait for state in self.states for trait in state.traits}
+        kinds = np.array([state.kind for state in self.states])
+        self.kinds = {kind: kinds == kind for kind in kinds.tolist()}
         self._class_of = classes_by_state(declared, self.agent_classes)
-        self.population = Population(self.plan, self.rng, self._make_agent)
-        self.population.let_the_kernel_decide(is_stock and not self.agent_classes)
+        agents = np.flatnonzero(self.plan.roles.is_agent).tolist()
+        super().__init__(
+            Population(self.plan, np.random.default_rng(rng), self._make_agent),
+            list(dict.fromkeys((self.states[n].kind, self._class_of[n]) for n in agents)),
+        )
+        self._stops = deque[tuple[float, Callable[[], None]]]()
+        self._listen()
         self.population.begin(with_a_case=with_a_case)
-        self._halves = StepInHalves(self, self._run_to_the_record)
         self._run_until(0.0)
         self._reporters = checked_reporters(declared, reporters)
         columns = {
@@ -111,82 +110,99 @@ class ChagasModel(LateRegistry):
         self._collect()
 
     def step(self) -> None:
-        if self._halves.is_beginning:
-            self._halves.hold_back_events()
-        elif self.running:
-            self._run_to_the_record()
-
-    def advance_to(self, time: float) -> int:
-        """Run until `time`, or until the run ends early, and return which it was.
-
-        It takes the steps on the way, so agents and Mesa's events act as under `step()`. Between
-        two recorded times, it stops within a step, which the next call of either goes on with.
-
-        Args:
-            time: The time to run to, in the model's time unit.
-        """
-        while self.running and round_off.at_most(self._next_record, time):
-            self.step()
-        if self.running and self.now < time:
-            self._halves.begin()
-        if self._status == kernel.REACHED:  # or else no event of Mesa's may revive the run
-            self._run_until(time)
-        return self._status
-
-    def _run_to_the_record(self) -> None:
-        self._run_until(self._next_record)
+        while self.running and self._stops and self._is_within_the_step(self._stops[0][0]):
+            self._stop()
+        if self.running:
+            self._run_until(self._next_record)
         if self.running:
             self._step_agents()
             self._collect()
             self.running = self.now < self.plan.scenario.duration
 
+    def advance_to(self, time: float) -> int:
+        """Run until `time`, or until the run ends early, and return which it was.
+
+        It takes the steps on the way. What is left over is no step, so Mesa's clock stays where it
+        is, and the next step has only the rest of its way to go.
+
+        Args:
+            time: The time to run to, in the model's time unit.
+        """
+        while self.running and not self._is_within_the_step(time):
+            self.step()
+        if self._status == kernel.REACHED:  # or else no event of Mesa's may revive the run
+            self._run_until(time)
+        return self._status
+
+    def stop_at(self, times: Iterable[float], look: Callable[[], None]) -> int:
+        """Run as `advance_to` does to each time, but in whole steps, which keep Mesa's clock right.
+
+        Args:
+            times: Rising times, in the model's time unit.
+            look: A function to call at each of them.
+        """
+        self._stops += ((time, look) for time in times)
+        while self._stops and self._status == kernel.REACHED:
+            if self.running and self.now < self._stops[0][0]:
+                self.step()
+            else:
+                self._stop()
+        return self._status
+
+    def _stop(self) -> None:
+        time, look = self._stops.popleft()
+        self._run_until(time)
+        if self._status == kernel.REACHED:
+            look()
+
     def _run_until(self, time: float) -> None:
-        if decisions_are_patched():
-            self.population.let_the_kernel_decide(False)
-        was_running = self.running
+        self._listen()  # anew, since a class may have been given a method
         self._status: int = self.population.run_until(time)
-        self.running = was_running and self._status == kernel.REACHED
+        self.running = self.running and self._status == kernel.REACHED
+
+    def _listen(self) -> None:
+        for kind, own in self._classes:
+            is_stock = own in (Human, Triatomine, Individual)  # or Mesa may list each of the class
+            self.population.hooks.listen(kind, own_methods(own) | (set() if is_stock else {"step"}))
 
     # The present state.
 
     @property
     def now(self) -> float:
-        return self.population.timers.now
+        return self.population.now
 
     @property
     def parameters(self) -> Mapping[str, float]:
         """The parameter values now in force."""
         return ReadOnly(self.population.parameters, "change a parameter by a timed event")
 
-    @derived
+    @property
     def humans(self) -> AgentSet:
-        return self._those(agent for agent in self.agents if isinstance(agent, Human))
+        return self._those(self.plan.network.human)
 
-    @derived
+    @property
     def mothers(self) -> AgentSet:
         """Those who are pregnant, or have a living child."""
-        return self._those(each for each in self.humans if each.is_pregnant or each.children)
+        return self.humans.select(lambda each: each.is_pregnant or each.children)
 
-    @derived
+    @property
     def newborns(self) -> AgentSet:
-        return self._those(each for each in self.humans if each.is_newborn)
+        newborn = self.plan.network.model.newborns.indices
+        return self._those(np.isin(np.arange(len(self.states)), newborn) & self.plan.network.human)
 
-    @derived
+    @property
     def bugs(self) -> AgentSet:
         """The bugs that are agents: with leaping, the infected ones alone."""
-        return self._those(agent for agent in self.agents if isinstance(agent, Triatomine))
+        return self._those(~self.plan.network.human).select(agent_type=Triatomine)
 
-    @derived
+    @property
     def hosts(self) -> AgentSet:
         """The animal hosts, such as dogs."""
-        is_host = self.plan.network.host
-        individuals = (agent for agent in self.agents if isinstance(agent, Individual))
-        return self._those(agent for agent in individuals if is_host[agent.state.index])
+        return self._those(self.plan.network.host)
 
     @functools.cached_property
     def houses(self) -> Houses:
         """The houses, as a Mesa space that is indexed by their numbers."""
-        self._note_a_look()
         return Houses(self.population, self.random)
 
     def count(self, compartment: str, house: int | House | None = None) -> int:
@@ -205,41 +221,28 @@ class ChagasModel(LateRegistry):
 
     def infections(self) -> pd.DataFrame:
         """Return each infection of a person: when, who, where, by what route and from whom."""
-        table = pd.DataFrame(self.population.history.infections, columns=Infection._fields)
-        return table.astype({"time": float, "person": int, "source": "Int64"})
+        return histories.infections(self.population)
+
+    def animal_infections(self) -> pd.DataFrame:
+        """Return each infection of an animal host, with the same columns."""
+        return histories.infections(self.population, of_people=False)
 
     def individuals(self) -> pd.DataFrame:
-        """Return the living agents, with their houses, traits and histories.
-
-        With random ageing, `born` can contradict the trait `age`. With `ageing = "real"` it cannot.
-        """
-        houses = self.plan.scenario.houses.id
-        traits = list(dict.fromkeys(trait for state in self.states for trait in state.traits))
-        history = ["born", "mother", "infected_at", "infected_by"]
-        rows = [
-            (
-                *(agent.unique_id, agent.state.kind, houses[agent.house]),
-                *(agent.traits.get(trait, "") for trait in traits),
-                *(getattr(agent, name) for name in history),
-            )
-            for agent in self.agents
-            if isinstance(agent, Individual)
-        ]
-        table = pd.DataFrame(rows, columns=["id", "kind", "house", *traits, *history])
-        return table.astype({"mother": "Int64", "infected_by": "Int64"})
+        """Return the living agents, with their houses, traits and histories."""
+        return histories.individuals(self.population)
 
     # Mesa's habits.
 
     @property
     def rng(self) -> np.random.Generator:
-        """The one source of chance. Replacing it, as `reset_rng` does, reaches the kernel too."""
-        return self._generator
+        """What agents draw from. Replacing it, as `reset_rng` does, reseeds the kernel too."""
+        return self.population.own_rng
 
     @rng.setter
     def rng(self, rng: np.random.Generator) -> None:
-        self._generator = rng
-        if "population" in vars(self):
-            self.population.draw_from(rng)
+        if rng is not self.population.own_rng:
+            self.population.own_rng = rng
+            self.population.draw_from(np.random.default_rng(rng.integers(2**63, size=2)))
 
     def reset_rng(self, rng: Any = None) -> None:
         """Also reseed `random`, from which AgentSets and the space draw.
@@ -265,11 +268,8 @@ class ChagasModel(LateRegistry):
         times = self.plan.scenario.times
         return float(times[np.searchsorted(times, self.now, "right")])
 
-    def _note_a_look(self) -> None:
-        """Users' code can now reach agents, and may change how one decides: so ask each."""
-        if self._may_wait:
-            self.population.let_the_kernel_decide(False)
-        super()._note_a_look()
+    def _is_within_the_step(self, time: float) -> bool:
+        return not round_off.at_most(self._next_record, time)
 
     def _make_agent(self, state: State, house: int) -> Individual:
         agent: Individual = self._class_of[state.index](self, state, house)
@@ -277,15 +277,14 @@ class ChagasModel(LateRegistry):
 
     def _step_agents(self) -> None:
         """Step, in random order, those who are there as the step begins."""
-        stepping = [each for each in self.agent_types if overrides(each, "step")]
-        agents = [agent for each in stepping for agent in self.agents_by_type[each]]
+        agents = sorted(filter(has_own_step, self._made), key=lambda each: each.unique_id)
         for place in self.rng.permutation(len(agents)) if agents else ():
-            if agents[place] in self.agents:
+            if agents[place] in self._made:
                 agents[place].step()
-        self.population.lives.welcome()
+        self.population.hooks.call()
 
-    def _those(self, agents: Iterable[Any]) -> AgentSet:
-        return AgentSet(agents, random=self.random)
+    def _those(self, states: kernel.Flags) -> AgentSet:
+        return AgentSet(self.population.faces.among(states), random=self.random)
 
     def _collect(self) -> None:
         totals = map(int, self.population.values())

@@ -18,6 +18,5 @@ VALUES_IN_MEMORY = 500_000_000
 VALUES_ON_DISK = 5_000_000_000
 INDIVIDUALS = 10**13  # counts are held as doubles, which are exact up to 9e15
 AGENTS = 5_000_000
-AGENT_EVENTS = 10**9  # in one replicate
 EVENTS = 10**10  # in one replicate
 LEAPS = 10**9  # in one replicate, over all houses

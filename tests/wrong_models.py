@@ -16,6 +16,8 @@ import re
 
 import numpy as np
 import pytest
+from abm.population.outcomes import Outcomes
+from abm.population.pasts import Pasts
 from scipy import stats
 
 import abm
@@ -25,8 +27,6 @@ from abm.engine.replicate import Replicate
 from abm.engine.roles import ChannelRoles
 from abm.engine.steady import SteadyBugs
 from abm.ensembles import draws
-from abm.population.outcomes import Outcomes
-from abm.population.pasts import Pasts
 from chagas import round_off
 from chagas.estimates import Estimate
 from chagas.scenarios import Uncertain

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.engine import kernel
 from chagas.numba_internals import specialised
@@ -26,18 +27,22 @@ class KernelCalls:
         return self._bound(kernel.advance, 0.0, 0.0)
 
     @functools.cached_property
-    def look_ahead(self) -> Callable[[int], bool]:
-        return self._bound(kernel.look_ahead, 0)
+    def populate(self) -> Callable[[NDArray[np.int64], float, bool], None]:
+        return self._bound(kernel.populate, np.zeros((1, 1), dtype=np.int64), 0.0, False)
+
+    @functools.cached_property
+    def perform(self) -> Callable[[int, int, int, int, float], None]:
+        return self._bound(kernel.perform, 0, 0, 0, 0, 0.0)
 
     @functools.cached_property
     def inspect(self) -> Callable[[int, int], bool]:
         return self._bound(kernel.inspect, 0, 0)
 
     @functools.cached_property
-    def shift(self) -> Callable[[int, int, float], None]:
-        return self._bound(kernel.shift, 0, 0, 0.0)
+    def edit(self) -> Callable[[int, int, int, float], int]:
+        return self._bound(kernel.edit, 0, 0, 0, 0.0)
 
-    def _bound(self, function: Any, *examples: float) -> Callable[..., Any]:
+    def _bound(self, function: Any, *examples: object) -> Callable[..., Any]:
         return functools.partial(specialised(function, self._handle, *examples), self._handle)
 
 

@@ -99,9 +99,9 @@ class Channels:
         members = {self.column[each.members] for each in some}
         return members | self.columns_read(*(each.rule.rate for each in some))
 
-    def place(self, rule: Rule, state: int) -> int:
-        """Return the place of the channel through which a rule acts on a state."""
-        return self._places[rule, state]
+    def place(self, rule: Rule, state: int) -> int | None:
+        """Return the place of the channel through which a rule acts on a state, if it does."""
+        return self._places.get((rule, state))
 
     def columns_read(self, *formulas: language.Expr) -> set[int]:
         return {self.column[group] for group in _read(*formulas)}

@@ -79,7 +79,9 @@ class CoupledArm(Replicate):
     def _dealer(self) -> Dealer:
         return QueueDealer(self._generator, ranks_of(self.plan.network))
 
-    def _chance_in(self, event: Event, purpose: str) -> np.random.Generator:
+    def _chance_in(self, event: Event | None, purpose: str) -> np.random.Generator:
+        if event is None:
+            return self._generator(purpose)
         day = event.at * units.DAYS[self.plan.scenario.model.time_unit]
         return self._generator(f"{purpose} {day:.9g} {event.measure} {sorted(event.remove)}")
 
@@ -99,7 +101,7 @@ class CoupledArm(Replicate):
 
 
 class CoupledRun:
-    """Runs one replicate after another. The plans have one unit of time, and are for `counts`.
+    """Runs one replicate after another. The plans have one unit of time, and are `coupled`.
 
     Those that leap all take the shortest of their steps. `names` are from `stream_names`.
     """
@@ -116,7 +118,7 @@ class CoupledRun:
             longest_step=step or 0.0,
             seasonal=bool(layout.timed.any()),
             timed=layout.timed,
-            needs=layout.needs,
+            needs_luck=layout.needs_luck,
             clock=first.clock,
             tally=np.zeros_like(first.tally),
             at_fault=np.array([-1], dtype=np.int64),
@@ -125,19 +127,30 @@ class CoupledRun:
             onward=np.zeros((houses, layout.size + 1)),
             unpooled=np.zeros(houses, dtype=np.int64),
             tree=np.zeros(2 << (houses - 1).bit_length()),
-            draws=np.zeros(4),
+            due=np.zeros(len(plans)),
             weights=np.zeros(max(len(plan.network.transitions) for plan in plans)),
             destinations=np.zeros(len(plans), dtype=np.int64),
         )
         leap, numbers = np.zeros(1), np.zeros((houses, layout.slots if step else 0, 2, 3))
-        parts = []
-        for arm, streams, slot in zip(self.arms, layout.streams, layout.slot, strict=True):
+        for arm, slot in zip(self.arms, layout.slot, strict=True):
             shared = kernel.SharedDraws(slot, leap, numbers)
-            arm.machine = arm.machine._replace(clock=first.clock, shared=shared)
-            arm.draw_from(arm.rng)
-            parts.append(kernel.Arm(arm.plan.tables(), arm.machine, streams))
-        self._advance = JointAdvance(self._coupling, parts, self._rng)
+            arm.take(arm.machine._replace(clock=first.clock, shared=shared))
+        self._streams = layout.streams
+        self._join()
         self._rewind = rewinder(self._coupling, *(arm.machine for arm in self.arms))
+
+    def _join(self) -> None:
+        self._machines = [arm.machine for arm in self.arms]
+        parts = zip(self.arms, self._streams, strict=True)
+        arms = [kernel.Arm(arm.plan.tables(), arm.machine, streams) for arm, streams in parts]
+        self._joint_advance = JointAdvance(self._coupling, arms, self._rng)
+
+    def _advance(self, end: float) -> int:
+        for arm, machine in zip(self.arms, self._machines, strict=True):
+            if arm.machine is not machine:  # it has had to make room for more rows
+                self._join()
+                break
+        return self._joint_advance(end)
 
     def start(self, seed: int, replicate: int) -> None:
         """Be at the start of a replicate, whose numbers depend on nothing but these two."""
@@ -167,6 +180,7 @@ class CoupledRun:
             for arm in self.arms:
                 arm.work += coupling.tally.item(kernel.WORK) // len(self.arms)
                 arm.check_growth()
+                arm.read_journal()
             coupling.tally[kernel.WORK] = 0
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
 from abm.engine import codegen
@@ -16,6 +17,7 @@ from abm.engine.accounts import Accounts
 from abm.engine.channels import channels_of
 from abm.engine.kernel import Floats, Tables
 from abm.engine.roles import roles_of
+from abm.engine.row_tables import row_tables
 from abm.engine.steady import NoSteadyLevel, SteadyBugs, steady_bugs
 from abm.engine.workload import WORTH_A_COUPLED_LEAP, WORTH_A_LEAP, ExpectedWorkload, foresee
 from chagas import language, units
@@ -44,19 +46,18 @@ _LEAP_UNSAFE = method(
 class SimulationPlan:
     """A scenario made ready for its engine.
 
-    Agents in the states `deciding` are asked about each event, as people and hosts always are.
-    Those in `always_agents` stay agents under leaping, when uninfected bugs are counts. A run may
-    end as established once it has `most_cases` infected people. With `steady`, or if the scenario
-    asks for it, uninfected bugs are held at their mean, and `network` is the reduced one. With
-    `accounts`, each run keeps a ledger of its sums over time. A leap that would not save time is
-    declined, unless the runs `must_leap`. In `coupled` runs it must save more.
+    Agents in the states `always_agents` stay so under leaping, when uninfected bugs are counts. A
+    run may end as established once it has `most_cases` infected people. With `steady`, or if the
+    scenario asks for it, uninfected bugs are held at their mean, and `network` is the reduced one.
+    With `accounts`, each run keeps a ledger of its sums over time. A leap that would not save time
+    is declined, unless the runs `must_leap`. In `coupled` runs it must save more, and only those
+    with clocks have rows.
     """
 
     def __init__(
         self,
         scenario: Scenario,
         *,
-        deciding: Sequence[int] = (),
         always_agents: Sequence[int] = (),
         most_cases: float = math.inf,
         steady: bool = False,
@@ -69,21 +70,20 @@ class SimulationPlan:
         self.network = network = self.steady.network if self.steady else scenario.network
         self.channels = channels_of(network)
         on_agents, leaping = scenario.engine == "agents", scenario.leap is not None
-        if not on_agents and (fixed := [rule.name for rule in network.rules if rule.fixed]):
-            raise InputError(
-                f"The rule {quoted(fixed[0])} has a fixed wait, which needs individuals with a "
-                "memory: use --engine agents."
-            )
         states, held = np.arange(network.n_states), self.steady.held if self.steady else ()
         is_agent = ~network.bug | network.infected | np.isin(states, always_agents) | (not leaping)
         is_agent &= on_agents & ~network.counted_only & ~np.isin(states, held)
         self.roles = roles_of(
             self.channels,
             tuple(is_agent),
-            tuple(is_agent & (~network.bug | np.isin(states, deciding))),
             leaping and not self.steady,
             near_moves=not scenario.houses.anywhere,
+            traces=on_agents and not coupled,
         )
+        # A programme's people are as old as those of its baseline.
+        past = (scenario.origin or scenario).parameters
+        past = past if past.keys() == scenario.parameters.keys() else scenario.parameters
+        self.row_tables = row_tables(self.roles, self._symbols(past, 1.0))
 
         self.start = start_state(scenario)
         self.places = first_places(scenario)
@@ -122,6 +122,7 @@ class SimulationPlan:
         self.order = order[self.roles.runs[order]].astype(np.uint32)
         self._arrays: dict[str, Any] = self.roles.arrays | {
             "order": self.order,
+            "rows": self.row_tables,
             "neighbours": np.array(scenario.houses.neighbours, dtype=np.uint32, order="C"),
             "shares": np.array(scenario.houses.shares, order="C"),
             "anywhere": scenario.houses.anywhere,
@@ -226,26 +227,36 @@ class SimulationPlan:
             return foresee(scenario, roles, self.most_cases, worth_a_leap)
         # The reduced network has the ODE of the whole one, and some of its transitions.
         channels = channels_of(scenario.network)
-        exact = roles_of(channels, tuple(roles.is_agent), tuple(roles.decides), leaping=False)
+        exact = roles_of(channels, tuple(roles.is_agent), leaping=False, traces=roles.traces)
         whole = foresee(scenario, exact, self.most_cases)
         rates = whole.exact_rates[self.steady.network.origins]
         return dataclasses.replace(
             whole,
             exact_rates=rates,
             events=float(rates.sum() * scenario.duration),
-            agent_events=float(rates @ roles.logged * scenario.duration),
+            row_events=float(rates @ roles.on_rows * scenario.duration),
         )
 
     def _constants(
         self, program: codegen.Program, values: dict[str, float], consents: float
     ) -> Floats:
+        """Return the program's constants by house, and then the rate and shape of each wait."""
+        waits = self.network.waits
+        formulas = program.constants + [
+            x for each in waits for x in (each.rate, each.shape or sympy.S.Zero)
+        ]
+        constants = np.zeros((len(self.scenario.houses), len(formulas)))
+        for slot, value in enumerate(language.evaluate(formulas, self._symbols(values, consents))):
+            constants[:, slot] = value
+        for rule, shape in zip(waits, constants.T[len(program.constants) + 1 :: 2], strict=True):
+            if not (rule.fixed or (shape > 0).all()):
+                raise InputError(f"The wait of {quoted(rule.name)} needs a shape above 0: mend it.")
+        return constants
+
+    def _symbols(self, values: dict[str, float], consents: float) -> dict[language.Expr, Any]:
         symbols = self.scenario.symbols(values, by_house=True)
         symbols[language.consenting] = np.float64(consents)
-        symbols |= self.steady.constants(values) if self.steady else {}
-        constants = np.zeros((len(self.scenario.houses), len(program.constants)))
-        for slot, value in enumerate(language.evaluate(program.constants, symbols)):
-            constants[:, slot] = value
-        return constants
+        return symbols | (self.steady.constants(values) if self.steady else {})
 
 
 def _held(scenario: Scenario) -> SteadyBugs:

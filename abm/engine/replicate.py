@@ -1,4 +1,4 @@
-"""One replicate as counts: the kernel, driven through the scenario's timed events."""
+"""One replicate: the kernel, driven through the scenario's timed events."""
 
 import hashlib
 import math
@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from abm.engine import kernel, placement
+from abm.engine import kernel, placement, row_arrays
 from abm.engine.accounts import discounted_length, no_ledger
 from abm.engine.calls import KernelCalls
-from abm.engine.kernel import Floats, Machine
+from abm.engine.kernel import Floats, Machine, Records, rows
 from abm.engine.placement import Counts
 from abm.engine.plan import SimulationPlan
 from chagas import language, limits, round_off
@@ -32,11 +32,11 @@ def _bits(seed: int, replicate: int) -> np.random.PCG64:
 
 
 class Replicate:
-    """The `counts` engine. The `agents` engine extends it, and keeps an agent for each count."""
+    """A run on either engine. The plan says which individuals have rows, beside their counts."""
 
     def __init__(self, plan: SimulationPlan, rng: np.random.Generator) -> None:
-        self.plan, self.machine = plan, _machine(plan)
-        self.draw_from(rng)
+        self.plan, self.rng, self._has_rows = plan, rng, plan.roles.has_row.any()
+        self.take(_machine(plan))
         self._rewind()
 
     def _rewind(self) -> None:
@@ -45,10 +45,22 @@ class Replicate:
         self.events_done = 0
         self.work = 0
         self._ends_early = False
+        self.infections: list[Records] = []  # rows as they were then, if a history is kept
+        if self._has_rows:
+            row_arrays.clear(self.machine.rows)
+
+    def take(self, machine: Machine) -> None:
+        """Run on these arrays from now on."""
+        self.machine, self.calls = machine, KernelCalls(self.plan.tables(), machine, self.rng)
 
     def draw_from(self, rng: np.random.Generator) -> None:
-        """Take all random numbers, the kernel's too, from this generator."""
-        self.rng, self.calls = rng, KernelCalls(self.plan.tables(), self.machine, rng)
+        """Take all further random numbers, the kernel's too, from this generator."""
+        self.rng, self.machine.clock[kernel.NEXT_DRAW] = rng, math.nan
+        self.take(self.machine)
+
+    def keep_history(self) -> None:
+        """Note each infection of a person or an animal host."""
+        self.machine.rows.listed[~self.plan.network.bug] |= rows.INFECTED
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "calls"}
@@ -57,19 +69,19 @@ class Replicate:
         vars(self).update(state)
         if len(self.machine.counts) == 1:  # a copy has lost the sharing of that row
             self.machine = self.machine._replace(totals=self.machine.counts[0])
-        self.draw_from(self.rng)
+        self.take(self.machine)
 
     def begin(self, *, with_a_case: bool = False) -> None:
         """Place the individuals. `with_a_case` draws again until a person is infected."""
         if (refusal := self.plan.scenario.houses.refusal) is not None:
-            self.refuses = placement.refusing(refusal, self._aside("refusal"))
-            self._load_constants()
+            self.refuses = placement.refusing(refusal, self.aside("refusal"))
+        self._load_constants()
         network, counts = self.plan.network, placement.first_counts(self.plan, self._dealer())
         while with_a_case and not counts[:, network.infected & network.human].any():
             counts = placement.first_counts(self.plan, self._dealer())
         if self.plan.steady:
             counts[:, self.plan.steady.held] = 0
-        self._add(counts)
+        self._add(counts, None, "founders")
 
     def _dealer(self) -> placement.Dealer:
         return placement.Dealer(self.rng)
@@ -94,9 +106,9 @@ class Replicate:
         [chance] = language.evaluate(
             [model.detection[name]], self.plan.scenario.symbols(self.parameters)
         )
-        return int((self._aside().random(len(present)) >= (1 - chance) ** present).sum())
+        return int((self.aside().random(len(present)) >= (1 - chance) ** present).sum())
 
-    def _aside(self, purpose: str = "") -> np.random.Generator:
+    def aside(self, purpose: str = "") -> np.random.Generator:
         """Return numbers that do not use up the run's own, so that to draw them changes nothing."""
         state = repr((self.rng.bit_generator.state, self.now)) + purpose
         return np.random.default_rng(list(hashlib.sha256(state.encode()).digest()[:8]))
@@ -114,6 +126,15 @@ class Replicate:
         states = list(counted.indices) if counted else np.flatnonzero(network.bug)
         return np.asarray(self.machine.counts[:, states].any(axis=1))
 
+    def ages(self) -> tuple[Floats, kernel.Flags]:
+        """Return each person's age in the model's unit of time, and whether they are infected."""
+        network, found = (
+            self.plan.network,
+            self.machine.rows.table[row_arrays.living(self.machine.rows)],
+        )
+        people = found[network.human[found["state"]]]
+        return self.now - people["born"], network.infected[people["state"]]
+
     def end_early(self) -> None:
         """End at extinction once no import is due, or as established at the plan's number."""
         self._ends_early = True
@@ -125,6 +146,16 @@ class Replicate:
                 return status
             self.intervene(event)
         return self._advance(time)
+
+    def step_to(self, time: float) -> int:
+        """The same, but stop at each recorded time on the way, as a Mesa model does."""
+        times = self.plan.scenario.times
+        for record in times[np.searchsorted(times, self.now, "right") :]:
+            if not round_off.at_most(record, time):
+                break
+            if status := self.run_until(float(record)):
+                return status
+        return self.run_until(time)
 
     def event_due(self, time: float) -> Event | None:
         """Return the next timed event, if it is due by `time`."""
@@ -169,7 +200,29 @@ class Replicate:
             )
 
     def _run(self, end: float) -> int:
-        return self.calls.advance(end, math.inf)
+        status = self.calls.advance(end, math.inf)
+        if self._has_rows:
+            self.read_journal()
+        return status
+
+    def read_journal(self) -> Records:
+        """Take the news that the kernel has listed, and give it room to go on."""
+        r = self.machine.rows
+        news = r.journal[: r.tally.item(rows.JOURNAL_END)]
+        if len(news):
+            news, r.tally[rows.JOURNAL_END] = news.copy(), 0
+            is_case = (news["news"] == rows.INFECTED) & ~self.plan.network.bug[news["state"]]
+            if is_case.any():
+                self.infections.append(news[is_case])
+        if r.tally.item(rows.CALL):
+            r.tally[rows.CALL] = 0
+            self.make_room(0)
+        return news
+
+    def make_room(self, more: int) -> None:
+        roomy = row_arrays.with_room(self.plan.row_tables, self.machine.rows, more)
+        if roomy is not self.machine.rows:
+            self.take(self.machine._replace(rows=roomy))
 
     def intervene(self, event: Event) -> None:
         """Carry out the next timed event."""
@@ -192,41 +245,46 @@ class Replicate:
             for name, removed in event.remove.items():
                 chance[reached[:, None], list(model.compartments[name].indices)] = removed
             present = self.machine.counts[:, : len(model.states)].astype(np.int64)
-            self._remove(self._struck(present, chance, self._chance_in(event, "removal")))
+            struck = self._struck(present, chance, self._chance_in(event, "removal"))
+            self._add(-struck, event, "the struck")
         if event.measure:
             brought = np.zeros((houses, network.n_columns), dtype=np.int64)
             brought[reached] = network.brought_by(event.measure)
             counters = slice(network.n_states, network.n_columns)
             self.machine.counts[:, counters] += brought[:, counters]
             self._post(counters, brought[:, counters])
-            self._add(brought[:, : network.n_states])
-        self._add(placement.arriving(self.plan, arrivals, self._chance_in(event, "arrivals")))
+            self._add(brought[:, : network.n_states], event, "the brought")
+        arriving = placement.arriving(self.plan, arrivals, self._chance_in(event, "arrivals"))
+        self._add(arriving, event, "the arriving")
 
     def _load_constants(self) -> None:
         plan, phase = self.plan, self.events_done
         self.machine.constants[:] = plan.constants[phase]
         if plan.constants_if_refusing:
             self.machine.constants[self.refuses] = plan.constants_if_refusing[phase][self.refuses]
+        row_arrays.set_waits(plan.row_tables, self.machine.rows, self.machine.constants, self.now)
 
-    def _chance_in(self, event: Event, purpose: str) -> np.random.Generator:
+    def _chance_in(self, event: Event | None, purpose: str) -> np.random.Generator:
         return self.rng
 
     def _struck(self, present: Counts, chance: Floats, rng: np.random.Generator) -> Counts:
         return rng.binomial(present, chance)
 
-    def _add(self, counts: Counts) -> None:
-        self._shift_all(counts)
-
-    def _remove(self, counts: Counts) -> None:
-        self._shift_all(-counts)
-
-    def _shift_all(self, counts: Counts) -> None:
+    def _add(self, counts: Counts, event: Event | None, whom: str) -> None:
+        """Add individuals by [house, state], or with negative counts remove some."""
         m = self.machine
         m.counts[:] += counts @ self.plan.channels.of_states
         m.totals[:] = m.counts.sum(axis=0)
         self._post(slice(self.plan.network.n_states), counts)
         m.stale[:], m.is_stale[:] = np.arange(len(m.stale)), True
         m.tally[kernel.STALE] = len(m.stale)
+        if (
+            self._has_rows
+            and (changes := np.ascontiguousarray(counts * self.plan.roles.has_row)).any()
+        ):
+            self.make_room(int(changes.clip(0).sum()))
+            self.calls.populate(changes, self._chance_in(event, whom).random(), event is not None)
+            self.read_journal()
 
     def _post(self, columns: slice, changes: Counts) -> None:
         """Enter changes by [house, column] in the ledger, if one is kept."""
@@ -263,7 +321,8 @@ class ReusedReplicate(Replicate):
 
     def __init__(self, plan: SimulationPlan) -> None:
         super().__init__(plan, generator(0, 0))
-        if plan.only_start is not None:  # then it is placed once, for all
+        self._is_placed_once = plan.only_start is not None and not self._has_rows
+        if self._is_placed_once:
             super().begin()
         self._blank = rewinder(self.machine)
 
@@ -274,16 +333,19 @@ class ReusedReplicate(Replicate):
         self._rewind()
 
     def begin(self, *, with_a_case: bool = False) -> None:
-        if self.plan.only_start is None:
+        if not self._is_placed_once:
             super().begin(with_a_case=with_a_case)
 
 
 def rewinder(*states: tuple[Any, ...]) -> Callable[[], None]:
-    """Return a function that puts back what the arrays in some tuples, or in theirs, now hold."""
+    """Return a function that puts back what the arrays in some tuples, or in theirs, now hold.
+
+    It leaves out the rows, which are quicker to clear.
+    """
 
     def arrays_in(parts: tuple[Any, ...]) -> Iterator[Any]:
         for each in parts:
-            if isinstance(each, tuple):
+            if isinstance(each, tuple) and not isinstance(each, kernel.Rows):
                 yield from arrays_in(each)
             elif isinstance(each, np.ndarray) and each.size:
                 yield each
@@ -301,13 +363,12 @@ def rewinder(*states: tuple[Any, ...]) -> Callable[[], None]:
 def _machine(plan: SimulationPlan) -> Machine:
     houses, channels = len(plan.scenario.houses), plan.channels.all
     flows = houses * sum(len(channels[place].transitions) for place in plan.roles.leapable)
-    log_length = kernel.LOG_SLICE + kernel.LOG_BACKLOG if plan.roles.is_agent.any() else 1
     counts = np.zeros((houses, len(plan.channels.column)))
-    clock = np.zeros(8)
-    clock[kernel.WINDOW], clock[kernel.MOST] = plan.scenario.every, math.inf
+    clock = np.zeros(kernel.LUCK + 1)
+    clock[[kernel.WINDOW, kernel.MOST, kernel.NEXT_DRAW]] = plan.scenario.every, math.inf, math.nan
     return Machine(
         clock=clock,
-        tally=np.zeros(kernel.MAY_DECIDE + 1, dtype=np.int64),
+        tally=np.zeros(kernel.MISSES + 1, dtype=np.int64),
         counts=counts,
         totals=counts[0] if houses == 1 else np.zeros(counts.shape[1]),
         constants=plan.constants[0].copy(),
@@ -317,10 +378,6 @@ def _machine(plan: SimulationPlan) -> Machine:
         scratch=np.zeros(max(len(plan.network.transitions) + 2, plan.rates_width)),
         stale=np.zeros(houses, dtype=np.uint32),
         is_stale=np.zeros(houses, dtype=bool),
-        log_time=np.zeros(log_length),
-        log=np.zeros((log_length, 3), dtype=np.uint32),
-        log_draw=np.zeros(log_length),
-        drawn=np.zeros(log_length * int(plan.roles.arrays["sources"].max(initial=0)) + 2),
         bulk_choice=plan.roles.empty_choice(),
         bulk=np.zeros((flows, 3), dtype=np.uint32),
         bulk_rate=np.zeros((flows, 3)),
@@ -328,4 +385,5 @@ def _machine(plan: SimulationPlan) -> Machine:
         renewed=np.zeros(houses, dtype=np.int64),
         ledger=plan.accounts.ledger(plan.scenario, plan.channels) if plan.accounts else no_ledger(),
         shared=kernel.SharedDraws(np.zeros(0, np.uint32), np.zeros(0), np.zeros((0, 0, 2, 3))),
+        rows=row_arrays.empty_rows(plan),
     )

@@ -1,4 +1,4 @@
-"""How an engine treats each channel: by an agent's decision, in bulk, or one event at a time."""
+"""How an engine treats each channel: by each individual's clock, in bulk, or event by event."""
 
 import functools
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,38 +18,52 @@ from abm.engine.kernel import (
     Indices,
 )
 from chagas import language
-from chagas.language import NET, Transition
+from chagas.language import Transition
 
 
 class ChannelRoles:
-    """`is_agent` marks the states whose individuals are agents, and `decides` those that are asked.
+    """`is_agent` marks the states whose individuals are agents. Nothing that touches those leaps.
 
-    What happens to other agents is drawn by the kernel, logged, and then done to them in order.
+    The kernel has a row for each individual with a clock and, if it `traces`, for each agent.
     """
 
     def __init__(
         self,
         channels: Channels,
         is_agent: Sequence[bool],
-        decides: Sequence[bool],
         leaping: bool,
         near_moves: bool = True,
+        traces: bool = False,
     ) -> None:
-        self.channels, self.is_agent, self.decides = channels, _flags(is_agent), _flags(decides)
-        transitions = channels.network.transitions
-        self.logged = _flags(self.is_agent[_touched(each)].any() for each in transitions)
-        asked = _flags(self.decides[_touched(each)].any() for each in transitions)
-        every = channels.all
-        on_agents = _flags(self.logged[each.transitions].any() for each in every)
-        self.agent_decides = _flags(asked[each.transitions].any() for each in every)
-        self.agent_decides |= on_agents & _flags(each.rule.together for each in every)
-        # A fixed wait is an agent's own timer, and a rule that changes no count needs no events.
+        self.channels, self.traces = channels, traces
+        network, every = channels.network, channels.all
+        self.has_row = _flags(is_agent) & traces
+        self.has_row[[state for each in every if each.rule.has_wait for state in each.members]] = 1
+        # When a whole house acts, only those who have rows are followed into their new states.
+        at_once = [each for each in network.transitions if network.rules[each.rule].together]
+        while more := [
+            each.source
+            for each in at_once
+            if each.target is not None and self.has_row[each.target] > self.has_row[each.source]
+        ]:
+            self.has_row[more] = True
+        self.is_agent = _flags(is_agent) | self.has_row & ~network.counted_only & traces
+
+        def touching(states: Flags) -> Flags:
+            by_transition = _flags(states[_touched(each)].any() for each in network.transitions)
+            return _flags(by_transition[each.transitions].any() for each in every)
+
+        self.follows, one_by_one = touching(self.has_row), touching(self.has_row | self.is_agent)
+        self.on_rows = np.repeat(self.follows, [len(each.transitions) for each in every])
+        # A rule that changes no count needs no events, unless an agent may decide otherwise.
         changes = _flags(any(channels.changes[i] for i in each.transitions) for each in every)
-        self.runs = (on_agents | changes) & ~_flags(each.rule.fixed for each in every)
+        self.runs = (self.follows & traces | changes) & ~_flags(
+            each.rule.has_wait for each in every
+        )
         self.leapable = [
             place
             for place, each in enumerate(every)
-            if leaping and self.runs[place] and not on_agents[place] and _is_plain(each)
+            if leaping and self.runs[place] and not one_by_one[place] and _is_plain(each)
             # A leap shares its moves among a few neighbours.
             if near_moves or not each.moves
         ]
@@ -68,27 +82,22 @@ class ChannelRoles:
 
         def notable(transition: int) -> bool:
             watched = {channels.infected_column, channels.cases_column}
-            return bool(self.logged[transition] or watched & channels.changes[transition].keys())
+            return bool(watched & channels.changes[transition].keys())
 
         return {
             "infected_column": channels.infected_column,
             "cases_column": channels.cases_column,
             "seasonal": bool(timed.any()),
-            "simple": single & ~(timed | moves | together | self.agent_decides),
+            "simple": single & ~(timed | moves | together | self.follows),
             "simple_column": padded[..., 0].astype(np.uint32),
             "simple_change": padded[..., 1].astype(float),
             "needs_no_check": ~_flags(any(map(notable, each.transitions)) for each in every),
             "timed": timed,
-            "agent_decides": self.agent_decides,
-            "foreseeable": self._foreseeable(),
             "moves": moves,
             "together": together,
             "outcomes": indices(len(each.rule.outcomes) for each in every),
             "first_transition": indices(each.transitions[0] for each in every),
             "wakes": np.array(channels.wakes, dtype=np.int64),
-            "logged": self.logged,
-            "sources": indices(map(self._sources, channels.network.transitions)),
-            "is_idle": _flags(map(_is_idle, channels.network.transitions)),
             "bulk_rules": self.bulk_rules,
             **ragged("member_start", "members", [each.members for each in every]),
             **ragged("sum_start", "sum_column", channels.sums),
@@ -111,33 +120,6 @@ class ChannelRoles:
 
     def empty_choice(self) -> BulkChoice:
         return BulkChoice(np.zeros(len(self.channels.column)), np.zeros(len(self.runs), dtype=bool))
-
-    def _foreseeable(self) -> Flags:
-        """Mark the channels in which one agent draws among outcomes, of which some are idle."""
-        network, every = self.channels.network, self.channels.all
-        waiting = [state for each in every if each.rule.fixed for state in each.members]
-        if not self.decides[waiting].all():  # the replay sets timers, so it cannot be put off
-            return np.zeros(len(every), dtype=bool)
-
-        def is_foreseeable(channel: Channel) -> bool:
-            rule = channel.rule
-            if rule.together or not self.is_agent[list(channel.members)].all():
-                return False
-            if rule.chooses_net and rule.outcomes[0].name != NET:  # a person draws for a net first
-                return False
-            return any(_is_idle(network.transitions[each]) for each in channel.transitions)
-
-        return self.agent_decides & _flags(map(is_foreseeable, every))
-
-    def _sources(self, transition: Transition) -> int:
-        """Count the agents that a transition infects, if each has its source drawn."""
-        network, source, target = self.channels.network, transition.source, transition.target
-        if not network.rules[transition.rule].by:
-            return 0
-        comers = list(transition.births)
-        if source is not None and target is not None and not network.infected[source]:
-            comers.append((target, 1))
-        return sum(n for state, n in comers if self.is_agent[state] and network.infected[state])
 
     def _padded(self, change: dict[int, int]) -> list[tuple[int, int]]:
         """Pad with zeros for other columns: adding to one twice would make the processor wait."""
@@ -181,12 +163,6 @@ class ChannelRoles:
 
 
 roles_of = functools.lru_cache(maxsize=32)(ChannelRoles)  # once for all values of the parameters
-
-
-def _is_idle(transition: Transition) -> bool:
-    """Say whether it leaves all as it was, as when a person decides to keep a net."""
-    has_effects = transition.births or transition.tallies or transition.moves
-    return transition.target == transition.source and not has_effects
 
 
 def _touched(transition: Transition) -> list[int]:

@@ -40,7 +40,7 @@ class StreamLayout:
         """`reach` is the most neighbours that a house has."""
         self.size = max(len(names), kernel.BUSIEST_STREAMS)
         self.timed = np.zeros(self.size, dtype=bool)
-        self.needs = np.zeros(self.size, dtype=np.uint32)
+        self.needs_luck = np.zeros(self.size, dtype=bool)
         self._names, self._reach, self._slots = names, reach, dict[object, int]()
         self.slots = 0
         self.streams = [self._streams(each) for each in arms]
@@ -57,9 +57,13 @@ class StreamLayout:
         for stream, places in enumerate(members):
             some = [channels.all[place] for place in places]
             self.timed[stream] |= any(each.timed for each in some)
-            has_outcomes = any(len(each.rule.outcomes) > 1 for each in some)
-            needs = len(actors[stream]) > 1, 2 * has_outcomes, 4 * any(each.moves for each in some)
-            self.needs[stream] = max(self.needs[stream], *needs)
+            has_chance = any(len(each.rule.outcomes) > 1 or each.moves for each in some)
+            has_choice = len(actors[stream]) > 1 or roles.follows[places].any()
+            self.needs_luck[stream] |= has_chance or has_choice
+        is_personal = [
+            bool(some) and all(rank and roles.has_row[state] for rank, _, _, state, _ in some)
+            for some in actors
+        ]
 
         read = list(map(channels.read_by, members))
         changed = np.zeros((len(network.transitions), 2), dtype=np.uint32)
@@ -78,6 +82,7 @@ class StreamLayout:
             actor_transition=indices(first),
             actor_column=indices(column),
             actor_among=indices(among),
+            is_personal=np.array(is_personal),
             changed=changed,
             fast=max(fast, default=0) + 1,
             **ragged("channel_start", "channels", members),

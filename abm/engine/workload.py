@@ -39,8 +39,8 @@ class ExpectedWorkload:
     step: float | None
     exact_rates: Array  # the mean rate of each transition, where it is not in bulk
     events: float
-    agent_events: float
-    agents: float
+    row_events: float
+    rows: float  # the most at any one time
     leaps: float
     leap_error: float = 0.0  # about the most that a mean is shifted, as a share of its peak
     shortened_for_error: bool = False
@@ -50,9 +50,9 @@ class ExpectedWorkload:
     def check(self, scenario: Scenario) -> None:
         """Refuse at once what would take days or fill the memory."""
         leaping = "a shorter leap" if self.step or self.leap_declined else "leaping (--leap 5d)"
+        counted = "--engine counts" + " with exponential waits," * bool(scenario.network.waits)
         for number, limit, what, mend in (
-            (self.agents, limits.AGENTS, "agents", "--engine counts"),
-            (self.agent_events, limits.AGENT_EVENTS, "events on agents", "--engine counts"),
+            (self.rows, limits.AGENTS, "agents", counted),
             (self.events, limits.EVENTS, "events", f"{leaping}, a shorter duration"),
             (self.leaps, limits.LEAPS, "leaps", "a longer leap, a shorter duration"),
         ):
@@ -65,11 +65,15 @@ class ExpectedWorkload:
     @property
     def kernel_seconds(self) -> float:
         """A rough cost, used only to size batches."""
-        return _EVENT_SECONDS * self.events + _LEAP_SECONDS * self.leaps
+        return (
+            _EVENT_SECONDS * (self.events + self.row_events + self.rows)
+            + _LEAP_SECONDS * self.leaps
+        )
 
     @property
     def agent_seconds(self) -> float:
-        return 8e-6 * (self.agent_events + self.agents)
+        """The same, of users' code that hears of every event."""
+        return 8e-6 * (self.row_events + self.rows)
 
 
 @single_threaded
@@ -220,8 +224,8 @@ class _SampledPath:
             step=step,
             exact_rates=spans @ exact / self.scenario.duration,
             events=float((spans @ exact).sum()),
-            agent_events=float(spans @ self.fluxes @ self.roles.logged),
-            agents=float((self.states @ self.roles.is_agent).max()),
+            row_events=float(spans @ self.fluxes @ self.roles.on_rows),
+            rows=float((self.states @ self.roles.has_row).max()),
             leaps=self.leaps(step) if step else 0.0,
         )
 

@@ -55,10 +55,7 @@ def warm_up(runner: BatchRunner) -> None:
         Replicate(runner.plan, generator(0, 0))  # the model's own rates compile meanwhile
         _early[0].wait()
         _early.clear()
-    if runner.plan.scenario.engine == "counts":
-        _warm_up_counts(runner.plan)
-    else:
-        runner.warm_up()
+    _warm_up(runner.plan, for_own_code=bool(runner.own_code))
 
 
 def warm_up_coupling(couple: Callable[[], object]) -> None:
@@ -67,9 +64,12 @@ def warm_up_coupling(couple: Callable[[], object]) -> None:
     couple()
 
 
-def _warm_up_counts(plan: SimulationPlan) -> None:
-    """Leave out the entry points that only agents and error messages call."""
-    Replicate(plan, generator(0, 0)).calls.advance(0.0, 0.0)
+def _warm_up(plan: SimulationPlan, *, for_own_code: bool = False) -> None:
+    """Leave out the entry points that these runs do not call."""
+    calls = Replicate(plan, generator(0, 0)).calls
+    of_rows = ["populate"] * bool(plan.roles.has_row.any())
+    for name in ["advance", *of_rows, *["inspect", "perform", "edit"] * for_own_code]:
+        getattr(calls, name)
 
 
 @atexit.register
@@ -98,4 +98,4 @@ def _is_compiled(entry: Any = kernel.advance) -> bool:
 
 
 if __name__ == "__main__":  # one kernel serves all models, so any will do
-    _warm_up_counts(SimulationPlan(chagas.scenario("congenital", size=5, duration="1y")))
+    _warm_up(SimulationPlan(chagas.scenario("congenital", size=5, duration="1y", engine="agents")))

@@ -6,9 +6,9 @@ A study says what to *measure* of one set. The sets are shared out and saved as 
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from chagas.scenarios import with_origin_drawn, with_set
 
 Floats = NDArray[np.float64]
 ValuesOf = Callable[[int], Mapping[str, float]]  # a parameter set, given its number
+_Seen = TypeVar("_Seen")
 
 _CAUSES_NAMED = 2
 
@@ -54,12 +55,11 @@ class Trial:
         )
         return dataclasses.replace(self.like, plan=plan)
 
-    def observe(self, times: Sequence[float]) -> Iterator[Replicate]:
-        """Make one run, and yield it as it stands at each of some rising times."""
-        run, advance_to = self.runner().begun(self.number)
-        for time in times:
-            advance_to(time)
-            yield run
+    def observe(self, times: Sequence[float], look: Callable[[Replicate], _Seen]) -> list[_Seen]:
+        """Make one run, and return what is seen of it at each of some rising times."""
+        seen = list[_Seen]()
+        self.runner().observe(self.number, times, lambda run: seen.append(look(run)))
+        return seen
 
 
 class Measure(Protocol):

@@ -3,14 +3,22 @@
 import functools
 import pickle
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from abm.classes import Classes
-from abm.engine import SUMS, Replicate, ReusedReplicate, SimulationPlan, generator, kernel
+from abm.classes import Classes, stock_is_patched
+from abm.engine import (
+    SUMS,
+    Replicate,
+    ReusedReplicate,
+    SimulationPlan,
+    generator,
+    histories,
+    kernel,
+)
 from abm.ensembles.batches import Batch, gathered
 from abm.reporters import Reporters
 from chagas.lazy import defer_imports
@@ -99,70 +107,94 @@ class BatchRunner:
 
     @property
     def in_threads(self) -> bool:
-        """The kernel lets other threads run; agents, being Python, need processes."""
+        """The kernel lets other threads run; users' code, being Python, needs processes."""
         in_kernel = self.plan.workload.kernel_seconds > 4 * self._python_seconds
-        return in_kernel and self.scenario.engine == "counts"
+        return in_kernel and not self.own_code
 
     @property
     def _python_seconds(self) -> float:
         records = CENSUSES if self.until_extinct else len(self.scenario.times)
         stops = records + 5 * len(self.scenario.schedule)
-        return 1e-4 + 6e-6 * stops + self.plan.workload.agent_seconds
+        return 1e-4 + 6e-6 * stops + bool(self.own_code) * self.plan.workload.agent_seconds
 
-    def warm_up(self) -> None:
-        """Compile the kernel and the rates now, so that workers find them in the cache."""
-        calls = Replicate(self.plan, generator(0, 0)).calls
-        calls.inspect(0, -1)
-        calls.shift(0, 0, 0.0)
-        calls.look_ahead(calls.advance(0.0, 0.0))
+    @property
+    def _needs_mesa(self) -> bool:
+        """The stock classes do just what the kernel does, so their runs need no Mesa model."""
+        return self.scenario.engine == "agents" and bool(self.own_code or stock_is_patched())
 
     def run(self, replicates: range) -> Batch:
         """Run the replicates. One that fails is noted under `failed`, and the others go on."""
-        on_counts = ReusedReplicate(self.plan) if self.scenario.engine == "counts" else None
-        return gathered(replicates, lambda replicate: self.one(replicate, on_counts))
+        reused = None if self._needs_mesa else ReusedReplicate(self.plan)
+        return gathered(replicates, lambda replicate: self.one(replicate, reused))
 
     def begun(
         self, replicate: int, reused: ReusedReplicate | None = None
     ) -> tuple[Replicate, Callable[[float], int]]:
         """Return a replicate at its start, and the function that advances it to a time."""
-        scenario = self.scenario
-        if scenario.engine == "agents":
+        if self._needs_mesa:
             model = self._model(replicate)
-            return model.population, self._advancing(model)
-        assert scenario.seed is not None
+            return model.population, model.advance_to
+        seed = self.scenario.seed
+        assert seed is not None
         if reused is not None:
-            reused.become(scenario.seed, replicate)
-        run = reused or Replicate(self.plan, generator(scenario.seed, replicate))
+            reused.become(seed, replicate)
+        run = reused or Replicate(self.plan, generator(seed, replicate))
+        if self.tables:
+            run.keep_history()
         run.begin(with_a_case=self._needs_a_case)
-        return run, run.run_until
+        return run, run.step_to if self.scenario.engine == "agents" else run.run_until
+
+    def observe(
+        self,
+        replicate: int,
+        times: Sequence[float],
+        look: Callable[[Replicate], object],
+        reused: ReusedReplicate | None = None,
+    ) -> tuple[Replicate, int]:
+        """Look at a replicate at each of some rising times. Return it, and why it stopped."""
+        if self._needs_mesa:
+            model = self._model(replicate)
+            run = model.population
+        else:
+            run, advance_to = self.begun(replicate, reused)
+        if self.until_extinct:
+            run.end_early()
+        if self._needs_mesa:
+            return run, model.stop_at(times, functools.partial(look, run))
+        for time in times:
+            if status := advance_to(time):
+                return run, status
+            look(run)
+        return run, kernel.REACHED
 
     def one(self, replicate: int, reused: ReusedReplicate | None = None) -> Batch:
         if self.plan.accounts:
             return _accounts(*self.begun(replicate, reused))
-        if self.scenario.engine == "counts":
-            return (_to_extinction if self.until_extinct else _trajectory)(
-                *self.begun(replicate, reused)
-            )
-        model = self._model(replicate)
         if self.until_extinct:
-            result = _to_extinction(model.population, self._advancing(model))
-        else:
-            result = _trajectory(model.population, lambda time: model.step() if time else None)
+            return self._to_extinction(replicate, reused)
         if self.reporters:
+            model = self._model(replicate)
+            run, result = model.population, _trajectory(model.population, model.advance_to)
             columns = [model.datacollector.model_vars[name] for name in self.reporters]
             result["reported"] = np.array(columns, dtype=float).T[None]
-        if self.tables:
-            for name in ("infections", "individuals"):
-                table = getattr(model, name)()
-                table.insert(0, "replicate", replicate)
-                result[name] = np.array(
-                    [table.to_json(orient="split", double_precision=15).encode()]
-                )
-        return result
+        else:
+            run, advance_to = self.begun(replicate, reused)
+            result = _trajectory(run, advance_to)
+        return result | _tables(run, replicate) if self.tables else result
 
-    def _advancing(self, model: "mesa_model.ChagasModel") -> Callable[[float], int]:
-        """Mesa's steps cost time, so a run with few stops takes them only for users' classes."""
-        return model.advance_to if self.own_code else model.population.run_until
+    def _to_extinction(self, replicate: int, reused: ReusedReplicate | None) -> Batch:
+        network, channels = self.plan.network, self.plan.channels
+        records = np.zeros((1, CENSUSES, len(channels.column)), dtype=np.int64)
+        unfilled = iter(records[0])
+
+        def count(run: Replicate) -> None:
+            next(unfilled)[:] = run.machine.totals
+
+        run, status = self.observe(replicate, census_times(self.scenario.duration), count, reused)
+        cases = records[..., channels.cases_column].copy()
+        people = records[..., : network.n_states] @ network.human
+        outcome = np.array([OUTCOMES[status]])
+        return {"time": np.array([run.now]), "outcome": outcome, "cases": cases, "people": people}
 
     @property
     def _needs_a_case(self) -> bool:
@@ -205,6 +237,8 @@ def _trajectory(run: Replicate, advance_to: Callable[[float], object]) -> Batch:
         result["by_house"] = np.array([by_house or run.by_house()], dtype=np.int64)
     if scenario.houses.refusal is not None:
         result["refuses"] = run.refuses[None].astype(np.int64)
+    if scenario.engine == "agents":
+        result["sources"] = run.machine.rows.sources[None].copy()
     return result | _infestation(run)
 
 
@@ -229,20 +263,16 @@ def accounts_in(run: Replicate) -> Batch:
     return {"values": values[None], "sums": sums[None]} | _infestation(run)
 
 
-def _to_extinction(run: Replicate, advance_to: Callable[[float], int]) -> Batch:
-    network, totals = run.plan.network, run.machine.totals
-    records = np.zeros((1, CENSUSES, len(totals)), dtype=np.int64)
-    run.end_early()
-    status = kernel.REACHED
-    for record, time in enumerate(census_times(run.plan.scenario.duration)):
-        status = advance_to(time)
-        if status != kernel.REACHED:
-            break
-        records[0, record] = totals
-    cases = records[..., run.plan.channels.cases_column].copy()
-    people = records[..., : network.n_states] @ network.human
-    outcome = np.array([OUTCOMES[status]])
-    return {"time": np.array([run.now]), "outcome": outcome, "cases": cases, "people": people}
+def _tables(run: Replicate, replicate: int) -> Batch:
+    tables = {"infections": histories.infections(run), "individuals": histories.individuals(run)}
+    if run.plan.network.host.any():
+        tables["animal_infections"] = histories.infections(run, of_people=False)
+    for table in tables.values():
+        table.insert(0, "replicate", replicate)
+    return {
+        name: np.array([table.to_json(orient="split", double_precision=15).encode()])
+        for name, table in tables.items()
+    }
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,8 +1,6 @@
-"""The `agents` engine: an agent for each individual that the kernel counts, and the two in step."""
+"""What joins the kernel's rows to Mesa agents: their faces, hooks, decisions and timers."""
 
-from abm.population.history import Infection
+from abm.population.faces import Face
+from abm.population.hooks import METHODS
 from abm.population.newcomers import state_for
-from abm.population.outcomes import Outcomes
-from abm.population.pasts import is_ageing
 from abm.population.population import Population
-from abm.population.registry import LateRegistry

@@ -9,9 +9,7 @@ from chagas.language import State
 Wanted = State | str | Mapping[str, str] | None
 
 
-def state_for(
-    plan: SimulationPlan, wanted: Wanted, possible: list[State], *, own_class: bool
-) -> State:
+def state_for(plan: SimulationPlan, wanted: Wanted, possible: list[State]) -> State:
     """Return the one state that a compartment's name or some traits pick out, or say why not."""
     model = plan.network.model
     possible = [state for state in possible if not plan.network.counted_only[state.index]]
@@ -33,10 +31,5 @@ def state_for(
     if not plan.roles.is_agent[state.index]:
         raise InputError(
             'With tau-leaping, uninfected bugs are counts, not agents: set leap="off" to make one.'
-        )
-    if own_class and not plan.roles.decides[state.index]:
-        raise InputError(
-            "The rules would pass over a bug of this class: give it to the model as bug, or "
-            "under classes."
         )
     return state

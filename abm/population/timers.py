@@ -1,4 +1,4 @@
-"""The agents' present time, and what they have put off until later."""
+"""What agents have put off until later."""
 
 import copy
 import functools
@@ -10,26 +10,23 @@ from typing import Any
 
 import mesa
 
-from abm.population.member import Member
-
 Action = Callable[[], Any]
 
 
 class Timers:
     def __init__(self) -> None:
-        self.now = 0.0  # behind the kernel's, while the events that it logged are replayed
-        self._queue: list[tuple[float, int, Member, Action]] = []
+        self._queue: list[tuple[float, int, Any, Action]] = []
         self._set_so_far = 0
 
     @property
     def next_time(self) -> float:
         return self._queue[0][0] if self._queue else math.inf
 
-    def set(self, agent: Member, delay: float, action: Action) -> None:
+    def set(self, agent: Any, now: float, delay: float, action: Action) -> None:
         if not delay >= 0:
             raise ValueError(f"A timer's delay must be 0 or more, not {delay}.")
         self._set_so_far += 1
-        heapq.heappush(self._queue, (self.now + delay, self._set_so_far, agent, action))
+        heapq.heappush(self._queue, (now + delay, self._set_so_far, agent, action))
 
     def ring_next(self) -> None:
         _, _, agent, action = heapq.heappop(self._queue)

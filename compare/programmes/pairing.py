@@ -55,8 +55,6 @@ def pairing_for(
 def obstacle_to_coupling(scenarios: list[Scenario], running: Running) -> str | None:
     if has_own_agents(running):
         return "agent classes of your own make their own decisions"
-    if any(each.engine != "counts" for each in scenarios):
-        return "coupling needs the counts engine"
     if len({each.model.time_unit for each in scenarios}) > 1:
         return "the scenarios have different units of time"
     return None

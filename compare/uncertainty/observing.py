@@ -20,8 +20,6 @@ from deterministic.numerics import Array
 
 if TYPE_CHECKING:
     import scipy.stats as stats
-
-    import abm.population as agents
 defer_imports(__name__)
 
 _OPEN_SPAN = 30  # years, over which a group such as "50+" is spread
@@ -38,20 +36,22 @@ class Observer:
 
     def __call__(self, trial: Trial) -> Batch:
         times = sorted({target.at for target in self.targets})
-        values = {
-            target: _value(trial.scenario, target, run)
-            for time, run in zip(times, trial.observe(times), strict=True)
-            for target in self.targets
-            if target.at == time
-        }
+        in_turn, values = iter(times), dict[Target, float]()
+
+        def read(run: Replicate) -> None:
+            time = next(in_turn)
+            due = (each for each in self.targets if each.at == time)
+            values.update({each: _value(trial.scenario, each, run) for each in due})
+
+        trial.observe(times, read)
         return {"values": np.array([[values[target] for target in self.targets]])}
 
 
 def reads_true_ages(scenario: Scenario) -> bool:
-    """Say whether a band cuts across the age groups, and agents have birthdays to tell it by."""
-    if scenario.engine != "agents" or not scenario.model.ages or not _cuts_across(scenario):
+    """Say whether a band cuts across the age groups, and people have birthdays to tell it by."""
+    if not scenario.model.ages or not _cuts_across(scenario):
         return False
-    has_birthdays = any(rule.fixed and agents.is_ageing(rule) for rule in scenario.network.rules)
+    has_birthdays = any(rule.is_ageing for rule in scenario.network.waits)
     return has_birthdays and not ageing_notes(scenario)
 
 
@@ -64,7 +64,6 @@ def _value(scenario: Scenario, target: Target, run: Replicate) -> float:
     network = scenario.network
     states = run.machine.totals[: network.n_states]
     if target.ages is not None and reads_true_ages(scenario):
-        assert isinstance(run, agents.Population)
         ages, is_infected = run.ages()
         years = ages * units.years_per(scenario.model.time_unit)
         in_band = (target.ages[0] <= years) & (years < target.ages[1])

@@ -51,8 +51,8 @@ class _Outputs:
     def __call__(self, trial: Trial) -> Batch:
         case, found = trial.scenario, dict[str, float]()
         if self.runs:
-            [run] = trial.observe([case.duration])
-            found |= zip(case.model.variables, run.values(), strict=True)
+            [values] = trial.observe([case.duration], lambda run: run.values())
+            found |= zip(case.model.variables, values, strict=True)
         found |= {name: _threshold(case, name) for name in self.names if name not in found}
         return {"outputs": np.array([[found[name] for name in self.names]])}
 

@@ -1,39 +1,41 @@
 """The compiled scheduler that both engines run on. It knows no model: rates come by pointer."""
 
-from abm.engine.kernel.compiling import CACHE, Flags, Floats, Indices, shelves
+from abm.engine.kernel import lives, rows, waits
+from abm.engine.kernel.compiling import CACHE, Flags, Floats, Indices, Records, shelves
 from abm.engine.kernel.coupled import BUSIEST_STREAMS, Arm, Coupling, Streams
 from abm.engine.kernel.entry import (
     advance,
     advance_together,
+    edit,
     inspect,
     join,
-    look_ahead,
     make_handle,
-    shift,
+    perform,
+    populate,
 )
 from abm.engine.kernel.ledger import Ledger
+from abm.engine.kernel.lives import SOURCES
 from abm.engine.kernel.machine import (
+    ACTOR,
     AGENT_DECIDES,
     ALL_BLOCKS,
     BAD_CHANCE,
     BAD_RATE,
     CHANNEL,
-    DRAWN,
     ESTABLISHED,
     EXTINCT,
     FEWEST,
     HOUSE,
-    LOG_BACKLOG,
-    LOG_DRAWN,
-    LOG_SLICE,
-    LOGGED,
-    MAY_DECIDE,
+    LUCK,
+    MISSES,
     MOST,
+    NEXT_DRAW,
     NOW,
     PAUSED,
     REACHED,
     SIMPLE_CHANGES,
     STALE,
+    TRANSITION,
     WINDOW,
     WORK,
     Machine,
@@ -49,3 +51,4 @@ from abm.engine.kernel.partition import (
     choose_bulk,
     outflow,
 )
+from abm.engine.kernel.rows import Rows, RowTables

@@ -23,6 +23,7 @@ from chagas.language import intervals
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negatives
 Flags = NDArray[np.bool_]
+Records = NDArray[Any]  # of a `record`
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Value = TypeVar("_Value")
 _SHELF_BYTES = 8192
@@ -46,6 +47,12 @@ def inlined(function: _Function) -> _Function:
     """Compile a part of the kernel, which must allocate nothing, into the entry points."""
     compiled: _Function = numba.njit(**numba_internals.INLINE_ONLY)(function)
     return compiled
+
+
+def record(**fields: str) -> np.dtype[Any]:
+    """Return the type of an array's elements, whose fields the kernel reads as attributes."""
+    plain = np.dtype(list(fields.items()), align=True)
+    return np.dtype((np.record, plain)) if numba.config.DISABLE_JIT else plain
 
 
 def generated(function: Callable[..., float]) -> Any:

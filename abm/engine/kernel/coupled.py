@@ -4,6 +4,7 @@ Each house has *streams* of candidate events, one for each name of a rule, at th
 arms' rates. An arm takes a candidate if a shared uniform number falls under its own rate, so each
 arm alone is the process that it would be without the others (Anderson 2012, DOI
 10.1137/110849079). Further shared numbers pick who acts, the outcome, and where a move ends.
+A wait ends in each arm by itself, with the luck that it had from the event that began it.
 """
 
 from typing import Any, NamedTuple
@@ -12,39 +13,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.engine.kernel.compiling import Flags, Floats, Indices, fetch, inlined
-from abm.engine.kernel.exact import LOOSE_BOUNDS, MISSES_ALLOWED, open_window, resize_window
+from abm.engine.kernel.events import actor_of, carry_out
+from abm.engine.kernel.exact import LOOSE_BOUNDS, MISSES_ALLOWED, narrow_window, open_window
 from abm.engine.kernel.leap import leap, schedule_leaps, take_next_leap
+from abm.engine.kernel.luck import OUTCOME, exponential, stirred
 from abm.engine.kernel.machine import (
     ALL_BLOCKS,
     BAD_CHANCE,
     BAD_RATE,
     LEAPS_LEFT,
+    MISSES,
     NEXT_LEAP,
     NOW,
     PAUSED,
     REACHED,
     SLICE,
     STALE,
+    WINDOW,
     WINDOW_END,
     WORK,
     Machine,
     Tables,
-    apply,
-    apply_to_all,
     chances_at,
-    destination_of,
-    exchange,
-    partner_of,
     rates_between,
     refresh,
     refresh_stale,
     signed,
 )
 from abm.engine.kernel.picking import leaf_at, place_at, set_leaf, sum_leaves
+from abm.engine.kernel.rows import CALL, NONE
+from abm.engine.kernel.waits import is_due_by, ring
 from chagas.numba_internals import passed_whole
 
-WHO, OUTCOME, HOW_FAR, WHERE = range(4)  # what each of `Coupling.draws` picks
 BUSIEST_STREAMS = 8  # there are at least so many, though some may be empty
+_FEW = 32  # in a house and state. Among more, an arm picks without regard to who is who
 
 
 @passed_whole
@@ -58,6 +60,7 @@ class Streams(NamedTuple):
     actor_transition: Indices  # that of its first outcome
     actor_column: Indices
     actor_among: Indices  # the column of all its channel's states
+    is_personal: Flags  # by stream: all who may act have clocks, so it matters who does
     outcome_start: Indices  # by channel: its outcomes, in a like order
     outcomes: Indices
     changed: Indices  # [transition, (first, end)]: the streams whose rates it may change
@@ -79,7 +82,7 @@ class Coupling(NamedTuple):
     longest_step: float
     seasonal: bool
     timed: Flags  # by stream
-    needs: Indices  # by stream: how many of `draws`
+    needs_luck: Flags  # by stream
     clock: Floats
     tally: NDArray[np.int64]
     at_fault: NDArray[np.int64]  # the arm whose rate or chance was refused, or -1
@@ -88,7 +91,7 @@ class Coupling(NamedTuple):
     onward: Floats  # [house, stream]: the sum of `greatest` from it on, and last 0
     unpooled: NDArray[np.int64]  # by house: the end of the streams that `_pool_all` has to do
     tree: Floats
-    draws: Floats
+    due: Floats  # by arm: when its first wait ends
     weights: Floats
     destinations: NDArray[np.int64]  # by arm, of the move under way
 
@@ -101,6 +104,7 @@ def advance_arms(c: Coupling, like: Arm, rng: np.random.Generator, end: float) -
             refresh_stale(arm.tables, arm.machine)
             arm.machine.renewed[:] = ALL_BLOCKS
             _gather_renewed(c, arm, number)
+        c.due[number] = arm.machine.rows.due[1]
     _pool_all(c)
     schedule_leaps(c.clock, c.tally, c.longest_step, end)
     while True:
@@ -134,7 +138,7 @@ def _leap(c: Coupling, like: Arm, rng: np.random.Generator) -> int:
 @inlined
 def _run_exactly(c: Coupling, like: Arm, rng: np.random.Generator, stop: float) -> int:
     """As `run_exactly`, with one window of time for all the arms."""
-    while c.clock[NOW] < stop:
+    while c.clock[NOW] < stop or is_due_by(c.due[_first_due(c)], stop):
         now, end = c.clock[NOW], stop
         if c.seasonal:
             if now >= c.clock[WINDOW_END] and not _open_windows(c, like, now):
@@ -142,7 +146,7 @@ def _run_exactly(c: Coupling, like: Arm, rng: np.random.Generator, stop: float) 
             end = min(stop, c.clock[WINDOW_END])
         status = _events(c, like, rng, end)
         if c.seasonal:
-            status = resize_window(c.clock, status, end)
+            status = narrow_window(c.clock, status)
         if status != REACHED:
             return status
         c.tally[WORK] += 1
@@ -154,6 +158,7 @@ def _run_exactly(c: Coupling, like: Arm, rng: np.random.Generator, stop: float) 
 @inlined
 def _open_windows(c: Coupling, like: Arm, now: float) -> bool:
     c.at_fault[0] = -1  # a narrower window may have bounds where the last had none
+    c.clock[WINDOW] *= 2
     for number in range(len(c.arms)):
         arm = fetch(c.arms, number, like)
         if not open_window(arm.tables, arm.machine, now):
@@ -166,31 +171,45 @@ def _open_windows(c: Coupling, like: Arm, now: float) -> bool:
 
 @inlined
 def _events(c: Coupling, like: Arm, rng: np.random.Generator, stop: float) -> int:
-    now, work, misses, status = c.clock[NOW], c.tally[WORK], 0, REACHED
+    now, work, status, ringer = c.clock[NOW], c.tally[WORK], REACHED, _first_due(c)
     while status == REACHED:
-        total = c.tree[1]
+        total, due = c.tree[1], c.due[ringer]
         if c.at_fault[0] >= 0:
             status = BAD_RATE
             break
-        wait = rng.standard_exponential() / total
-        if not (total > 0 and now + wait < stop):
+        if now >= stop and not is_due_by(due, stop):
+            break
+        later = now + rng.standard_exponential() / total
+        house, stream, left, luck = 0, NONE, 0.0, 0.0
+        if total > 0 and later < min(due, stop):
+            house, left = leaf_at(c.tree, rng.random() * total)
+            now, house = later, min(house, len(c.rates) - 1)
+            stream, left = _stream_at(c.onward[house], left)
+            luck = rng.random() if c.needs_luck[stream] else 0.0
+        elif is_due_by(due, stop):
+            now = min(due, stop)
+        else:
             now = stop
             break
-        now += wait
         work += 1
-        house, left = leaf_at(c.tree, rng.random() * total)
-        house = min(house, len(c.rates) - 1)
-        stream, left = _stream_at(c.onward[house], left)
-        for place in range(c.needs[stream]):
-            c.draws[place] = rng.random()
-        status, is_taken = _offer(c, like, house, stream, left, now)
-        misses += not is_taken
-        if status == REACHED and c.seasonal and misses >= MISSES_ALLOWED:
+        status, is_taken = _offer(c, like, ringer, house, stream, left, now, luck)
+        if stream == NONE or c.needs_luck[stream]:
+            ringer = _first_due(c)
+        like.machine.tally[MISSES] += not is_taken
+        if status == REACHED and c.seasonal and like.machine.tally[MISSES] >= MISSES_ALLOWED:
             status = LOOSE_BOUNDS
         if status == REACHED and work >= SLICE:
             status = PAUSED
     c.clock[NOW], c.tally[WORK] = now, work
     return status
+
+
+@inlined
+def _first_due(c: Coupling) -> int:
+    first = 0
+    for number in range(1, len(c.due)):
+        first = number if c.due[number] < c.due[first] else first
+    return first
 
 
 @inlined
@@ -206,27 +225,50 @@ def _stream_at(onward: Floats, draw: float) -> tuple[int, float]:
 
 @inlined
 def _offer(
-    c: Coupling, like: Arm, house: int, stream: int, height: float, now: float
+    c: Coupling,
+    like: Arm,
+    ringer: int,
+    house: int,
+    stream: int,
+    height: float,
+    now: float,
+    luck: float,
 ) -> tuple[int, bool]:
-    """Let each arm take a candidate whose `height` is under its rate. Say whether any did."""
+    """Let each arm take a candidate whose `height` is under its rate. Say whether any did.
+
+    With no stream, the first wait of the arm `ringer` ends instead.
+    """
     status, first, end, has_moved = REACHED, len(c.timed), 0, False
     for number in range(len(c.arms)):
-        c.destinations[number] = house
-        if not height < c.rates[house, stream, number]:
+        c.destinations[number] = NONE
+        if not (number == ringer if stream == NONE else height < c.rates[house, stream, number]):
             continue
         arm = fetch(c.arms, number, like)
         t, m, s = arm
-        rates = m.rates[house]
-        if c.timed[stream]:  # so far, those are only bounds
-            rates = m.scratch
-            if not rates_between(t, m, house, rates, now, now, ALL_BLOCKS) >= 0:
-                status = LOOSE_BOUNDS
-            if not height < _stream_rate(s, rates, m.exact[house], stream):
-                continue
-        transition, destination = _fire(c, arm, house, _actor(c, arm, house, stream, rates), now)
-        if transition < 0:
-            c.at_fault[0] = number
-            return BAD_CHANCE, False
+        if stream == NONE:
+            house, channel, transition, row, luck = ring(t.rows, m.rows, now)
+        else:
+            rates = m.rates[house]
+            if c.timed[stream]:  # so far, those are only bounds
+                rates = m.scratch
+                if not rates_between(t, m, house, rates, now, now, ALL_BLOCKS) >= 0:
+                    status = LOOSE_BOUNDS if status == REACHED else status
+                if not height < _stream_rate(s, rates, m.exact[house], stream):
+                    continue
+            actor, row = _actor(c, arm, house, stream, rates, luck)
+            channel, transition = signed(s.actor_channel[actor]), signed(s.actor_transition[actor])
+        if t.outcomes[channel] > 1:
+            if not chances_at(t, m, house, channel, now):
+                c.at_fault[0] = number
+                return BAD_CHANCE, False
+            transition += _outcome(c, arm, channel, stirred(luck, OUTCOME))
+        follows_rows = t.rows.follows[channel]
+        if follows_rows and row == NONE:
+            row = actor_of(t, m, house, transition, luck)
+        destination = carry_out(t, m, house, channel, transition, row, now, luck, follows_rows)
+        if follows_rows:
+            c.due[number] = m.rows.due[1]
+            status = PAUSED if m.rows.tally[CALL] else status
         changed = signed(s.changed[transition, 0]), signed(s.changed[transition, 1])
         first, end = min(first, changed[0]), max(end, changed[1])
         c.destinations[number], has_moved = destination, has_moved or destination != house
@@ -236,56 +278,67 @@ def _offer(
             _gather(c, arm, number, touched, changed[0], changed[1])
     for place in range(-1, len(c.arms) if has_moved else 0):
         touched = house if place < 0 else c.destinations[place]
-        if place <= 0 or touched != c.destinations[place - 1]:
+        if touched != NONE and (place <= 0 or touched != c.destinations[place - 1]):
             set_leaf(c.tree, len(c.tree) // 2 + touched, _pool(c, touched, first, end))
     return status, end > 0
 
 
 @inlined
-def _actor(c: Coupling, arm: Arm, house: int, stream: int, rates: Floats) -> int:
-    """Pick who acts: each state in proportion to its part in its channel's rate."""
+def _actor(
+    c: Coupling, arm: Arm, house: int, stream: int, rates: Floats, luck: float
+) -> tuple[int, int]:
+    """Pick who acts: each state in proportion to its part in its channel's rate. And pick a row."""
     _, m, s = arm
     first = signed(s.actor_start[stream])
     actors = signed(s.actor_start[stream + 1]) - first
-    if actors > 1:
-        for place in range(actors):
-            actor = np.uint64(first + place)
-            channel = s.actor_channel[actor]
+    if actors == 1 and not s.is_personal[stream]:
+        return first, NONE
+    for place in range(actors):
+        actor = np.uint64(first + place)
+        channel, weight = s.actor_channel[actor], 0.0
+        if s.actor_column[actor] == s.actor_among[actor]:
             weight = rates[channel] * m.exact[house, channel]
-            if s.actor_column[actor] != s.actor_among[actor] and weight > 0:
-                weight *= m.counts[house, s.actor_column[actor]]
-                weight /= m.counts[house, s.actor_among[actor]]
-            c.weights[place] = weight
-        first += place_at(c.weights, actors, c.draws[WHO])
-    actor_picked: int = first
-    return actor_picked
+        elif m.counts[house, s.actor_column[actor]]:
+            weight = rates[channel] * m.exact[house, channel]
+            weight *= m.counts[house, s.actor_column[actor]] / m.counts[house, s.actor_among[actor]]
+        c.weights[place] = weight
+    if s.is_personal[stream]:
+        return _race(c, arm, house, first, actors, luck)
+    return first + place_at(c.weights, actors, luck), NONE
 
 
 @inlined
-def _fire(c: Coupling, arm: Arm, house: int, actor: int, now: float) -> tuple[int, int]:
-    """Return the transition that was made, or -1 if its chances are bad, and where it ended."""
+def _race(
+    c: Coupling, arm: Arm, house: int, first: int, actors: int, luck: float
+) -> tuple[int, int]:
+    """Give each row an exponential time at its own rate, from its key, and return the first.
+
+    Arms then pick the same individual whatever its state is, unless one has a winner of its own.
+    """
+    r, best, winner, winning_row = arm.machine.rows, np.inf, first, NONE
+    for place in range(actors):
+        if c.weights[place] > 0:
+            state = arm.streams.actor_column[first + place]
+            pool = r.pools[house, state]
+            racers = pool.number if pool.number <= _FEW else 1
+            for entry in range(racers):
+                row = r.arena[pool.start + entry] if pool.number <= _FEW else NONE
+                key = stirred(0.0, signed(state)) if row == NONE else r.table[row].key
+                time = exponential(luck, key) * racers / c.weights[place]
+                if time < best:
+                    best, winner, winning_row = time, first + place, row
+    return winner, winning_row
+
+
+@inlined
+def _outcome(c: Coupling, arm: Arm, channel: int, draw: float) -> int:
+    """Pick by the chances in `scratch`, in the order that all the arms give their outcomes."""
     t, m, s = arm
-    channel, outcome = signed(s.actor_channel[actor]), 0
-    outcomes = signed(t.outcomes[channel])
-    if outcomes > 1:
-        if not chances_at(t, m, house, channel, now):
-            return -1, house
-        first = signed(s.outcome_start[channel])
-        for place in range(outcomes):
-            c.weights[place] = m.scratch[s.outcomes[first + place]]
-        outcome = signed(s.outcomes[first + place_at(c.weights, outcomes, c.draws[OUTCOME])])
-    transition, destination = signed(s.actor_transition[actor]) + outcome, house
-    if not t.together[channel]:
-        apply(t, m, house, transition, 1.0, now)
-        if t.moves[channel]:
-            destination = destination_of(t, house, c.draws[HOW_FAR] < t.anywhere, c.draws[WHERE])
-            apply(t, m, destination, transition, -1.0, now)
-    elif t.moves[channel]:
-        destination = partner_of(t, house, c.draws[WHERE])
-        exchange(t, m, house, destination, channel, now)
-    else:
-        apply_to_all(t, m, house, channel, outcome, now)
-    return transition, destination
+    first, outcomes = signed(s.outcome_start[channel]), signed(t.outcomes[channel])
+    for place in range(outcomes):
+        c.weights[place] = m.scratch[s.outcomes[first + place]]
+    outcome: int = signed(s.outcomes[first + place_at(c.weights, outcomes, draw)])
+    return outcome
 
 
 @inlined

@@ -6,13 +6,15 @@ from typing import Any
 import numba
 import numpy as np
 from numba.experimental import structref
+from numpy.typing import NDArray
 
 from abm.engine.kernel.compiling import entry_point, inlined, stow
 from abm.engine.kernel.coupled import Arm, Coupling, advance_arms
-from abm.engine.kernel.exact import run_exactly
+from abm.engine.kernel.exact import happen, run_exactly
 from abm.engine.kernel.leap import leap, schedule_leaps, take_next_leap
 from abm.engine.kernel.ledger import post, turn_to
-from abm.engine.kernel.lookahead import can_go_on
+from abm.engine.kernel.lives import infect, settle
+from abm.engine.kernel.luck import KEY, ROW, stirred
 from abm.engine.kernel.machine import (
     ALL_BLOCKS,
     LEAPS_LEFT,
@@ -30,6 +32,7 @@ from abm.engine.kernel.machine import (
     rates_between,
     refresh_stale,
 )
+from abm.engine.kernel.rows import NONE, Rows, RowTables, new_row, one_of
 
 
 class _HandleType(numba.types.StructRef):  # type: ignore[misc]
@@ -97,18 +100,56 @@ def advance(handle: Handle, end: float, pause: float) -> int:
 
 
 @entry_point
-def look_ahead(handle: Handle, status: int) -> bool:
-    """On agents, follow each `advance` with this. Say if the kernel can go on without them.
+def populate(handle: Handle, changes: NDArray[np.int64], luck: float, imports: bool) -> None:
+    """Add rows by [house, state], each with a past, or free some. The counts are the caller's."""
+    t, r, now = handle.tables.rows, handle.machine.rows, handle.machine.clock[NOW]
+    _populate(t, r, changes, now, luck, imports)
 
-    A loop around `advance` in here would take half as long again to compile.
-    """
-    return can_go_on(handle.tables, handle.machine, handle.rng, status)
+
+@inlined
+def _populate(
+    t: RowTables, r: Rows, changes: NDArray[np.int64], now: float, luck: float, imports: bool
+) -> None:
+    for house in range(len(changes)):
+        for state in range(changes.shape[1]):
+            comes = changes[house, state] > 0
+            for number in range(abs(changes[house, state])):
+                own = stirred(stirred(stirred(luck, house), state), number)
+                if comes:
+                    row = new_row(t, r, stirred(own, KEY))
+                else:
+                    row = one_of(r, house, state, stirred(own, ROW))
+                settle(t, r, row, state if comes else NONE, house, now, own, comes)
+                if comes and imports and t.traces and t.is_infected[state]:
+                    infect(t, r, row, NONE, now)
 
 
 @entry_point
-def shift(handle: Handle, house: int, column: int, number: float) -> None:
-    """Change the count of a state or a counter in a house."""
+def perform(
+    handle: Handle, house: int, channel: int, transition: int, row: int, luck: float
+) -> None:
+    """Carry out the event that an agent has decided on."""
     t, m = handle.tables, handle.machine
+    happen(t, m, house, channel, transition, row, m.clock[NOW], luck, True)
+
+
+@entry_point
+def edit(handle: Handle, row: int, state: int, house: int, luck: float) -> int:
+    """Put a row in a state and a house, and return it. A row of NONE comes, and a state goes."""
+    t, m, is_new = handle.tables, handle.machine, row == NONE
+    if is_new:
+        row = new_row(t.rows, m.rows, stirred(luck, KEY))
+    else:
+        _shift(t, m, m.rows.table[row].house, m.rows.table[row].state, -1.0)
+    if state != NONE:
+        _shift(t, m, house, state, 1.0)
+    kept_in = state if t.rows.has_row[state] else NONE
+    settle(t.rows, m.rows, row, kept_in, house, m.clock[NOW], luck, is_new)
+    return row
+
+
+@inlined
+def _shift(t: Tables, m: Machine, house: int, column: int, number: float) -> None:
     if len(m.ledger.ends):
         post(m.ledger, column, number, m.clock[NOW], turn_to(m.ledger, m.clock[NOW]))
     for entry in range(t.sum_start[column], t.sum_start[column + 1]):

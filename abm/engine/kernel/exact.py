@@ -1,36 +1,38 @@
-"""Events one by one: Gillespie's direct method, thinned where rates change with time."""
+"""Events one by one: Gillespie's direct method, thinned where rates change with time.
+
+The next event is the earlier of that method's and the first wait to end. A run draws the same
+numbers wherever it pauses between events, so it is one run however often Python is called.
+"""
 
 import numpy as np
 
 from abm.engine.kernel.compiling import Floats, inlined, prefetch
+from abm.engine.kernel.events import actor_of, carry_out
 from abm.engine.kernel.machine import (
+    ACTOR,
     AGENT_DECIDES,
     ALL_BLOCKS,
     BAD_CHANCE,
     BAD_RATE,
     CHANNEL,
     HOUSE,
-    LOG_DRAWN,
-    LOG_SLICE,
-    LOGGED,
+    LUCK,
+    MISSES,
+    NEXT_DRAW,
     NOW,
     PAUSED,
     REACHED,
     SIMPLE_CHANGES,
     SLICE,
+    TRANSITION,
     WINDOW,
     WINDOW_END,
     WORK,
     Machine,
     Tables,
-    apply,
-    apply_to_all,
     chances_at,
-    destination_of,
     ending,
-    exchange,
     list_members,
-    partner_of,
     post_transition,
     rates_between,
     refresh,
@@ -38,6 +40,8 @@ from abm.engine.kernel.machine import (
     signed,
 )
 from abm.engine.kernel.picking import descend, leaf_at, place_at
+from abm.engine.kernel.rows import CALL, NONE
+from abm.engine.kernel.waits import is_due_by, ring
 
 LOOSE_BOUNDS = -1  # not a reason to return to Python: the window narrows, and the run goes on
 MISSES_ALLOWED = 3
@@ -53,18 +57,23 @@ def run_exactly(t: Tables, m: Machine, rng: np.random.Generator, stop: float) ->
     time, and each is kept with the chance true rate / bound. The window's width affects speed
     alone: it doubles when it has served, and halves when too many candidates are dropped.
     """
-    while m.clock[NOW] < stop:
+    while m.clock[NOW] < stop or is_due_by(m.rows.due[1], stop):
         now, end = m.clock[NOW], stop
         if t.seasonal:
-            if now >= m.clock[WINDOW_END] and not open_window(t, m, now):
-                return BAD_RATE
+            if now >= m.clock[WINDOW_END]:
+                m.clock[WINDOW] *= 2
+                if not open_window(t, m, now):
+                    return BAD_RATE
             end = min(stop, m.clock[WINDOW_END])
-        # Two copies of the loop, so that the compiler strips the houses out of one.
-        status = (
-            _events(t, m, rng, end, True) if len(m.counts) > 1 else _events(t, m, rng, end, False)
-        )
+        # Three copies of the loop, so that the compiler strips out rows and houses where it can.
+        if len(m.rows.table):
+            status = _events(t, m, rng, end, len(m.counts) > 1, True)
+        elif len(m.counts) > 1:
+            status = _events(t, m, rng, end, True, False)
+        else:
+            status = _events(t, m, rng, end, False, False)
         if t.seasonal:
-            status = resize_window(m.clock, status, end)
+            status = narrow_window(m.clock, status)
         if status != REACHED:
             return status
         m.tally[WORK] += 1
@@ -79,50 +88,57 @@ def open_window(t: Tables, m: Machine, now: float) -> bool:
         if not rates_between(t, m, house, m.scratch, now, now, ALL_BLOCKS) < np.inf:
             return False
         m.woken[house] = ALL_BLOCKS
-    m.clock[WINDOW_END] = now + m.clock[WINDOW]
+    m.clock[WINDOW_END], m.tally[MISSES] = now + m.clock[WINDOW], 0
     refresh_woken(t, m, now)
     return True
 
 
 @inlined
-def resize_window(clock: Floats, status: int, end: float) -> int:
-    """Act on how events toward `end` stopped. Return REACHED if the run may go on."""
+def narrow_window(clock: Floats, status: int) -> int:
+    """Close the window if its bounds did not serve. Return REACHED if the run may go on."""
     if status == LOOSE_BOUNDS or status == BAD_RATE:  # noqa: SIM109
         narrowest = 1e-14 * max(clock[NOW], 1e-3)
         if status == BAD_RATE and clock[WINDOW] <= narrowest:
             return BAD_RATE
-        clock[WINDOW] = max(clock[WINDOW] / 2, narrowest)
+        clock[WINDOW] = max(clock[WINDOW] / 2, narrowest) / 2  # it doubles again as it opens
         clock[WINDOW_END] = clock[NOW]
         return REACHED
-    if status == REACHED and end == clock[WINDOW_END]:
-        clock[WINDOW] *= 2
     return status
 
 
 @inlined
-def _events(t: Tables, m: Machine, rng: np.random.Generator, stop: float, houses: bool) -> int:
-    now, work, misses, status = m.clock[NOW], m.tally[WORK], 0, REACHED
-    next_draw = rng.random() if houses else 0.0
+def _events(
+    t: Tables, m: Machine, rng: np.random.Generator, stop: float, houses: bool, rows: bool
+) -> int:
+    now, work, next_draw, status = m.clock[NOW], m.tally[WORK], m.clock[NEXT_DRAW], REACHED
+    if houses and np.isnan(next_draw):
+        next_draw = rng.random()
     while status == REACHED:
-        total = m.tree[1]
+        total, is_due = m.tree[1], rows and is_due_by(m.rows.due[1], stop)
         if not total < np.inf:
             status = BAD_RATE
             break
-        wait = rng.standard_exponential() / total
-        if not (total > 0 and now + wait < stop):
+        if rows and now >= stop and not is_due:
+            break
+        later = now + rng.standard_exponential() / total
+        house, row, transition, left = 0, NONE, NONE, 0.0
+        if is_due and not (total > 0 and later < min(m.rows.due[1], stop)):
+            now = min(m.rows.due[1], stop)
+            house, channel, transition, row, _ = ring(t.rows, m.rows, now)
+        elif total > 0 and later < stop:
+            now, left = later, rng.random()
+            if houses:
+                left, next_draw = next_draw, left
+                house, left = _pick_house(t, m, left * total, next_draw * total)
+            else:
+                left *= total
+            channel, left = _pick_channel(t, m, house, left)
+            if channel < 0:  # rounding carried the draw past the last channel
+                continue
+        else:
             now = stop
             break
-        now += wait
         work += 1
-        house, left = 0, rng.random()
-        if houses:
-            left, next_draw = next_draw, left
-            house, left = _pick_house(t, m, left * total, next_draw * total)
-        else:
-            left *= total
-        channel, left = _pick_channel(t, m, house, left)
-        if channel < 0:  # rounding carried the draw past the last channel
-            continue
         if t.simple[channel]:
             transition = signed(t.first_transition[channel])
             for entry in range(SIMPLE_CHANGES):
@@ -134,21 +150,17 @@ def _events(t: Tables, m: Machine, rng: np.random.Generator, stop: float, houses
             refresh(t, m, house, now, t.wakes[transition])
             if t.needs_no_check[channel] and work < SLICE:
                 continue
-            _log(t, m, now, house, transition, house)
         elif t.timed[channel] and not _is_kept(t, m, house, channel, now, left):
-            misses += 1
-            if misses >= MISSES_ALLOWED or not m.scratch[channel] >= 0:
+            m.tally[MISSES] += 1
+            if m.tally[MISSES] >= MISSES_ALLOWED or not m.scratch[channel] >= 0:
                 status = LOOSE_BOUNDS
-        elif t.agent_decides[channel]:
-            m.tally[HOUSE], m.tally[CHANNEL], status = house, channel, AGENT_DECIDES
         else:
-            status = _fire(t, m, rng, house, channel, now)
+            status = _fire(t, m, rng, house, channel, transition, row, now, rows)
         if status == REACHED:
             status = ending(t, m)
-        is_log_full = m.tally[LOGGED] - m.tally[LOG_DRAWN] == LOG_SLICE
-        if status == REACHED and (work >= SLICE or is_log_full):
+        if status == REACHED and work >= SLICE:
             status = PAUSED
-    m.clock[NOW], m.tally[WORK] = now, work
+    m.clock[NOW], m.tally[WORK], m.clock[NEXT_DRAW] = now, work, next_draw
     return status
 
 
@@ -203,43 +215,51 @@ def _is_kept(t: Tables, m: Machine, house: int, channel: int, now: float, draw: 
 
 @inlined
 def _fire(
-    t: Tables, m: Machine, rng: np.random.Generator, house: int, channel: int, now: float
+    t: Tables,
+    m: Machine,
+    rng: np.random.Generator,
+    house: int,
+    channel: int,
+    transition: int,
+    row: int,
+    now: float,
+    rows: bool,
 ) -> int:
-    """Draw who it happens to and with what outcome, and make it so."""
-    outcomes, outcome = signed(t.outcomes[channel]), 0
+    """Draw who it happens to, unless their wait has ended, and with what outcome. Make it so."""
+    outcomes, follows_rows = signed(t.outcomes[channel]), rows and t.rows.follows[channel]
+    if transition == NONE:
+        transition = signed(t.first_transition[channel])
+        if t.member_start[channel + 1] - t.member_start[channel] > 1:
+            members = list_members(t, m, house, channel)
+            transition += place_at(m.scratch, members, rng.random()) * outcomes
     if outcomes > 1:
         if not chances_at(t, m, house, channel, now):
             return BAD_CHANCE
-        outcome = place_at(m.scratch, outcomes, rng.random())
-    if t.together[channel]:
-        if t.moves[channel]:
-            other = partner_of(t, house, rng.random())
-            exchange(t, m, house, other, channel, now)
-            refresh(t, m, other, now, ALL_BLOCKS)
-        else:
-            apply_to_all(t, m, house, channel, outcome, now)
-        refresh(t, m, house, now, ALL_BLOCKS)
-        return REACHED
-    transition = signed(t.first_transition[channel]) + outcome
-    members = list_members(t, m, house, channel)
-    if members > 1:
-        transition += place_at(m.scratch, members, rng.random()) * outcomes
-    apply(t, m, house, transition, 1.0, now)
-    destination = house
-    if t.moves[channel]:
-        goes_anywhere = t.anywhere > 0 and rng.random() < t.anywhere
-        destination = destination_of(t, house, goes_anywhere, rng.random())
-        apply(t, m, destination, transition, -1.0, now)  # a move's change is that of leaving
-        refresh(t, m, destination, now, t.wakes[transition])
-    refresh(t, m, house, now, t.wakes[transition])
-    _log(t, m, now, house, transition, destination)
-    return REACHED
+        transition += place_at(m.scratch, outcomes, rng.random())
+    luck = rng.random() if follows_rows or t.moves[channel] else 0.0
+    if follows_rows and row == NONE:
+        row = actor_of(t, m, house, transition, luck)
+    if follows_rows and m.rows.asks[channel]:
+        m.tally[HOUSE], m.tally[CHANNEL], m.tally[TRANSITION] = house, channel, transition
+        m.tally[ACTOR], m.clock[LUCK] = row, luck
+        return AGENT_DECIDES
+    happen(t, m, house, channel, transition, row, now, luck, follows_rows)
+    return PAUSED if follows_rows and m.rows.tally[CALL] else REACHED
 
 
 @inlined
-def _log(t: Tables, m: Machine, now: float, house: int, transition: int, destination: int) -> None:
-    if t.logged[transition]:
-        entry = m.tally[LOGGED]
-        m.log_time[entry] = now
-        m.log[entry, 0], m.log[entry, 1], m.log[entry, 2] = house, transition, destination
-        m.tally[LOGGED] = entry + 1
+def happen(
+    t: Tables,
+    m: Machine,
+    house: int,
+    channel: int,
+    transition: int,
+    row: int,
+    now: float,
+    luck: float,
+    follows_rows: bool,
+) -> None:
+    """Carry out an event, and bring the rates up to date."""
+    destination = carry_out(t, m, house, channel, transition, row, now, luck, follows_rows)
+    for side in range(1 + (destination != house)):
+        refresh(t, m, destination if side else house, now, t.wakes[transition])

@@ -13,24 +13,22 @@ from numpy.typing import NDArray
 from abm.engine.kernel.compiling import Flags, Floats, Indices, call, inlined
 from abm.engine.kernel.ledger import Ledger, post, post_house, turn_to
 from abm.engine.kernel.partition import BulkChoice, BulkRules
-from abm.engine.kernel.picking import place_at, set_leaf, sum_leaves
+from abm.engine.kernel.picking import set_leaf, sum_leaves
+from abm.engine.kernel.rows import Rows, RowTables
 from chagas.numba_internals import passed_whole
 
 # Why the kernel returned.
 REACHED, EXTINCT, ESTABLISHED, AGENT_DECIDES, PAUSED, BAD_RATE, BAD_CHANCE = range(7)
 # Places in `Machine.clock`.
 NOW, INTERVAL_END, STEP, NEXT_LEAP, WINDOW_END, WINDOW, FEWEST, MOST = range(8)
-# Places in `Machine.tally`.
-HOUSE, CHANNEL, LOGGED, WORK, LEAPS_LEFT, STALE, FLOWS, REUSES = range(8)
-# And there: the events of the log that have their draws, the length of `Machine.drawn` in use,
-# the work before the last decision that was passed over, and 1 if decisions may be passed over.
-LOG_DRAWN, DRAWN, WORK_SET_ASIDE, MAY_DECIDE = range(8, 12)
+# And there: the draw that will pick the next house, or NaN; and the luck of the event to decide.
+NEXT_DRAW, LUCK = range(8, 10)
+# Places in `Machine.tally`. The first four are of the event that an agent is to decide.
+HOUSE, CHANNEL, TRANSITION, ACTOR, WORK, LEAPS_LEFT, STALE, FLOWS, REUSES, MISSES = range(10)
 
 ALL_BLOCKS = -1  # of rates, with the slow ones too
 SIMPLE_CHANGES = 3
 SLICE = 2**23  # events between returns to Python, so that Ctrl-C is heard
-LOG_SLICE = 20_000  # the most events that are logged between two decisions, or two returns
-LOG_BACKLOG = 2_000  # the most that the log may hold while the kernel passes over a decision
 
 
 @passed_whole
@@ -47,10 +45,8 @@ class Tables(NamedTuple):
     simple: Flags  # by channel: one state, one outcome, and nothing below applies
     simple_column: Indices  # [channel, entry]: its changes, padded with zeros to one length
     simple_change: Floats
-    needs_no_check: Flags  # it is not logged, and cannot end the run
+    needs_no_check: Flags  # it cannot end the run
     timed: Flags
-    agent_decides: Flags  # an agent decides the outcome
-    foreseeable: Flags  # a stock agent just draws the outcome, which may change nothing
     moves: Flags
     together: Flags
     outcomes: Indices
@@ -61,9 +57,6 @@ class Tables(NamedTuple):
     change_column: Indices
     change: Floats
     wakes: NDArray[np.int64]  # by transition: a bit for each block of rates that it changes
-    logged: Flags  # by transition: it happens to an agent
-    sources: Indices  # by transition: how many sources of infection its replay draws
-    is_idle: Flags  # by transition: it changes nothing
     sum_start: Indices  # by state or counter: the columns that count it
     sum_column: Indices
     bulk_rules: BulkRules
@@ -72,6 +65,7 @@ class Tables(NamedTuple):
     anywhere: float  # the chance that a move ends in any other house, before `shares` apply
     by_size: Indices  # the houses
     like_size: Indices  # [house, (first, end)]: those in `by_size` that it may change places with
+    rows: RowTables
 
 
 @passed_whole
@@ -98,10 +92,6 @@ class Machine(NamedTuple):
     scratch: Floats
     stale: Indices  # houses whose counts Python has changed
     is_stale: Flags
-    log_time: Floats
-    log: Indices  # [event, (house, transition, destination)]
-    log_draw: Floats  # by event: picks the agent that it happens to
-    drawn: Floats  # the next uniform numbers that the agents will ask for
     bulk_choice: BulkChoice  # for the house now being looked at
     bulk: Indices  # [flow, (house, channel, outcome)] for the leap under way
     bulk_rate: Floats  # [flow, (half span, first rate, rate to draw from)]
@@ -109,6 +99,7 @@ class Machine(NamedTuple):
     renewed: NDArray[np.int64]  # the same, of all stages since a coupled run last cleared it
     ledger: Ledger
     shared: SharedDraws
+    rows: Rows
 
 
 signed: Any = np.int64  # Numba would take a mix of signed and unsigned indices for a float
@@ -175,26 +166,6 @@ def apply(t: Tables, m: Machine, house: int, transition: int, times: float, now:
 
 
 @inlined
-def apply_to_all(t: Tables, m: Machine, house: int, channel: int, outcome: int, now: float) -> None:
-    """Give one outcome to all in a house whom a channel acts on."""
-    transition, outcomes = signed(t.first_transition[channel]) + outcome, t.outcomes[channel]
-    for member in range(list_members(t, m, house, channel)):
-        apply(t, m, house, transition + member * signed(outcomes), m.scratch[member], now)
-
-
-@inlined
-def exchange(t: Tables, m: Machine, house: int, other: int, channel: int, now: float) -> None:
-    """Let all in two houses whom a channel acts on change places."""
-    first = signed(t.member_start[channel])
-    for member in range(signed(t.member_start[channel + 1]) - first):
-        state, transition = t.members[first + member], signed(t.first_transition[channel]) + member
-        surplus = m.counts[house, state] - m.counts[other, state]
-        if surplus:
-            apply(t, m, house, transition, surplus, now)  # a move's change is that of leaving
-            apply(t, m, other, transition, -surplus, now)
-
-
-@inlined
 def list_members(t: Tables, m: Machine, house: int, channel: int) -> int:
     """Write to `scratch` the count of each state of a channel, and return how many states."""
     first = signed(t.member_start[channel])
@@ -202,24 +173,6 @@ def list_members(t: Tables, m: Machine, house: int, channel: int) -> int:
     for member in range(members):
         m.scratch[member] = m.counts[house, t.members[first + member]]
     return members
-
-
-@inlined
-def destination_of(t: Tables, house: int, goes_anywhere: bool, draw: float) -> int:
-    """Return the house in which a move ends."""
-    if goes_anywhere:
-        other = int(draw * (len(t.neighbours) - 1))
-        return other + (other >= house)
-    near: int = signed(t.neighbours[house, place_at(t.shares[house], t.shares.shape[1], draw)])
-    return near
-
-
-@inlined
-def partner_of(t: Tables, house: int, draw: float) -> int:
-    """Return another house of like size, or this one if it is the only house."""
-    first, last = signed(t.like_size[house, 0]), signed(t.like_size[house, 1]) - 1
-    drawn: int = signed(t.by_size[first + int(draw * (last - first))])
-    return signed(t.by_size[last]) if drawn == house else drawn
 
 
 @inlined

@@ -107,7 +107,7 @@ def find_colonies(scenario: Scenario) -> Colonies:
         held = held.union(*more)
     for rule in network.rules:
         only_clears = rule.clears and len(rule.outcomes) == 1
-        acts_on_each = rule.fixed or (rule.together and not only_clears)
+        acts_on_each = rule.has_wait or (rule.together and not only_clears)
         if acts_on_each and rule.who and held.intersection(rule.who.indices):
             raise NoSteadyLevel(f"the rule {quoted(rule.name)} needs each uninfected bug")
     return colonies_of(network, tuple(sorted(held)))

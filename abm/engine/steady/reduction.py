@@ -161,7 +161,7 @@ def _narrowed(rule: Rule, sources: list[int | None]) -> Rule:
 
 def _can_be_split(rule: Rule) -> bool:
     """Only a chance may count other houses, and only the kernel can check a doubtful sum."""
-    if rule.fixed or any(map(language.is_everywhere, language.counts_in(*rule.formulas))):
+    if rule.has_wait or any(map(language.is_everywhere, language.counts_in(*rule.formulas))):
         return False
     return bool(sympy.expand(sum(each.chance for each in rule.outcomes) - 1).is_zero)
 

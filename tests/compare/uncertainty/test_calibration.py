@@ -16,7 +16,7 @@ from chagas.scenarios import Target
 from compare.uncertainty import observing
 from compare.uncertainty.calibration import most_central
 from compare.uncertainty.importance import posterior_sample
-from tests.support import ROOT, Z, assert_mean, assert_share, codes, noted, own
+from tests.support import EXPONENTIAL, ROOT, Z, assert_mean, assert_share, codes, noted, own
 
 PEOPLE, TESTED, SD = 30, 60, 2.0
 PRIORS = {"a": {"low": 0.05, "high": 3, "scale": "log"}, "b": {"low": 1, "high": 40}}
@@ -216,12 +216,12 @@ def test_the_command_says_when_the_sample_is_degenerate_and_goes_on_with_more_ru
     ],
 )
 def test_a_band_of_ages_takes_its_part_of_each_group(model, ages, weights):
-    scenario = chagas.scenario(model)
+    scenario = chagas.scenario(model, parameters=EXPONENTIAL if model == "village" else None)
     states = np.random.default_rng(1).integers(1, 50, scenario.network.n_states).astype(float)
 
     class Seen(Trial):
-        def observe(self, times):
-            yield SimpleNamespace(machine=SimpleNamespace(totals=states))
+        def observe(self, times, read):
+            read(SimpleNamespace(machine=SimpleNamespace(totals=states)))
 
     people = [each for each in scenario.model.states if each.human]
     groups = dict(zip(dict.fromkeys(each.traits["age"] for each in people), weights, strict=True))

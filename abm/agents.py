@@ -53,7 +53,8 @@ class Individual(Face, AgentInternals, mesa.Agent):  # type: ignore[misc]
             state = state_for(model.plan, state, self._possible_states(model))
             house = number_of(house, model.plan.scenario)
             population.hooks.listen(state.kind, own_methods(type(self)))
-        self._number = population.faces.enrol(self, state, house, population.own_rng.random)
+        assert isinstance(state, State) and isinstance(house, int)
+        population.faces.enrol(self, state, house, population.own_rng.random)
         super().__init__(model)
         if is_by_hand:
             population.read_journal()
@@ -67,7 +68,7 @@ class Individual(Face, AgentInternals, mesa.Agent):  # type: ignore[misc]
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Refuse what would read back as changed, and yet change nothing in the run."""
-        if "_number" in vars(self) and name != "model" and name[0] != "_":
+        if name[0] != "_" and "model" in vars(self):
             found = getattr(type(self), name, None)
             if found.fset is None if isinstance(found, property) else self._is_trait(name):
                 raise AttributeError(

@@ -96,7 +96,7 @@ class ChagasModel(Registry):
             Population(self.plan, np.random.default_rng(rng), self._make_agent),
             list(dict.fromkeys((self.states[n].kind, self._class_of[n]) for n in agents)),
         )
-        self._stops = deque[tuple[float, Callable[[], None]]]()
+        self._stops = deque[tuple[float, Callable[[], object]]]()
         self._listen()
         self.population.begin(with_a_case=with_a_case)
         self._run_until(0.0)
@@ -134,7 +134,7 @@ class ChagasModel(Registry):
             self._run_until(time)
         return self._status
 
-    def stop_at(self, times: Iterable[float], look: Callable[[], None]) -> int:
+    def stop_at(self, times: Iterable[float], look: Callable[[], object]) -> int:
         """Run as `advance_to` does to each time, but in whole steps, which keep Mesa's clock right.
 
         Args:

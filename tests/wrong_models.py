@@ -16,12 +16,10 @@ import re
 
 import numpy as np
 import pytest
-from abm.population.outcomes import Outcomes
-from abm.population.pasts import Pasts
 from scipy import stats
 
 import abm
-from abm.engine import Accounts, codegen, coupling, placement, streams, workload
+from abm.engine import Accounts, codegen, coupling, pasts, placement, streams, workload
 from abm.engine.plan import SimulationPlan
 from abm.engine.replicate import Replicate
 from abm.engine.roles import ChannelRoles
@@ -100,11 +98,25 @@ def thinning_all_houses(right, run, event):
 
 
 def favouring_the_first(factor):
-    def draw(right, outcomes, weights):
-        first = next(iter(weights))
-        return right(outcomes, {**weights, first: factor * weights[first]})
+    def planned(right, plan, scenario, **options):
+        right(plan, scenario, **options)
+        if on_agents(scenario):
+            plan.source = plan.source.replace("out[0] = p0", f"out[0] = {factor} * p0")
 
-    return wrapping(Outcomes, "draw", draw)
+    return wrapping(SimulationPlan, "__init__", planned)
+
+
+def with_shapes_of_one(right, plan, program, values, consents):
+    constants = right(plan, program, values, consents)
+    constants[:, len(program.constants) + 1 :: 2] = 1
+    return constants
+
+
+def with_one_carrier(right, plan):
+    tables = right(plan)
+    steps = tables.rows.steps.copy()
+    steps["last_carrier"] = np.minimum(steps["last_carrier"], steps["first_carrier"] + 1)
+    return tables._replace(rows=tables.rows._replace(steps=steps))
 
 
 def ignoring_exact_traffic(monkeypatch):
@@ -332,8 +344,10 @@ WRONG_MODELS = {
         SimulationPlan, "imports_end", 0.0
     ),
     "recovery 30% slower": scaled("gamma", 0.7),
-    "ages are even whatever the traits": wrapping(
-        Pasts, "through_age_group", lambda _, __, state, draw: draw
+    "ages are even whatever the traits": wrapping(pasts, "_brought_in", lambda *_: {}),
+    "waits are exponential": wrapping(SimulationPlan, "_constants", with_shapes_of_one),
+    "a bug's source is the first of its hosts": wrapping(
+        SimulationPlan, "tables", with_one_carrier
     ),
     "the clock is 30% slow": fast_clock(0.7),
     "sums over time are 5% high": wrapping(
@@ -348,7 +362,9 @@ WRONG_MODELS = {
         round_off, "at_most", lambda _, value, limit: value <= limit
     ),
     "a coupled arm keeps stale rates": laid_out_wrongly(with_stale_rates),
-    "coupled arms pick with no new draws": laid_out_wrongly(lambda layout: layout.needs.fill(0)),
+    "coupled arms pick with no new draws": laid_out_wrongly(
+        lambda layout: layout.needs_luck.fill(0)
+    ),
     "coupled arms take every bound for a rate": laid_out_wrongly(
         lambda layout: np.copyto(layout.timed, np.roll(layout.timed, 1))
     ),

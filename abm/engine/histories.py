@@ -76,7 +76,8 @@ def _by_state(run: Replicate, states: Records, trait: str | None) -> Records:
 
 
 def _house_ids(run: Replicate, found: Records) -> Records:
-    return np.array(run.plan.scenario.houses.id, dtype=object)[found["house"]]
+    ids: Records = np.array(run.plan.scenario.houses.id, dtype=object)[found["house"]]
+    return ids
 
 
 def _known(values: Records, ids: Records) -> pd.arrays.IntegerArray:

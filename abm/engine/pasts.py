@@ -75,7 +75,9 @@ def fill_in_pasts(tables: RowTables, network: Network, by_house: Mapping[Expr, A
 @functools.lru_cache(maxsize=32)
 def _formulas(network: Network) -> list[Expr]:
     exits = [each for some in _brought_in(network).values() for each in some]
-    return list(dict.fromkeys(each.rate for each in (*network.waits, *exits)))
+    return list(
+        dict.fromkeys([each.rate for each in network.waits] + [each.rate for each in exits])
+    )
 
 
 @functools.lru_cache(maxsize=256)
@@ -83,7 +85,8 @@ def _is_a_lifetime(network: Network, rule: Rule) -> bool:
     """Say whether all of a kind die when this fixed wait ends, so that it tells their ages."""
     assert rule.who is not None
     kind = [each for each in network.model.states if each.kind == rule.who.states[0].kind]
-    under = {s for each in network.waits if each.name == rule.name for s in each.who.states}
+    alike = [each.who for each in network.waits if each.name == rule.name and each.who]
+    under = {state for who in alike for state in who.states}
     dies = all(each.effect.dies for each in rule.outcomes)
     return bool(rule.fixed) and dies and not rule.from_entry and under.issuperset(kind)
 

@@ -44,7 +44,8 @@ class ChannelRoles:
         while more := [
             each.source
             for each in at_once
-            if each.target is not None and self.has_row[each.target] > self.has_row[each.source]
+            if each.source is not None and each.target is not None
+            if self.has_row[each.target] > self.has_row[each.source]
         ]:
             self.has_row[more] = True
         self.is_agent = _flags(is_agent) | self.has_row & ~network.counted_only & traces

@@ -1,5 +1,7 @@
 """The arrays that hold a replicate's individuals: make them, enlarge them, and empty them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -100,7 +102,7 @@ def _heaped(due: Floats) -> Floats:
     return due
 
 
-def _longer(array: NDArray[np.generic], length: int) -> NDArray[np.generic]:
+def _longer(array: NDArray[Any], length: int) -> NDArray[Any]:
     longer = np.zeros(length, dtype=array.dtype)
     longer[: len(array)] = array
     return longer

@@ -154,7 +154,7 @@ class BatchRunner:
         """Look at a replicate at each of some rising times. Return it, and why it stopped."""
         if self._needs_mesa:
             model = self._model(replicate)
-            run = model.population
+            run: Replicate = model.population
         else:
             run, advance_to = self.begun(replicate, reused)
         if self.until_extinct:
@@ -174,7 +174,8 @@ class BatchRunner:
             return self._to_extinction(replicate, reused)
         if self.reporters:
             model = self._model(replicate)
-            run, result = model.population, _trajectory(model.population, model.advance_to)
+            run: Replicate = model.population
+            result = _trajectory(run, model.advance_to)
             columns = [model.datacollector.model_vars[name] for name in self.reporters]
             result["reported"] = np.array(columns, dtype=float).T[None]
         else:

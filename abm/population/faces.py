@@ -15,6 +15,7 @@ class Face:
 
     model: Any
     _row: int
+    _number: int  # its id
     _grave: Any = None
 
     def _read(self, field: str) -> Any:
@@ -93,8 +94,8 @@ class Faces:
         self._make_the_missing()
         return dead
 
-    def enrol(self, face: Face, state: State, house: int, luck: Callable[[], float]) -> int:
-        """Give an agent that is being made its row, a new one if none awaits it. Return its id."""
+    def enrol(self, face: Face, state: State, house: int, luck: Callable[[], float]) -> None:
+        """Give an agent that is being made its row: a new one, if none awaits it."""
         run, row = self._run, self._awaited_row
         is_awaited, self.awaited, self._awaited_row = (
             (state, house) == self.awaited,
@@ -105,15 +106,14 @@ class Faces:
             run.make_room(1)
             row = run.calls.edit(row, state.index, house, luck())
         face._row, record = row, run.machine.rows.table[row]
-        record["has_face"], number = True, int(record["id"])
-        self._by_id[number] = face
+        record["has_face"], face._number = True, int(record["id"])
+        self._by_id[face._number] = face
         if mother := int(record["mother"]):
-            self._children.setdefault(mother, set()).add(number)
-        return number
+            self._children.setdefault(mother, set()).add(face._number)
 
     def move(self, face: Face, state: int, house: int, luck: float) -> None:
         if face._grave is not None:
-            raise ValueError(f"Agent {face._read('id')} is dead, and cannot change.")
+            raise ValueError(f"Agent {face._number} is dead, and cannot change.")
         self._run.calls.edit(face._row, state, house, luck)
 
     def perform(self, face: Face, channel: int, transition: int, luck: float) -> None:
@@ -125,7 +125,7 @@ class Faces:
         if face._grave is None:
             face._grave = self._run.machine.rows.table[face._row].copy()
             self._run.calls.edit(face._row, rows.NONE, 0, 0.0)
-        number, mother = face._read("id"), face._read("mother")
+        number, mother = face._number, face._read("mother")
         del self._by_id[number]
         if mother:
             self._children[mother].remove(number)

@@ -172,12 +172,43 @@ def test_houses_show_the_present_state():
         person.move_to(99)
 
 
-def test_a_class_may_keep_its_own_attributes_under_the_new_names():
-    class Own(abm.Human):
-        def on_arrival(self):
-            self.children, self.home, self.uses_net = 3, "here", "often"
+def test_an_assignment_changes_the_run():
+    class Convinced(abm.Human):
+        def step(self):
+            self.uses_net, self.home = True, self.model.houses[2]
 
-    assert set(finished(village(duration=1), human=Own).humans.get("home")) == {"here"}
+    model = finished(village({"p": 0.1}), human=Convinced)
+    assert model.latest["net_users"] == len(model.humans) == len(model.houses[2].residents)
+    woman = next(iter(model.humans.select(lambda each: each.is_pregnant)))
+    woman.is_pregnant, woman.house = False, 1
+    assert model.individuals().query("house == 1 and kind == 'person'")["pregnant"].tolist() == [
+        "no"
+    ]
+    with pytest.raises(InputError, match="True or False"):
+        woman.uses_net = "often"
+
+
+@pytest.mark.parametrize(
+    "name", ["age", "alive", "born", "children", "infected", "is_newborn", "net", "stage", "state"]
+)
+def test_an_assignment_that_could_change_nothing_is_refused(name):
+    person = next(iter(abm.ChagasModel(village()).humans))
+    with pytest.raises(AttributeError, match=f"{name} cannot be set"):
+        setattr(person, name, 1)
+
+
+def test_a_class_may_not_hide_what_an_agent_shows():
+    with pytest.raises(TypeError, match="uses_net would hide"):
+        type("Own", (abm.Human,), {"uses_net": True})
+
+
+def test_houses_have_one_number_everywhere():
+    model = finished(village())
+    table = model.individuals().set_index("id")
+    assert all(table["house"][each.unique_id] == each.house for each in model.agents)
+    assert all(table["house_id"][each.unique_id] == each.home.id for each in model.agents)
+    cases = model.infections().query("route == 'bite'")
+    assert (cases["house"] == cases["source_host_house"]).mean() > 0.8
 
 
 def newborns(model):

@@ -15,7 +15,7 @@ from chagas import InputError
 from chagas.scenarios import defining_text, from_document
 from compare.programmes import arms_of
 from deterministic.equilibria import start_state
-from tests.support import ENGINES, accounts_of, assert_mean, codes
+from tests.support import ENGINES, EXPONENTIAL, accounts_of, assert_mean, codes
 
 YEAR = 365
 STILL_BUGS = {"beta": 2e-9, "growth": 1e-9, "entering": 0, "dispersal": 0, "arrival": 0}
@@ -156,7 +156,7 @@ def test_a_mother_who_was_treated_seldom_infects_her_child(treated, risk):
 def test_one_large_home_agrees_with_the_ode(engine, replicates):
     values = {"p": 0.3, "screening": 0.8, "children_treated": 3e-4, "women_treated": 3e-4}
     values |= {"rebuilding": 0, "net_protection": 0.5, "net_kill": 0.1}  # so that bugs stay many
-    scenario = one_home(1000, values, duration="6y", every="3y", engine=engine)
+    scenario = one_home(1000, values | EXPONENTIAL, duration="6y", every="3y", engine=engine)
     runs, ode = ends(scenario, replicates), deterministic.solve(scenario).isel(time=-1)
     names = ["infected", "infected_child", "infected_dogs", "Ir", "Sr", "Yr", "heart_disease"]
     names += ["bite_infections", "treatments", "births", "nets_given"]
@@ -301,7 +301,7 @@ def test_a_comparison_draws_from_the_posterior_what_is_left_as_it_is(command):
     assert "posterior-held-fixed" in codes(command("compare", *brief, "--no-posterior").json)
 
 
-@pytest.mark.parametrize("edition", [1, 2])
+@pytest.mark.parametrize("edition", [1, 3])
 def test_the_shipped_calibration_is_of_the_posteriors_parameters(edition):
     prior = chagas.scenario(chagas.scenario("chaco", edition=edition).model.calibration)
     assert prior.model.edition == edition

@@ -138,7 +138,7 @@ def test_a_copy_of_the_model_is_stored_without_an_edition():
 
 def test_an_edition_is_asked_for_beside_a_built_in_name():
     assert from_document({"base": "chaco", "edition": 1}).model.edition == 1
-    assert from_document({"model": "chaco"}).model.edition == 2
-    for source, edition in (("chaco", 3), ("chaco", "one"), ("village", 2), (chaco(), 1)):
+    assert from_document({"model": "chaco"}).model.edition == 3
+    for source, edition in (("chaco", 4), ("chaco", "one"), ("village", 3), (chaco(), 1)):
         with pytest.raises(InputError, match="edition"):
             chagas.scenario(source, edition=edition)

@@ -140,6 +140,20 @@ def test_an_agent_made_by_hand_is_counted_and_removed_as_itself():
     assert guests.get("steps") == [[(1, 365)]] * 2
 
 
+def test_a_subclass_hears_of_each_death_through_remove():
+    class Mourned(abm.Human):
+        def remove(self):
+            self.model.ages_at_death = [*getattr(self.model, "ages_at_death", []), self.age]
+            super().remove()
+
+    scenario = chagas.scenario(village(), parameters={"early_death": 0}, duration="20y")
+    model = abm.ChagasModel(scenario, human=Mourned)
+    founders = list(model.humans)
+    model.run_model()
+    assert len(model.ages_at_death) >= sum(not each.alive for each in founders) > 5
+    assert max(model.ages_at_death) == pytest.approx(75)
+
+
 def test_rules_act_on_an_agent_made_by_hand():
     model = abm.ChagasModel(sis(0, cases=0, duration=30, every=30))
     case = abm.Human(model, "I")
@@ -154,7 +168,6 @@ def test_rules_act_on_an_agent_made_by_hand():
         (lambda model: abm.Human(model, "Ir"), "fits 0 of those that a person can have"),
         (lambda model: abm.Human(model, TRAITS, house=500), "no house 500"),
         (lambda model: abm.Triatomine(model, "Sr"), "counts, not agents"),
-        (lambda model: type("Own", (abm.Triatomine,), {})(model, "Ir"), "to the model as bug"),
     ],
 )
 def test_an_agent_that_cannot_be_counted_is_refused(make, message):

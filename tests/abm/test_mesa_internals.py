@@ -59,7 +59,7 @@ def test_no_other_file_shares_a_private_name_with_mesas_classes():
     text = "".join((home / file).read_text("utf-8") for file in files)
     private = set(re.findall(r"(?:\.|def )(_[a-z]\w*)", text))
     assert "_agents" in private
-    for file in ("agents", "houses", "model", "steps", "reporters"):
+    for file in ("agents", "houses", "model", "registry", "reporters", "population/faces"):
         tree = ast.parse((ROOT / "abm" / f"{file}.py").read_text("utf-8"))
         fields = ("attr", "name", "id", "value")
         used = {str(getattr(node, key, "")) for node in ast.walk(tree) for key in fields}

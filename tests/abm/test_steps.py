@@ -107,9 +107,9 @@ class Logging(abm.Human):
 @pytest.mark.parametrize("stops", [[4], [0, 0.5, 0.6, 1, 2.3], [0.1, 3.5, 3.7], [1.5]], ids=str)
 def test_stops_within_steps_change_nothing_that_agents_see(stops):
     whole, stopped = (abm.ChagasModel(still(duration=4), human=Logging) for _ in range(2))
-    for time in stops:
-        stopped.advance_to(time)
-        assert stopped.now == time
+    seen = []
+    stopped.stop_at(stops, lambda: seen.append(stopped.now))
+    assert seen == stops
     for model in (whole, stopped):
         model.run_model()
     assert stopped.humans.get("log") == whole.humans.get("log")
@@ -124,6 +124,39 @@ def test_a_fork_within_a_step_goes_on_by_itself(fork):
     twin = fork(model)
     twin.run_model()
     assert (model.now, twin.now, twin.steps) == (1.5, 7, 7)
+
+
+@with_events
+def test_no_step_is_lost_after_a_stop_within_one():
+    model, fired = abm.ChagasModel(still(duration=1500, every=365)), []
+
+    def note():
+        fired.append(model.now)
+
+    for step in (1, 2, 3):
+        model.schedule_event(note, at=step)
+    model.advance_to(100)
+    assert model.now == 100
+    model.run_until(3)
+    assert fired == [365, 730, 1095]
+
+
+@with_events
+def test_the_dead_have_no_more_events():
+    class Visited(abm.Human):
+        visits = 0
+
+        def on_arrival(self):
+            self.model.schedule_recurring(self.visit, mesa.time.Schedule(interval=1))
+
+        def visit(self):
+            self.visits += 1
+
+    events = [{"at": 2.5, "remove": {"I": 1}}]
+    model = abm.ChagasModel(still(events=events), human=Visited)
+    people = list(model.humans)
+    model.run_model()
+    assert sorted(each.visits for each in people) == [2] * 5 + [7] * 5
 
 
 @with_events

@@ -34,10 +34,13 @@ class Witness(abm.Human):
     def act(self, rule, chances):
         assert self.alive and self in self.model.agents
         assert self.state in rule.who.states
-        known, traits = len(self.model.population.history.infections), self.traits
+        known, traits = len(self.model.population.infections), self.traits
         before = {agent.unique_id: (agent.house, agent.traits) for agent in self.model.agents}
         super().act(rule, chances)
-        for _, _, _, route, source, _ in self.model.population.history.infections[known:]:
+        is_new = len(self.model.population.infections) > known
+        for route, source in (
+            self.model.infections()[["route", "source"]].values[-1:] if is_new else ()
+        ):
             house, source_traits = before[source]
             assert house == self.house
             assert source_traits["stage"] in (
@@ -73,12 +76,7 @@ def test_the_villages_invariants(seed, options, leap):
     model = abm.ChagasModel(scenario, human=Witness)
     while model.running:
         model.step()
-        everyone = [
-            a
-            for house in range(len(scenario.houses))
-            for a in model.population.census.members(house, range(len(model.states)))
-        ]
-        assert Counter(everyone) == Counter(model.agents)
+        assert Counter(model.houses.agents) == Counter(model.agents)
         census = np.zeros((len(scenario.houses), len(model.states)))
         for agent in model.agents:
             census[agent.house, agent.state.index] += 1

@@ -15,7 +15,7 @@ from deterministic import analysis, households
 from deterministic.finite.scope import why_not_tried
 from tests.abm.engine.test_coupling import alone, coupled
 from tests.abm.test_chaco import STILL_BUGS, chaco, ends
-from tests.support import ENGINES, assert_mean, assert_share, codes, noted
+from tests.support import ENGINES, EXPONENTIAL, assert_mean, assert_share, codes, noted
 
 # In a thousandth of a day, nothing else happens.
 BRIEF = {"duration": 0.001}
@@ -167,7 +167,7 @@ def test_the_ode_has_the_mean_of_a_clearing_and_theory_says_what_it_leaves_out()
 
 def test_theory_of_extinction_warns_or_is_withheld_where_households_move():
     """Near the threshold, moving raises the chance of extinction in `chaco` by about 30 points."""
-    moving, settled = (chaco({"relocation": rate}, size=30) for rate in (1e-4, 0))
+    moving, settled = (chaco({"relocation": rate} | EXPONENTIAL, size=30) for rate in (1e-4, 0))
     assert "households change places" in why_not_tried(moving, moving)
     assert "households change places" not in str(why_not_tried(settled, settled))
     [warning] = [x for x in households.threshold_limits(moving) if x.code == "households-move"]

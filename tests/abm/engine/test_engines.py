@@ -172,7 +172,7 @@ def test_a_constant_that_is_negative_only_where_the_ode_is_not():
         ("ages", {"engine": "agents"}, "--engine counts"),
         ("bednets", {"size": 10**7, "leap": "off"}, "leaping"),
         ("bednets", {"every": "1d", "replicates": 10**6}, "coarser every"),
-        ("village", {"parameters": {"ageing": "real"}}, "--engine agents"),
+        ("bednets", {"size": 10**7, "parameters": {"ageing": "real"}}, "exponential waits"),
     ],
 )
 def test_what_cannot_be_done_is_refused_with_the_mend(name, settings, mend):

@@ -12,10 +12,9 @@ import compare
 import deterministic
 from abm import agents
 from chagas import becomes, dies
-from tests.support import ROOT, assert_mean, own
+from tests.support import EXPONENTIAL, ROOT, assert_mean, own
 
 FULL = ROOT / "tests" / "cases" / "total-starts-full.toml"
-REAL = {"ageing": "real", "pregnancy": "fixed"}
 
 
 def test_the_case_of_a_total_that_started_full(command):
@@ -38,7 +37,7 @@ def test_a_total_starts_at_0_from_the_endemic_state():
 
 
 def test_the_case_of_old_mothers():
-    village = chagas.scenario("village", duration="1y", seed=1, parameters=REAL)
+    village = chagas.scenario("village", duration="1y", seed=1)
     people = (each for n in range(60) for each in abm.ChagasModel(village, replicate=n).humans)
     assert 45 < max(each.age for each in people if each.is_pregnant) <= 45.75
 
@@ -78,7 +77,7 @@ def test_a_fixed_wait_began_at_an_age_at_which_it_could():
     assert len(began) == 4000 and min(began) >= 5 and max(began) <= 15.05
 
 
-@pytest.mark.parametrize(("parameters", "is_said"), [({}, True), (REAL, False)])
+@pytest.mark.parametrize(("parameters", "is_said"), [(EXPONENTIAL, True), ({}, False)])
 def test_random_ageing_is_named_wherever_ages_are_given(parameters, is_said, caplog):
     settings = {"size": 20, "house_size": 20, "duration": "1y", "seed": 1, "engine": "agents"}
     values = parameters | {"house_size": settings.pop("house_size")}

@@ -1,0 +1,79 @@
+"""An infection is traced through its bug to a person or an animal."""
+
+import numpy as np
+import pytest
+
+import abm
+import chagas
+from abm.engine import SOURCES
+from abm.ensembles.running import runner_for
+from chagas import bears, becomes, dies, habitat, ratio, size
+from tests.support import assert_share
+
+
+def test_the_table_agrees_with_what_the_agents_saw():
+    seen = {}
+
+    class Bug(abm.Triatomine):
+        host = None
+
+        def on_infection(self, source):
+            self.host = source and (source.unique_id, source.state.kind, source.house)
+
+    class Host:
+        def on_infection(self, source):
+            is_bug = isinstance(source, Bug)
+            host = source.host if is_bug else (source.unique_id, "person", source.house)
+            seen[self.unique_id, self.model.now] = (self.house, *(host or (-1, "", -1)))
+
+    classes = {
+        "person": type("Person", (Host, abm.Human), {}),
+        "dog": type("Dog", (Host, abm.Individual), {}),
+        "bug": Bug,
+    }
+    values = {"congenital_risk": 0.2, "relocation": 1e-3}
+    scenario = chagas.scenario("chaco", size=400, duration="15y", seed=1, parameters=values)
+    model = abm.ChagasModel(scenario, classes=classes)
+    model.run_model()
+    found, columns = {}, ["house", "source_host", "source_host_kind", "source_host_house"]
+    for table in (model.infections(), model.animal_infections()):
+        table = table.fillna(-1).set_index(["person", "time"])[columns]
+        found |= {key: tuple(row) for key, *row in table.itertuples()}
+        assert {"person", "dog"} <= set(table["source_host_kind"])
+    assert found == seen
+
+    people = model.infections().fillna(-1)
+    by_bite = people["source_host_kind"].eq("person") & people["route"].eq("bite")
+    at_home = people["house"] == people["source_host_house"]
+    expected = {
+        "housemates": by_bite & at_home,
+        "other houses": by_bite & ~at_home,
+        "animal hosts": people["source_host_kind"] == "dog",
+        "mothers": people["route"] == "birth",
+        "unknown": people["source_host"] == -1,
+    }
+    counted = runner_for(scenario, {}).run(range(1))["sources"][0]
+    assert counted.tolist() == [expected[each].sum() for each in SOURCES]
+    assert np.count_nonzero(counted) >= 4
+
+
+@pytest.mark.wrong_model("a bug's source is the first of its hosts")
+def test_each_kind_of_host_has_its_share_of_the_meals():
+    """Each house has 2 cases and 6 infected pigs for good, so the pigs infect 3 bugs in 4."""
+    model = chagas.Model("andes", time_unit="year")
+    S, N, C = model.stages("person", {"S": "Healthy", "N": "New cases", "C": "Cases"}, human=True)
+    [H] = model.stages("pig", {"H": "Infected pigs"}, human=False)
+    V, W = model.stages("bug", {"V": "Clean bugs", "W": "Infected bugs"}, human=False)
+    model.infected, model.hosts = N | C | H | W, H
+    chagas.add_houses(model, house_size=2, equal=True)
+    model.rule("meal", V, 0.1 * (C | H), becomes(W), by=C | H)
+    model.rule("death", W, 20, dies() + bears(V))
+    model.flow("visit", 1 * size, bears(S))
+    model.rule("bite", S, ratio(W, S), becomes(N), by=W)
+    model.start = {"C": size, "H": 3 * size, "V": 10 * habitat}
+    scenario = chagas.scenario(model, size=40, duration=80, every=80, engine="agents", seed=1)
+    run = abm.ChagasModel(scenario)
+    run.run_model()
+    kinds = run.infections().drop_duplicates("source")["source_host_kind"]
+    assert len(kinds) > 300
+    assert_share((kinds == "pig").sum(), len(kinds), 0.75)

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from abm.ensembles.batches import Batch
     from abm.ensembles.checkpoints import Checkpoints, locked
     from abm.ensembles.compiling import compile_early
+    from abm.ensembles.contents import TABLES
     from abm.ensembles.coupled_runs import CoupledEnsembles
     from abm.ensembles.draws import (
         HOUSEHOLD_THEORY_SECONDS,

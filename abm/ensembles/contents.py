@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from abm.engine import SOURCES
 from abm.ensembles.batches import Batch
 from abm.ensembles.runners import BatchRunner, census_times
-from chagas.scenarios import INFESTATION, REFUSES, Label, labelled, labels_of, spare_name
+from chagas.scenarios import BY_SOURCE, INFESTATION, REFUSES, Label, labelled, labels_of, spare_name
 
 Variable = tuple[str, tuple[str, ...], NDArray[Any]]  # a name, its dimensions and its values
 
+TABLES = ("infections", "animal_infections", "individuals")  # as text, if they are kept
 _OF_A_DRAW = ("ode", "household_ode", "twin")
 _OF_AN_END = {"time": "end", "outcome": "outcome", "cases": "cases", "people": "people"}
 _BY_TIME = ("replicate", "time")
@@ -32,6 +34,7 @@ class Contents(NamedTuple):
     time_unit: str
     labels: dict[str, Label]  # none for runs that end at extinction
     house_ids: Sequence[str] = ()  # earlier releases saved none
+    sources: Sequence[str] = ()  # likewise
 
     @classmethod
     def of(cls, runner: BatchRunner) -> Self:
@@ -49,6 +52,7 @@ class Contents(NamedTuple):
             time_unit=model.time_unit,
             labels={} if ends else labels_of(scenario),
             house_ids=house_ids,
+            sources=SOURCES if scenario.engine == "agents" and not ends else (),
         )
 
     @property
@@ -58,6 +62,7 @@ class Contents(NamedTuple):
             "time": ("time", np.array(self.times)),
             "house": ("house", np.arange(self.houses)),
             self.spare("house_id"): ("house", np.array(self.house_ids)),
+            self.spare("source"): (self.spare("source"), np.array(self.sources)),
         }
         return {name: each for name, each in found.items() if len(each[1])}
 
@@ -85,6 +90,8 @@ class Contents(NamedTuple):
                 if kind == "twin" or name not in self.house_counts:
                     values = batch[kind][..., place]
                     yield f"{name}_{kind}", _BY_TIME[: values.ndim], values
+        if self.sources:
+            yield self.spare(BY_SOURCE), ("replicate", self.spare("source")), batch["sources"]
         if "refuses" in batch:
             yield REFUSES, ("replicate", "house"), batch["refuses"]
         for place, name in enumerate(INFESTATION if "infestation" in batch else ()):

@@ -96,7 +96,7 @@ class Results:
         return self._result(build)
 
     def tables(self, name: str) -> Iterator[pd.DataFrame]:
-        """Yield each replicate's table of `infections` or of `individuals`."""
+        """Yield each replicate's part of one of the `TABLES`."""
         for batch in self._work.batches():
             for text in batch.get(name, ()):
                 yield pd.DataFrame(**json.loads(text)).convert_dtypes()

@@ -12,7 +12,7 @@ from abm.engine import SimulationPlan
 from abm.ensembles import checkpoints, storage
 from abm.ensembles.batches import Batch, failures_in, joined
 from abm.ensembles.checkpoints import Checkpoints
-from abm.ensembles.contents import Contents
+from abm.ensembles.contents import TABLES, Contents
 from abm.ensembles.runners import BatchRunner
 from chagas import InputError, Scenario, notices
 from chagas.notices import Notice
@@ -20,7 +20,6 @@ from chagas.scenarios import Label, differences
 from chagas.wording import listed
 
 _DEEPEST = 3  # a command keeps its batches so far below its output folder
-_TABLES = ("infections", "individuals")
 
 
 def open_saved_runs(folder: Path, scenario: Scenario | None) -> xr.Dataset:
@@ -45,7 +44,7 @@ def open_saved_runs(folder: Path, scenario: Scenario | None) -> xr.Dataset:
     else:
         dataset = xr.Dataset({name: _bare(name, runs) for name in runs})
         dataset.attrs |= {"scenario": header["scenario"]} if "scenario" in header else {}
-    dataset = dataset.assign({name: _bare(name, runs) for name in _TABLES if name in runs})
+    dataset = dataset.assign({name: _bare(name, runs) for name in TABLES if name in runs})
 
     failed = sum(len(failures_in(batch)) for batch in intact)
     notes = _on_what_is_missing(len(runs["replicate"]), failed, len(found) - len(intact))
@@ -120,7 +119,7 @@ def _as_of(scenario: Scenario | None, runs: Batch, folder: Path) -> xr.Dataset:
         until_extinct="outcome" in runs,
         reporters={f"reporter_{number + 1}": "" for number in range(reporters)},
     )
-    contents = Contents.of(runner)._replace(house_ids=())  # their generated ids began at 1
+    contents = Contents.of(runner)._replace(house_ids=(), sources=())  # they kept neither
     if "values" in runs and not _fit(runs, contents):
         raise InputError(
             f"The runs in {folder} have other times, variables or houses than this scenario: give "

@@ -13,6 +13,7 @@ from chagas.scenarios.derived import (
 )
 from chagas.scenarios.identity import content_of, defining_text, differences, key_of
 from chagas.scenarios.labels import (
+    BY_SOURCE,
     CASES,
     INFESTATION,
     REFUSES,

@@ -157,7 +157,7 @@ def _declare_flows(model: Model, flows: list[_Flow], names: dict[str, Expr], sca
             else:
                 model.flow(name, scale * parse_rate(flow.rate or "", names), result, source=source)
     if waits:
-        text = listed(waits, _MOST_WAITS_NAMED)
+        text = listed(waits, _MOST_WAITS_NAMED, ";")
         model.notes.append(f"The flow {text}. Those who are there at the start have just entered.")
 
 

@@ -21,7 +21,12 @@ CASES = "infected people"
 
 _UNIT_NOT_GIVEN = "unit not given"
 _PURE_NUMBER = "1"  # as the CF conventions write it
-_INDICES = {"replicate": "Replicate", "house": "House", "house_id": "House's own id"}
+_INDICES = {
+    "replicate": "Replicate",
+    "house": "House",
+    "house_id": "House's own id",
+    "source": "Source",
+}
 _READ_AS_TIMEDELTA = {
     *("days", "hours", "minutes", "seconds"),
     *("milliseconds", "microseconds", "nanoseconds"),
@@ -45,6 +50,8 @@ class Label(NamedTuple):
     def qualified(self, words: str) -> Label:
         return Label(f"{self.long_name}, {words}", self.units)
 
+
+BY_SOURCE = "infections_by_source"  # on agents
 
 # What an ensemble also holds, where homes refuse.
 REFUSES = "refuses_by_house"
@@ -72,7 +79,8 @@ def labels_of(scenario: Scenario) -> dict[str, Label]:
     }
     drawn = {f"{name}_drawn": _of_parameter(scenario, name) for name in scenario.uncertain.names}
     refusal = {REFUSES: Label("1 in a home that refuses, and else 0", _PURE_NUMBER), **INFESTATION}
-    return refusal | derived | drawn | own
+    sources = {BY_SOURCE: Label("Infections of people, by their source", "events")}
+    return sources | refusal | derived | drawn | own
 
 
 def labelled(dataset: xr.Dataset, labels: Mapping[str, Label], time_unit: str) -> xr.Dataset:

@@ -42,6 +42,7 @@ class Comparison(Result):
     cases: Cases | None = None
     tolerance: float = TOLERANCE
     infestation: refusal.Infestation | None = None  # at the end, where homes refuse
+    sources: pd.DataFrame | None = None  # on agents: the share of infections from each
 
     @property
     def household_verdict(self) -> Verdict | None:

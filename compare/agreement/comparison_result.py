@@ -49,6 +49,7 @@ class ComparisonResult(Comparison):
             "comparison": self.table.drop(columns=summary.columns[2:]),
             "clustering": self.households.clustering if self.households else None,
             "chance": self.chance,
+            "sources": self.sources,
         }
         return {name: table for name, table in found.items() if table is not None}
 
@@ -66,6 +67,7 @@ class ComparisonResult(Comparison):
             **(self.households.to_dict() if self.households else {}),
             **({"refusing_share": self.infestation.refusing._asdict()} if self.infestation else {}),
             **({} if self.chance is None else {"chance": self.chance.to_dict("records")}),
+            **({} if self.sources is None else {"sources": self.sources.to_dict("records")}),
         }
 
     def answer(self) -> Answer:

@@ -25,6 +25,7 @@ from chagas.results import (
 )
 from chagas.scenarios import phrases
 from chagas.wording import beside, capitalised
+from compare import sources
 from compare.agreement import house_report
 from compare.agreement.comparison import ROUNDING, Comparison
 from compare.agreement.verdicts import VariableCheck
@@ -41,6 +42,8 @@ _THEORIES = {
 def add_all(page: Page, comparison: Comparison) -> None:
     scenario, model = comparison.scenario, comparison.scenario.model
     _add_infected(page, comparison)
+    if comparison.sources is not None:
+        sources.add_to(page, scenario, comparison.sources)
 
     page.heading("Each variable over time")
     used = _used_variables(comparison)

@@ -14,7 +14,7 @@ from chagas.estimates import Estimate
 from chagas.notices import Notice, method, warning
 from chagas.scenarios import differences
 from chagas.wording import listed
-from compare import refusal, statistics
+from compare import refusal, sources, statistics
 from compare.agreement import drawn_runs, gap_notes, verdicts
 from compare.agreement.cases import check_cases
 from compare.agreement.comparison_result import ComparisonResult
@@ -117,6 +117,7 @@ def means(
         cases=check_cases(model, ensemble, theories, spreads, tolerance),
         tolerance=tolerance,
         infestation=infestation,
+        sources=sources.shares(scenario, ensemble),
     )
 
 

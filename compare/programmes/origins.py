@@ -59,7 +59,7 @@ def _idle_in_a_run(baseline: Scenario, arm: Scenario) -> Iterator[str]:
     for name, choice in baseline.options.items():
         if name in given and arm.options[name] != choice:
             networks = (network_of(model, arm.options | each) for each in ({}, {name: choice}))
-            ours, theirs = ([rule.formulas for rule in each.rules] for each in networks)
+            ours, theirs = ([(r.formulas, r.fixed) for r in each.rules] for each in networks)
             if ours == theirs:
                 yield name
 

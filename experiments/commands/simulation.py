@@ -53,7 +53,7 @@ def run(
             ensemble, failure = error.ensemble, error
         with ensemble:
             comparison = compare.means(study.scenario, ensemble, tolerance=tolerance)
-        for name in ("infections", "individuals") if tables else ():
+        for name in ensembles.TABLES if tables else ():
             study.folder.write_table(f"{name}.csv", work.tables(name))
         study.finish(comparison, leap=ensemble.attrs["leap"], steady=ensemble.attrs["steady"])
     if failure:

@@ -64,11 +64,11 @@ def arm_of(name: str, refusing: float) -> str:
     return f"{name}, {refusing:.0%} refuse" if refusing and visits else name
 
 
-def compared(draws: int, names: Iterable[str] = PROGRAMMES, **settings: Any) -> Appraisal:
+def compared(draws: int) -> Appraisal:
     """All arms are coupled in one comparison, so that refusal is not confounded with chance."""
-    village = chagas.scenario("chaco", replicates=draws, seed=1, **settings)
+    village = chagas.scenario("chaco", replicates=draws, seed=1)
     arms: dict[str, Scenario] = {}
-    for name, scenario in with_programmes(village, names).items():
+    for name, scenario in with_programmes(village, PROGRAMMES).items():
         for share in REFUSING:
             arms.setdefault(arm_of(name, share), chagas.scenario(scenario, refusing=share))
     return compare.averted(village, arms, checkpoints=_FOLDER / "checkpoints")
@@ -143,18 +143,14 @@ def _looks() -> Iterator[tuple[float, float, Mapping[str, Any]]]:
 
 def main(draws: int) -> None:
     appraisal = compared(draws)
-    table, efficient = summary(appraisal), set[str]()
+    table = summary(appraisal)
     print(appraisal.table.loc[0, ["infections", "dalys", "cost"]].to_string())
     print(table.round(3).to_string())
     for title, arms in _choices():
         found = contenders(appraisal.runs, arms)
-        efficient |= {arm.partition(",")[0] for arm in found.index[~found["dominated"]]}
         print(title, found.round(2).to_string(), sep="\n")
     years = appraisal.arms["baseline"].duration / YEAR
     figure_of(table, years).savefig(_FOLDER / "chaco_programmes.png", dpi=110)
-    true_ages = {"engine": "agents", "parameters": {"ageing": "real"}, "duration": "30y"}
-    print("Years of the goal, by true ages", flush=True)
-    print(years_of_the_goal(compared(draws, sorted(efficient), **true_ages)).to_string())
 
 
 if __name__ == "__main__":

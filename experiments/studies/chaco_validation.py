@@ -25,7 +25,6 @@ from deterministic.numerics import Array, MeanField
 _SURVEY = 10 * YEAR  # after the campaign
 _PEOPLE = 2387  # in 385 houses
 _SPRAYED = "houses_sprayed"
-_TRUE_AGES = {"ageing": "real"}
 _LONGEST = 31  # years to wait for the goal
 
 
@@ -90,8 +89,7 @@ def under_surveillance(draw: int) -> dict[str, float]:
         {"at": 0, "measure": "spraying"},
         {"at": _SURVEY + 1, "measure": "spraying", "set": {"surveillance": "2 per year"}},
     ]
-    history = {"begins": "campaign", **_TRUE_AGES}
-    run = _begun(draw, 16.5, events, engine="agents", parameters=history)
+    run = _begun(draw, 16.5, events, parameters={"begins": "campaign"})
     before, houses = _at(run, _SURVEY), len(run.machine.counts)
     figures = _surveyed(run, np.random.default_rng([2, draw]))
     for years in (10 / 12, 2, 4, 5, 6.5):
@@ -130,7 +128,7 @@ def years_to_the_goal(draw: int, treated: float) -> dict[str, float]:
         {"at": year * YEAR, "set": {k: values[k] / 10 ** (year + 1) for k in ("Ks", "Ky")} | rates}
         for year in range(3)
     ]
-    run = _begun(draw, _LONGEST, events, engine="agents", parameters=_TRUE_AGES)
+    run = _begun(draw, _LONGEST, events)
     records = ((year, _at(run, year * YEAR)) for year in range(1, _LONGEST))
     met = (year for year, now in records if now["infected_under5"] < GOAL * now["people_under5"])
     return {f"years to the goal, with {treated:.0%} treated a year": next(met, math.inf)}

@@ -14,6 +14,7 @@ import chagas
 import compare
 import deterministic
 from chagas import InputError, becomes, ratio, size
+from tests.support import EXPONENTIAL
 
 
 @functools.cache
@@ -34,7 +35,9 @@ def both(name, **settings):
 @pytest.mark.parametrize("name", chagas.BUILT_IN)
 def test_a_copy_has_the_same_ode_r0_and_runs(name):
     pair = both(name, size=120, duration="2y", every="1y", replicates=2)
-    assert deterministic.r0(pair[0]) == deterministic.r0(pair[1]) is not None
+    plain = {name: EXPONENTIAL[name] for name in EXPONENTIAL.keys() & pair[0].options}
+    ours, theirs = (deterministic.r0(chagas.scenario(each, parameters=plain)) for each in pair)
+    assert ours == theirs is not None
     xr.testing.assert_equal(*map(deterministic.solve, pair))
     for engine in ("counts", "agents"):
         xr.testing.assert_equal(*(abm.simulate(each, engine=engine, workers=1) for each in pair))

@@ -3,12 +3,14 @@
 import tomllib
 
 import pytest
+from scipy import stats
 
+import abm
 import chagas
 import deterministic
 from chagas import InputError, language
 from chagas.scenarios import defining_text, from_document
-from tests.support import codes
+from tests.support import ENGINES, assert_mean, codes
 
 INFECTION = {"name": "infection", "from": "S", "to": "I", "rate": "beta * S * I / (S + I + R)"}
 
@@ -108,3 +110,22 @@ def test_the_waits_are_described_and_a_shape_is_not_idle():
     for text in (scenario._repr_html_(), theory.answer().methods):
         assert "(mean 7 days, shape k) after entering I" in text
     assert "idle-parameter" not in codes(theory)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("days", [10, 49])  # 1 / (1 / 49) is over 49
+def test_all_who_are_there_at_the_start_leave_after_exactly_the_wait(engine, days):
+    """Bearing others, as a flow that leads back to its compartment does, begins no new wait."""
+    shedding = {"from": "I", "to": {"I": 1, "S": 1}, "rate": "I"}
+    settings = {"duration": 50, "every": 1, "engine": engine, "replicates": 2, "seed": 1}
+    scenario = sir(shedding, wait=days, parameters={"beta": 0}, settings=settings)
+    runs = abm.simulate(scenario, workers=1)
+    assert (runs["I"] == 10 * (runs["time"] < days)).all()
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_shape_gives_the_gamma_distribution(engine):
+    settings = {"duration": 12, "every": 3, "engine": engine, "replicates": 300, "seed": 1}
+    scenario = sir(wait="6 days", shape="k", parameters={"beta": 0, "k": 2.5}, settings=settings)
+    runs = abm.simulate(scenario, workers=1)
+    assert_mean(runs["I"], 10 * stats.gamma.sf(scenario.times, 2.5, scale=6 / 2.5))

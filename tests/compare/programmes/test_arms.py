@@ -121,7 +121,7 @@ def test_a_programme_may_change_a_price_by_an_event_but_not_a_weight():
         ({"parameters": {"a0": 1e-3}}, "a0"),
         ({"parameters": {"moves": "anywhere"}}, "moves"),
         ({"events": [{"at": "1y", "every": "2y", "houses": 0.5, "remove": {"Sr": 1}}]}, "event"),
-        ({"engine": "agents"}, "engine"),
+        ({"engine": "counts"}, "engine"),
         ({"leap": "off"}, "leap"),
         (
             {

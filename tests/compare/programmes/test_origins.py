@@ -159,7 +159,7 @@ def test_each_run_begins_at_the_equilibrium_of_the_baselines_draw(engine, pairin
         ("bednets", {"Ih": 5}, {"Ks": 2}),
         ("village", None, {"p": 0.9}),
         ("village", None, {"infested": 0.1}),
-        ("village", {"Ch": 5}, {"ageing": "real"}),
+        ("village", {"Ch": 5}, {"ageing": "exponential"}),
         ("chaco", None, {"Ks": 1, "Ky": 1, "p": 0.8, "evenness": 1}),
     ],
 )
@@ -220,7 +220,7 @@ def test_a_programme_of_another_model_begins_at_the_baselines_equilibrium(cases)
     assert first(arm(baseline, programme)) == pytest.approx(start | {"S": 20, cases: 80})
 
 
-@pytest.mark.parametrize("change", [{}, {"parameters": {"net_cost": 9}}, {"engine": "agents"}])
+@pytest.mark.parametrize("change", [{}, {"parameters": {"net_cost": 9}}, {"engine": "counts"}])
 def test_a_programme_of_events_and_prices_needs_no_second_start(change):
     plain = chagas.scenario("chaco")
     programme = chagas.scenario(at_once(plain, {"p": 0.8}), **change)

@@ -17,7 +17,7 @@ from chagas.scenarios import from_document
 from tests.support import ROOT, codes, sis
 
 STORED = ROOT / "tests" / "stored"
-# Where each scenario's ODE ends, as commit afd5bd2 solved it.
+# Where each scenario's ODE ends, as commit afd5bd2 solved it, or else the one that stored it.
 ENDS = json.loads((STORED / "ends.json").read_text("utf-8"))
 _GUESSED = [6.0, 0.04 + 3, 4.0, 3.0]
 AMOUNTS = {  # as that commit valued them

@@ -59,7 +59,7 @@ class Model:
       people. Other compartments left out are disease-free.
     - `partial_start`: if true, all that a start leaves out is disease-free, people too.
     - `start_weights`: by selection, its prevalence at the start, relative to the rest of its
-      compartment's. By default the infected are of all ages alike.
+      compartment's. By default the healthy are as at equilibrium, and the infected like them.
     - `start_clustering`: by selection of infected people, how many times as common they are at the
       start in the houses that the layout marks as infested. By default they are in any house alike.
     - `healthy`: counts from which the search for the disease-free state sets out.
@@ -163,7 +163,7 @@ class Model:
         Args:
             name: Its name in scenarios, such as the symbol in the model's paper.
             default: Its value unless a scenario sets one: a number, or a formula in earlier
-                parameters.
+                parameters and in options.
             unit: Its unit, such as "per day" or "days", to which users' values are converted. It is
                 "" for a pure number, and None if unknown.
             meaning: What it is in words.

@@ -71,7 +71,8 @@ class Specification:
         for name, parameter in self.model.parameters.items():
             value = self.overrides.get(name, parameter.default)
             if hasattr(value, "free_symbols"):
-                [value] = language.evaluate([value], _as_symbols(values))
+                chosen = option_values(self.model, self.options)
+                [value] = language.evaluate([value], _as_symbols(values) | chosen)
             values[name] = value if isinstance(value, units.Timed) else float(value)
         return values
 

@@ -26,8 +26,8 @@ def population(scenario: Scenario) -> Array:
     state = np.zeros(network.n_columns)
     given = _states_of(scenario, named)
     rest_matters = network.infected.any() and not (given | network.infected).all()
-    if rest_matters and (healthy := usual_state(scenario)) is not None:
-        state = as_a_start(scenario, healthy.state)
+    if rest_matters and (healthy := _weighted_healthy(scenario)) is not None:
+        state = as_a_start(scenario, healthy)
     if scenario.houses.counted_bugs is not None:
         first_bug = np.flatnonzero(network.bug & ~network.infected)[:1]  # there may be none
         state[first_bug] = house_weights(scenario).sum()
@@ -194,27 +194,42 @@ def shares_within(scenario: Scenario, compartment: str) -> Array:
     """Share a compartment among its states, by the model's `start_weights` if it has them."""
     scenario = _first_values(scenario)
     network, indices = scenario.network, list(scenario.model.compartments[compartment].indices)
-    weights = np.zeros(network.n_states)
-    for who, weight in evaluated(scenario, scenario.model.start_weights).items():
-        weights[list(who.indices)] = weight
-    if weights[indices].any() and (healthy := usual_state(scenario)) is not None:
-        shares = weights[indices] * (
-            network.healthy_counterparts[indices] @ healthy.state[: network.n_states]
-        )
+    weights = (_start_weights(scenario) * network.infected)[indices]
+    if weights.any() and (healthy := _weighted_healthy(scenario)) is not None:
+        shares = weights * (network.healthy_counterparts[indices] @ healthy[: network.n_states])
         if shares.any():
             return np.asarray(shares / shares.sum())
     return _even_shares(scenario, compartment)
+
+
+@functools.lru_cache(maxsize=64)
+def _start_weights(scenario: Scenario) -> Array:
+    weights = np.zeros(scenario.network.n_states)
+    for who, weight in evaluated(scenario, scenario.model.start_weights).items():
+        weights[list(who.indices)] = weight
+    return weights
+
+
+def _weighted_healthy(scenario: Scenario) -> Array | None:
+    """Return the disease-free state, with each compartment shared out by any `start_weights`."""
+    if (healthy := usual_state(scenario)) is None:
+        return None
+    state, weights = healthy.state.copy(), _start_weights(scenario)
+    for indices in (list(who.indices) for who in scenario.model.compartments.values()):
+        if (weighted := weights[indices] * state[indices]).sum() > 0:
+            state[indices] = state[indices].sum() * weighted / weighted.sum()
+    return state
 
 
 def _even_shares(scenario: Scenario, compartment: str) -> Array:
     """Share a compartment among its states as the disease-free population is, by age and so on."""
     network, indices = scenario.network, list(scenario.model.compartments[compartment].indices)
     shares = np.zeros(len(indices))
-    if len(indices) > 1 and (healthy := usual_state(scenario)) is not None:
+    if len(indices) > 1 and (healthy := _weighted_healthy(scenario)) is not None:
         counterparts, first = np.unique(
             network.healthy_counterparts[indices], axis=0, return_index=True
         )
-        shares[first] = counterparts @ healthy.state[: network.n_states]
+        shares[first] = counterparts @ healthy[: network.n_states]
     if not shares.any():
         shares[0] = 1
     normalised: Array = shares / shares.sum()

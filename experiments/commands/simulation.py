@@ -54,7 +54,8 @@ def run(
         with ensemble:
             comparison = compare.means(study.scenario, ensemble, tolerance=tolerance)
         for name in ensembles.TABLES if tables else ():
-            study.folder.write_table(f"{name}.csv", work.tables(name))
+            if name != "animal_infections" or study.scenario.model.hosts.states:
+                study.folder.write_table(f"{name}.csv", work.tables(name))
         study.finish(comparison, leap=ensemble.attrs["leap"], steady=ensemble.attrs["steady"])
     if failure:
         raise failure

@@ -41,7 +41,7 @@ _ENDS: _Ends = {
     "acute_treated": (0, 0.5),
     "acute_cure": (0.6, 1),
     "acute_weight": (0.006, 0.133),
-    "fertility": (0.2 / YEAR, 0.26 / YEAR),
+    "fertility": (0.175 / YEAR, 0.228 / YEAR),
     "gestation": (260, 290),
     "heart_weight": (0.041, 0.179),
     "net_kill": (0.03, 0.94),

@@ -58,7 +58,7 @@ def test_every_output_agrees_on_the_houses_and_the_sources(ran):
     for name, count in expected.items():
         assert counts.sel(source=name).sum() == count
         assert shares[name] == pytest.approx(count / len(rows))
-    assert "<td>Dogs</td>" in Path("out/report.html").read_text("utf-8").replace(' class=""', "")
+    assert ">Dogs</t" in Path("out/report.html").read_text("utf-8")
 
     saved = abm.open_ensemble("out")
     xr.testing.assert_identical(saved["infections_by_source"], counts)

@@ -26,7 +26,7 @@ def add_treatment(model: Model, who: Inhabitants, children: list[str]) -> None:
         )
 
 
-def add_heart_disease(model: Model, who: Inhabitants, real_ages_away: Expr) -> None:
+def add_heart_disease(model: Model, who: Inhabitants, real_ages: Expr) -> None:
     """Many leave for the towns. The infected among them are followed, or a child's cure would be
     worth far too little.
     """
@@ -42,8 +42,7 @@ def add_heart_disease(model: Model, who: Inhabitants, real_ages_away: Expr) -> N
     )
     source = f"assumed, so that 0.5% of the infected die of it a year, as in {sources.DEATHS}"
     death = add("heart_death", 0.02 / YEAR, "per day", "deaths from heart disease", source)
-    source = f"so that 45% are under 15, as in {sources.TSENG}"
-    leaving = add("emigration", 0.041 / YEAR, "per day", "leaving for good, from age 15", source)
+    leaving = add("emigration", 0.0, "per day", "leaving for good, from age 15")  # see demography
 
     at_risk = people(stage=["chronic", "treated"], age=GROWN)
     model.rule("heart disease", at_risk, onset, becomes(stage="cardiac"))
@@ -60,5 +59,5 @@ def add_heart_disease(model: Model, who: Inhabitants, real_ages_away: Expr) -> N
         for stage, stages in (("chronic", well), ("cardiac", ["cardiac"])):
             gone = dies() + bears(away(stage=stage, age=age))
             model.rule("emigration", people(stage=stages, age=age), leaving, gone)
-    add_ageing(model, away, real_ages_away)
+    add_ageing(model, away, real_ages)
     model.rule("early death, away", away, parameter_symbol("early_death"), dies())

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from chagas.language import Model
 from chagas.models import EDITIONS, villages
-from chagas.models.chaco import edition_1, sources
+from chagas.models.chaco import demography, edition_1, sources
 from chagas.models.chaco.bugs import add_colonies
 from chagas.models.chaco.chronic import LATER_STAGES, add_heart_disease, add_treatment
 from chagas.models.chaco.costs import add_valuation
@@ -16,7 +16,7 @@ from chagas.models.chaco.measures import Measures, add_nets
 from chagas.models.chaco.start import add_start
 from chagas.models.chaco.turnover import add_turnover
 from chagas.models.papers import HAN, same_r0
-from chagas.models.villages import YEAR, Inhabitants
+from chagas.models.villages import Inhabitants
 
 _AGES = {
     "newborn": (0, 1),
@@ -33,7 +33,6 @@ _OWN_VALUES = {
     "newborn_cure": (0.96, sources.ALONSO_VEGA),
     "screening": (0.0, "a programme's choice"),
     "acute_treated": (0.0, "assumed"),
-    "fertility": (0.228 / YEAR, "assumed, so that the population holds steady"),
 }
 
 
@@ -57,11 +56,13 @@ def declare(edition: int = EDITIONS["chaco"]) -> Model:
     add_treatment(model, who, _CHILDREN)
     _add_births(model, who, screening)
     real = villages.add_human_lives(model, who, USUAL_RESIDENTS)
-    add_heart_disease(model, who, real_ages_away=real if true_ages else False)
+    real = real if true_ages else 0  # earlier editions changed nothing else with that option
+    add_heart_disease(model, who, real)
     add_turnover(model, who)
     add_valuation(model)
-    add_start(model, who, with_a_past=not is_first)
-    for name, (default, source) in (_OWN_VALUES | (edition_1.VALUES if is_first else {})).items():
+    add_start(model, who, with_a_past=not is_first, holds_its_ages=true_ages)
+    own = _OWN_VALUES | (edition_1.VALUES if is_first else {}) | demography.values(real)
+    for name, (default, source) in own.items():
         shared = model.parameters[name]
         model.parameters[name] = dataclasses.replace(shared, default=default, source=source)
     _add_posterior(model, Path(edition_1.__file__ if is_first else __file__).parent)

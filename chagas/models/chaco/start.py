@@ -3,7 +3,7 @@
 import sympy
 
 from chagas.language import Expr, Model, habitat, minimum, parameter_symbol, size
-from chagas.models.chaco import sources
+from chagas.models.chaco import demography, sources
 from chagas.models.chaco.homes import DOGS, YARD
 from chagas.models.villages import GROWN, YEAR, Inhabitants
 
@@ -21,7 +21,7 @@ _DOGS_INFECTED, _BUGS_INFECTED = 0.26, 0.272
 _WITH_HEART_DISEASE, _HOUSES_FILLED, _YARDS_FILLED = 0.3, 0.85, 0.75
 
 
-def add_start(model: Model, who: Inhabitants, *, with_a_past: bool) -> None:
+def add_start(model: Model, who: Inhabitants, *, with_a_past: bool, holds_its_ages: bool) -> None:
     add, source = model.parameter, sources.TSENG
     adults = add("adults_infected", 0.46, "", "at the survey, aged 15 to 45", source, high=1)
     older = minimum(adults * 0.6 / 0.46, 1)
@@ -47,6 +47,8 @@ def add_start(model: Model, who: Inhabitants, *, with_a_past: bool) -> None:
     for age in GROWN:
         model.start_weights[chronic(age=age)] = infected[age] * (1 - _WITH_HEART_DISEASE)
         model.start_weights[cardiac(age=age)] = infected[age] * _WITH_HEART_DISEASE
+    for age, weight in demography.surveyed_ages(_SHARES).items() if holds_its_ages else ():
+        model.start_weights[who.people(stage="susceptible", age=age)] = weight
 
 
 def _add_past(

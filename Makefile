@@ -25,7 +25,9 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Starsim needs Python 3.12 or later, and without it the rest still runs.
 benchmark: $(VENV)/.benchmark
+	-$(BIN)/python -m pip install --quiet --no-deps "starsim>=4"
 	$(BIN)/python -m experiments.benchmarks
 
 $(BIN)/python:

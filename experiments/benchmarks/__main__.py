@@ -11,6 +11,7 @@ BENCHMARKS = {
     "exact": speed.exact,
     "extinction": extinction.extinction,
     "finite": finite.finite,
+    "epidemic": speed.epidemic,
     "village": speed.village,
     "chaco": speed.chaco,
     "pairing": pairing.pairing,

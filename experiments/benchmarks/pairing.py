@@ -24,12 +24,9 @@ _CASES = (("chaco", "dalys_averted", "DALYs", 60), ("village", "case_years_avert
 
 
 def pairing() -> Rows:
-    """Each programme begins after a year. `chaco` draws its parameters from the posterior.
-
-    It is the first edition, which earlier releases can run too.
-    """
+    """Each programme begins after a year. `chaco` draws its parameters from the posterior."""
     for model, outcome, unit, pairs in _CASES:
-        baseline = chagas.scenario(model, replicates=pairs, seed=1, edition=1)
+        baseline = chagas.scenario(model, replicates=pairs, seed=1)
         for name, event in (_SHARED | {"spraying": _SPRAYING[model]}).items():
             programme = chagas.scenario(baseline, events=[{"at": "1y"} | event])
             (narrow, slow), (wide, quick) = (

@@ -1,4 +1,4 @@
-"""The bed-net model in other simulators, written as their users would write it."""
+"""Our models in other simulators, written as their users would write it."""
 
 import math
 from collections.abc import Mapping
@@ -7,6 +7,13 @@ from typing import Any
 import mesa
 
 Values = Mapping[str, float]
+
+
+def starsim_sir(v: Values, people: int, days: float) -> None:
+    import starsim as ss
+
+    sir = ss.SIR(beta=ss.perday(v["beta"]), dur_inf=ss.days(1 / v["gamma"]), init_prev=0.01)
+    ss.Sim(sir, n_agents=people, solver="abm", dur=ss.days(days), dt=ss.days(1), verbose=0).run()
 
 
 def rebop_model(v: Values, people: int) -> Any:

@@ -4,12 +4,14 @@ import gc
 import time
 import timeit
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from typing import Any
 
 import abm
 import chagas
 import deterministic
 from abm.engine import Replicate, SimulationPlan, generator
-from abm.ensembles import EnsembleRun
+from abm.ensembles import EnsembleRun, Running
 from chagas import Scenario
 from experiments.benchmarks import peers
 
@@ -29,10 +31,10 @@ def processor_seconds(work: Callable[..., object], *arguments: object, **options
     return time.process_time() - start
 
 
-def per_replicate(scenario: Scenario, repeats: int) -> float:
-    job = EnsembleRun(scenario, {}).runner
-    job.warm_up()
-    return seconds(lambda: job.run(range(1)), repeats)
+def per_replicate(scenario: Scenario, repeats: int, runs: int = 1, **running: Any) -> float:
+    job = EnsembleRun(scenario, Running(**running)).runner
+    job.run(range(1))  # which compiles
+    return seconds(lambda: job.run(range(runs)), repeats) / runs
 
 
 def rebop_seconds(scenario: Scenario, days: float) -> float:
@@ -71,18 +73,54 @@ def exact() -> Rows:
         yield f"agents, {name}", f"{agents:.3g} s, {daily / agents:,.1f} times as fast"
 
 
+def epidemic() -> Rows:
+    """SIR on agents, with 1% infected at the start. Each time is of a whole call."""
+    few, many = _sir(100_000), _sir(1_000_000)
+    ours = seconds(lambda: abm.simulate(few, workers=1), 7)
+    yield "100,000 agents, by abm.simulate", f"{ours:.3f} s"
+    as_a_model = seconds(lambda: abm.ChagasModel(few).run_model(), 7)
+    yield "as a Mesa model", f"{as_a_model:.3f} s"
+    if find_spec("starsim"):
+        theirs = seconds(lambda: peers.starsim_sir(few.parameters, few.size, few.duration), 7)
+        ratios = f"{theirs / ours:.1f} and {theirs / as_a_model:.1f}"
+        yield "Starsim, in daily steps", f"{theirs:.3f} s, {ratios} times as long"
+    else:
+        yield "Starsim, in daily steps", "not run, since it needs Python 3.12 or later"
+    longer = seconds(lambda: abm.simulate(many, workers=1), 5)
+    yield "a million agents", f"{longer:.3f} s, {longer / ours:.1f} times as long"
+
+
+def _sir(people: int) -> Scenario:
+    model = chagas.Model("SIR", time_unit="day")
+    S, C, R = model.stages("person", {"S": "Susceptible", "I": "Ill", "R": "Immune"}, human=True)
+    beta, gamma = (
+        model.parameter("beta", 0.16, "per day"),
+        model.parameter("gamma", 0.077, "per day"),
+    )
+    model.rule("infection", S, beta * C / chagas.size, chagas.becomes(C), by=C)
+    model.rule("recovery", C, gamma, chagas.becomes(R))
+    model.infected, model.start = C, {"S": 0.99 * chagas.size, "I": 0.01 * chagas.size}
+    settings = {"duration": 180, "every": 10, "replicates": 1, "seed": 1, "leap": "off"}
+    return chagas.scenario(model, size=people, engine="agents", **settings)
+
+
 def chaco() -> Rows:
     return _as_it_is("chaco")
 
 
+class _Notified(abm.Human):
+    def on_infection(self, source: abm.Individual | None) -> None:
+        self.notified_at = self.model.now
+
+
 def _as_it_is(name: str) -> Rows:
-    for engine, replicates in (("agents", 5), ("counts", 50)):
-        job = EnsembleRun(chagas.scenario(name, engine=engine, seed=1), {}).runner
-        job.warm_up()
-        mean = seconds(lambda job=job, n=replicates: job.run(range(n))) / replicates  # type: ignore[misc]
-        method = "leaping" if job.plan.step else "exact"
-        case = f"{job.plan.scenario.size} people, 50 years, {method}, on {engine}"
-        yield case, f"{mean:.3f} s a replicate"
+    exponential = {"ageing": "exponential", "pregnancy": "exponential"}
+    on_counts = chagas.scenario(name, engine="counts", parameters=exponential, seed=1)
+    counts = per_replicate(on_counts, 2, 20)
+    yield f"{on_counts.size} people, 50 years, on counts, with exponential waits", f"{counts:.3f} s"
+    for what, running in (("as it is", {}), ("with on_infection", {"human": _Notified})):
+        agents = per_replicate(chagas.scenario(name, seed=1), 2, 20, **running)
+        yield f"on agents, {what}", f"{agents:.3f} s, {agents / counts:.2f} times as long"
 
 
 def village() -> Rows:
@@ -97,9 +135,8 @@ def village() -> Rows:
 
 def _event_seconds(houses: int) -> float:
     span = 2e6 / houses  # days: about six million events
-    plan = SimulationPlan(
-        chagas.scenario("village", size=5 * houses, duration=4 * span, every=span, leap="off")
-    )
+    settings = {"duration": 4 * span, "every": span, "leap": "off", "engine": "counts"}
+    plan = SimulationPlan(chagas.scenario("village", size=5 * houses, **settings))
     run = Replicate(plan, generator(1, 0))
     run.begin()
     run.run_until(span)

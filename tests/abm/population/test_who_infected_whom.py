@@ -31,8 +31,8 @@ def test_the_table_agrees_with_what_the_agents_saw():
         "dog": type("Dog", (Host, abm.Individual), {}),
         "bug": Bug,
     }
-    values = {"congenital_risk": 0.2, "relocation": 1e-3}
-    scenario = chagas.scenario("chaco", size=400, duration="15y", seed=1, parameters=values)
+    values = {"congenital_risk": 0.2, "bite_risk": 0.01, "from_person": 0.4, "relocation": 2e-3}
+    scenario = chagas.scenario("chaco", size=200, duration="10y", seed=1, parameters=values)
     model = abm.ChagasModel(scenario, classes=classes)
     model.run_model()
     found, columns = {}, ["house", "source_host", "source_host_kind", "source_host_house"]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engine.kernel.compiling import Flags, Floats, Indices, Records, inlined, record
+from abm.engine.kernel.compiling import Flags, Floats, Indices, Records, inlined, prefetch, record
 from chagas.numba_internals import passed_whole
 
 NONE = -1  # for a row or a state
@@ -134,7 +134,7 @@ def leave_pool(r: Rows, row: int) -> None:
 @inlined
 def one_of(r: Rows, house: int, state: int, draw: float) -> int:
     pool = r.pools[house, state]
-    return int(r.arena[pool.start + int(draw * pool.number)])
+    return _fetched(r, pool.start + int(draw * pool.number))
 
 
 @inlined
@@ -147,9 +147,18 @@ def one_among(r: Rows, house: int, states: Any, draw: float) -> int:
     for entry in range(len(states)):
         pool = r.pools[house, states[entry]]
         if place < pool.number:
-            return int(r.arena[pool.start + place])
+            return _fetched(r, pool.start + place)
         place -= pool.number
     return NONE
+
+
+@inlined
+def _fetched(r: Rows, place: int) -> int:
+    """In a large table, the waits for an event's rows to come from memory then overlap."""
+    row = int(r.arena[place])
+    prefetch(r.table, row)
+    prefetch(r.table, row + 1)  # for the end of this one
+    return row
 
 
 @inlined

@@ -10,6 +10,7 @@ from distributed import Client, LocalCluster
 import abm
 import chagas
 import compare
+from abm.engine import CoupledRun, SimulationPlan, stream_names
 from chagas import InputError
 from compare import statistics
 from tests.compare.programmes.test_outcomes import cohort
@@ -108,6 +109,19 @@ def test_identical_programmes_have_no_gap_through_draws_and_measures():
     assert gaps.loc["nets"].any()
 
 
+def test_a_coupled_run_owes_nothing_to_an_earlier_one_that_outgrew_its_rows():
+    village = chagas.scenario("village", size=20, duration="5y")
+    plans = [SimulationPlan(village.with_values({"p": p})) for p in (0, 0.9)]
+    run, ends = CoupledRun(plans, stream_names(plans)), []
+    for more in (0, 10_000, 0):
+        run.start(1, 0)
+        for arm in run.arms:
+            arm.make_room(more)
+        run.run_until(village.duration)
+        ends.append([arm.values().tolist() for arm in run.arms])
+    assert ends[0] == ends[1] == ends[2]
+
+
 class Quiet(abm.Human):
     pass
 
@@ -116,7 +130,6 @@ class Quiet(abm.Human):
     ("baseline", "programme", "running", "reason"),
     [
         ({"engine": "agents"}, {"engine": "agents"}, {"human": Quiet}, "agent classes of your own"),
-        ({}, {"engine": "agents"}, {}, "needs the counts engine"),
         ({}, {"year": 365}, {}, "different units of time"),
     ],
 )

@@ -137,7 +137,8 @@ class CoupledRun:
             arm.take(arm.machine._replace(clock=first.clock, shared=shared))
         self._streams = layout.streams
         self._join()
-        self._rewind = rewinder(self._coupling, *(arm.machine for arm in self.arms))
+        but_for_the_shelves = self._coupling._replace(arms=None)  # which `_join` may renew
+        self._rewind = rewinder(but_for_the_shelves, *(arm.machine for arm in self.arms))
 
     def _join(self) -> None:
         self._machines = [arm.machine for arm in self.arms]

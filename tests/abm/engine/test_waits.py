@@ -188,6 +188,7 @@ def test_a_population_may_outgrow_what_was_foreseen(engine):
     model.start = {"X": size}
     scenario = chagas.scenario(model, size=1, duration=14, every=1, engine=engine)
     assert (abm.simulate(scenario, replicates=2)["X"] == 2 ** np.arange(15)).all()
+    assert (coupled([scenario] * 2, 3) == 2**14).all()
 
 
 @pytest.mark.parametrize(

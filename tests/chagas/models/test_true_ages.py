@@ -24,7 +24,10 @@ def test_without_transmission_infection_ends_within_a_lifetime(command):
     )
     ends = pd.read_csv("out/times.csv")
     assert ends["outcome"].tolist() == ["extinct"] * 40
-    assert 60 < ends["time"].max() / 365 <= 75
+    # The last case may be a newborn, and the bugs that it infects outlive it by months.
+    assert 70 < ends["time"].max() / 365 < 77
+    runs = abm.simulate(chagas.scenario("none.toml", duration="75y", seed=1), workers=1)
+    assert runs["infected"][:, 70].any() and not runs["infected"][:, 75].any()
 
 
 @pytest.mark.parametrize("name", ["village", "chaco"])
@@ -40,7 +43,8 @@ def test_mothers_are_of_an_age_to_bear(name):
     assert 15 + 274 / 365 - 1e-9 <= min(ages) < 17 and 43 < max(ages) <= 45 + 274 / 365 + 1e-9
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ["agents", pytest.param("counts", marks=pytest.mark.slow)])
+@pytest.mark.wrong_model("waits are exponential")
 def test_emigrants_keep_their_age(engine):
     """Nobody is infected after the start, and all of the infected leave as soon as they can."""
     values = {"bite_risk": 0, "congenital_risk": 0, "emigration": "1 per year", "Ks": 0.01}
@@ -55,6 +59,7 @@ def test_emigrants_keep_their_age(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("waits are exponential")
 def test_real_lives_in_bednets_leave_a_straight_decline(engine):
     """The first cases are of all ages alike. With exponential lives, 37% would outlast 75 years."""
     values = {"ageing": "real", "a0": 0, "Ks": 0.01, "Kp": 0.01}

@@ -124,6 +124,7 @@ def test_all_who_are_there_at_the_start_leave_after_exactly_the_wait(engine, day
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.wrong_model("waits are exponential")
 def test_a_shape_gives_the_gamma_distribution(engine):
     settings = {"duration": 12, "every": 3, "engine": engine, "replicates": 300, "seed": 1}
     scenario = sir(wait="6 days", shape="k", parameters={"beta": 0, "k": 2.5}, settings=settings)

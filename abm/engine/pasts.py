@@ -27,11 +27,16 @@ class _Exits(NamedTuple):
     clocks: dict[str, Expr]  # after a fixed wait: the rate of each such rule, by name
 
 
-def fill_in_pasts(tables: RowTables, network: Network, by_house: Mapping[Expr, Any]) -> None:
-    """Write the `pasts`, and when each of the `clocks` began, given the symbols' values."""
-    model, rules, formulas = network.model, network.waits, _formulas(network)
+def values_for_pasts(network: Network, by_house: Mapping[Expr, Any]) -> tuple[float, ...]:
+    """Return all that pasts depend on, given the values of the symbols."""
     symbols = {key: np.float64(np.mean(value)) for key, value in by_house.items()}
-    value = dict(zip(formulas, map(float, language.evaluate(formulas, symbols)), strict=True))
+    return tuple(map(float, language.evaluate(_formulas(network), symbols)))
+
+
+def fill_in_pasts(tables: RowTables, network: Network, values: tuple[float, ...]) -> None:
+    """Write the `pasts`, and when each of the `clocks` began."""
+    model, rules = network.model, network.waits
+    value = dict(zip(_formulas(network), values, strict=True))
     year = 1 / units.years_per(model.time_unit)
     tables.pasts["first_age"] = np.nan
     for state in (each for each in model.states if tables.has_row[each.index]):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from abm.engine.kernel import Records, RowTables, lives, rows, waits
-from abm.engine.pasts import fill_in_pasts
+from abm.engine.pasts import fill_in_pasts, values_for_pasts
 from abm.engine.roles import ChannelRoles, indices
 from chagas.errors import InputError, quoted
 from chagas.language import Expr, Transition
@@ -17,10 +17,16 @@ from chagas.language import Expr, Transition
 
 def row_tables(roles: ChannelRoles, symbols: Mapping[Expr, Any]) -> RowTables:
     """Those who come with a past have the one that these values of the `symbols` give them."""
+    if not roles.has_row.any():
+        return _without_pasts(roles)
+    return _with_pasts(roles, values_for_pasts(roles.channels.network, symbols))
+
+
+@functools.lru_cache(maxsize=32)
+def _with_pasts(roles: ChannelRoles, values: tuple[float, ...]) -> RowTables:
     tables = _without_pasts(roles)
-    if roles.has_row.any():
-        tables = tables._replace(clocks=tables.clocks.copy(), pasts=tables.pasts.copy())
-        fill_in_pasts(tables, roles.channels.network, symbols)
+    tables = tables._replace(clocks=tables.clocks.copy(), pasts=tables.pasts.copy())
+    fill_in_pasts(tables, roles.channels.network, values)
     return tables
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.engine.kernel.compiling import Flags, Floats, Indices, fetch, inlined
-from abm.engine.kernel.events import actor_of, carry_out
+from abm.engine.kernel.events import actor_of, happen
 from abm.engine.kernel.exact import LOOSE_BOUNDS, MISSES_ALLOWED, narrow_window, open_window
 from abm.engine.kernel.leap import leap, schedule_leaps, take_next_leap
 from abm.engine.kernel.luck import OUTCOME, exponential, stirred
@@ -34,9 +34,9 @@ from abm.engine.kernel.machine import (
     WORK,
     Machine,
     Tables,
+    apply_simple,
     chances_at,
     rates_between,
-    refresh,
     refresh_stale,
     signed,
 )
@@ -236,46 +236,42 @@ def _offer(
 ) -> tuple[int, bool]:
     """Let each arm take a candidate whose `height` is under its rate. Say whether any did.
 
-    With no stream, the first wait of the arm `ringer` ends instead.
+    With no stream, the first wait of the arm `ringer` ends instead. A fetch loads all that is
+    later read from it, so each of the rarer cases has its own.
     """
     status, first, end, has_moved = REACHED, len(c.timed), 0, False
     for number in range(len(c.arms)):
         c.destinations[number] = NONE
         if not (number == ringer if stream == NONE else height < c.rates[house, stream, number]):
             continue
-        arm = fetch(c.arms, number, like)
-        t, m, s = arm
         if stream == NONE:
+            t, m, _ = fetch(c.arms, number, like)
             house, channel, transition, row, luck = ring(t.rows, m.rows, now)
         else:
-            rates = m.rates[house]
-            if c.timed[stream]:  # so far, those are only bounds
-                rates = m.scratch
-                if not rates_between(t, m, house, rates, now, now, ALL_BLOCKS) >= 0:
+            if c.timed[stream]:  # so far, its rates are only bounds
+                t, m, s = fetch(c.arms, number, like)
+                if not rates_between(t, m, house, m.scratch, now, now, ALL_BLOCKS) >= 0:
                     status = LOOSE_BOUNDS if status == REACHED else status
-                if not height < _stream_rate(s, rates, m.exact[house], stream):
+                if not height < _stream_rate(s, m.scratch, m.exact[house], stream):
                     continue
-            actor, row = _actor(c, arm, house, stream, rates, luck)
-            channel, transition = signed(s.actor_channel[actor]), signed(s.actor_transition[actor])
-        if t.outcomes[channel] > 1:
-            if not chances_at(t, m, house, channel, now):
+            channel, transition, row = _actor(c, like, number, house, stream, luck)
+        arm, destination = fetch(c.arms, number, like), house
+        if arm.tables.simple[channel]:
+            apply_simple(arm.tables, arm.machine, house, channel, now, len(arm.machine.counts) > 1)
+        else:
+            transition, destination = _fire(
+                c, like, number, house, channel, transition, row, now, luck
+            )
+            if transition == NONE:
                 c.at_fault[0] = number
                 return BAD_CHANCE, False
-            transition += _outcome(c, arm, channel, stirred(luck, OUTCOME))
-        follows_rows = t.rows.follows[channel]
-        if follows_rows and row == NONE:
-            row = actor_of(t, m, house, transition, luck)
-        destination = carry_out(t, m, house, channel, transition, row, now, luck, follows_rows)
-        if follows_rows:
-            c.due[number] = m.rows.due[1]
-            status = PAUSED if m.rows.tally[CALL] else status
+            status = PAUSED if arm.machine.rows.tally[CALL] else status
+        s = arm.streams
         changed = signed(s.changed[transition, 0]), signed(s.changed[transition, 1])
         first, end = min(first, changed[0]), max(end, changed[1])
         c.destinations[number], has_moved = destination, has_moved or destination != house
         for side in range(1 + (destination != house)):
-            touched = destination if side else house
-            refresh(t, m, touched, now, t.wakes[transition])
-            _gather(c, arm, number, touched, changed[0], changed[1])
+            _gather(c, arm, number, destination if side else house, changed[0], changed[1])
     for place in range(-1, len(c.arms) if has_moved else 0):
         touched = house if place < 0 else c.destinations[place]
         if touched != NONE and (place <= 0 or touched != c.destinations[place - 1]):
@@ -284,15 +280,55 @@ def _offer(
 
 
 @inlined
-def _actor(
-    c: Coupling, arm: Arm, house: int, stream: int, rates: Floats, luck: float
+def _fire(
+    c: Coupling,
+    like: Arm,
+    number: int,
+    house: int,
+    channel: int,
+    transition: int,
+    row: int,
+    now: float,
+    luck: float,
 ) -> tuple[int, int]:
-    """Pick who acts: each state in proportion to its part in its channel's rate. And pick a row."""
-    _, m, s = arm
-    first = signed(s.actor_start[stream])
-    actors = signed(s.actor_start[stream + 1]) - first
-    if actors == 1 and not s.is_personal[stream]:
-        return first, NONE
+    """Return the transition that an arm makes, or NONE for bad chances, and where it ends."""
+    arm = fetch(c.arms, number, like)
+    t, m, _ = arm
+    if t.outcomes[channel] > 1:
+        if not chances_at(t, m, house, channel, now):
+            return NONE, house
+        transition += _outcome(c, arm, channel, stirred(luck, OUTCOME))
+    if t.rows.follows[channel] and row == NONE:
+        row = actor_of(t, m, house, transition, luck)
+    destination = happen(t, m, house, channel, transition, row, now, luck, t.rows.follows[channel])
+    c.due[number] = m.rows.due[1]
+    return transition, destination
+
+
+@inlined
+def _actor(
+    c: Coupling, like: Arm, number: int, house: int, stream: int, luck: float
+) -> tuple[int, int, int]:
+    """Pick who acts: each state in proportion to its part in its channel's rate.
+
+    Return the channel, the transition of its first outcome, and the row if it matters who it is.
+    """
+    _, m, s = fetch(c.arms, number, like)
+    actor, row = signed(s.actor_start[stream]), NONE
+    actors = signed(s.actor_start[stream + 1]) - actor
+    if actors > 1 or s.is_personal[stream]:
+        _weigh(c, m, s, house, actor, actors, m.scratch if c.timed[stream] else m.rates[house])
+        if s.is_personal[stream]:
+            actor, row = _race(c, fetch(c.arms, number, like), house, actor, actors, luck)
+        else:
+            actor += place_at(c.weights, actors, luck)
+    return signed(s.actor_channel[actor]), signed(s.actor_transition[actor]), row
+
+
+@inlined
+def _weigh(
+    c: Coupling, m: Machine, s: Streams, house: int, first: int, actors: int, rates: Floats
+) -> None:
     for place in range(actors):
         actor = np.uint64(first + place)
         channel, weight = s.actor_channel[actor], 0.0
@@ -302,9 +338,6 @@ def _actor(
             weight = rates[channel] * m.exact[house, channel]
             weight *= m.counts[house, s.actor_column[actor]] / m.counts[house, s.actor_among[actor]]
         c.weights[place] = weight
-    if s.is_personal[stream]:
-        return _race(c, arm, house, first, actors, luck)
-    return first + place_at(c.weights, actors, luck), NONE
 
 
 @inlined

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from abm.engine.kernel.compiling import entry_point, inlined, stow
 from abm.engine.kernel.coupled import Arm, Coupling, advance_arms
-from abm.engine.kernel.exact import happen, run_exactly
+from abm.engine.kernel.events import happen
+from abm.engine.kernel.exact import run_exactly
 from abm.engine.kernel.leap import leap, schedule_leaps, take_next_leap
 from abm.engine.kernel.ledger import post, turn_to
 from abm.engine.kernel.lives import infect, settle

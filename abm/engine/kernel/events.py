@@ -3,7 +3,7 @@
 from abm.engine.kernel.compiling import inlined
 from abm.engine.kernel.lives import follow
 from abm.engine.kernel.luck import HOW_FAR, ROW, WHERE, stirred
-from abm.engine.kernel.machine import Machine, Tables, apply, list_members, signed
+from abm.engine.kernel.machine import Machine, Tables, apply, list_members, refresh, signed
 from abm.engine.kernel.picking import place_at
 from abm.engine.kernel.rows import NONE, one_of
 
@@ -16,7 +16,7 @@ def actor_of(t: Tables, m: Machine, house: int, transition: int, luck: float) ->
 
 
 @inlined
-def carry_out(
+def happen(
     t: Tables,
     m: Machine,
     house: int,
@@ -27,7 +27,7 @@ def carry_out(
     luck: float,
     follows_rows: bool,
 ) -> int:
-    """Return the house in which it ends. The rates there and here are then out of date."""
+    """Carry out an event, bring the rates up to date, and return the house in which it ends."""
     destination = _destination(t, house, channel, luck) if t.moves[channel] else house
     if t.together[channel]:
         first = signed(t.first_transition[channel])
@@ -49,6 +49,8 @@ def carry_out(
                 ends_in = destination if m.rows.table[row].house == house else house
                 own = stirred(luck, WHERE + 1 + entry)
             follow(t.rows, m.rows, transition, row, ends_in, now, own)
+    for side in range(1 + (destination != house)):
+        refresh(t, m, destination if side else house, now, t.wakes[transition])
     return destination
 
 

@@ -7,7 +7,7 @@ numbers wherever it pauses between events, so it is one run however often Python
 import numpy as np
 
 from abm.engine.kernel.compiling import Floats, inlined, prefetch
-from abm.engine.kernel.events import actor_of, carry_out
+from abm.engine.kernel.events import actor_of, happen
 from abm.engine.kernel.machine import (
     ACTOR,
     AGENT_DECIDES,
@@ -22,7 +22,6 @@ from abm.engine.kernel.machine import (
     NOW,
     PAUSED,
     REACHED,
-    SIMPLE_CHANGES,
     SLICE,
     TRANSITION,
     WINDOW,
@@ -30,12 +29,11 @@ from abm.engine.kernel.machine import (
     WORK,
     Machine,
     Tables,
+    apply_simple,
     chances_at,
     ending,
     list_members,
-    post_transition,
     rates_between,
-    refresh,
     refresh_woken,
     signed,
 )
@@ -140,14 +138,7 @@ def _events(
             break
         work += 1
         if t.simple[channel]:
-            transition = signed(t.first_transition[channel])
-            for entry in range(SIMPLE_CHANGES):
-                column, change = t.simple_column[channel, entry], t.simple_change[channel, entry]
-                m.counts[house, column] += change
-                if houses:
-                    m.totals[column] += change
-            post_transition(t, m, transition, 1.0, now)
-            refresh(t, m, house, now, t.wakes[transition])
+            apply_simple(t, m, house, channel, now, houses)
             if t.needs_no_check[channel] and work < SLICE:
                 continue
         elif t.timed[channel] and not _is_kept(t, m, house, channel, now, left):
@@ -245,21 +236,3 @@ def _fire(
         return AGENT_DECIDES
     happen(t, m, house, channel, transition, row, now, luck, follows_rows)
     return PAUSED if follows_rows and m.rows.tally[CALL] else REACHED
-
-
-@inlined
-def happen(
-    t: Tables,
-    m: Machine,
-    house: int,
-    channel: int,
-    transition: int,
-    row: int,
-    now: float,
-    luck: float,
-    follows_rows: bool,
-) -> None:
-    """Carry out an event, and bring the rates up to date."""
-    destination = carry_out(t, m, house, channel, transition, row, now, luck, follows_rows)
-    for side in range(1 + (destination != house)):
-        refresh(t, m, destination if side else house, now, t.wakes[transition])

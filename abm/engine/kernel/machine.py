@@ -166,6 +166,21 @@ def apply(t: Tables, m: Machine, house: int, transition: int, times: float, now:
 
 
 @inlined
+def apply_simple(
+    t: Tables, m: Machine, house: int, channel: int, now: float, has_houses: bool
+) -> None:
+    """Carry out an event of a `simple` channel, and bring the rates up to date."""
+    transition = signed(t.first_transition[channel])
+    for entry in range(SIMPLE_CHANGES):
+        column, change = t.simple_column[channel, entry], t.simple_change[channel, entry]
+        m.counts[house, column] += change
+        if has_houses:
+            m.totals[column] += change
+    post_transition(t, m, transition, 1.0, now)
+    refresh(t, m, house, now, t.wakes[transition])
+
+
+@inlined
 def list_members(t: Tables, m: Machine, house: int, channel: int) -> int:
     """Write to `scratch` the count of each state of a channel, and return how many states."""
     first = signed(t.member_start[channel])

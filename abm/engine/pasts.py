@@ -35,46 +35,49 @@ def values_for_pasts(network: Network, by_house: Mapping[Expr, Any]) -> tuple[fl
 
 def fill_in_pasts(tables: RowTables, network: Network, values: tuple[float, ...]) -> None:
     """Write the `pasts`, and when each of the `clocks` began."""
-    model, rules = network.model, network.waits
-    value = dict(zip(_formulas(network), values, strict=True))
-    year = 1 / units.years_per(model.time_unit)
-    tables.pasts["first_age"] = np.nan
-    for state in (each for each in model.states if tables.has_row[each.index]):
+    value, rules = dict(zip(_formulas(network), values, strict=True)), network.waits
+    for state in (each for each in network.model.states if tables.has_row[each.index]):
         clocks = tables.clocks[state.index]
-        own = {n: rules[wait] for n, wait in enumerate(clocks["wait"]) if clocks["name"][n]}
-        ageing = [rule for rule in own.values() if rule.is_ageing]
-        lifetime = [rule for rule in own.values() if _is_a_lifetime(network, rule)]
-        first, last = math.nan, math.nan
-        if state.human and state.traits.get("age") in model.ages:
-            first, last = (each * year for each in model.ages[state.traits["age"]])
-        elif lifetime and value[lifetime[0].rate] > 0:
-            first, last, ageing = 0.0, 1 / value[lifetime[0].rate], lifetime[:1]
-        if math.isinf(last) and ageing and value[ageing[0].rate] > 0:
-            last = first + 1 / value[ageing[0].rate]
-        span = last - first if math.isfinite(last) else 0.0
-
+        own = {
+            slot: rules[wait] for slot, wait in enumerate(clocks["wait"]) if clocks["name"][slot]
+        }
+        first, span, ageing = _age_group(network, state, [*own.values()], value)
         exits = _brought_in(network).get(state.index, ())
         hazard = sum(value[each.rate] for each in exits if value[each.rate] * span > _BRIEF)
         rates = {name: value[rate] for each in exits for name, rate in each.clocks.items()}
         brief = {name: 1 / rate for name, rate in rates.items() if rate * span > 1}
-        older, longest = (
-            _clocks_brought_in(network, state.traits.get("age")),
-            min([span, *brief.values()]),
-        )
+        older = _clocks_brought_in(network, state.traits.get("age"))
+        longest = min([span, *brief.values()])
         tapers = any(brief.get(name) == longest for name in older)
-        tables.pasts[state.index] = first if span else math.nan, span, longest, hazard, tapers
+        tables.pasts[state.index] = first, span, longest, hazard, tapers
         for slot, rule in own.items():
-            if rule.from_entry or not (state.human or (rule in ageing and span)):
-                began = waits.JUST_NOW
-            elif rule in ageing and span:
+            if rule in ageing and not rule.from_entry:
                 began = waits.AGEING
-            elif not (ageing and span):
-                began = waits.ANY_TIME
-            elif rule.name in brief:
+            elif rule.from_entry or not state.human:
+                began = waits.JUST_NOW
+            elif ageing and rule.name in brief:
                 began = waits.BEFORE_THE_GROUP if rule.name in older else waits.WITH_THE_GROUP
             else:
-                began = waits.ANY_TIME if rule.name in older else waits.IN_THE_GROUP
+                began = waits.IN_THE_GROUP if ageing and rule.name not in older else waits.ANY_TIME
             clocks["began"][slot] = began
+
+
+def _age_group(
+    network: Network, state: State, clocks: list[Rule], value: Mapping[Expr, float]
+) -> tuple[float, float, list[Rule]]:
+    """Return the first age of a state's group, its span, and the waits that end it.
+
+    One wait for a whole life makes a single group. With no group, the age is NaN.
+    """
+    first, last = 0.0, math.inf
+    if state.human and (years := network.model.ages.get(state.traits.get("age", ""))):
+        first, last = (each / units.years_per(network.model.time_unit) for each in years)
+        ageing = [rule for rule in clocks if rule.is_ageing]
+    else:
+        ageing = [rule for rule in clocks if _is_a_lifetime(network, rule)][:1]
+    if math.isinf(last) and ageing and value[ageing[0].rate] > 0:
+        last = first + 1 / value[ageing[0].rate]
+    return (first, last - first, ageing) if math.isfinite(last) else (math.nan, 0.0, [])
 
 
 @functools.lru_cache(maxsize=32)

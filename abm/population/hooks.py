@@ -68,7 +68,8 @@ class Hooks:
                 self._due.append((agent, "on_infection", (of(*source),)))
                 continue
             self._due.append((agent, "on_arrival", ()))
-            if step != rows.NONE and (agent.state.kind, "chooses_net") in self._heard:
+            chooses = agent.state.human and (agent.state.kind, "chooses_net") in self._heard
+            if chooses and step != rows.NONE:
                 starts = self._run.plan.row_tables.step_start
                 transition = int(np.searchsorted(starts, step, "right")) - 1
                 self._due.append((agent, "_take_first_net", (transition,)))

@@ -7,12 +7,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import sympy
 
 from abm.engine.kernel import Records, RowTables, lives, rows, waits
 from abm.engine.pasts import fill_in_pasts, values_for_pasts
 from abm.engine.roles import ChannelRoles, indices
+from chagas import language
 from chagas.errors import InputError, quoted
-from chagas.language import Expr, Transition
+from chagas.language import Expr, Network, Transition
 
 
 def row_tables(roles: ChannelRoles, symbols: Mapping[Expr, Any]) -> RowTables:
@@ -35,11 +37,16 @@ def _without_pasts(roles: ChannelRoles) -> RowTables:
     network, clocks = roles.channels.network, _clocks(roles)
     carriers, steps, step_start, most_born = list[int](), list[tuple[int, ...]](), [0], 1
     for transition in network.transitions:
-        by, first = network.rules[transition.rule].by, len(carriers)
-        own = list(_steps(transition, roles, clocks))
-        if by and any(infects for *_, infects in own):
-            carriers += by.indices
-        steps += [(*step, first, len(carriers)) for step in own]
+        rule, own = network.rules[transition.rule], list(_steps(transition, roles, clocks))
+        for who, state, number, infects in own:
+            first = len(carriers)
+            if infects and rule.by:
+                carriers += rule.by.indices
+            elif infects and (
+                who == lives.ITSELF or (who == lives.NEWCOMER and network.bug[state])
+            ):
+                carriers += _sole_carriers(network, rule.rate)
+            steps.append((who, state, number, infects, first, len(carriers)))
         step_start.append(len(steps))
         most_born = max(most_born, sum(number for _, _, number, _ in own))
     sources = [_if_it_has_rows(each.source, roles) for each in network.transitions]
@@ -85,6 +92,18 @@ def _steps(
     if source is not None and changes and (roles.has_row[source] or kept_in != rows.NONE):
         falls_ill = kept_in != rows.NONE and is_case[kept_in] and not network.infected[source]
         yield lives.ITSELF, kept_in, 1, falls_ill
+
+
+@functools.lru_cache(maxsize=256)
+def _sole_carriers(network: Network, rate: Expr) -> tuple[int, ...]:
+    """Return the states of the one count of infected without which a rate is 0, if there is one."""
+    found = [
+        states
+        for count in language.counts_in(rate)
+        if network.infected[list(states := language.counted_states(count))].all()
+        if rate.xreplace({count: sympy.S.Zero}).is_zero
+    ]
+    return found[0] if len(found) == 1 else ()
 
 
 def _if_it_has_rows(state: int | None, roles: ChannelRoles) -> int:

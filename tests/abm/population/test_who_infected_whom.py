@@ -8,7 +8,7 @@ import chagas
 from abm.engine import SOURCES
 from abm.ensembles.running import runner_for
 from chagas import bears, becomes, dies, habitat, ratio, size
-from tests.support import assert_share
+from tests.support import assert_share, own, ross
 
 
 def test_the_table_agrees_with_what_the_agents_saw():
@@ -77,3 +77,19 @@ def test_each_kind_of_host_has_its_share_of_the_meals():
     kinds = run.infections().drop_duplicates("source")["source_host_kind"]
     assert len(kinds) > 300
     assert_share((kinds == "pig").sum(), len(kinds), 0.75)
+
+
+@pytest.mark.parametrize("steady", ["off", "on"])
+def test_a_flow_that_needs_one_kind_of_carrier_is_traced_to_it(steady):
+    model = abm.ChagasModel(ross(cases=30, steady=steady))
+    model.run_model()
+    cases = model.infections()
+    assert len(cases) > 20 and set(cases["source_stage"]) == {"W"}
+    assert set(cases["source_host"]) <= {*cases["person"], *range(71, 101)}
+
+
+def test_a_flow_that_weighs_several_carriers_is_not_traced():
+    flows = [("S", "A", "S * (A + 0.1 * C) / 100"), ("A", "C", "A"), (None, "A", "0.1 * C")]
+    model = abm.ChagasModel(own(flows, {"S": 80, "A": 10, "C": 10}, infected=["A", "C"]))
+    model.run_model()
+    assert len(model.infections()) > 20 and model.infections()["source"].isna().all()

@@ -22,7 +22,7 @@ _UNTRACED = "unknown"
 
 
 def shares(scenario: Scenario, runs: xr.Dataset) -> pd.DataFrame | None:
-    """There are none on counts, or if no infection was traced, as in a model of flows."""
+    """There are none on counts, or if no infection was traced."""
     counts = runs.get(spare_name(BY_SOURCE, scenario.model.variables))
     if counts is None or "time" in counts.dims:
         return None
@@ -73,6 +73,6 @@ def add_to(page: Page, scenario: Scenario, table: pd.DataFrame) -> None:
     )
     page.text(
         "These are all the infections of people during the runs. A bite is traced through the bug "
-        "to whoever infected it, which cannot be done for a bug that was infected from the start. "
+        "to whoever infected it, unless the bug was infected from the start. "
         "The intervals allow for infections in one run being alike."
     )

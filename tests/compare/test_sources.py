@@ -81,9 +81,10 @@ def test_no_shares_are_given_where_nothing_is_traced():
     stored = ROOT / "tests" / "stored" / "format-3" / "run"
     with abm.open_ensemble(stored / "ensemble.nc") as earlier:
         assert compare.means(chagas.scenario(stored / "scenario.toml"), earlier).sources is None
-    for engine in ("agents", "counts"):
-        flows = sis(cases=10, engine=engine, replicates=2, duration=2)
-        assert "sources" not in compare.means(flows, abm.simulate(flows, workers=1)).to_dict()
+    from_outside = own([("S", "I", "S")], {"S": 9, "I": 0}, infected=["I"], engine="agents")
+    for each in (from_outside, sis(cases=10, duration=2)):
+        runs = abm.simulate(each, replicates=2, workers=1)
+        assert "sources" not in compare.means(each, runs).to_dict()
 
 
 def test_a_models_own_variable_may_be_named_source(tmp_path):

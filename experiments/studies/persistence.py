@@ -64,7 +64,7 @@ def by_net_use() -> Iterator[str]:
             runs = Estimate(*drawing.in_years(base, point.median_time))
             yield (
                 f"{base.model.name}, {size:,} people, {start}: {needed}; at p = {CHECKED_AT}, a "
-                f"median of {median} years in theory and {runs:,.0f} in the runs"
+                f"median of {runs:,.0f} years in the runs, and in theory {median or 'withheld'}"
             )
 
 

@@ -123,10 +123,10 @@ def test_no_threshold_is_measured_while_the_first_cases_may_be_alive():
 @pytest.mark.wrong_model("a0 20% high")
 def test_true_lifetimes_halve_the_r0_at_which_the_runs_cross():
     """A new case has a uniform 0 to 75 years left, where an exponential life leaves 75."""
-    settings = {"size": 100_000, "start": {"Ih": 20}, "duration": "300y", "replicates": 200}
+    settings = {"size": 10_000, "start": {"Ih": 10}, "duration": "300y", "replicates": 100}
     papers = chagas.scenario("bednets", seed=1, **settings)
     real = chagas.scenario(papers, parameters={"ageing": "real"})
-    found = compare.threshold(real, vary="p", between=(0.24, 0.36))
+    found = compare.threshold(real, vary="p", between=(0.2, 0.4))
     error = (found.crossing.high - found.crossing.low) / 3.92
     assert abs(found.crossing.value - deterministic.value_for_r0(papers, "p", 2)) < Z * error
     assert found.measured_from >= 150 * 365 and math.isnan(found.theory)

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import sympy
 
 from abm.engine.kernel import Records, RowTables, lives, rows, waits
 from abm.engine.pasts import fill_in_pasts, values_for_pasts
@@ -97,13 +96,15 @@ def _steps(
 @functools.lru_cache(maxsize=256)
 def _sole_carriers(network: Network, rate: Expr) -> tuple[int, ...]:
     """Return the states of the one count of infected without which a rate is 0, if there is one."""
+    symbols = sorted(rate.free_symbols, key=str)  # at values that cancel by no accident
+    usual = {each: 1 / np.sqrt(2.5 + place) for place, each in enumerate(symbols)}
     found = [
         states
         for count in language.counts_in(rate)
         if network.infected[list(states := language.counted_states(count))].all()
-        if rate.xreplace({count: sympy.S.Zero}).is_zero
+        if language.evaluate([rate], usual | {count: np.float64(0)})[0] == 0
     ]
-    return found[0] if len(found) == 1 else ()
+    return found[0] if len(found) == 1 and language.evaluate([rate], usual)[0] else ()
 
 
 def _if_it_has_rows(state: int | None, roles: ChannelRoles) -> int:

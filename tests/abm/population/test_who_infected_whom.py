@@ -66,7 +66,7 @@ def test_each_kind_of_host_has_its_share_of_the_meals():
     V, W = model.stages("bug", {"V": "Clean bugs", "W": "Infected bugs"}, human=False)
     model.infected, model.hosts = N | C | H | W, H
     chagas.add_houses(model, house_size=2, equal=True)
-    model.rule("meal", V, 0.1 * (C | H), becomes(W), by=C | H)
+    model.rule("meal", V, 0.8 * ratio(C | H, 4 * size), becomes(W))
     model.rule("death", W, 20, dies() + bears(V))
     model.flow("visit", 1 * size, bears(S))
     model.rule("bite", S, ratio(W, S), becomes(N), by=W)

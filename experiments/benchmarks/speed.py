@@ -5,7 +5,7 @@ import time
 import timeit
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Unpack
 
 import abm
 import chagas
@@ -31,8 +31,10 @@ def processor_seconds(work: Callable[..., object], *arguments: object, **options
     return time.process_time() - start
 
 
-def per_replicate(scenario: Scenario, repeats: int, runs: int = 1, **running: Any) -> float:
-    job = EnsembleRun(scenario, Running(**running)).runner
+def per_replicate(
+    scenario: Scenario, repeats: int, runs: int = 1, **running: Unpack[Running]
+) -> float:
+    job = EnsembleRun(scenario, running).runner
     job.run(range(1))  # which compiles
     return seconds(lambda: job.run(range(runs)), repeats) / runs
 
@@ -100,7 +102,13 @@ def _sir(people: int) -> Scenario:
     model.rule("infection", S, beta * C / chagas.size, chagas.becomes(C), by=C)
     model.rule("recovery", C, gamma, chagas.becomes(R))
     model.infected, model.start = C, {"S": 0.99 * chagas.size, "I": 0.01 * chagas.size}
-    settings = {"duration": 180, "every": 10, "replicates": 1, "seed": 1, "leap": "off"}
+    settings: dict[str, Any] = {
+        "duration": 180,
+        "every": 10,
+        "replicates": 1,
+        "seed": 1,
+        "leap": "off",
+    }
     return chagas.scenario(model, size=people, engine="agents", **settings)
 
 
@@ -118,8 +126,8 @@ def _as_it_is(name: str) -> Rows:
     on_counts = chagas.scenario(name, engine="counts", parameters=exponential, seed=1)
     counts = per_replicate(on_counts, 2, 20)
     yield f"{on_counts.size} people, 50 years, on counts, with exponential waits", f"{counts:.3f} s"
-    for what, running in (("as it is", {}), ("with on_infection", {"human": _Notified})):
-        agents = per_replicate(chagas.scenario(name, seed=1), 2, 20, **running)
+    for what, human in (("as it is", abm.Human), ("with on_infection", _Notified)):
+        agents = per_replicate(chagas.scenario(name, seed=1), 2, 20, human=human)
         yield f"on agents, {what}", f"{agents:.3f} s, {agents / counts:.2f} times as long"
 
 
@@ -135,7 +143,12 @@ def village() -> Rows:
 
 def _event_seconds(houses: int) -> float:
     span = 2e6 / houses  # days: about six million events
-    settings = {"duration": 4 * span, "every": span, "leap": "off", "engine": "counts"}
+    settings: dict[str, Any] = {
+        "duration": 4 * span,
+        "every": span,
+        "leap": "off",
+        "engine": "counts",
+    }
     plan = SimulationPlan(chagas.scenario("village", size=5 * houses, **settings))
     run = Replicate(plan, generator(1, 0))
     run.begin()

@@ -118,7 +118,7 @@ def test_the_engines_agree_on_real_households():
         LIVELY | {"decider": "household", "choice": "cost", "C_ITN": 300}, duration="6y", every="6y"
     )
     agents = abm.simulate(scenario, engine="agents", replicates=250, workers=1).isel(time=-1)
-    counts = abm.simulate(scenario, replicates=2500, seed=2).isel(time=-1)
+    counts = abm.simulate(scenario, engine="counts", replicates=2500, seed=2).isel(time=-1)
     for name in (
         "Sh",
         "Ch",

@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: run test test-lowest validate lint benchmark
 
 run: $(VENV)/.core
-	$(BIN)/chagas run village --engine agents --replicates 60 --seed 1
+	$(BIN)/chagas run village --replicates 60 --seed 1
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --dist worksteal

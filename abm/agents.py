@@ -38,7 +38,7 @@ class Individual(Face, AgentInternals, mesa.Agent):  # type: ignore[misc]
 
     model: ChagasModel
     unique_id: int
-    _is_alive = True
+    _is_removed = _is_dying = False
 
     def __init__(
         self,
@@ -94,7 +94,7 @@ class Individual(Face, AgentInternals, mesa.Agent):  # type: ignore[misc]
 
     @property
     def alive(self) -> bool:
-        return self._is_alive
+        return not self._is_removed and (self._grave is None or self._is_dying)
 
     @property
     def state(self) -> State:
@@ -206,15 +206,16 @@ class Individual(Face, AgentInternals, mesa.Agent):  # type: ignore[misc]
 
     def remove(self) -> None:
         """Die."""
-        if self._is_alive:
-            self._is_alive = False
+        if not self._is_removed:
+            self._is_removed = True
             self.model.population.faces.forget(self)
             super().remove()
             self.model.population.read_journal()
 
     def _die(self) -> None:
         """A rule has taken its row, so a subclass's `remove` is told, but cannot prevent it."""
-        if self._is_alive:
+        if not self._is_removed:
+            self._is_dying = True
             self.remove()
             Individual.remove(self)
 

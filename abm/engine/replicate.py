@@ -56,6 +56,7 @@ class Replicate:
     def draw_from(self, rng: np.random.Generator) -> None:
         """Take all further random numbers, the kernel's too, from this generator."""
         self.rng, self.machine.clock[kernel.NEXT_DRAW] = rng, math.nan
+        rng.random(out=self.machine.rows.due_luck)  # from which later waits follow
         self.take(self.machine)
 
     def keep_history(self) -> None:

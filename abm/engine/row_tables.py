@@ -13,7 +13,7 @@ from abm.engine.pasts import fill_in_pasts, values_for_pasts
 from abm.engine.roles import ChannelRoles, indices
 from chagas import language
 from chagas.errors import InputError, quoted
-from chagas.language import Expr, Network, Transition
+from chagas.language import Expr, Network, Rule, Transition
 
 
 def row_tables(roles: ChannelRoles, symbols: Mapping[Expr, Any]) -> RowTables:
@@ -39,12 +39,10 @@ def _without_pasts(roles: ChannelRoles) -> RowTables:
         rule, own = network.rules[transition.rule], list(_steps(transition, roles, clocks))
         for who, state, number, infects in own:
             first = len(carriers)
-            if infects and rule.by:
-                carriers += rule.by.indices
-            elif infects and (
-                who == lives.ITSELF or (who == lives.NEWCOMER and network.bug[state])
+            if infects and (
+                rule.by or who == lives.ITSELF or (who == lives.NEWCOMER and network.bug[state])
             ):
-                carriers += _sole_carriers(network, rule.rate)
+                carriers += _carriers(network, rule, transition.outcome)
             steps.append((who, state, number, infects, first, len(carriers)))
         step_start.append(len(steps))
         most_born = max(most_born, sum(number for _, _, number, _ in own))
@@ -94,17 +92,30 @@ def _steps(
 
 
 @functools.lru_cache(maxsize=256)
-def _sole_carriers(network: Network, rate: Expr) -> tuple[int, ...]:
-    """Return the states of the one count of infected without which a rate is 0, if there is one."""
-    symbols = sorted(rate.free_symbols, key=str)  # at values that cancel by no accident
-    usual = {each: 1 / np.sqrt(2.5 + place) for place, each in enumerate(symbols)}
-    found = [
-        states
-        for count in language.counts_in(rate)
-        if network.infected[list(states := language.counted_states(count))].all()
-        if language.evaluate([rate], usual | {count: np.float64(0)})[0] == 0
-    ]
-    return found[0] if len(found) == 1 and language.evaluate([rate], usual)[0] else ()
+def _carriers(network: Network, rule: Rule, outcome: int) -> tuple[int, ...]:
+    """Return the states of those who pass on an infection, if any of them is as likely as another.
+
+    They are the rule's `by`, or else the one count of infected without which its rate is 0.
+    """
+    rate = rule.rate_of(outcome)
+    counts = [each for each in language.counts_in(rate) if not language.is_everywhere(each)]
+    groups = [language.counted_states(each) for each in counts]
+    unlike = 1 / np.sqrt(2.5 + np.arange(network.n_columns + len(rate.free_symbols)))
+    values = dict(zip(sorted(rate.free_symbols, key=str), unlike[::-1], strict=False))
+
+    def are_alike(states: tuple[int, ...]) -> bool:
+        """Compare the rates with a trace of each state in turn, and last with none."""
+        present = np.repeat(1e-3 * unlike[:, None], len(states) + 1, axis=1)
+        present[list(states)] = 1e-9 * np.eye(len(states), len(states) + 1)
+        sums = {c: present[list(g)].sum(axis=0) for c, g in zip(counts, groups, strict=True)}
+        *some, none = language.evaluate([rate], values | sums)[0] + np.zeros(len(states) + 1)
+        if none or not some[0]:  # only the rule's word says that they are the source
+            return bool(rule.by) and all(each == none for each in some)
+        return bool(np.allclose(some, some[0], rtol=1e-3, atol=0))
+
+    infected = [each for each in groups if network.infected[list(each)].all()]
+    found = list(filter(are_alike, [rule.by.indices] if rule.by else infected))
+    return found[0] if len(found) == 1 else ()
 
 
 def _if_it_has_rows(state: int | None, roles: ChannelRoles) -> int:

@@ -11,6 +11,7 @@ from abm.engine import Counts, Replicate, SimulationPlan, kernel
 from abm.population.faces import Faces
 from abm.population.hooks import Hooks
 from abm.population.timers import Timers
+from chagas import round_off
 from chagas.language import NET, NO_NET, Rule, State
 from chagas.scenarios import Event
 
@@ -41,7 +42,7 @@ class Population(Replicate):
         if status == kernel.AGENT_DECIDES:
             self._let_decide(*self.machine.tally[: kernel.ACTOR + 1].tolist())
             return kernel.PAUSED
-        if status == kernel.REACHED and pause <= end:
+        if status == kernel.REACHED and round_off.at_most(pause, end):
             self.timers.ring_next()
             return kernel.PAUSED
         return status

@@ -324,7 +324,7 @@ class Model:
             who: The individuals to whom it happens.
             rate: The rate per individual: a number, or a formula in parameters, counts and time.
             result: An effect, or named outcomes as `{name: (chance, effect)}`.
-            by: Those from whom an infection is caught.
+            by: Those from whom an infection is caught. It is traced to one if all are as likely.
             together: Whether all of `who` in a house act at once, with one outcome. They may change
                 traits, die, or move. If they move, they change places with those of another house
                 that is of about the same size, so each household moves at twice the rate.

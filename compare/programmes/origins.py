@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
+import sympy
+
 from chagas import Model, Scenario, round_off
 from chagas.language import Expr, network_of, parameter_symbol
 from chagas.notices import Notice, warning
@@ -52,7 +54,7 @@ def _idle_in_a_run(baseline: Scenario, arm: Scenario) -> Iterator[str]:
     for name, parameter in model.parameters.items():
         is_idle = not model.heeds(name)
         if parameter.shapes_layout:  # houses act from time 0, unless the start is written in this
-            is_idle = any(count.has(parameter_symbol(name)) for count in model.start.values())
+            is_idle = sympy.Tuple(*model.start.values()).has(parameter_symbol(name))
         is_shared = name in given and name in baseline.parameters
         if is_idle and is_shared and not is_alike(name, baseline, arm):
             yield name

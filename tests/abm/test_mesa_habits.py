@@ -154,6 +154,34 @@ def test_a_subclass_hears_of_each_death_through_remove():
     assert max(model.ages_at_death) == pytest.approx(75)
 
 
+def test_those_who_die_together_are_dead_to_each_other():
+    class Mourned(abm.Human):
+        def remove(self):
+            assert {each for each in self.model.agents if each.alive} == {self, *self.model.humans}
+            super().remove()
+
+    model = abm.ChagasModel(
+        sis(0, people=6, events=[{"at": 0.5, "remove": {"S": 1}}]), human=Mourned
+    )
+    model.step()
+    assert len(model.agents) <= 1
+
+
+def test_a_timer_that_rounding_puts_after_a_record_rings_before_it():
+    class Ticking(abm.Human):
+        ticks = -1
+
+        def on_arrival(self):
+            self.ticks += 1
+            self.set_timer(0.1, self.on_arrival)
+
+    reporters = {"ticks": lambda model: max(model.humans.get("ticks"))}
+    ensemble = abm.simulate(
+        sis(0, people=2, engine="agents", replicates=1), human=Ticking, reporters=reporters
+    )
+    assert ensemble["ticks"][0].values.tolist() == list(range(0, 101, 10))
+
+
 def test_rules_act_on_an_agent_made_by_hand():
     model = abm.ChagasModel(sis(0, cases=0, duration=30, every=30))
     case = abm.Human(model, "I")

@@ -20,7 +20,7 @@ from abm.engine.kernel.rows import (
     one_among,
     tell,
 )
-from abm.engine.kernel.waits import leaf_of, set_due, time_in_group, wait_left
+from abm.engine.kernel.waits import carry_on, leaf_of, set_due, time_in_group, wait_left
 
 SOURCES = ("housemates", "other houses", "animal hosts", "mothers", "unknown")
 _HOUSEMATES, _OTHER_HOUSES, _ANIMAL_HOSTS, _MOTHERS, _UNKNOWN = range(len(SOURCES))
@@ -57,12 +57,12 @@ def follow(
             has_past = step.who == NEWCOMER and t.pasts[step.state].first_age > 0
             settle(t, r, row, step.state, house, now, luck, has_past)
             if step.who == HEIR:
-                _pass_on_clocks(t, r, actor, row)
+                _pass_on_clocks(t, r, actor, row, now)
             if step.infects:
                 r.table[row].step = number
                 infect(t, r, row, source, now)
                 if t.is_human[step.state]:
-                    r.sources[_origin(t, r.table[row], step.who == CHILD)] += 1
+                    r.sources[_origin(t, r.table[row], source == actor)] += 1
 
 
 @inlined
@@ -81,11 +81,9 @@ def settle(
             if clock.name:
                 left = wait_left(r, house, clock, in_group, t.pasts[state].span, own)
             set_due(r, leaf, now + left, own)
-        elif clock.name:  # what is left of it keeps its share of the mean
-            mean, old = r.waits[house, clock.wait, 0], r.waits[r.table[row].house, was.wait, 0]
-            if mean != old:
-                left = (r.due[len(r.due_luck) + leaf] - now) / old * mean
-                set_due(r, leaf, now + left, r.due_luck[leaf])
+        elif clock.name:
+            mean = r.waits[r.table[row].house, was.wait, 0]
+            carry_on(r, leaf, leaf, mean, r.waits[house, clock.wait, 0], now)
     if before != NONE:
         leave_pool(r, row)
     if state != NONE:
@@ -126,11 +124,13 @@ def _come(t: RowTables, r: Rows, step: Any, actor: int, now: float, luck: float)
 
 
 @inlined
-def _pass_on_clocks(t: RowTables, r: Rows, row: int, heir: int) -> None:
+def _pass_on_clocks(t: RowTables, r: Rows, row: int, heir: int, now: float) -> None:
     for slot in range(t.clocks.shape[1]):
-        if t.clocks[r.table[heir].state, slot].name == t.clocks[r.table[row].state, slot].name:
-            leaf = leaf_of(t, row, slot)
-            set_due(r, leaf_of(t, heir, slot), r.due[len(r.due_luck) + leaf], r.due_luck[leaf])
+        was, clock = t.clocks[r.table[row].state, slot], t.clocks[r.table[heir].state, slot]
+        if clock.name and clock.name == was.name:
+            means = r.waits[r.table[row].house, :, 0]
+            leaf, to = leaf_of(t, row, slot), leaf_of(t, heir, slot)
+            carry_on(r, leaf, to, means[was.wait], means[clock.wait], now)
 
 
 @inlined
@@ -143,11 +143,11 @@ def _source(t: RowTables, r: Rows, step: Any, actor: int, house: int, draw: floa
 
 
 @inlined
-def _origin(t: RowTables, case: Any, is_newborn: bool) -> int:
+def _origin(t: RowTables, case: Any, is_from_a_parent: bool) -> int:
     if not case.host:
         return _UNKNOWN
     if not t.is_human[case.host_state]:
         return _ANIMAL_HOSTS
-    if is_newborn and case.host == case.mother:
+    if is_from_a_parent:
         return _MOTHERS
     return _HOUSEMATES if case.host_house == case.house else _OTHER_HOUSES

@@ -54,6 +54,14 @@ def set_due(r: Rows, leaf: int, due: float, luck: float) -> None:
 
 
 @inlined
+def carry_on(r: Rows, leaf: int, to: int, mean: float, new_mean: float, now: float) -> None:
+    """Let a wait go on, at the leaf `to`. What is left of it keeps its share of the mean."""
+    due = r.due[len(r.due_luck) + leaf]
+    due = due if mean == new_mean else now + (due - now) / mean * new_mean
+    set_due(r, to, due, r.due_luck[leaf])
+
+
+@inlined
 def ring(t: RowTables, r: Rows, now: float) -> tuple[int, int, int, int, float]:
     """Return the house, channel, transition, row and luck of the first wait to end.
 
@@ -64,6 +72,9 @@ def ring(t: RowTables, r: Rows, now: float) -> tuple[int, int, int, int, float]:
         node = 2 * node + (r.due[2 * node] != r.due[node])
     leaf = node - len(r.due_luck)
     row, slot = divmod(leaf, t.clocks.shape[1])
+    for other in range(leaf + 1, leaf_of(t, row + 1, 0)):  # luck settles a tie between its clocks
+        if r.due[len(r.due_luck) + other] == r.due[1] and r.due_luck[other] < r.due_luck[leaf]:
+            leaf, slot = other, slot + other - leaf
     clock = t.clocks[r.table[row].state, slot]
     house, luck = r.table[row].house, r.due_luck[leaf]
     again = stirred(luck, WAIT)

@@ -1,5 +1,6 @@
 """Fixed and gamma waits against closed forms, on both engines and under each approximation."""
 
+import copy
 import math
 
 import numpy as np
@@ -180,15 +181,52 @@ def test_a_clock_goes_with_one_who_moves(engine):
 
 @on_both
 def test_a_population_may_outgrow_what_was_foreseen(engine):
-    """The ODE of this model stays at 1, and the runs double each day."""
+    """The ODE of this model stays near 1, and the runs double each day."""
     model = chagas.Model("twins", time_unit="day")
     [X] = model.stages("person", {"X": "People"}, human=True)
     model.rule("division", X, 1, dies() + bears(X, 2), fixed=True, from_entry=True)
-    model.rule("death", X, 1, dies(), fixed=True, from_entry=True)  # always just too late
+    model.rule("death", X, 0.999, dies(), fixed=True, from_entry=True)  # always just too late
     model.start = {"X": size}
     scenario = chagas.scenario(model, size=1, duration=14, every=1, engine=engine)
     assert (abm.simulate(scenario, replicates=2)["X"] == 2 ** np.arange(15)).all()
     assert (coupled([scenario] * 2, 3) == 2**14).all()
+
+
+@on_both
+def test_equal_waits_are_equally_likely_to_come_first(engine):
+    model, S, _ = course(lambda _: 0.5, fixed=True)
+    model.rule("leave", S, 0.5, dies(), fixed=True, from_entry=True)
+    scenario = chagas.scenario(model, size=400, duration=2, every=2, engine=engine, seed=1)
+    assert_share(abm.simulate(scenario, replicates=1)["R"][0, -1], 400, 0.5)
+
+
+@on_both
+def test_one_who_goes_on_as_another_kind_keeps_the_share_of_a_wait(engine):
+    model = chagas.Model("moult", time_unit="day")
+    [N] = model.stages("nymph", {"N": "Nymphs"}, human=False)
+    [A] = model.stages("adult", {"A": "Adults"}, human=False)
+    model.rule("death", N, 1 / 2, dies(), fixed=True)
+    model.rule("death", A, 1 / 10, dies(), fixed=True)
+    model.rule("moult", N, 1, dies() + bears(A), fixed=True, from_entry=True)
+    model.start = {"N": 1000}
+    scenario = chagas.scenario(model, duration=6, every=1, engine=engine, seed=1)
+    adults = abm.simulate(scenario, replicates=1)["A"][0].values
+    for day in range(1, 7):  # the nymphs are at any point of their lives, and half live to moult
+        assert_share(adults[day], 1000, (6 - day) / 10)
+
+
+def test_forks_that_are_reseeded_have_waits_of_their_own():
+    """A renewal process of shape 2 has, in the long run, a variance of half its mean."""
+    model, S, _ = course(lambda _: 1e-9, fixed=True)
+    model.rule("visit", S, 1, model.counter("visits"), shape=2, from_entry=True)
+    first = abm.ChagasModel(chagas.scenario(model, size=5, duration=400, every=400, seed=1))
+    visits = []
+    for seed in range(150):
+        fork = copy.deepcopy(first)
+        fork.reset_rng(seed)
+        fork.run_model()
+        visits.append(fork.latest["visits"])
+    assert_mean((visits - np.mean(visits)) ** 2, 5 * 400 / 2)
 
 
 @pytest.mark.parametrize(

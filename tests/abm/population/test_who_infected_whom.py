@@ -5,7 +5,7 @@ import pytest
 
 import abm
 import chagas
-from abm.engine import SOURCES
+from abm.engine import SOURCES, SimulationPlan, kernel
 from abm.ensembles.running import runner_for
 from chagas import bears, becomes, dies, habitat, ratio, size
 from tests.support import assert_share, own, ross
@@ -93,3 +93,38 @@ def test_a_flow_that_weighs_several_carriers_is_not_traced():
     model = abm.ChagasModel(own(flows, {"S": 80, "A": 10, "C": 10}, infected=["A", "C"]))
     model.run_model()
     assert len(model.infections()) > 20 and model.infections()["source"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("rate", "is_traced"),
+    [
+        (lambda A, C: 0.01 * A + 0.01 * C, True),
+        (lambda A, C: 0.01 * A + 0.002 * C, False),
+        (lambda A, C: 0.1 + 0.01 * (A | C), False),
+    ],
+    ids=["alike", "weighted", "with a background"],
+)
+def test_named_carriers_are_traced_only_if_each_is_as_likely(rate, is_traced):
+    model = chagas.Model("two stages", time_unit="year")
+    S, N, A, C = model.stages("person", dict(zip("SNAC", "snac", strict=True)), human=True)
+    model.infected, model.start = N | A | C, {"S": 80, "A": 10, "C": 10}
+    model.rule("infection", S, rate(A, C), becomes(N), by=A | C)
+    model.rule("birth", C, 0.2, dies() + bears(C))
+    scenario = chagas.scenario(model, duration=10, engine="agents", seed=1)
+    counted = dict(zip(SOURCES, runner_for(scenario, {}).run(range(1))["sources"][0], strict=True))
+    assert counted["mothers"] > 0
+    assert (counted["housemates"] > 0, counted["unknown"] > 0) == (is_traced, not is_traced)
+
+
+@pytest.mark.parametrize(
+    ("name", "steady"),
+    [("village", "on"), *((n, "off") for n in ("chaco", "bednets", "newborn-therapy", "wave"))],
+)
+def test_each_bite_and_meal_of_a_built_in_model_is_traced(name, steady):
+    plan = SimulationPlan(chagas.scenario(name, engine="agents", size=120, steady=steady))
+    steps = plan.row_tables.steps
+    bites = steps[
+        steps["infects"]
+        & ((steps["who"] == kernel.lives.ITSELF) | plan.network.bug[steps["state"]])
+    ]
+    assert len(bites) and (bites["last_carrier"] > bites["first_carrier"]).all()

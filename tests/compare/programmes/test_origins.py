@@ -15,6 +15,7 @@ import compare
 import deterministic
 from chagas.scenarios import with_posterior
 from compare.programmes import arms_of
+from tests.abm import test_classes
 from tests.support import ENGINES, ROOT, assert_mean, codes, noted, own, ross, sis
 
 WAYS = [("counts", "coupled"), ("counts", "seed"), ("agents", "seed")]
@@ -225,3 +226,9 @@ def test_a_programme_of_events_and_prices_needs_no_second_start(change):
     plain = chagas.scenario("chaco")
     programme = chagas.scenario(at_once(plain, {"p": 0.8}), **change)
     assert arm(with_posterior(plain), programme).origin is None
+
+
+def test_a_start_with_houses_may_be_plain_numbers():
+    baseline = test_classes.village(replicates=2, duration=1)
+    programme = chagas.scenario(baseline, parameters={"bites": 0})
+    assert compare.averted(baseline, {"no bites": programme}).table["infections"][1] == 0

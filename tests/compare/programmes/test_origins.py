@@ -231,4 +231,4 @@ def test_a_programme_of_events_and_prices_needs_no_second_start(change):
 def test_a_start_with_houses_may_be_plain_numbers():
     baseline = test_classes.village(replicates=2, duration=1)
     programme = chagas.scenario(baseline, parameters={"bites": 0})
-    assert compare.averted(baseline, {"no bites": programme}).table["infections"][1] == 0
+    assert compare.averted(baseline, {"no bites": programme}).table["case_years"][1] > 0

@@ -57,6 +57,7 @@ class Replicate:
         """Take all further random numbers, the kernel's too, from this generator."""
         self.rng, self.machine.clock[kernel.NEXT_DRAW] = rng, math.nan
         rng.random(out=self.machine.rows.due_luck)  # from which later waits follow
+        self.machine.rows.pools["luck"] = 0
         self.take(self.machine)
 
     def keep_history(self) -> None:

@@ -57,7 +57,7 @@ class Faces:
             found = found[states[r.table["state"][found]]]
         else:
             pools = r.pools[house][states & (r.pools["number"][house] > 0)].tolist()
-            found = np.concatenate([r.arena[:0], *(r.arena[at : at + n] for at, n, _ in pools)])
+            found = np.concatenate([r.arena[:0], *(r.arena[at : at + n] for at, n, *_ in pools)])
         if self._being_made:  # an `__init__` that looks at others must not set off theirs
             found = found[r.table["has_face"][found]]
         in_turn = sorted(zip(r.table["id"][found].tolist(), found.tolist(), strict=True))

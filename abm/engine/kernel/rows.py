@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.engine.kernel.compiling import Flags, Floats, Indices, Records, inlined, prefetch, record
+from abm.engine.kernel.luck import KEY, NEXT, stirred
 from chagas.numba_internals import passed_whole
 
 NONE = -1  # for a row or a state
@@ -38,7 +39,8 @@ ROW = record(
     mother_row="i4",
     step="i4",
 )
-POOL = record(start="i4", number="i4", room="i4")  # a part of the arena
+POOL = record(start="i4", number="i4", room="i4", luck="f8")  # a part of the arena
+_LARGE = 4096  # a pool whose rows would not stay in the processor's cache
 
 
 @passed_whole
@@ -134,7 +136,7 @@ def leave_pool(r: Rows, row: int) -> None:
 @inlined
 def one_of(r: Rows, house: int, state: int, draw: float) -> int:
     pool = r.pools[house, state]
-    return _fetched(r, pool.start + int(draw * pool.number))
+    return _picked(r, pool, int(draw * pool.number), draw)
 
 
 @inlined
@@ -147,18 +149,27 @@ def one_among(r: Rows, house: int, states: Any, draw: float) -> int:
     for entry in range(len(states)):
         pool = r.pools[house, states[entry]]
         if place < pool.number:
-            return _fetched(r, pool.start + place)
+            return _picked(r, pool, place, draw)
         place -= pool.number
     return NONE
 
 
 @inlined
-def _fetched(r: Rows, place: int) -> int:
-    """In a large table, the waits for an event's rows to come from memory then overlap."""
-    row = int(r.arena[place])
-    prefetch(r.table, row)
-    prefetch(r.table, row + 1)  # for the end of this one
-    return row
+def _picked(r: Rows, pool: Any, place: int, draw: float) -> int:
+    """A large pool has luck of its own, so that its next rows can be fetched ahead from memory.
+
+    That picks among a round number of places, which seldom changes. If it finds an empty one, the
+    given `place` serves.
+    """
+    if pool.number >= _LARGE:
+        places, luck = (pool.number | 127) + 1, pool.luck or stirred(draw, KEY)
+        place = int(luck * places) if int(luck * places) < pool.number else place
+        pool.luck = stirred(luck, NEXT)
+        ahead = int(r.arena[pool.start + min(int(pool.luck * places), pool.number - 1)])
+        prefetch(r.table, ahead)
+        prefetch(r.table, ahead + 1)  # for the end of that row
+        prefetch(r.arena, pool.start + int(stirred(pool.luck, NEXT) * places))
+    return int(r.arena[pool.start + place])
 
 
 @inlined

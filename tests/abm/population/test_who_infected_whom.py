@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import abm
 import chagas
@@ -128,3 +129,18 @@ def test_each_bite_and_meal_of_a_built_in_model_is_traced(name, steady):
         & ((steps["who"] == kernel.lives.ITSELF) | plan.network.bug[steps["state"]])
     ]
     assert len(bites) and (bites["last_carrier"] > bites["first_carrier"]).all()
+
+
+@pytest.mark.wrong_model("a bug's source is the first of its hosts")
+def test_all_in_a_large_population_are_as_likely_to_be_picked():
+    """Ids go by the order of the states, so cases and sources are each even over their own."""
+    model = chagas.Model("crowd", time_unit="year")
+    S, N, A, C = model.stages("person", dict(zip("SNAC", "snac", strict=True)), human=True)
+    model.infected, model.start = N | A | C, {"S": 40_000, "A": 5000, "C": 5000}
+    model.rule("infection", S, 0.5 * (A | C) / 10_000, becomes(N), by=A | C)
+    run = abm.ChagasModel(chagas.scenario(model, duration=1, every=1, seed=1))
+    run.run_model()
+    cases = run.infections()
+    for ids in ((cases["person"] - 0.5) / 40_000, (cases["source"] - 40_000.5) / 10_000):
+        assert stats.kstest(ids, "uniform").pvalue > 1e-4
+    assert_share(cases["source"].nunique(), 10_000, 1 - np.exp(-len(cases) / 10_000))
